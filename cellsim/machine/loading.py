@@ -1,0 +1,103 @@
+"""From a preset's name or a TOML file, plus settings, to a machine."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cellsim.errors import InputError
+from cellsim.machine.machine import Machine, parameters
+from cellsim.machine.parameter import Value
+from cellsim.machine.presets import PRESETS
+
+FORMAT = 1
+_LARGEST_FILE = 1 << 20
+
+Source = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Description:
+    """One parameter of one machine. The provenance of a value that the user chose is `set`."""
+
+    key: str
+    value: Value
+    unit: str
+    meaning: str
+    provenance: str
+    source: str
+
+
+def load_machine(source: Source | Machine = "cell", settings: Mapping[str, object] | None = None) -> Machine:
+    """The preset or TOML file `source`, with `settings` on top."""
+    if isinstance(source, Machine):
+        return source.with_settings(settings or {})
+    preset, from_file = _read(source)
+    machine = Machine().with_settings({key: change[0] for key, change in PRESETS[preset].items()})
+    try:
+        machine = machine.with_settings(from_file)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return machine.with_settings(settings or {})
+
+
+def describe(source: Source = "cell", settings: Mapping[str, object] | None = None) -> list[Description]:
+    """Every parameter of the machine that `load_machine` gives, with where its value comes from."""
+    preset, _ = _read(source)
+    rows = []
+    for key, value, spec in parameters(load_machine(source, settings)):
+        base, provenance, cited = PRESETS[preset].get(key, (spec.default, spec.provenance, spec.source))
+        origin = (provenance, cited) if value == base else ("set", "")
+        rows.append(Description(key, value, spec.unit, spec.meaning, *origin))
+    return rows
+
+
+def _read(source: Source) -> tuple[str, dict[str, object]]:
+    """The preset that `source` starts from, and what it changes."""
+    if isinstance(source, str) and source in PRESETS:
+        return source, {}
+    table = _parse(Path(source))
+    version, preset = table.pop("format", FORMAT), table.pop("preset", "cell")
+    if version != FORMAT:
+        raise InputError(f"{source}: format {version!r} is unknown; this release reads format {FORMAT}")
+    if not isinstance(preset, str) or preset not in PRESETS:
+        raise InputError(f"{source}: preset {preset!r} is not one of {', '.join(PRESETS)}")
+    changes: dict[str, object] = {}
+    for key, value in _flatten(table):
+        if key in changes:
+            raise InputError(f"{source}: {key} is set twice")
+        changes[key] = value
+    return preset, changes
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        presets = ", ".join(PRESETS)
+        raise InputError(f"{path}: not a preset ({presets}) or a readable file: {error.strerror}") from None
+    if len(data) > _LARGEST_FILE:
+        raise InputError(f"{path}: larger than 1 MiB, so not a machine file")
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    # Keys and values are ASCII, so a byte of a legacy code page can only be in a comment, or an error anyway.
+    text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path}: holds NUL bytes; save it as UTF-8 text")
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+
+
+def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
+    for name, value in table.items():
+        if isinstance(value, dict):
+            yield from _flatten(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value

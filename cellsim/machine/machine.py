@@ -1,0 +1,62 @@
+"""A whole machine: groups of parameters, addressed from outside as `group.name`."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields, replace
+
+from cellsim.errors import InputError
+from cellsim.machine.cores import PpuParameters, SpuParameters
+from cellsim.machine.parameter import Spec, Value
+from cellsim.machine.system import ChipParameters, MemoryParameters, SpeParameters
+
+
+@dataclass(frozen=True)
+class Machine:
+    """An immutable set of parameters. The defaults are the preset `cell`."""
+
+    chip: ChipParameters = field(default_factory=ChipParameters)
+    spe: SpeParameters = field(default_factory=SpeParameters)
+    spu: SpuParameters = field(default_factory=SpuParameters)
+    ppu: PpuParameters = field(default_factory=PpuParameters)
+    memory: MemoryParameters = field(default_factory=MemoryParameters)
+
+    def __post_init__(self) -> None:
+        for key, value, spec in parameters(self):
+            spec.accept(key, value)
+        if self.spe.stack >= self.spe.local_store:
+            raise InputError("spe.stack must be smaller than spe.local_store")
+
+    def settings(self) -> dict[str, Value]:
+        """Every parameter by its `group.name`."""
+        return {key: value for key, value, _ in parameters(self)}
+
+    def with_settings(self, settings: Mapping[str, object]) -> Machine:
+        """A copy with some parameters changed. Values may be text, as on a command line."""
+        specs = {key: spec for key, _, spec in parameters(self)}
+        changes: dict[str, dict[str, Value]] = {}
+        for key, given in settings.items():
+            if key not in specs:
+                raise InputError(f"unknown parameter {key!r}; the nearest is {_nearest(key, list(specs))}")
+            group, name = key.split(".")
+            changes.setdefault(group, {})[name] = specs[key].accept(key, given)
+        return replace(
+            self, **{group: replace(getattr(self, group), **new) for group, new in changes.items()}
+        )
+
+
+def parameters(machine: Machine) -> Iterator[tuple[str, Value, Spec]]:
+    """The key, value and declaration of each parameter."""
+    for group in fields(machine):
+        values = getattr(machine, group.name)
+        for entry in fields(values):
+            yield f"{group.name}.{entry.name}", getattr(values, entry.name), entry.metadata["spec"]
+
+
+def _nearest(wrong: str, keys: list[str]) -> str:
+    def likeness(key: str) -> float:
+        forms = (key, key.partition(".")[2])
+        return max(difflib.SequenceMatcher(None, wrong.lower(), form).ratio() for form in forms)
+
+    return max(keys, key=likeness)

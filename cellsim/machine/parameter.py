@@ -1,0 +1,96 @@
+"""How a machine parameter is declared, and which values it accepts."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeVar
+
+from cellsim.errors import InputError
+
+Provenance = Literal["documented", "fitted", "assumed"]
+Value = bool | int | float | str | tuple[int, ...]
+_V = TypeVar("_V", bound=Value)
+
+_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+@dataclass(frozen=True)
+class Spec:
+    """What a parameter means and which values make sense for it."""
+
+    default: Value
+    unit: str
+    meaning: str
+    provenance: Provenance
+    source: str
+    least: float
+    most: float
+    multiple: int
+    choices: tuple[str, ...]
+
+    def accept(self, key: str, given: object) -> Value:
+        """Return `given`, which may be text from a command line, as a value of this parameter."""
+        try:
+            return self._accept(given)
+        except (ValueError, OverflowError):
+            raise InputError(f"{key} must be {self._wanted()}, not {given!r}") from None
+
+    def _accept(self, given: object) -> Value:
+        if isinstance(self.default, bool):
+            truth = _TRUTH.get(str(given).strip().lower())
+            if truth is None:
+                raise ValueError
+            return truth
+        if isinstance(self.default, str):
+            word = str(given).strip().lower()
+            if word not in self.choices:
+                raise ValueError
+            return word
+        if isinstance(self.default, tuple):
+            items = given if isinstance(given, list | tuple) else _split(str(given))
+            return tuple(int(self._number(item)) for item in items)
+        number = self._number(given)
+        return number if isinstance(self.default, float) else int(number)
+
+    def _number(self, given: object) -> float:
+        number = float(str(given))
+        whole = isinstance(self.default, float) or number % self.multiple == 0
+        if not (math.isfinite(number) and whole and self.least <= number <= self.most):
+            raise ValueError
+        return number
+
+    def _wanted(self) -> str:
+        if isinstance(self.default, bool):
+            return "true or false"
+        if isinstance(self.default, str):
+            return "one of " + ", ".join(self.choices)
+        if isinstance(self.default, tuple):
+            kind = "a list of whole numbers"
+        elif isinstance(self.default, float):
+            kind = "a number"
+        else:
+            kind = "a whole number" if self.multiple == 1 else f"a multiple of {self.multiple}"
+        return f"{kind} from {self.least:.15g} to {self.most:.15g} ({self.unit})"
+
+
+def _split(text: str) -> list[str]:
+    return text.strip("[]() ").replace(",", " ").split()
+
+
+def parameter(
+    default: _V,
+    unit: str,
+    meaning: str,
+    provenance: Provenance,
+    source: str = "",
+    *,
+    least: float = 0,
+    most: float = 1_000_000,
+    multiple: int = 1,
+    choices: tuple[str, ...] = (),
+) -> _V:
+    """Declare a field of a parameter group. `source` names the document, or the measurements fitted."""
+    spec = Spec(default, unit, meaning, provenance, source, least, most, multiple, choices)
+    declared: Any = field(default=default, metadata={"spec": spec})
+    return declared  # type: ignore[no-any-return]

@@ -1,0 +1,1 @@
+"""Linear programming on the simulated Cell."""

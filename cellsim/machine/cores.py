@@ -2,18 +2,81 @@
 
 from dataclasses import dataclass
 
-from cellsim.machine.parameter import parameter
+from cellsim.machine.parameter import Provenance, Value, parameter
+
+_TUTORIAL = "IBM SDK 3.0 Programming Tutorial"
+_GCC_SPU = "GCC's SPU machine description"
+_GCC_PPU = "GCC's Cell PPU machine description"
+
+
+def _latency(cycles: int, of: str, source: str, provenance: Provenance = "documented") -> int:
+    return parameter(cycles, "cycles", f"latency of {of}", provenance, source, least=1, most=1000)
 
 
 @dataclass(frozen=True)
 class SpuParameters:
     """The pipeline of an SPE's processor."""
 
-    double_stall: int = parameter(6, "cycles", "issue stall after a double operation", "documented", most=64)
+    fixed_latency: int = _latency(2, "an integer add, compare, select or logical operation", _TUTORIAL)
+    shift_latency: int = _latency(4, "a word shift or rotate", _TUTORIAL)
+    single_latency: int = _latency(6, "single-precision arithmetic", _TUTORIAL)
+    multiply_latency: int = _latency(7, "an integer multiply, a conversion or an interpolation", _TUTORIAL)
+    double_latency: int = _latency(13, "double-precision arithmetic", _TUTORIAL)
+    load_latency: int = _latency(6, "a load from the local store", _TUTORIAL)
+    shuffle_latency: int = _latency(4, "a shuffle, a quadword rotate or an estimate", _TUTORIAL)
+    double_stall: int = parameter(
+        6,
+        "cycles",
+        "time after a double operation in which nothing issues; at 0 it is pipelined and can dual-issue",
+        "documented",
+        _TUTORIAL,
+        most=1000,
+    )
+    double_compare: bool = parameter(
+        False, "flag", "one instruction compares doubles; otherwise they are subtracted", "assumed"
+    )
+    dual_issue: bool = parameter(
+        True, "flag", "an aligned even and odd instruction can issue together", "documented", _TUTORIAL
+    )
+    branch_miss: int = parameter(
+        18, "cycles", "penalty of a branch that goes the unexpected way", "documented", _TUTORIAL, most=1000
+    )
+    hint_latency: int = _latency(15, "a branch hint, until its branch can issue", _TUTORIAL)
+    hint_lead: int = parameter(
+        8, "instructions", "least distance from a hint to its branch", "documented", _GCC_SPU, most=32
+    )
+    hint_reach: int = parameter(
+        256, "instructions", "greatest distance from a hint to its branch", "documented", _GCC_SPU, least=40
+    )
 
 
 @dataclass(frozen=True)
 class PpuParameters:
     """The pipeline of the PPE's processor."""
 
-    float_latency: int = parameter(10, "cycles", "latency of the FPU", "documented", least=1, most=64)
+    fixed_latency: int = _latency(2, "an integer add, compare, shift or logical operation", _GCC_PPU)
+    multiply_latency: int = _latency(9, "an integer multiply, which is not pipelined", _GCC_PPU)
+    divide_latency: int = _latency(32, "an integer divide, which is not pipelined", _GCC_PPU)
+    load_latency: int = _latency(6, "a load that hits the level-1 cache", "M36", "fitted")
+    load_hit_store: int = _latency(40, "a move between register files, through memory", "", "assumed")
+    float_latency: int = _latency(10, "scalar floating-point arithmetic", _GCC_PPU)
+    float_compare_latency: int = _latency(6, "a floating-point compare, until its branch", _GCC_PPU)
+    float_divide_latency: int = _latency(74, "a floating-point divide, which is not pipelined", _GCC_PPU)
+    square_root_latency: int = _latency(84, "a square root, which is not pipelined", _GCC_PPU)
+    vector_simple_latency: int = _latency(4, "a simple VMX operation or a permute", _GCC_PPU)
+    vector_complex_latency: int = _latency(10, "a VMX integer multiply", _GCC_PPU)
+    vector_float_latency: int = _latency(12, "VMX floating-point arithmetic", _GCC_PPU)
+    dual_issue: bool = parameter(
+        True, "flag", "two instructions for different units can issue together", "documented", _GCC_PPU
+    )
+    branch_miss: int = parameter(23, "cycles", "penalty of a mispredicted branch", "assumed", most=1000)
+
+
+PRESET_CHANGES: dict[str, dict[str, tuple[Value, Provenance, str]]] = {
+    "qs22": {
+        "spu.double_latency": (9, "documented", _GCC_SPU),
+        "spu.double_stall": (0, "documented", _GCC_SPU),
+        "spu.double_compare": (True, "assumed", ""),
+    },
+}
+"""How the pipelines of each preset differ from the defaults."""

@@ -1,0 +1,18 @@
+"""What a cycle of a kernel can be spent on."""
+
+CAUSES: dict[str, str] = {
+    "single_issue": "one useful instruction issued",
+    "dual_issue": "two useful instructions issued together",
+    "nop": "only padding issued, to align a pair or to give a hint its lead",
+    "branch_miss": "the pipeline refilled after a branch went the unexpected way",
+    "hint_stall": "a hinted SPU branch waited because its hint came too late",
+    "dependency": "the next instruction waited for an operand",
+    "double_stall": "the SPU issued nothing after a double-precision operation",
+    "unit_busy": "the next PPE instruction waited for a divide or multiply that is not pipelined",
+}
+
+UNIT_CAUSES: dict[str, tuple[str, ...]] = {
+    "spu": ("single_issue", "dual_issue", "nop", "branch_miss", "hint_stall", "dependency", "double_stall"),
+    "ppu": ("single_issue", "dual_issue", "branch_miss", "dependency", "unit_busy"),
+}
+"""The causes that each kind of processor can report, in the order of tables."""

@@ -1,0 +1,26 @@
+"""Linear programs on the host: reading, generating, scaling, dualising, and checking answers."""
+
+from solvers.lp.certificates import Check, check
+from solvers.lp.disguising import disguise
+from solvers.lp.duality import DualForm, dualise
+from solvers.lp.loading import Source, load, peek_shape
+from solvers.lp.matrix import SparseMatrix
+from solvers.lp.problem import Answer, Problem, crossed_bounds
+from solvers.lp.scaling import Scaled, scale
+
+__all__ = [
+    "Answer",
+    "Check",
+    "DualForm",
+    "Problem",
+    "Scaled",
+    "Source",
+    "SparseMatrix",
+    "check",
+    "crossed_bounds",
+    "disguise",
+    "dualise",
+    "load",
+    "peek_shape",
+    "scale",
+]

@@ -12,24 +12,26 @@ STATUSES = {
 }
 
 
+# HiGHS now and then ends undecided on a problem that is infeasible or unbounded. Another method then decides.
+METHODS = ({"presolve": "off"}, {"presolve": "off", "simplex_strategy": 4}, {"presolve": "on"})
+
+
 def highs_solve(problem):
     """The status, and the objective or None."""
-    answer = highs_answer(problem)
-    return answer.status, problem.objective(answer.x) if answer.status == "optimal" else None
+    status, highs = run_highs(problem, problem.cost)
+    return status, problem.objective(np.array(highs.getSolution().col_value)) if status == "optimal" else None
 
 
 def highs_answer(problem):
     """HiGHS's answer with its certificate."""
-    highs = run_highs(problem, problem.cost)
-    if STATUSES.get(highs.getModelStatus()) == "optimal":
+    status, highs = run_highs(problem, problem.cost)
+    if status == "optimal":
         solution = highs.getSolution()
-        return Answer("optimal", x=np.array(solution.col_value), duals=np.array(solution.row_dual))
-    feasibility = run_highs(problem, np.zeros_like(problem.cost))
-    if STATUSES[feasibility.getModelStatus()] == "infeasible":
-        return Answer("infeasible", farkas=np.array(feasibility.getDualRay()[2]))
-    assert STATUSES[highs.getModelStatus()] == "unbounded"
-    x = np.array(feasibility.getSolution().col_value)
-    return Answer("unbounded", x=x, ray=np.array(highs.getPrimalRay()[2]))
+        return Answer(status, x=np.array(solution.col_value), duals=np.array(solution.row_dual))
+    if status == "infeasible":
+        return Answer(status, farkas=np.array(highs.getDualRay()[2]))
+    x = run_highs(problem, np.zeros_like(problem.cost))[1].getSolution().col_value
+    return Answer(status, x=np.array(x), ray=np.array(highs.getPrimalRay()[2]))
 
 
 def run_highs(problem, cost):
@@ -41,13 +43,15 @@ def run_highs(problem, cost):
     model.a_matrix_.start_ = problem.matrix.starts
     model.a_matrix_.index_ = problem.matrix.rows
     model.a_matrix_.value_ = problem.matrix.values
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("presolve", "off")
-    highs.setOptionValue("small_matrix_value", 1e-12)
-    highs.passModel(model)
-    highs.run()
-    return highs
+    for method in METHODS:
+        highs = highspy.Highs()
+        for option, value in {"output_flag": False, "small_matrix_value": 1e-12, **method}.items():
+            highs.setOptionValue(option, value)
+        highs.passModel(model)
+        highs.run()
+        if highs.getModelStatus() in STATUSES:
+            return STATUSES[highs.getModelStatus()], highs
+    raise AssertionError(f"HiGHS could not decide {problem.name}: {highs.getModelStatus()}")
 
 
 def make_problem(matrix, cost, rows, columns=None, maximise=False, offset=0.0):

@@ -96,7 +96,7 @@ def _reduced_cost_sizes(problem: Problem, duals: Floats) -> Floats:
     """
     cost, unit = np.abs(problem.cost), problem.units.objective / problem.units.columns
     terms = cost + problem.matrix.transposed_times(np.abs(duals).astype(np.float64), absolute=True)
-    floor = np.minimum(1e-2 * unit, np.where(cost > 0, 1e4 * cost, np.inf))
+    floor = np.minimum(1e-1 * unit, np.where(cost > 0, 1e4 * cost, np.inf))
     sizes: Floats = np.clip(terms, floor, 1e2 * (cost + unit))
     return sizes
 
@@ -129,7 +129,10 @@ def _infeasible(problem: Problem, farkas: Floats) -> Check:
 
 def _contradiction(problem: Problem, farkas: Floats) -> Check:
     combined = problem.matrix.transposed_times(farkas)
-    errors = _relative(combined, problem.matrix.transposed_times(np.abs(farkas), absolute=True))
+    terms = problem.matrix.transposed_times(np.abs(farkas), absolute=True)
+    errors = _relative(
+        combined, terms, _worst(np.abs(farkas) * problem.units.rows)[0] / problem.units.columns
+    )
     bounds = _leaned_on(-combined, problem.lower, problem.upper)
     error, column = _worst(np.where(np.isinf(bounds), errors, 0))
     measures = {"farkas_residual": error}
@@ -140,8 +143,8 @@ def _contradiction(problem: Problem, farkas: Floats) -> Check:
     reach = REACH * problem.units.columns + np.abs(np.clip(0, problem.lower, problem.upper))
     supply = combined * bounds
     supply = np.where(errors <= ROUNDING, np.minimum(supply, np.abs(combined) * reach), supply)
-    terms = np.concatenate([farkas * _leaned_on(farkas, problem.row_lower, problem.row_upper), -supply])
-    measures["farkas_margin"] = _share(terms)
+    demand = farkas * _leaned_on(farkas, problem.row_lower, problem.row_upper)
+    measures["farkas_margin"] = _share(np.concatenate([demand, -supply]))
     if not measures["farkas_margin"] > MARGIN_TOLERANCE:
         return Check(False, "the Farkas vector combines the rows into one that can be met", measures)
     return Check(True, "the Farkas vector combines the rows into one that cannot be met", measures)
@@ -159,7 +162,8 @@ def _unbounded(problem: Problem, x: Floats, ray: Floats) -> Check:
 
 def _descent(problem: Problem, ray: Floats) -> Check:
     change = problem.matrix.times(ray)
-    errors = _relative(change, problem.matrix.times(np.abs(ray), absolute=True))
+    terms = problem.matrix.times(np.abs(ray), absolute=True)
+    errors = _relative(change, terms, _worst(np.abs(ray) / problem.units.columns)[0] * problem.units.rows)
     blocked = np.isfinite(_leaned_on(-change, problem.row_lower, problem.row_upper))
     error, row = _worst(np.where(blocked, errors, 0))
     measures = {"ray_residual": error, "ray_slope": _share(-problem.sense * problem.cost * ray)}
@@ -194,8 +198,12 @@ def _leaned_on(multipliers: Floats, lower: Floats, upper: Floats) -> Floats:
     return np.where(multipliers > 0, lower, np.where(multipliers < 0, upper, 0.0))
 
 
-def _relative(sums: Floats, terms: Floats) -> Floats:
-    return np.abs(sums) / np.where(terms > 0, terms, 1)
+def _relative(sums: Floats, terms: Floats, largest: Floats) -> Floats:
+    """Sums over the sizes of their terms, allowing for noise from the vector's `largest` entry.
+
+    Only terms that cancel can pass as zero: a single term counts, however small its coefficient.
+    """
+    return np.abs(sums) / np.where(terms > 0, np.clip(1e-3 * largest, terms, 1e4 * terms), 1)
 
 
 def _share(terms: Floats) -> float:

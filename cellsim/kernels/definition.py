@@ -1,0 +1,141 @@
+"""The `@kernel` decorator, and the kernel that it makes."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, Generic, ParamSpec, TypeVar, overload
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from cellsim.errors import InputError, ProgramError
+from cellsim.kernels.cache import cached, compiler_digest
+from cellsim.kernels.instructions import Processor
+from cellsim.kernels.lowering import Lowered, lower
+from cellsim.kernels.meter import DTYPES, Compiled
+from cellsim.kernels.numerics import Numerics
+from cellsim.kernels.options import Options
+from cellsim.kernels.ppu import describe_ppu
+from cellsim.kernels.source import HasSource, Source
+from cellsim.kernels.spu import describe_spu
+from cellsim.kernels.statements import translate
+from cellsim.kernels.timing import Tariff
+from cellsim.kernels.tree import Type
+from cellsim.machine import Machine
+from cellsim.machine.cores import PpuParameters, SpuParameters
+
+_Parameters = ParamSpec("_Parameters")
+_Result = TypeVar("_Result")
+_PRECISIONS: dict[np.dtype[Any], Type] = {DTYPES["single"]: "single", DTYPES["double"]: "double"}
+
+
+class Kernel(HasSource):
+    """A function that runs on the simulated chip, which is charged the cycles of its instructions."""
+
+    def __init__(self, function: Callable[..., Any], options: Options) -> None:
+        self.source = Source(function)
+        self.name = self.source.name
+        self.options = options
+        declared = list(enumerate(self.source.parameters.values()))
+        self.arrays = tuple(position for position, entry in declared if entry.dimensions)
+        """The positions of its array parameters."""
+        self._deciding = next((at for at, entry in declared if entry.dimensions and not entry.element), None)
+        self._compiled: dict[tuple[SpuParameters | PpuParameters, Type], Compiled] = {}
+        # The rest is shared by the variants that `with_options` makes.
+        self._variants = {options: self}
+        self._program = functools.cache(functools.partial(translate, self.source))
+        self._numerics = functools.cache(Numerics)
+        self.__doc__, self.__module__ = function.__doc__, function.__module__
+
+    def __repr__(self) -> str:
+        return f"<kernel {self.name}>"
+
+    def with_options(
+        self,
+        *,
+        simd: bool | None = None,
+        unroll: int | None = None,
+        hints: bool | None = None,
+        select: bool | None = None,
+    ) -> Kernel:
+        """The same kernel, lowered in another way."""
+        given = {"simd": simd, "unroll": unroll, "hints": hints, "select": select}
+        changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+        options = dataclasses.replace(self.options, **changes)
+        if options not in self._variants:
+            variant = self._variants[options] = copy.copy(self)
+            variant.options, variant._compiled = options, {}
+        return self._variants[options]
+
+    def precision_of(self, arguments: Sequence[Any]) -> np.dtype[Any]:
+        """The precision of a call: that of its first `Vector` or `Matrix`, or else double."""
+        if self._deciding is not None and self._deciding < len(arguments):
+            given = getattr(arguments[self._deciding], "dtype", None)
+            return DTYPES["single" if given == DTYPES["single"] else "double"]
+        return DTYPES["double"]
+
+    def compile(self, machine: Machine, unit: str, precision: DTypeLike = np.float64) -> Compiled:
+        """The kernel for the `"spu"` or the `"ppu"` of `machine`."""
+        core, kind = _core(machine, unit), self._kind(precision)
+        if (core, kind) not in self._compiled:
+            program = self._program(kind)
+            numerics = self._numerics(program, unit)
+            key = f"{compiler_digest('*.py')} {core} {self.options} {program}"
+            stored = cached(
+                "tariff", key, lambda: Tariff.of(program, self.lower(machine, unit, precision)).encoded()
+            )
+            self._compiled[core, kind] = Compiled(program, numerics, Tariff.decoded(stored))
+        return self._compiled[core, kind]
+
+    def lower(self, machine: Machine, unit: str, precision: DTypeLike = np.float64) -> Lowered:
+        """Its scheduled instructions, for a listing."""
+        return lower(self._program(self._kind(precision)), processor_of(machine, unit), self.options)
+
+    def _kind(self, precision: DTypeLike) -> Type:
+        kind = _PRECISIONS.get(np.dtype(precision))
+        if kind is None:
+            raise ProgramError(
+                f"kernel {self.name} computes in float32 or float64, not {np.dtype(precision)}"
+            )
+        return "double" if self._deciding is None else kind
+
+
+class _TypedKernel(Kernel, Generic[_Parameters, _Result]):
+    """A kernel whose calls from other kernels a type checker can follow."""
+
+    def __call__(self, *arguments: _Parameters.args, **named: _Parameters.kwargs) -> _Result:
+        raise ProgramError(f"kernel {self.name} runs on the chip: use `await unit.run({self.name}, ...)`")
+
+
+@overload
+def kernel(function: Callable[_Parameters, _Result], /) -> _TypedKernel[_Parameters, _Result]: ...
+@overload
+def kernel(
+    *, simd: bool = ..., unroll: int = ..., hints: bool = ..., select: bool = ...
+) -> Callable[[Callable[_Parameters, _Result]], _TypedKernel[_Parameters, _Result]]: ...
+def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Kernel | Callable[..., Kernel]:
+    """Make a function a kernel: `@kernel`, or `@kernel(simd=True, unroll=4, hints=True, select=True)`."""
+    known = [field.name for field in dataclasses.fields(Options)]
+    for name in options.keys() - known:
+        raise InputError(f"@kernel has no option {name}; it has {', '.join(known)}")
+    make = functools.partial(_TypedKernel, options=Options(**options))
+    return make if function is None else make(function)
+
+
+def processor_of(machine: Machine, unit: str) -> Processor:
+    """The `"spu"` or the `"ppu"` of `machine`."""
+    return _describe(_core(machine, unit))
+
+
+def _core(machine: Machine, unit: str) -> SpuParameters | PpuParameters:
+    if unit not in ("spu", "ppu"):
+        raise InputError(f"a kernel runs on 'spu' or 'ppu', not {unit!r}")
+    return machine.spu if unit == "spu" else machine.ppu
+
+
+@functools.lru_cache(maxsize=16)
+def _describe(core: SpuParameters | PpuParameters) -> Processor:
+    return describe_spu(core) if isinstance(core, SpuParameters) else describe_ppu(core)

@@ -1,0 +1,257 @@
+"""From the tree to blocks of SPU or PPU instructions, as an optimising compiler would write them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from cellsim.kernels.control import ControlLowering, Path
+from cellsim.kernels.graph import Block, Flow, remove_dead_code
+from cellsim.kernels.instructions import Processor, Register
+from cellsim.kernels.jumps import can_finish
+from cellsim.kernels.loops import is_innermost, is_straight
+from cellsim.kernels.operators import DIVISIONS
+from cellsim.kernels.options import Options
+from cellsim.kernels.scheduler import schedule
+from cellsim.kernels.straight import Holder
+from cellsim.kernels.tree import (
+    Assign,
+    Call,
+    Constant,
+    Element,
+    For,
+    If,
+    Jump,
+    Operation,
+    Program,
+    Site,
+    Statement,
+    Variable,
+    While,
+    assigned_in,
+    reads_in,
+    statements_in,
+    stores_in,
+)
+from cellsim.kernels.vectorise import NotVectorisable, VectorPlan, plan_vectors
+
+_LONGEST_SELECT = 12
+"""In scalar code, an `if` with more operations than this is worth a branch."""
+
+
+@dataclass(frozen=True)
+class Loop:
+    """An innermost loop as it was lowered. One loop of the source may become three."""
+
+    site: Site
+    counter: int
+    blocks: list[Block]
+    lanes: int = 1
+    copies: int = 1
+    scalar_because: str = ""
+
+
+@dataclass(frozen=True)
+class Lowered:
+    """A kernel's scheduled code. The last block is empty, and stands for the caller."""
+
+    processor: Processor
+    blocks: list[Block]
+    loops: list[Loop]
+
+
+def lower(program: Program, processor: Processor, options: Options) -> Lowered:
+    """Choose and schedule the instructions of a kernel."""
+    lowering = _Lowering(program, processor, options)
+    lowering.statements(program.body)
+    lowering.meet(lowering.jump("return", *(lowering.values[result] for result in program.results)), "return")
+    blocks = lowering.emitter.blocks
+    remove_dead_code(blocks)
+    schedule(blocks, processor)
+    return Lowered(processor, blocks, lowering.loops)
+
+
+class _Lowering(ControlLowering):
+    def __init__(self, program: Program, processor: Processor, options: Options) -> None:
+        super().__init__(program, processor, options.hints)
+        self.options = options
+        self.loops: list[Loop] = []
+
+    def statements(self, body: list[Statement], conditional: bool = False) -> None:
+        for statement in body:
+            match statement:
+                case _ if self.flow is None:
+                    return
+                case Assign(target, Constant() | Variable() as value) if conditional:
+                    self.values[target] = self.emitter.move(target.type, self.value(value))
+                case If() if not self._can_select(statement):
+                    self._if(statement)
+                case Jump(kind):
+                    self.jumps[kind] += self.jump()
+                case Call():
+                    self._call(statement)
+                case While():
+                    self._while(statement)
+                case For():
+                    self._for(statement)
+                case _:
+                    self.without_branches([statement])
+
+    def _can_select(self, branch: If) -> bool:
+        arms = branch.then + branch.otherwise
+        work = [part for part in reads_in(arms) if isinstance(part, Operation | Element)]
+        return (
+            self.options.select
+            and not self.predicts
+            and is_straight(arms)
+            and len(work) + len(stores_in(arms)) <= _LONGEST_SELECT
+            and not any(isinstance(part, Operation) and part.name in DIVISIONS for part in work)
+        )
+
+    def _if(self, branch: If) -> None:
+        """The first arm follows the branch, unless it is empty or it alone jumps away."""
+        near, far, to_far = branch.then, branch.otherwise, Flow.of(branch.counter + 1)
+        if can_finish(far) and not (near and can_finish(near)):
+            near, far, to_far = far, near, Flow.of(branch.counter)
+        taken, untaken = self.branch(self.value(branch.condition), to_far)
+        if self.predicts:  # The predictor learns the commoner way, so it misses the rarer.
+            (path,), rarer = taken, Flow.of(branch.counter + 2)
+            taken = [replace(path, flow=to_far - rarer, missed=False), replace(path, flow=rarer)]
+        after = self._arm(near, untaken, "if: not taken", jumps_over=bool(far) and can_finish(far))
+        after += self._arm(far, taken, "if: taken", jumps_over=False)
+        self.meet(after, "after if")
+
+    def _arm(self, body: list[Statement], paths: list[Path], label: str, jumps_over: bool) -> list[Path]:
+        match body:
+            case []:
+                return paths
+            case [Jump(kind)]:  # The branch itself can go there.
+                self.jumps[kind] += paths
+                return []
+        with self.emitter.conditionally():
+            self.meet(paths, label)
+            self.statements(body, conditional=True)
+            return self.jump() if jumps_over else self.fall_through()
+
+    def _call(self, call: Call) -> None:
+        outer, self.jumps["return"] = self.jumps["return"], []
+        with self.emitter.conditionally():
+            self.statements(call.body)
+        returning, self.jumps["return"] = self.jumps["return"], outer
+        self.meet(self.fall_through() + returning, "after return")
+
+    def _while(self, loop: While) -> None:
+        innermost = is_innermost(loop.body)
+        blocks = self.repeat(
+            f"line {loop.site.line}",
+            loop.counter,
+            _changed_by(loop.body),
+            None if loop.condition == Constant("bool", True) else lambda: self.value(loop.condition),
+            lambda: self.statements(loop.body),
+            innermost,
+        )
+        if innermost:
+            reason = "its number of passes is not known when it starts" if self.options.simd else ""
+            self.loops.append(Loop(loop.site, loop.counter, blocks, scalar_because=reason))
+
+    def _for(self, loop: For) -> None:
+        """Lower the loop as up to three in a row, each taking what the one before has left."""
+        index = Variable("int", f"index{loop.counter}")
+        self.values[index] = self.value(loop.start)
+        plan, reason = None, ""
+        if self.options.simd and is_innermost(loop.body):
+            try:
+                plan = plan_vectors(loop, self.emitter.processor, self.options.select)
+            except NotVectorisable as obstacle:
+                reason = str(obstacle)
+        counter = loop.counter
+        if plan:
+            counter = self._vector_tiers(loop, index, plan)
+        elif self.options.unroll > 1 and is_straight(loop.body) and self._has_no_branch(loop.body):
+            self._tier(loop, index, Loop(loop.site, counter, [], 1, self.options.unroll, reason))
+            counter, reason = counter + 2, ""
+        self._tier(loop, index, Loop(loop.site, counter, [], scalar_because=reason))
+        del self.values[index]
+
+    def _has_no_branch(self, body: list[Statement]) -> bool:
+        return all(self._can_select(each) for each in statements_in(body) if isinstance(each, If))
+
+    def _vector_tiers(self, loop: For, index: Variable, plan: VectorPlan) -> int:
+        """Each copy of the body keeps its own running results, which are merged at the end."""
+        emitter, unroll = self.emitter, self.options.unroll
+        for variable in plan.merges:
+            start = emitter.splat(variable.type, self.values[variable])
+            for copy in range(unroll):
+                self.values[_copy_of(variable, copy)] = start
+        counter = loop.counter
+        for copies in dict.fromkeys((unroll, 1)):
+            self._tier(loop, index, Loop(loop.site, counter, [], plan.lanes, copies), list(plan.merges))
+            counter += 2
+        for variable, merge in plan.merges.items():
+            name = "or" if variable.type == "bool" else merge
+            parts = [self.values.pop(_copy_of(variable, copy)) for copy in range(unroll)]
+            while len(parts) > 1:
+                parts = [*parts[2:], emitter.operate(name, variable.type, *parts[:2])]
+            (total,) = parts
+            for _ in range(plan.lanes.bit_length() - 1):
+                total = emitter.operate(
+                    name, variable.type, total, emitter.operate("shuffle", variable.type, total)
+                )
+            self.values[variable] = emitter.extract(variable.type, total)
+        self.values[loop.variable] = self.values[index]
+        return counter
+
+    def _tier(self, loop: For, index: Variable, tier: Loop, private: list[Variable] | None = None) -> None:
+        emitter, private = self.emitter, private or []
+        step = self.value(loop.step)
+        # The counters of an `if` cannot tell the tiers apart, so no tier of a split loop has a branch.
+        is_split = tier.lanes * tier.copies > 1 or tier.counter != loop.counter
+
+        def steps(count: int) -> Register:
+            return emitter.operate("multiply", "int", step, emitter.constant("int", count))
+
+        def body() -> None:
+            self.lanes = tier.lanes
+            first = self.values[index]
+            if tier.lanes > 1:
+                self.values[lane_numbers].known = first.sum
+                first = self.values[lane_numbers]
+            for copy in range(tier.copies):
+                self.values[loop.variable] = emitter.operate("add", "int", first, steps(copy * tier.lanes))
+                self.values.update({variable: self.values[_copy_of(variable, copy)] for variable in private})
+                (self.without_branches if is_split else self.statements)(loop.body)
+                self.values.update({_copy_of(variable, copy): self.values[variable] for variable in private})
+            self.lanes = 1
+
+        width = tier.lanes * tier.copies
+        limit = emitter.operate("subtract", "int", self.value(loop.stop), steps(width - 1))
+        changing = [holder for holder in _changed_by(loop.body) if holder not in private]
+        changing += [
+            loop.variable,
+            *(_copy_of(each, copy) for each in private for copy in range(tier.copies)),
+        ]
+        stepping: dict[Holder, Register] = {index: steps(width)}
+        lane_numbers = Variable("int", "lanes")
+        if tier.lanes > 1:
+            stepping[lane_numbers] = steps(width)
+            self.values[lane_numbers] = emitter.lane_numbers(self.values[index])
+        innermost = is_innermost(loop.body)
+        blocks = self.repeat(
+            f"line {loop.site.line}",
+            tier.counter,
+            changing,
+            lambda: emitter.operate("less", "int", self.values[index], limit),
+            body,
+            innermost,
+            stepping,
+        )
+        self.values.pop(lane_numbers, None)
+        if innermost:
+            self.loops.append(replace(tier, blocks=blocks))
+
+
+def _changed_by(body: list[Statement]) -> list[Holder]:
+    return list(dict.fromkeys([*assigned_in(body), *(element.array for element in stores_in(body))]))
+
+
+def _copy_of(variable: Variable, copy: int) -> Variable:
+    return Variable(variable.type, f"{variable.name}#{copy}")

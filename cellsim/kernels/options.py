@@ -1,0 +1,28 @@
+"""The choices of the lowering. They change a kernel's cycles and its size, never its results."""
+
+from dataclasses import dataclass
+
+from cellsim.errors import InputError
+
+MOST_UNROLLED = 64
+
+
+@dataclass(frozen=True)
+class Options:
+    """How a kernel is lowered."""
+
+    simd: bool = True
+    """Give innermost loops a register's worth of elements at a time."""
+    unroll: int = 4
+    """Copies of the body in each pass of an innermost loop."""
+    hints: bool = True
+    """Tell the SPU that loops repeat and that jumps are taken."""
+    select: bool = True
+    """Compute both sides of a short `if` and select one, instead of branching."""
+
+    def __post_init__(self) -> None:
+        if type(self.unroll) is not int or not 1 <= self.unroll <= MOST_UNROLLED:
+            raise InputError(f"unroll must be a whole number from 1 to {MOST_UNROLLED}, not {self.unroll!r}")
+        for name in ("simd", "hints", "select"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}")

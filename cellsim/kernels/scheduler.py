@@ -1,0 +1,103 @@
+"""Puts the instructions of each block in order, places the hints, and aligns the pairs."""
+
+import itertools
+
+from cellsim.kernels.graph import Block
+from cellsim.kernels.instructions import HINT, Hints, Instruction, Processor, Register
+from cellsim.kernels.pipeline import Pipeline
+
+
+def schedule(blocks: list[Block], processor: Processor) -> None:
+    """Give each block its final instructions, the branch among them."""
+    for block in blocks:
+        block.instructions = _list_schedule(block.instructions, block.branch, processor)
+    if processor.hints:
+        for block in blocks:
+            _place_hint(block, blocks, processor, processor.hints)
+    if processor.padding:
+        for block in blocks:
+            block.instructions = _align(block.instructions, processor)
+
+
+def _list_schedule(
+    body: list[Instruction], branch: Instruction | None, processor: Processor
+) -> list[Instruction]:
+    """Always take what can issue soonest, and of that, what has the longest chain waiting for it."""
+    code = [*body, branch] if branch else body
+    followers = _followers(code)
+    chain: dict[Instruction, int] = {}
+    for instruction in reversed(code):
+        longest = max((chain[follower] for follower in followers[instruction]), default=0)
+        chain[instruction] = longest + (
+            processor.timings[instruction.name].latency if instruction.result else 1
+        )
+    blockers = dict.fromkeys(code, 0)
+    for follower in itertools.chain(*followers.values()):
+        blockers[follower] += 1
+
+    pipeline = Pipeline(processor, aligned=False)
+    candidates = [instruction for instruction in body if not blockers[instruction]]
+    order = []
+    while candidates:
+        best = min(candidates, key=lambda each: (pipeline.earliest(each)[0], -chain[each]))
+        candidates.remove(best)
+        pipeline.issue(best)
+        order.append(best)
+        for follower in followers[best]:
+            blockers[follower] -= 1
+            if not blockers[follower] and follower is not branch:
+                candidates.append(follower)
+    return [*order, branch] if branch else order
+
+
+def _followers(code: list[Instruction]) -> dict[Instruction, list[Instruction]]:
+    """For each instruction, those that must come after it."""
+    followers: dict[Instruction, list[Instruction]] = {instruction: [] for instruction in code}
+    writers = {instruction.result: instruction for instruction in code}
+    for instruction in code:
+        for operand in instruction.operands:
+            if operand in writers:
+                followers[writers[operand]].append(instruction)
+    accesses = [(instruction, instruction.access) for instruction in code if instruction.access]
+    for (earlier, first), (later, second) in itertools.combinations(accesses, 2):
+        if first.conflicts(second):
+            followers[earlier].append(later)
+    return followers
+
+
+def _place_hint(block: Block, blocks: list[Block], processor: Processor, rules: Hints) -> None:
+    """Put the hint for `block`'s branch as early as it can go, and pad if that is still too close."""
+    if not block.hinted_in or not block.branch:
+        return
+    reach = rules.reach * 3 // 4  # Aligning adds at most one instruction to three.
+    between = blocks[blocks.index(block.hinted_in) + 1 : blocks.index(block) + 1]
+    distance = sum(len(each.instructions) for each in between)
+    host, room = (block.hinted_in, reach - distance) if distance < reach else (block, reach)
+    position = max(len(host.instructions) - room, 0)
+    hint = Instruction(HINT, Register(name=HINT))
+    host.instructions.insert(position, hint)
+    block.branch.operands += (hint.result,) if hint.result else ()
+
+    lead = len(host.instructions) - position - 2 + (0 if host is block else distance)
+    fillers = itertools.islice(itertools.cycle(processor.padding.values()), max(rules.lead - lead, 0))
+    end = len(host.instructions) - (host.branch is not None)
+    host.instructions[end:end] = [Instruction(name) for name in fillers]
+
+
+def _align(code: list[Instruction], processor: Processor) -> list[Instruction]:
+    """Put each pair that could issue together on an 8-byte boundary, by pairing a no-op with what precedes it."""
+    even, odd = processor.padding
+    timings = processor.timings
+    issues = Pipeline(processor, aligned=False).run(code).issues
+    aligned: list[Instruction] = []
+    for _, together in itertools.groupby(issues, key=lambda issue: issue.cycle):
+        group = [issue.instruction for issue in together]
+        if len(group) == 2:
+            group.sort(key=lambda each: timings[each.name].pipe == odd)
+            last = timings[aligned[-1].name] if len(aligned) % 2 else None
+            if last and last.pipe == odd:
+                aligned.insert(-1, Instruction(processor.padding[even]))
+            elif last and not last.stall:
+                aligned.append(Instruction(processor.padding[odd]))
+        aligned += group
+    return aligned

@@ -1,0 +1,103 @@
+"""What each edge of a lowered kernel costs, and so what each counter of its numerics costs."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from cellsim.kernels.causes import UNIT_CAUSES
+from cellsim.kernels.graph import Block, Edge
+from cellsim.kernels.instructions import INSTRUCTION_BYTES, Processor
+from cellsim.kernels.lowering import Lowered
+from cellsim.kernels.pipeline import InFlight, Pipeline
+from cellsim.kernels.tree import Program
+
+_SETTLING_PASSES = 4
+"""An in-order pipeline forgets quickly: after this many passes, a loop is in its steady state."""
+
+
+def usual_edge(block: Block) -> Edge:
+    """The way into `block` that is taken to be the usual one: round a loop, or else without a miss."""
+    return min(block.incoming, key=lambda edge: (not edge.backward, edge.missed))
+
+
+def time_edges(blocks: list[Block], processor: Processor) -> dict[Edge, Pipeline]:
+    """Run each block once for each way into it, after what its predecessor usually leaves in flight."""
+    left: dict[Block | None, InFlight] = {None: InFlight()}
+
+    def run(edge: Edge, block: Block) -> Pipeline:
+        pipeline = Pipeline(processor, left[edge.source].copied(edge.copies))
+        if edge.missed:
+            pipeline.miss()
+        return pipeline.run(block.instructions)
+
+    for _ in range(_SETTLING_PASSES):
+        previous = dict(left)
+        for block in blocks:
+            edge = usual_edge(block)
+            left[block] = run(edge if edge.source in left else block.incoming[0], block).in_flight()
+        if left == previous:
+            break
+    return {edge: run(edge, block) for block in blocks for edge in block.incoming}
+
+
+def code_bytes(lowered: Lowered) -> int:
+    """The size of the code. Where pairs must be aligned, each block is padded to a whole one."""
+    sizes = [len(block.instructions) for block in lowered.blocks]
+    padding = sum(size % 2 for size in sizes) if lowered.processor.padding else 0
+    return INSTRUCTION_BYTES * (sum(sizes) + padding)
+
+
+@dataclass(frozen=True)
+class Tariff:
+    """What one count of each counter adds to a call. An entry may be negative; no call's sum is."""
+
+    code_bytes: int
+    cycles: dict[str, list[int]]
+    """By cause."""
+    accesses: list[list[int]]
+    """Elements loaded from the first array, stored to it, loaded from the second, and so on."""
+    widths: list[int]
+    """For a counter that begins a loop, the trips that one pass of the loop takes."""
+
+    @staticmethod
+    def of(program: Program, lowered: Lowered) -> Tariff:
+        """Spread the cost of each edge over the counters that give its count."""
+        causes = UNIT_CAUSES[lowered.processor.name]
+        kinds = [(array.position, is_store) for array in program.arrays for is_store in (False, True)]
+        rows: dict[object, list[int]] = {key: [0] * program.counters for key in (*causes, *kinds)}
+        for edge, pipeline in time_edges(lowered.blocks, lowered.processor).items():
+            for key, amount in _amounts(pipeline):
+                for counter, weight in edge.flow.terms:
+                    rows[key][counter] += weight * amount
+        widths = [1] * program.counters
+        for loop in lowered.loops:
+            widths[loop.counter] = loop.lanes * loop.copies
+        return Tariff(
+            code_bytes(lowered),
+            {cause: rows[cause] for cause in causes},
+            [rows[kind] for kind in kinds],
+            widths,
+        )
+
+    def encoded(self) -> bytes:
+        """For the cache."""
+        return json.dumps(dataclasses.asdict(self)).encode()
+
+    @staticmethod
+    def decoded(stored: bytes) -> Tariff:
+        """From the cache."""
+        return Tariff(**json.loads(stored))
+
+
+def _amounts(pipeline: Pipeline) -> Iterator[tuple[object, int]]:
+    """Cycles by cause, and elements by array and direction."""
+    yield from pipeline.causes.items()
+    elements: Counter[object] = Counter()
+    for issue in pipeline.issues:
+        if access := issue.instruction.access:
+            elements[access.array.position, access.is_store] += access.elements
+    yield from elements.items()

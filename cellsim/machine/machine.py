@@ -9,7 +9,14 @@ from dataclasses import dataclass, field, fields, replace
 from cellsim.errors import InputError
 from cellsim.machine.cores import PpuParameters, SpuParameters
 from cellsim.machine.parameter import Spec, Value
-from cellsim.machine.system import ChipParameters, MemoryParameters, SpeParameters
+from cellsim.machine.system import (
+    BusParameters,
+    ChipParameters,
+    MemoryParameters,
+    MfcParameters,
+    PpeParameters,
+    SpeParameters,
+)
 
 
 @dataclass(frozen=True)
@@ -19,14 +26,28 @@ class Machine:
     chip: ChipParameters = field(default_factory=ChipParameters)
     spe: SpeParameters = field(default_factory=SpeParameters)
     spu: SpuParameters = field(default_factory=SpuParameters)
+    mfc: MfcParameters = field(default_factory=MfcParameters)
+    ppe: PpeParameters = field(default_factory=PpeParameters)
     ppu: PpuParameters = field(default_factory=PpuParameters)
+    bus: BusParameters = field(default_factory=BusParameters)
     memory: MemoryParameters = field(default_factory=MemoryParameters)
 
     def __post_init__(self) -> None:
         for key, value, spec in parameters(self):
             spec.accept(key, value)
-        if self.spe.stack >= self.spe.local_store:
-            raise InputError("spe.stack must be smaller than spe.local_store")
+        if self.spe.stack + self.spe.program + 256 > self.spe.local_store:
+            raise InputError("spe.stack and spe.program must leave room in spe.local_store")
+        if self.ppe.l1 > self.ppe.l2:
+            raise InputError("ppe.l1 must not be larger than ppe.l2")
+        chip = self.chip
+        if (
+            not len(chip.positions) == len(set(chip.positions)) == chip.spes
+            or max(chip.positions) >= chip.sites
+        ):
+            raise InputError(
+                f"chip.placement must give each of the {chip.spes} SPEs its own position "
+                f"from 0 to {chip.sites - 1}, not {list(chip.placement)}"
+            )
 
     def settings(self) -> dict[str, Value]:
         """Every parameter by its `group.name`."""

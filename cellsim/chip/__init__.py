@@ -1,0 +1,27 @@
+"""The simulated chip, and all that its programs can do. The manual is docs/chip.md."""
+
+from cellsim.chip.buffer import Buffer
+from cellsim.chip.chip import Chip
+from cellsim.chip.listener import Dma, Listener
+from cellsim.chip.ppe import Ppe
+from cellsim.chip.races import RaceError
+from cellsim.chip.results import Run, Traffic, UnitCycles
+from cellsim.chip.rules import STALL, DmaError
+from cellsim.chip.spe import Spe
+from cellsim.chip.unit import Unit
+
+__all__ = [
+    "STALL",
+    "Buffer",
+    "Chip",
+    "Dma",
+    "DmaError",
+    "Listener",
+    "Ppe",
+    "RaceError",
+    "Run",
+    "Spe",
+    "Traffic",
+    "Unit",
+    "UnitCycles",
+]

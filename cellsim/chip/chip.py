@@ -1,0 +1,85 @@
+"""A whole chip, as the host sees it."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cellsim.chip.buffer import Buffer, contents
+from cellsim.chip.fabric import Fabric
+from cellsim.chip.listener import Listener
+from cellsim.chip.memory import MainMemory
+from cellsim.chip.ppe import Ppe
+from cellsim.chip.results import Run
+from cellsim.chip.rules import misplaced
+from cellsim.chip.threads import Job, Threads
+from cellsim.chip.unit import Program, check_program
+from cellsim.errors import ProgramError
+from cellsim.machine import Machine, load_machine
+
+
+class Chip:
+    """One simulated Cell, good for one run. `machine` may also be a preset's name or a file's path."""
+
+    def __init__(
+        self, machine: Machine | str = "cell", check_races: bool = True, listeners: Sequence[Listener] = ()
+    ) -> None:
+        self.machine = machine if isinstance(machine, Machine) else load_machine(machine)
+        fabric = Fabric(self.machine, check_races, listeners)
+        self._fabric: Fabric | None = fabric
+        self._running = False
+        self.memory = MainMemory(fabric.memory, self.machine.memory.size)
+
+    def write(self, buffer: Buffer, values: ArrayLike) -> None:
+        """Fill a buffer in main memory from the host, before or after the run. It takes no simulated time."""
+        target = self._host_view(buffer)
+        try:
+            np.copyto(target, values)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise ProgramError(f"cannot write these values to {buffer!r}: {error}") from None
+
+    def read(self, buffer: Buffer) -> NDArray[Any]:
+        """A copy of a buffer in main memory, before or after the run."""
+        return self._host_view(buffer).copy()
+
+    def run(self, main: Program, *arguments: Any) -> Run:
+        """Run `async def main(ppe, *arguments)` on the PPE, until it and all that it started have ended."""
+        check_program(main)
+        fabric, self._fabric = self._fabric, None
+        if fabric is None:
+            raise ProgramError("a Chip runs once; make another")
+        started = time.perf_counter()
+        threads = Threads(fabric)
+        job = Job(Ppe(fabric, threads, 0))
+        threads.launch(job, main, arguments, 0, None)
+        self._running = True
+        try:
+            fabric.engine.run()
+        finally:
+            self._running = False
+            units, threads.units = threads.units, {}  # without this cycle, memory is freed with the chip
+        cycles, startup = max(job.unit.now, fabric.bus.last_finish), threads.startup_cycles
+        commands = sum(element.queue.issued + element.proxy_queue.issued for element in threads.elements)
+        in_order = sorted(units.values(), key=lambda unit: unit._clock.rank)
+        return Run(
+            result=job.result,
+            cycles=cycles,
+            startup_cycles=startup,
+            seconds=cycles / (self.machine.chip.clock * 1e9),
+            host_seconds=time.perf_counter() - started - fabric.compile_seconds,
+            units={unit.name: unit._account(cycles, startup) for unit in in_order},
+            traffic=fabric.bus.traffic(commands),
+        )
+
+    def _host_view(self, buffer: Buffer) -> NDArray[Any]:
+        if self._running:
+            raise ProgramError(
+                "the host cannot reach memory during a run; use a kernel, a DMA, load or store"
+            )
+        if problem := misplaced(buffer, self.memory.space):
+            raise ProgramError(f"the host reaches only this chip's main memory: {problem}")
+        return contents(buffer)

@@ -1,0 +1,182 @@
+"""The event loop: SimPy orders the programs, and the bus runs in the gaps between their events.
+
+Each unit has its own clock and runs ahead of the others for as long as nothing that they do can matter to
+it. Only where it can see another unit, or be seen, does it let the rest of the chip catch up. A DMA command
+needs no such pause, since it is handed to the bus with its time, which the bus has not yet reached.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Coroutine, Generator, Sequence
+from typing import Any
+
+import simpy
+from simpy.events import EventPriority
+
+from cellsim.chip.bus import Bus
+from cellsim.chip.listener import Listener
+from cellsim.errors import ProgramError
+
+_END_OF_TIME = 1 << 47
+
+
+class Alarm(simpy.Event):
+    """An event that a coroutine can await. It never fails and carries no value."""
+
+    _ok = True
+    _value = None
+
+    def __await__(self) -> Generator[Alarm, None, None]:
+        yield self
+
+
+class Engine:
+    """Runs programs and the bus in the order of simulated time."""
+
+    def __init__(self, bus: Bus, listeners: Sequence[Listener]) -> None:
+        self.environment = simpy.Environment()
+        self.bus = bus
+        self.listeners = listeners
+        self._programs: dict[Clock, Coroutine[Any, Any, None]] = {}
+        self._failures: list[BaseException] = []
+
+    def launch(self, clock: Clock, program: Callable[[], Coroutine[Any, Any, None]]) -> None:
+        """Have `program` begin at the present time of its unit's clock."""
+        self._programs[clock] = process = self._supervise(clock, program)
+        self.environment.process(process)  # type: ignore[arg-type]
+
+    async def _supervise(self, clock: Clock, program: Callable[[], Coroutine[Any, Any, None]]) -> None:
+        try:
+            await clock.alarm()
+            await program()
+            del self._programs[clock]
+        except GeneratorExit:
+            raise
+        except BaseException as failure:  # SimPy would raise a copy, made from its arguments
+            self._failures.append(failure)
+
+    def run(self) -> None:
+        """Run until every program has ended. Raise what a program raises, or an account of a deadlock."""
+        peek, step, bus, failures = self.environment.peek, self.environment.step, self.bus, self._failures
+        try:
+            while not failures:
+                upcoming = min(peek(), _END_OF_TIME)
+                if bus.in_flight and bus.step(upcoming):  # type: ignore[arg-type]
+                    continue
+                if upcoming == _END_OF_TIME:
+                    break
+                step()
+            if failures:
+                raise failures.pop()
+            if peek() != simpy.core.Infinity:
+                raise ProgramError(
+                    f"the run is longer than {_END_OF_TIME} cycles, the most that can be counted"
+                )
+            if self._programs:
+                raise ProgramError("deadlock: " + "; ".join(clock.predicament() for clock in self._programs))
+        finally:
+            self._abandon()
+
+    def _abandon(self) -> None:
+        for process in self._programs.values():
+            process.close()
+        self._programs.clear()
+        self.bus.in_flight.clear()
+
+
+class Gate:
+    """Where units wait for a piece of hardware to change."""
+
+    __slots__ = ("waiters",)
+
+    def __init__(self) -> None:
+        self.waiters: list[tuple[Clock, Callable[[], object], Alarm]] = []
+
+    def changed(self, cycle: int) -> None:
+        """Wake those whose condition holds now, at `cycle`."""
+        waiters, self.waiters = self.waiters, []
+        for waiter in waiters:
+            clock, ready, alarm = waiter
+            if ready():
+                clock.wake(alarm, cycle)
+            else:
+                self.waiters.append(waiter)
+
+
+class Clock:
+    """One unit's time, and what it was spent on. Of units that act in one cycle, the lowest rank is first."""
+
+    __slots__ = ("_cause", "_engine", "_environment", "_reason", "name", "now", "rank", "spent")
+
+    def __init__(self, engine: Engine, name: str, rank: int, causes: Sequence[str]) -> None:
+        self._engine, self._environment = engine, engine.environment
+        self.name, self.rank = name, EventPriority(rank)
+        self.now = 0
+        self.spent = dict.fromkeys(causes, 0)
+        self._cause = ""
+        self._reason: Callable[[], str] = str
+
+    def charge(self, cause: str, cycles: int) -> None:
+        """Spend `cycles` on `cause`."""
+        self.now += cycles
+        self.spent[cause] += cycles
+
+    def stall(self, cause: str, until: int) -> None:
+        """Be held up by `cause` until cycle `until`, unless that has passed."""
+        if until > self.now:
+            for listener in self._engine.listeners:
+                listener.wait(self.name, cause, self.now, until)
+            self.spent[cause] += until - self.now
+            self.now = until
+
+    def alarm(self) -> Alarm:
+        """An event at this unit's present time."""
+        environment = self._environment
+        alarm = Alarm(environment)
+        environment.schedule(alarm, self.rank, self.now - environment.now)
+        return alarm
+
+    async def catch_up(self) -> None:
+        """Let everything happen that comes before this unit's present time."""
+        bus, peek = self._engine.bus, self._environment.peek
+        while peek() > self.now:
+            if not (bus.in_flight and bus.step(self.now)):
+                return
+        await self.alarm()
+
+    def sleep(self, gate: Gate, ready: Callable[[], object], cause: str, reason: Callable[[], str]) -> Alarm:
+        """An event for when `gate` finds `ready()` true, which it is not yet. `reason` explains a deadlock."""
+        self._cause, self._reason = cause, reason
+        alarm = Alarm(self._environment)
+        gate.waiters.append((self, ready, alarm))
+        return alarm
+
+    def wake(self, alarm: Alarm, cycle: int) -> None:
+        """End a sleep at `cycle`, or at once if this unit had run ahead of that."""
+        self.stall(self._cause, cycle)
+        self._environment.schedule(alarm, self.rank, self.now - self._environment.now)
+
+    async def until(
+        self, gate: Gate, ready: Callable[[], object], cause: str, reason: Callable[[], str]
+    ) -> None:
+        """Return when `ready()` is true and the rest of the chip has caught up."""
+        if ready():
+            await self.catch_up()
+        while not ready():
+            await self.sleep(gate, ready, cause, reason)
+
+    async def transfers(self, cause: str, requester: int, *wanted: tuple[bool, int, int, int, bool]) -> None:
+        """Occupy the bus with transfers of (put, peer, address, size, lone), and wait for them all."""
+        gate, ended = Gate(), []
+
+        def finished(cycle: int) -> None:
+            ended.append(cycle)
+            gate.changed(cycle)
+
+        for transfer in wanted:
+            self._engine.bus.occupy(finished, requester, self.now, *transfer)
+        await self.sleep(gate, lambda: len(ended) == len(wanted), cause, lambda: "the bus")
+
+    def predicament(self) -> str:
+        """What this unit is waiting for."""
+        return f"{self.name} waits for {self._reason()}"

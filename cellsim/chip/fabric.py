@@ -1,0 +1,42 @@
+"""The parts of a chip that all its units share."""
+
+from collections.abc import Sequence
+
+from cellsim.chip.atomics import Reservations
+from cellsim.chip.buffer import Allocation, Space
+from cellsim.chip.bus import Bus
+from cellsim.chip.caches import Caches
+from cellsim.chip.engine import Engine
+from cellsim.chip.listener import Listener
+from cellsim.chip.native import entry_point
+from cellsim.chip.packets import MEMORY_STOP
+from cellsim.chip.races import RaceChecker
+from cellsim.chip.rules import unroll_list
+from cellsim.machine import Machine
+
+
+class Fabric:
+    """The bus, the event loop, what keeps main memory coherent, and the instruments."""
+
+    def __init__(self, machine: Machine, check_races: bool, listeners: Sequence[Listener]) -> None:
+        self.machine = machine
+        self.listeners = tuple(listeners)
+        self.memory = Space("memory", MEMORY_STOP, chip=object())
+        self.bus = Bus(machine)
+        self.engine = Engine(self.bus, self.listeners)
+        self.caches = Caches(machine)
+        self.reservations = Reservations(machine, self.bus)
+        self.races = RaceChecker(machine.chip.spes) if check_races else None
+        self.unroll_list = entry_point(unroll_list)
+        self.compile_seconds = 0.0
+        """Host time spent compiling kernels or loading them, which is not part of the simulation."""
+
+    def cycles(self, microseconds: float) -> int:
+        """A time as whole cycles."""
+        return round(microseconds * 1000 * self.machine.chip.clock)
+
+    def overwritten(self, allocation: Allocation, start: int, size: int, writer: int, cycle: int) -> None:
+        """An SPE has written main memory, so all other copies of those lines are void."""
+        self.caches.invalidate(allocation, start, size)
+        if allocation.volatile:
+            self.reservations.revoke(allocation.address + start, size, writer, cycle)

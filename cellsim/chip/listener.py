@@ -1,0 +1,43 @@
+"""How to watch a run. Watching changes no cycle."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Dma:
+    """A DMA command that has finished. A list that stalls is reported one stretch at a time."""
+
+    unit: str
+    """Who issued it."""
+    operation: str
+    """`get`, `put`, `get_list`, `put_list`, `signal`, `mailbox` or `overlay`."""
+    tag: int
+    source: str
+    """`memory` or an SPE's name, as is `target`."""
+    target: str
+    buffer: str
+    """The name of the buffer that it wrote; empty if it wrote none."""
+    size: int
+    issued: int
+    finished: int
+    payload: tuple[NDArray[np.uint8], ...]
+    """The bytes where they landed, valid during the call. Changing them injects a fault."""
+
+
+class Listener:
+    """Override what you need. Units run ahead of one another, so calls are in time order only per unit."""
+
+    def dma(self, dma: Dma) -> None:
+        """A DMA command has finished, and no program has seen its bytes yet."""
+
+    def wait(self, unit: str, cause: str, start: int, end: int) -> None:
+        """A unit was held up from cycle `start` to cycle `end`."""
+
+    def kernel(self, unit: str, name: str, start: int, end: int) -> None:
+        """A unit ran a kernel."""
+
+    def phase(self, unit: str, name: str, start: int, end: int) -> None:
+        """A unit has left a `with unit.phase(name)` block."""

@@ -1,0 +1,120 @@
+"""Who has which addresses in main memory and in a local store."""
+
+import bisect
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from cellsim.chip.buffer import Allocation, Buffer, Shape, Space, dense, element_type, extents_of
+from cellsim.chip.packets import LINE
+from cellsim.errors import InputError, ProgramError
+from cellsim.machine import Machine
+
+
+def whole_lines(size: int) -> int:
+    """`size` rounded up to the 128 bytes in which all space is given out."""
+    return -(-size // LINE) * LINE
+
+
+def _request(name: str, shape: Shape, dtype: DTypeLike) -> tuple[tuple[int, ...], np.dtype[Any], int]:
+    extents, kind = extents_of(shape), element_type(dtype)
+    if min(extents) < 0:
+        raise ProgramError(f"buffer {name!r} cannot have the shape {list(extents)}")
+    return extents, kind, math.prod(extents) * kind.itemsize
+
+
+class MainMemory:
+    """Main memory. It costs the host only the pages that are used."""
+
+    def __init__(self, space: Space, size: int) -> None:
+        self.space = space
+        self._size = size
+        self._used = 0
+
+    @property
+    def free_bytes(self) -> int:
+        """What is left to allocate."""
+        return max(self._size - self._used, 0)
+
+    def alloc(
+        self, name: str, shape: Shape, dtype: DTypeLike = np.float64, *, volatile: bool = False
+    ) -> Buffer:
+        """A buffer of zeros that starts on a 128-byte line. Units synchronise through `volatile` ones."""
+        extents, kind, size = _request(name, shape, dtype)
+        if size > self.free_bytes:
+            raise InputError(
+                f"{name!r} needs {size:,} bytes of main memory, but only {self.free_bytes:,} "
+                f"of {self._size:,} are free (memory.size)"
+            )
+        try:
+            allocation = Allocation(name, self.space, self._used, size, volatile)
+        except MemoryError:
+            raise InputError(
+                f"{name!r} needs {size:,} bytes, which is more than this host can give"
+            ) from None
+        self._used += whole_lines(size)
+        return dense(allocation, allocation.pointer, kind, extents)
+
+
+class _Block(NamedTuple):
+    address: int
+    size: int
+    label: str
+    allocation: Allocation | None
+
+
+class LocalStore:
+    """One SPE's local store, which its code, stack and buffers share."""
+
+    def __init__(self, space: Space, machine: Machine) -> None:
+        self.space = space
+        self._size = machine.spe.local_store
+        stack = whole_lines(machine.spe.stack)
+        self._blocks = [
+            _Block(0, whole_lines(machine.spe.program), "program", None),
+            _Block(self._size - stack, stack, "stack", None),
+        ]
+
+    @property
+    def free_bytes(self) -> int:
+        """What is left, in all gaps together."""
+        return self._size - sum(block.size for block in self._blocks)
+
+    def alloc(self, name: str, shape: Shape, dtype: DTypeLike, volatile: bool) -> Buffer:
+        """A buffer of zeros in the first gap that is large enough."""
+        extents, kind, size = _request(name, shape, dtype)
+        label = f"buffer {name!r}"
+        allocation = Allocation(name, self.space, self._find_gap(label, size), size, volatile)
+        self._insert(_Block(allocation.address, whole_lines(size), label, allocation))
+        return dense(allocation, allocation.pointer, kind, extents)
+
+    def reserve(self, label: str, size: int) -> None:
+        """Set aside room for code."""
+        self._insert(_Block(self._find_gap(label, size), whole_lines(size), label, None))
+
+    def free(self, allocation: Allocation) -> None:
+        """Give back a buffer's room. Any later use of the buffer is an error."""
+        self._blocks = [block for block in self._blocks if block.allocation is not allocation]
+        allocation.space = None
+
+    def allocations(self) -> list[Allocation]:
+        """The buffers in the store."""
+        return [block.allocation for block in self._blocks if block.allocation]
+
+    def _insert(self, block: _Block) -> None:
+        bisect.insort(self._blocks, block, key=lambda entry: entry[:2])
+
+    def _find_gap(self, label: str, size: int) -> int:
+        end = largest = 0
+        for block in self._blocks:
+            if block.address - end >= size:
+                return end
+            end, largest = block.address + block.size, max(largest, block.address - end)
+        gaps = f", at most {largest:,} in one piece" if largest < self.free_bytes else ""
+        held = ", ".join(f"{block.label} {block.size:,}" for block in self._blocks)
+        raise ProgramError(
+            f"{self.space.owner}: local store overflow: {label} needs {size:,} bytes, but {self.free_bytes:,} "
+            f"of {self._size:,} are free{gaps}. It holds: {held}"
+        )

@@ -1,0 +1,90 @@
+"""What the chip's Numba code needs beyond Numba itself: raw host memory, and calls that cost little.
+
+Each compiled model keeps its state in one NumPy record, and is called with its address. Numba notices
+a change only in the file of a cached function, so a model's compiled functions all stay in one file.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
+Record = Any
+"""A NumPy record, or an array of them, as compiled code sees it: fields are attributes."""
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+_BYTE_POINTER = ir.IntType(8).as_pointer()
+
+
+def compiled(function: _F) -> _F:
+    """Compile on first use, and keep the result on disk."""
+    return cast(_F, numba.njit(cache=True, error_model="numpy")(function))
+
+
+def inner(function: _F) -> _F:
+    """A part of a compiled function, never called from Python."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return cast(_F, numba.njit(error_model="numpy", **options)(function))
+
+
+def entry_point(function: Callable[..., int]) -> Callable[..., int]:
+    """The machine code of `function`, which takes only integers, without the cost of Numba's dispatch."""
+    dispatcher: Any = function
+    return cast(
+        Callable[..., int], dispatcher.compile((types.int64,) * dispatcher.py_func.__code__.co_argcount)
+    )
+
+
+def layout(integers: str, **others: Any) -> np.dtype[np.void]:
+    """A record of the 64-bit integers named in `integers`, then of `others` by NumPy type."""
+    return np.dtype([(name, np.int64) for name in integers.split()] + list(others.items()), align=True)
+
+
+def new_record(kind: np.dtype[np.void]) -> tuple[Record, int]:
+    """One record of zeros, and its host address."""
+    array = np.zeros(1, kind)
+    return array[0], address_of(array)
+
+
+def address_of(array: np.ndarray[Any, Any]) -> int:
+    """Where an array starts in host memory."""
+    return int(array.__array_interface__["data"][0])
+
+
+def _as_pointer(typing_context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], _BYTE_POINTER)
+
+    return types.voidptr(types.int64), generate
+
+
+def _move_bytes(typing_context: Any, target: Any, source: Any, size: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        to, start = (builder.inttoptr(value, _BYTE_POINTER) for value in values[:2])
+        cgutils.raw_memmove(builder, to, start, values[2], 1)
+
+    return types.void(types.int64, types.int64, types.int64), generate
+
+
+def _lowest_bit(typing_context: Any, mask: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], ir.Constant(ir.IntType(1), 0))
+
+    return types.uint64(types.int64), generate
+
+
+_pointer_to = intrinsic(_as_pointer)
+move_bytes = intrinsic(_move_bytes)
+"""`move_bytes(target, source, size)`: C's memmove between host addresses."""
+lowest_bit = intrinsic(_lowest_bit)
+"""`lowest_bit(mask)`: the position of the lowest bit that is set."""
+
+
+@inner
+def array_at(address: int, shape: int | tuple[int, int], kind: Any) -> Record:
+    """The array at a host address."""
+    return numba.carray(_pointer_to(address), shape, kind)

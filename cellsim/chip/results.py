@@ -1,0 +1,55 @@
+"""What a run leaves behind."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class UnitCycles:
+    """Where one unit's cycles went. Each of the two maps sums to the run's cycles."""
+
+    cycles: dict[str, int]
+    """By cause; see `cellsim.chip.causes.CAUSES`."""
+    phases: dict[str, int]
+    """By the innermost `phase` of the program; else `other`, `startup` or `idle`."""
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """Raw counters of the bus and the memory controller. They include the PPE's cache misses."""
+
+    dma_commands: int
+    """Commands put in any DMA queue: gets, puts, lists, signals, mailbox words and overlay loads."""
+    packets: int
+    """Transfers over a ring, of at most 128 bytes each."""
+    bytes: int
+    """Bytes in those packets."""
+    memory_bytes_read: int
+    memory_bytes_written: int
+    memory_busy_cycles: int
+    """Time that the memory channel spent reading or writing."""
+    memory_turnarounds: int
+    """Changes between reading and writing."""
+    ring_busy_cycles: tuple[int, ...]
+    """For each ring, the time of its packets added up. It can carry `bus.ring_transfers` at once."""
+    packets_sent: dict[str, int]
+    """By port: `memory`, `ppe`, `spe0`, ..."""
+    packets_received: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Run:
+    """The result of a program, and the account of its time."""
+
+    result: Any
+    """What the main program returned."""
+    cycles: int
+    startup_cycles: int
+    """The part of `cycles` spent starting and stopping SPE threads."""
+    seconds: float
+    """`cycles` as simulated time."""
+    host_seconds: float
+    """Wall time of the simulation, without compiling or loading compiled code."""
+    units: dict[str, UnitCycles]
+    """Each unit that took part: `ppe0`, `ppe1`, `spe0`, ..."""
+    traffic: Traffic

@@ -1,0 +1,220 @@
+"""The race checker's record of past accesses, in Numba.
+
+Work happens in lanes: each unit is one, and so is each tag of each DMA queue. Within a lane it is numbered,
+and a unit's vector clock says how far it knows each lane to have finished. Two accesses race if they share a
+byte, one of them writes, and the maker of the later does not know that the earlier has finished.
+
+Each page of an allocation has a linked list of accesses. A new access drops those that it makes redundant,
+so the lists stay short however long the run is.
+"""
+
+import numpy as np
+
+from cellsim.chip.buffer import PAGE
+from cellsim.chip.native import Record, array_at, compiled, inner, layout
+from cellsim.chip.packets import PIECE, REQUESTERS
+
+READ, WRITE, IGNORE, SETTLE = range(4)
+"""IGNORE marks bytes whose contents do not matter. SETTLE says that a stalled list is done with its bytes."""
+TAGS = 32
+"""Lanes come in blocks of this many: first the units, then the tags of each queue."""
+CLEAR, FULL = 0, -1
+"""Outcomes. Any other is the index of the past access with which the new one races."""
+
+ACCESS = layout(
+    "next low high "  # it lies within bytes [low, high) of its allocation,
+    "origin width stride "  # in rows of `width` bytes, of which one starts at `origin`
+    "kind lane serial site "
+    "after after_all "  # a command starts after these serials, of its own tag and of all its queue's tags
+    "seen_by seen_at"  # a second lane and serial that vouch for it, once settled
+)
+SHADOW = layout("pool size free unit history", new=ACCESS, clocks=(np.int64, (REQUESTERS, TAGS * 33)))
+"""`pool` holds `size` accesses, of which number 0 means none. `free` heads the list of unused ones."""
+
+
+@compiled
+def unit_access(
+    state: int, unit: int, kind: int, site: int, history: int, low: int, width: int, stride: int, rows: int
+) -> int:
+    """Check and record what a unit itself does to `rows` rows of `width` bytes."""
+    shadow = array_at(state, 1, SHADOW)[0]
+    _sign(shadow, unit, unit, shadow.clocks[unit, unit], 0, 0, site)
+    return _access(shadow, history, kind, low, width, stride, rows)
+
+
+@compiled
+def command_access(
+    state: int,
+    unit: int,
+    lane: int,
+    serial: int,
+    after: int,
+    after_all: int,
+    site: int,
+    local_kind: int,
+    local_history: int,
+    local_start: int,
+    remote_kind: int,
+    remote_history: int,
+    remote_start: int,
+    size: int,
+    pieces: int,
+    count: int,
+) -> int:
+    """Check and record both ends of a command, or of each piece of a list. A history of 0 is skipped."""
+    shadow = array_at(state, 1, SHADOW)[0]
+    _sign(shadow, unit, lane, serial, after, after_all, site)
+    table = array_at(pieces, count, PIECE)
+    for step in range(2 * max(count, 1)):
+        near, far = 0, 0
+        if count:
+            near, far, size = table[step >> 1].near, table[step >> 1].far, table[step >> 1].size
+        kind, history, low = local_kind, local_history, local_start + near
+        if step & 1:
+            kind, history, low = remote_kind, remote_history, remote_start + far
+        outcome = _access(shadow, history, kind, low, size, size, 1) if history else CLEAR
+        if outcome != CLEAR:
+            return outcome
+    return CLEAR
+
+
+@compiled
+def forget(state: int, history: int, pages: int) -> int:
+    """Return the accesses of an allocation to the pool."""
+    shadow = array_at(state, 1, SHADOW)[0]
+    pool, heads = array_at(shadow.pool, shadow.size, ACCESS), array_at(history, pages, np.int32)
+    for page in range(pages):
+        while heads[page]:
+            index = heads[page]
+            heads[page], pool[index].next, shadow.free = pool[index].next, shadow.free, index
+    return CLEAR
+
+
+@inner
+def _sign(shadow: Record, unit: int, lane: int, serial: int, after: int, after_all: int, site: int) -> None:
+    new = shadow.new
+    shadow.unit, new.lane, new.serial, new.site = unit, lane, serial, site
+    new.after, new.after_all, new.seen_by = after, after_all, -1
+
+
+@inner
+def _access(shadow: Record, history: int, kind: int, low: int, width: int, stride: int, rows: int) -> int:
+    """Split an access by page. Repeating one is harmless, so the caller can enlarge a full pool and retry."""
+    new, end = shadow.new, low + (rows - 1) * stride + width
+    pool = array_at(shadow.pool, shadow.size, ACCESS)
+    heads = array_at(history, end // PAGE + 1, np.int32)
+    shadow.history, new.kind, new.origin, new.width, new.stride = history, kind, low, width, stride
+    while low < end:
+        page = low // PAGE
+        new.low, new.high = low, min(end, (page + 1) * PAGE)
+        outcome = _visit(shadow, pool, heads, page)
+        if outcome != CLEAR:
+            return outcome
+        low = _first_byte(new, new.high)
+    return CLEAR
+
+
+@inner
+def _visit(shadow: Record, pool: Record, heads: Record, page: int) -> int:
+    """Compare the new access with each past one of a page, and add it to them."""
+    new, previous, index = shadow.new, 0, np.int64(heads[page])
+    while index:
+        old = pool[index]
+        following, redundant = old.next, False
+        if old.low < new.high and new.low < old.high:
+            same = old.lane == new.lane and old.serial == new.serial
+            if new.kind == SETTLE:
+                if same:
+                    old.seen_by, old.seen_at = shadow.unit, shadow.clocks[shadow.unit, shadow.unit]
+            elif old.kind == IGNORE or new.kind == IGNORE:
+                if old.kind == IGNORE and _covers(old, new):
+                    return CLEAR
+            elif same or _is_known(shadow, old):
+                redundant = new.kind >= old.kind and _covers(new, old)
+            elif old.kind == READ and new.kind == READ:
+                redundant = old.lane == new.lane and old.serial < new.serial and _covers(new, old)
+            elif not _follows(old, new.lane, new.serial) and _clash(pool, heads[page], old, new):
+                return int(index)
+        if redundant:
+            if previous:
+                pool[previous].next = following
+            else:
+                heads[page] = following
+            old.next, shadow.free = shadow.free, index
+        else:
+            previous = int(index)
+        index = following
+    if new.kind == SETTLE:
+        return CLEAR
+    if not shadow.free:
+        return FULL
+    index, shadow.free = shadow.free, pool[shadow.free].next
+    new.next = heads[page]
+    pool[index], heads[page] = new, index
+    return CLEAR
+
+
+@inner
+def _is_known(shadow: Record, old: Record) -> bool:
+    """Whether `old` is sure to have finished when the new access starts."""
+    if shadow.clocks[shadow.unit, old.lane] >= old.serial or _follows(shadow.new, old.lane, old.serial):
+        return True
+    return bool(old.seen_by >= 0 and shadow.clocks[shadow.unit, old.seen_by] >= old.seen_at)
+
+
+@inner
+def _follows(access: Record, lane: int, serial: int) -> bool:
+    """Whether a fence or barrier holds `access` back until the command `serial` of `lane` has finished."""
+    if access.lane == lane and access.after >= serial:
+        return True
+    return bool(access.lane // TAGS == lane // TAGS and access.after_all >= serial)
+
+
+@inner
+def _first_byte(access: Record, start: int) -> int:
+    """The first byte at or after `start` that lies in one of the rows of `access`."""
+    if access.width == access.stride:
+        return start
+    column = (start - access.origin) % access.stride
+    return start if column < access.width else int(start + access.stride - column)
+
+
+@inner
+def _row_end(access: Record, byte: int) -> int:
+    """Where the unbroken run of bytes of `access` that holds `byte` ends."""
+    if access.width == access.stride:
+        return int(access.high)
+    return int(min(access.high, byte + access.width - (byte - access.origin) % access.stride))
+
+
+@inner
+def _covers(outer: Record, part: Record) -> bool:
+    """True only if every byte of `part` is in `outer`."""
+    if part.low < outer.low or part.high > outer.high:
+        return False
+    if outer.width == outer.stride:
+        return True
+    if part.width == part.stride:
+        return bool(_first_byte(outer, part.low) == part.low and _row_end(outer, part.low) >= part.high)
+    return bool(
+        part.stride == outer.stride
+        and (part.origin - outer.origin) % outer.stride + part.width <= outer.width
+    )
+
+
+@inner
+def _clash(pool: Record, first: int, one: Record, other: Record) -> bool:
+    """Whether two accesses share a byte that no IGNORE in the list from `first` excuses."""
+    byte, end = max(one.low, other.low), min(one.high, other.high)
+    while byte < end:
+        onward = max(_first_byte(one, byte), _first_byte(other, byte))
+        index = np.int64(first)
+        while onward == byte and index:
+            mark = pool[index]
+            if mark.kind == IGNORE and mark.low <= byte < mark.high and _first_byte(mark, byte) == byte:
+                onward = _row_end(mark, byte)
+            index = mark.next
+        if onward == byte:
+            return True
+        byte = onward
+    return False

@@ -1,0 +1,214 @@
+"""What a PPE thread and an SPE have in common: kernels, scalar access, phases and the account of cycles."""
+
+from __future__ import annotations
+
+import inspect
+import struct
+import time
+from collections.abc import Callable, Coroutine, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from cellsim.chip.buffer import Buffer, Index, Space, element_offset
+from cellsim.chip.channels import Message
+from cellsim.chip.engine import Clock
+from cellsim.chip.fabric import Fabric
+from cellsim.chip.results import UnitCycles
+from cellsim.chip.rules import misplaced, whole_number
+from cellsim.chip.shadow import IGNORE, READ, WRITE
+from cellsim.chip.sites import refusal
+from cellsim.errors import ProgramError
+from cellsim.kernels import Kernel
+
+Program = Callable[..., Coroutine[Any, Any, Any]]
+"""`async def program(unit, *arguments)`."""
+
+
+def check_program(program: object) -> None:
+    """Refuse what cannot be run as a program."""
+    if inspect.iscoroutine(program):
+        program.close()
+        raise ProgramError(
+            f"pass the function {program.__name__} and its arguments, not the result of calling it"
+        )
+    if not inspect.iscoroutinefunction(program):
+        raise ProgramError(f"a program is an `async def` function, not {program!r}")
+
+
+class Routine:
+    """A kernel as one unit has compiled it, with that unit's count of its cycles."""
+
+    def __init__(self, kernel: Kernel, fabric: Fabric, processor: Any, precision: DTypeLike) -> None:
+        started = time.perf_counter()
+        compiled = kernel.compile(fabric.machine, processor, precision)
+        self.meter = compiled.meter()
+        fabric.compile_seconds += time.perf_counter() - started
+        self.name, self.action, self.code_bytes = kernel.name, f"kernel {kernel.name}", compiled.code_bytes
+        kinds = dict.fromkeys(compiled.reads, READ) | dict.fromkeys(compiled.writes, WRITE)
+        self.uses = tuple(kinds.items())
+        """The position of each array argument that it touches, and whether it writes there."""
+
+
+class Phase:
+    """A `with` block whose cycles are counted under a name."""
+
+    __slots__ = ("_entered", "_name", "_unit")
+
+    def __init__(self, unit: Unit, name: str) -> None:
+        self._unit, self._name = unit, name
+        self._entered: list[tuple[str, int]] = []
+
+    def __enter__(self) -> None:
+        self._entered.append((self._unit._switch_phase(self._name), self._unit._clock.now))
+
+    def __exit__(self, *failure: object) -> None:
+        unit, (outer, start) = self._unit, self._entered.pop()
+        unit._switch_phase(outer)
+        for listener in unit._fabric.listeners:
+            listener.phase(unit.name, self._name, start, unit._clock.now)
+
+
+class Unit:
+    """A processor that runs one program at a time."""
+
+    def __init__(self, fabric: Fabric, clock: Clock, space: Space, processor: str, control: int) -> None:
+        self.name = clock.name
+        self.machine = fabric.machine
+        self._fabric, self._clock, self._space, self._races = fabric, clock, space, fabric.races
+        self._processor, self._control = processor, control
+        self._routines: dict[tuple[Kernel, np.dtype[Any]], Routine] = {}
+        self._phases: dict[str, int] = {}
+        self._phase, self._phase_start = "idle", 0
+
+    @property
+    def now(self) -> int:
+        """This unit's present time, in cycles. Looking costs nothing."""
+        return self._clock.now
+
+    def phase(self, name: str) -> Phase:
+        """Count the cycles of a `with` block under `name`. Blocks nest, and the innermost counts."""
+        return Phase(self, name)
+
+    def ignore_races(self, buffer: Buffer) -> None:
+        """Declare that from now on the contents of `buffer`, which may be a view, do not matter."""
+        if problem := misplaced(buffer, self._space, anywhere=True):
+            raise self._error(f"cannot ignore races: {problem}")
+        if self._races:
+            self._races.access(self._clock.rank, IGNORE, 0, buffer)
+
+    async def run(self, kernel: Kernel, *arguments: Any) -> Any:
+        """Run a kernel on buffers in this unit's own memory, and return its result."""
+        raise NotImplementedError
+
+    async def load(self, buffer: Buffer, index: Index) -> Any:
+        """Read one element of a buffer in this unit's own memory."""
+        offset = await self._reach(buffer, index, READ)
+        return struct.unpack_from(buffer.dtype.char, buffer.allocation.data.data, offset)[0]
+
+    async def store(self, buffer: Buffer, index: Index, value: float) -> None:
+        """Write one element of a buffer in this unit's own memory."""
+        offset = await self._reach(buffer, index, WRITE)
+        try:
+            packed = struct.pack(buffer.dtype.char, value)
+        except (struct.error, OverflowError, TypeError):
+            raise self._error(f"{buffer!r} cannot hold {value!r}") from None
+        buffer.allocation.data.data[offset : offset + len(packed)] = packed
+
+    async def _reach(self, buffer: Buffer, index: Index, kind: int) -> int:
+        """Spend the time of a scalar access, and return its place in the allocation."""
+        raise NotImplementedError
+
+    def _locate(self, buffer: Buffer, index: Index) -> int:
+        if type(buffer) is not Buffer or buffer.allocation.space is not self._space:
+            raise self._error(f"cannot load or store: {misplaced(buffer, self._space)}")
+        try:
+            return element_offset(buffer, index)
+        except ProgramError as error:
+            raise self._error(str(error)) from None
+
+    def _note_scalar(self, buffer: Buffer, offset: int, kind: int) -> None:
+        if races := self._races:
+            site, size = races.site("a store" if kind else "a load"), buffer.dtype.itemsize
+            races.access_rows(self._clock.rank, kind, site, buffer.allocation, offset, size, size, 1)
+
+    def _check_arguments(self, kernel: Kernel, arguments: Sequence[Any]) -> bool:
+        """Refuse arrays that this unit cannot reach. Say whether any is volatile."""
+        if not isinstance(kernel, Kernel):
+            raise self._error(f"only a @kernel can be run, not {kernel!r}")
+        volatile = False
+        for position in kernel.arrays:
+            buffer = arguments[position] if position < len(arguments) else None
+            if type(buffer) is not Buffer or buffer.allocation.space is not self._space:
+                problem = misplaced(buffer, self._space)
+                raise self._error(f"argument {position + 1} of kernel {kernel.name}: {problem}")
+            volatile = volatile or buffer.allocation.volatile
+        return volatile
+
+    def _routine(self, kernel: Kernel, precision: np.dtype[Any]) -> Routine:
+        routine = self._routines.get((kernel, precision))
+        if routine is None:
+            routine = self._routines[kernel, precision] = Routine(
+                kernel, self._fabric, self._processor, precision
+            )
+        return routine
+
+    def _execute(self, routine: Routine, arguments: tuple[Any, ...]) -> Any:
+        """Compute, and advance the clock. The causes stay with the routine's meter until the run ends."""
+        clock = self._clock
+        if races := self._races:
+            site = races.site(routine.action)
+            for position, kind in routine.uses:
+                races.access(clock.rank, kind, site, arguments[position])
+        result, cycles = routine.meter.call(arguments)
+        clock.now += cycles
+        for listener in self._fabric.listeners:
+            listener.kernel(self.name, routine.name, clock.now - cycles, clock.now)
+        return result
+
+    def _word(self, word: int) -> int:
+        return whole_number(self.name, "a word", word, 1 << 32)
+
+    def _spe_number(self, index: int) -> int:
+        return whole_number(self.name, "an SPE's number", index, self.machine.chip.spes)
+
+    def _message(self, word: int) -> Message:
+        return word, self._fabric.races.share(self._clock.rank) if self._fabric.races else None
+
+    def _receive(self, message: Message) -> int:
+        if races := self._fabric.races:
+            races.learn(self._clock.rank, message[1])
+        return message[0]
+
+    def _error(self, problem: str) -> ProgramError:
+        return ProgramError(refusal(self.name, problem))
+
+    def _switch_phase(self, name: str) -> str:
+        """Begin to count under `name`, and return the name that was in force."""
+        old, now = self._phase, self._clock.now
+        self._phases[old] = self._phases.get(old, 0) + now - self._phase_start
+        self._phase, self._phase_start = name, now
+        return old
+
+    def _begin(self, cycle: int) -> None:
+        """Take up a program at `cycle`."""
+        self._clock.charge("idle", cycle - self._clock.now)
+        self._switch_phase("other")
+
+    async def _finish(self) -> None:
+        """Do what must follow the end of a program."""
+        raise NotImplementedError
+
+    def _account(self, cycles: int, startup: int) -> UnitCycles:
+        """Close the books. Time without a program is `startup` as far as the run had any, and else `idle`."""
+        self._begin(cycles)
+        causes, phases = dict(self._clock.spent), dict(self._phases)
+        for routine in self._routines.values():
+            for cause, count in routine.meter.causes().items():
+                causes[cause] += count
+        moved = min(causes["idle"], startup - causes["startup"])
+        for table in (causes, phases):
+            table["idle"] -= moved
+            table["startup"] = table.get("startup", 0) + moved
+        return UnitCycles(causes, {name: count for name, count in phases.items() if count})

@@ -1,0 +1,1 @@
+"""Micro-benchmarks of the simulated chip, and its validation against real ones."""

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from cellsim.kernels.emitter import Level
 from cellsim.kernels.graph import Block, Edge, Flow
 from cellsim.kernels.instructions import Instruction, Processor, Register
+from cellsim.kernels.loops import counters_in, is_innermost
 from cellsim.kernels.straight import Holder, StraightLowering
-from cellsim.kernels.tree import Program
+from cellsim.kernels.tree import For, Program, Statement, Variable, While, assigned_in, stores_in
 
 
 @dataclass(frozen=True)
@@ -79,19 +80,18 @@ class ControlLowering(StraightLowering):
 
     def repeat(
         self,
-        label: str,
+        loop: For | While,
         counter: int,
-        changing: list[Holder],
         test: Callable[[], Register] | None,
         body: Callable[[], None],
-        innermost: bool,
-        stepping: dict[Holder, Register] | None = None,
+        extra: Sequence[Variable] = (),
+        stepping: Mapping[Variable, Register] | None = None,
     ) -> list[Block]:
         """Lower a loop that is tested before it and at the end of each pass; give its blocks.
 
-        `changing` is what the body sets; `stepping` is what grows by a step after each pass.
+        `body` sets what the loop's own body does, and `extra`. `stepping` grows by a step after each pass.
         """
-        emitter, stepping = self.emitter, stepping or {}
+        emitter, label, innermost = self.emitter, f"line {loop.site.line}", is_innermost(loop.body)
         entered, passes = Flow.of(counter), Flow.of(counter + 1)
         level = Level(emitter.block)
         skipping: list[Path] = []
@@ -104,28 +104,37 @@ class ControlLowering(StraightLowering):
         first = len(emitter.blocks)
         emitter.levels.append(level)
         emitter.blocks.append(head := Block(label))
-        homes = {holder: Register(emitter.depth, vector=self.values[holder].vector) for holder in changing}
-        for holder, step in stepping.items():
-            homes[holder] = Register(emitter.depth, vector=self.values[holder].vector)
-            level.stepping[homes[holder]] = (self.values[holder], step)
-        self.values.update(homes)
-        self.flow = passes
+        homes = self._make_homes(loop.body, extra, stepping or {})
         outer_jumps, self.jumps = self.jumps, {**self.jumps, "break": [], "continue": []}
-        self.hint_is_taken = innermost
+        self.flow, self.hint_is_taken = passes, innermost
         body()
         if self.jumps["continue"]:
             level.computed.clear()
-            self.meet(self.fall_through() + self.jumps["continue"], f"{label}: next pass")
+            self.meet(self.fall_through() + self.jumps["continue"], "next pass")
 
         head.incoming = [_edge(path, homes) for path in entering]
         head.incoming[0].copies += [(register, start) for register, (start, _) in level.stepping.items()]
         leaving = self._go_round(head, homes, test, passes - entered, level.before if innermost else None)
-        self.hint_is_taken = False
-        blocks = emitter.blocks[first:]
+        blocks, breaking = emitter.blocks[first:], self.jumps["break"]
         emitter.levels.pop()
-        breaking, self.jumps = self.jumps["break"], outer_jumps
+        self.jumps, self.hint_is_taken = outer_jumps, False
         self.meet(leaving + skipping + breaking, f"after {label}")
         return blocks
+
+    def _make_homes(
+        self, body: list[Statement], extra: Sequence[Variable], stepping: Mapping[Variable, Register]
+    ) -> dict[Holder, Register]:
+        """Give all that a loop changes the register in which it goes from one pass to the next."""
+        counters = counters_in(body) | stepping.keys()
+        changing: list[Holder] = [*assigned_in(body), *(each.array for each in stores_in(body))]
+        homes = {
+            holder: Register(self.emitter.depth, vector=self.values[holder].vector, counts=holder in counters)
+            for holder in [*changing, *extra, *stepping]
+        }
+        for variable, step in stepping.items():
+            self.emitter.levels[-1].stepping[homes[variable]] = (self.values[variable], step)
+        self.values.update(homes)
+        return homes
 
     def _go_round(
         self,

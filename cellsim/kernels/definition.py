@@ -121,7 +121,7 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Ker
     known = [field.name for field in dataclasses.fields(Options)]
     for name in options.keys() - known:
         raise InputError(f"@kernel has no option {name}; it has {', '.join(known)}")
-    make = functools.partial(_TypedKernel, options=Options(**options))
+    make: Callable[..., Kernel] = functools.partial(_TypedKernel, options=Options(**options))
     return make if function is None else make(function)
 
 

@@ -1,4 +1,4 @@
-"""Emits the instructions for operations, computing nothing twice and nothing inside a loop that it can spare."""
+"""Emits the instructions for operations: nothing twice, and nothing in a loop that can go before it."""
 
 from __future__ import annotations
 
@@ -81,13 +81,16 @@ class Emitter:
             self.processor.vector["add", "int"], (self.splat("int", first),) * 2, "lanes", 0, vector=True
         )
 
-    def extract(self, kind: Type, value: Register) -> Register:
-        """The first lane of `value`, as a scalar."""
-        recipe = self.processor.vector.get(("extract", kind))
-        if recipe:
-            return self._expand(recipe, (value,), "extract", 0)
-        value.vector = False  # On the SPU, that is where a scalar lives.
-        return value
+    def merge(self, name: str, kind: Type, vectors: list[Register], lanes: int) -> Register:
+        """One scalar from all the lanes of `vectors`, by the operation `name`."""
+        while len(vectors) > 1:
+            vectors = [*vectors[2:], self._apply(name, kind, *vectors[:2])]
+        (total,) = vectors
+        for _ in range(lanes.bit_length() - 1):
+            total = self._apply(name, kind, total, self._apply("shuffle", kind, total))
+        total = self._expand(self.processor.vector["extract", kind], (total,), "extract", 0)
+        total.vector = False
+        return total
 
     def operate(self, name: str, kind: Type, *operands: Register) -> Register:
         """An operation on operands of type `kind`. It is a vector operation if any of them is a vector."""

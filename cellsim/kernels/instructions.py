@@ -39,6 +39,8 @@ class Register:
     name: str = ""
     vector: bool = False
     known: Sum | None = None
+    counts: bool = False
+    """Whether its loop only ever moves it by fixed steps."""
 
     @property
     def sum(self) -> Sum:
@@ -62,6 +64,13 @@ class Access:
     """No element this far away, or further, is touched."""
     elements: int
     is_store: bool
+
+    @property
+    def is_scattered(self) -> bool:
+        """Whether the innermost loop that moves it goes from row to row, or follows an index."""
+        depth = max((register.depth for register, _ in self.row.terms + self.column.terms), default=0)
+        jumping = [*self.row.terms, *(term for term in self.column.terms if not term[0].counts)]
+        return depth > 0 and any(register.depth == depth for register, _ in jumping)
 
     def conflicts(self, other: Access) -> bool:
         """Whether the two must stay in order. Different parameters are taken not to overlap."""

@@ -102,6 +102,16 @@ class LoopFacts:
         return certain
 
 
+def counters_in(body: list[Statement]) -> set[Variable]:
+    """The variables that `body` changes only by adding or subtracting a constant."""
+    steps: Counter[Variable] = Counter()
+    for statement in statements_in(body):
+        match statement:
+            case Assign(target, Operation("int", "add" | "subtract", (old, Constant()))) if old == target:
+                steps[target] += 1
+    return {variable for variable, times in Counter(assigned_in(body)).items() if steps[variable] == times}
+
+
 def is_innermost(body: list[Statement]) -> bool:
     """Whether `body` holds no loop."""
     return not any(isinstance(statement, For | While) for statement in statements_in(body))

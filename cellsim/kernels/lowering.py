@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from cellsim.kernels.control import ControlLowering, Path
@@ -12,7 +13,6 @@ from cellsim.kernels.loops import is_innermost, is_straight
 from cellsim.kernels.operators import DIVISIONS
 from cellsim.kernels.options import Options
 from cellsim.kernels.scheduler import schedule
-from cellsim.kernels.straight import Holder
 from cellsim.kernels.tree import (
     Assign,
     Call,
@@ -27,7 +27,6 @@ from cellsim.kernels.tree import (
     Statement,
     Variable,
     While,
-    assigned_in,
     reads_in,
     statements_in,
     stores_in,
@@ -140,16 +139,9 @@ class _Lowering(ControlLowering):
         self.meet(self.fall_through() + returning, "after return")
 
     def _while(self, loop: While) -> None:
-        innermost = is_innermost(loop.body)
-        blocks = self.repeat(
-            f"line {loop.site.line}",
-            loop.counter,
-            _changed_by(loop.body),
-            None if loop.condition == Constant("bool", True) else lambda: self.value(loop.condition),
-            lambda: self.statements(loop.body),
-            innermost,
-        )
-        if innermost:
+        test = None if loop.condition == Constant("bool", True) else lambda: self.value(loop.condition)
+        blocks = self.repeat(loop, loop.counter, test, lambda: self.statements(loop.body))
+        if is_innermost(loop.body):
             reason = "its number of passes is not known when it starts" if self.options.simd else ""
             self.loops.append(Loop(loop.site, loop.counter, blocks, scalar_because=reason))
 
@@ -177,80 +169,51 @@ class _Lowering(ControlLowering):
 
     def _vector_tiers(self, loop: For, index: Variable, plan: VectorPlan) -> int:
         """Each copy of the body keeps its own running results, which are merged at the end."""
-        emitter, unroll = self.emitter, self.options.unroll
+        copies, counter = range(self.options.unroll), loop.counter
         for variable in plan.merges:
-            start = emitter.splat(variable.type, self.values[variable])
-            for copy in range(unroll):
-                self.values[_copy_of(variable, copy)] = start
-        counter = loop.counter
-        for copies in dict.fromkeys((unroll, 1)):
-            self._tier(loop, index, Loop(loop.site, counter, [], plan.lanes, copies), list(plan.merges))
+            start = self.emitter.splat(variable.type, self.values[variable])
+            self.values.update({_copy_of(variable, copy): start for copy in copies})
+        for count in dict.fromkeys((len(copies), 1)):
+            self._tier(loop, index, Loop(loop.site, counter, [], plan.lanes, count), list(plan.merges))
             counter += 2
         for variable, merge in plan.merges.items():
-            name = "or" if variable.type == "bool" else merge
-            parts = [self.values.pop(_copy_of(variable, copy)) for copy in range(unroll)]
-            while len(parts) > 1:
-                parts = [*parts[2:], emitter.operate(name, variable.type, *parts[:2])]
-            (total,) = parts
-            for _ in range(plan.lanes.bit_length() - 1):
-                total = emitter.operate(
-                    name, variable.type, total, emitter.operate("shuffle", variable.type, total)
-                )
-            self.values[variable] = emitter.extract(variable.type, total)
+            parts = [self.values.pop(_copy_of(variable, copy)) for copy in copies]
+            self.values[variable] = self.emitter.merge(merge, variable.type, parts, plan.lanes)
         self.values[loop.variable] = self.values[index]
         return counter
 
-    def _tier(self, loop: For, index: Variable, tier: Loop, private: list[Variable] | None = None) -> None:
-        emitter, private = self.emitter, private or []
-        step = self.value(loop.step)
+    def _tier(self, loop: For, index: Variable, tier: Loop, private: Sequence[Variable] = ()) -> None:
+        """One loop that takes `tier.lanes * tier.copies` trips at a time, for as long as that many remain."""
+        emitter, width, step = self.emitter, tier.lanes * tier.copies, self.value(loop.step)
+        counted = Variable("int", "lanes") if tier.lanes > 1 else index
         # The counters of an `if` cannot tell the tiers apart, so no tier of a split loop has a branch.
-        is_split = tier.lanes * tier.copies > 1 or tier.counter != loop.counter
+        lower_body = self.without_branches if width > 1 or tier.counter > loop.counter else self.statements
 
         def steps(count: int) -> Register:
             return emitter.operate("multiply", "int", step, emitter.constant("int", count))
 
         def body() -> None:
-            self.lanes = tier.lanes
-            first = self.values[index]
-            if tier.lanes > 1:
-                self.values[lane_numbers].known = first.sum
-                first = self.values[lane_numbers]
+            self.lanes, first = tier.lanes, self.values[counted]
+            first.known = self.values[index].sum
             for copy in range(tier.copies):
                 self.values[loop.variable] = emitter.operate("add", "int", first, steps(copy * tier.lanes))
-                self.values.update({variable: self.values[_copy_of(variable, copy)] for variable in private})
-                (self.without_branches if is_split else self.statements)(loop.body)
-                self.values.update({_copy_of(variable, copy): self.values[variable] for variable in private})
+                self.values.update({each: self.values[_copy_of(each, copy)] for each in private})
+                lower_body(loop.body)
+                self.values.update({_copy_of(each, copy): self.values[each] for each in private})
             self.lanes = 1
 
-        width = tier.lanes * tier.copies
+        def test() -> Register:
+            return emitter.operate("less", "int", self.values[index], limit)
+
         limit = emitter.operate("subtract", "int", self.value(loop.stop), steps(width - 1))
-        changing = [holder for holder in _changed_by(loop.body) if holder not in private]
-        changing += [
-            loop.variable,
-            *(_copy_of(each, copy) for each in private for copy in range(tier.copies)),
-        ]
-        stepping: dict[Holder, Register] = {index: steps(width)}
-        lane_numbers = Variable("int", "lanes")
         if tier.lanes > 1:
-            stepping[lane_numbers] = steps(width)
-            self.values[lane_numbers] = emitter.lane_numbers(self.values[index])
-        innermost = is_innermost(loop.body)
+            self.values[counted] = emitter.lane_numbers(self.values[index])
+        extra = [loop.variable, *(_copy_of(each, copy) for each in private for copy in range(tier.copies))]
         blocks = self.repeat(
-            f"line {loop.site.line}",
-            tier.counter,
-            changing,
-            lambda: emitter.operate("less", "int", self.values[index], limit),
-            body,
-            innermost,
-            stepping,
+            loop, tier.counter, test, body, extra, dict.fromkeys((index, counted), steps(width))
         )
-        self.values.pop(lane_numbers, None)
-        if innermost:
+        if is_innermost(loop.body):
             self.loops.append(replace(tier, blocks=blocks))
-
-
-def _changed_by(body: list[Statement]) -> list[Holder]:
-    return list(dict.fromkeys([*assigned_in(body), *(element.array for element in stores_in(body))]))
 
 
 def _copy_of(variable: Variable, copy: int) -> Variable:

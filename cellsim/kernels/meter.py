@@ -87,10 +87,14 @@ class Meter:
         """The cycles of all calls so far, by cause."""
         return dict(zip(self._compiled.tariff.cycles, (self._by_cause @ self._total).tolist(), strict=True))
 
-    def accesses(self) -> dict[int, tuple[int, int]]:
-        """The elements that the last call loaded and stored, by the position of each array argument."""
-        counts = self._by_access.dot(self._last).tolist()
-        return dict(zip(self._positions, zip(counts[::2], counts[1::2], strict=True), strict=True))
+    def accesses(self) -> dict[int, tuple[int, int, bool]]:
+        """What the last call did with each array argument, by position.
+
+        That is the elements loaded, the elements stored, and whether most of them were scattered: reached
+        through an index from memory, or down a column.
+        """
+        counts = zip(self._positions, self._by_access.dot(self._last).reshape(-1, 3).tolist(), strict=True)
+        return {at: (loads, stores, 2 * apart > loads + stores) for at, (loads, stores, apart) in counts}
 
     def _fail(self, number: int) -> NoReturn:
         check = self._compiled.numerics.checks[number - 1]

@@ -170,7 +170,7 @@ class Numerics:
             self._passes(loop)
             return
         # An index that is in bounds in the first and last pass always is. Then a copy of the loop without
-        # checks runs, which the host can vectorise. If not, a branch may still keep the access from happening.
+        # checks runs, which the host can vectorise. If not, a branch may still prevent the access.
         ends = (start, f"({start} + ({trips} - 1) * {step})")
         tests = [
             f"within({self._affine(index, ends[0])}, {self._affine(index, ends[1])}, {length.name})"

@@ -85,7 +85,7 @@ def _place_hint(block: Block, blocks: list[Block], processor: Processor, rules: 
 
 
 def _align(code: list[Instruction], processor: Processor) -> list[Instruction]:
-    """Put each pair that could issue together on an 8-byte boundary, by pairing a no-op with what precedes it."""
+    """Move each pair onto an 8-byte boundary, by giving the lone instruction before it a no-op as partner."""
     even, odd = processor.padding
     timings = processor.timings
     issues = Pipeline(processor, aligned=False).run(code).issues

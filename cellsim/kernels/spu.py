@@ -43,6 +43,7 @@ _ANY_TYPE = {
     "move": "lr a",
     "select": "selb b c a",
     "splat shuffle": "shufb a",
+    "extract": "",
     "load": "lqd a; rotqby 0 a",
     "store": "lqd a; cwd a; shufb b 0 1; stqd 2 a",
 }

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import json
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -59,7 +58,7 @@ class Tariff:
     cycles: dict[str, list[int]]
     """By cause."""
     accesses: list[list[int]]
-    """Elements loaded from the first array, stored to it, loaded from the second, and so on."""
+    """Three rows for each array: elements loaded, elements stored, and how many of both are scattered."""
     widths: list[int]
     """For a counter that begins a loop, the trips that one pass of the loop takes."""
 
@@ -67,7 +66,7 @@ class Tariff:
     def of(program: Program, lowered: Lowered) -> Tariff:
         """Spread the cost of each edge over the counters that give its count."""
         causes = UNIT_CAUSES[lowered.processor.name]
-        kinds = [(array.position, is_store) for array in program.arrays for is_store in (False, True)]
+        kinds = [(array.position, kind) for array in program.arrays for kind in ("load", "store", "scatter")]
         rows: dict[object, list[int]] = {key: [0] * program.counters for key in (*causes, *kinds)}
         for edge, pipeline in time_edges(lowered.blocks, lowered.processor).items():
             for key, amount in _amounts(pipeline):
@@ -96,8 +95,7 @@ class Tariff:
 def _amounts(pipeline: Pipeline) -> Iterator[tuple[object, int]]:
     """Cycles by cause, and elements by array and direction."""
     yield from pipeline.causes.items()
-    elements: Counter[object] = Counter()
     for issue in pipeline.issues:
         if access := issue.instruction.access:
-            elements[access.array.position, access.is_store] += access.elements
-    yield from elements.items()
+            yield (access.array.position, "store" if access.is_store else "load"), access.elements
+            yield (access.array.position, "scatter"), access.elements * access.is_scattered

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from cellsim.kernels.instructions import QUADWORD, Processor
-from cellsim.kernels.loops import LoopFacts, is_straight
+from cellsim.kernels.loops import Affine, LoopFacts, is_straight
 from cellsim.kernels.tree import (
     BYTES,
     FLOATS,
@@ -60,7 +60,7 @@ def plan_vectors(loop: For, processor: Processor, select: bool) -> VectorPlan:
 
 
 def _check_accesses(facts: LoopFacts, elements: list[Element]) -> None:
-    columns = {}
+    columns: dict[str, Affine] = {}
     for element in elements:
         name = element.array.name
         row = facts.affine(element.row or Constant("int", 0))
@@ -87,12 +87,12 @@ def _merges(facts: LoopFacts) -> dict[Variable, str]:
     body = facts.loop.body
     reads = Counter(part for part in reads_in(body) if isinstance(part, Variable))
     # What is merely set, such as the place of a maximum, is merged by a compare and a select.
-    merges = dict.fromkeys(facts.assigned, "max")
+    merges = {variable: "or" if variable.type == "bool" else "max" for variable in facts.assigned}
     harmless: Counter[Variable] = Counter()
     for statement in statements_in(body):
         for variable, merge in _running_results(statement, facts.carried):
             harmless[variable] += 1
-            merges[variable] = merge
+            merges[variable] = "or" if variable.type == "bool" else merge
     for variable in facts.assigned:
         if variable in facts.carried and (
             harmless[variable] < reads[variable] or facts.assigned[variable] > 1

@@ -1,0 +1,25 @@
+"""Arithmetic on the accounts of runs."""
+
+from collections.abc import Sequence
+from dataclasses import fields, is_dataclass, replace
+from functools import reduce
+from typing import Any
+
+from cellsim.chip.results import Run
+
+
+def in_sequence(runs: Sequence[Run]) -> Run:
+    """The account of runs of the same units, one after another, with the result of the last."""
+    total: Run = reduce(_add, (replace(run, result=0) for run in runs))
+    return replace(total, result=runs[-1].result)
+
+
+def _add(first: Any, second: Any) -> Any:
+    if is_dataclass(first) and not isinstance(first, type):
+        names = (entry.name for entry in fields(first))
+        return replace(first, **{name: _add(getattr(first, name), getattr(second, name)) for name in names})
+    if isinstance(first, dict):
+        return first | second | {key: _add(first[key], second[key]) for key in first.keys() & second.keys()}
+    if isinstance(first, tuple):
+        return tuple(map(_add, first, second))
+    return first + second

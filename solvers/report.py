@@ -1,0 +1,88 @@
+"""A result as text for a terminal."""
+
+from collections.abc import Iterator, Mapping
+
+from cellsim.analysis.tables import format_seconds, format_table, share_table
+from cellsim.chip.causes import CAUSES
+from solvers.result import Result
+
+SCREENFUL = 12
+"""Values shown unless all are asked for."""
+
+
+def report(result: Result, *, everything: bool = False) -> str:
+    """The answer, its nonzero values, and where the cycles went. `everything` adds all values and the phases."""
+    sections = ["\n".join(f"{label:<11} {text}" for label, text in _summary(result))]
+    for title, kind, values in (
+        ("value", "column", result.x),
+        ("multiplier", "row", result.farkas),
+        ("ray", "column", result.ray),
+    ):
+        if values is not None:
+            sections.append(_values(kind, title, values, everything))
+    if result.cycles:
+        units = result.units.items()
+        sections.append(share_table("% of cycles", {name: unit.cycles for name, unit in units}, list(CAUSES)))
+        if everything:
+            sections.append(share_table("% by phase", {name: unit.phases for name, unit in units}))
+    return "\n\n".join(sections)
+
+
+def _summary(result: Result) -> Iterator[tuple[str, str]]:
+    config = result.config
+    yield "problem", f"{_printable(result.problem)}, {result.rows:,} rows x {result.columns:,} columns"
+    if result.cycles is None:
+        yield "solver", f"{config['method']}, exact, on the host"
+    else:
+        spes = config["spes"]
+        where = f"{spes} SPE{'s' * (spes > 1)}, {config['protocol']} protocol" if spes else "the PPE alone"
+        form = ", dual form" * (config["form"] == "dual")
+        yield "solver", f"{config['method']}, {config['precision']}{form}, {where}"
+    if result.layouts and config["spes"]:
+        yield "tableau", "; then ".join(_layout(layout) for layout in result.layouts)
+    yield "status", result.status + _reason(result)
+    if result.objective is not None:
+        exact = "" if result.objective_exact is None else f" = {result.objective_exact}"
+        yield "objective", f"{result.objective:.12g}{exact}"
+    yield "iterations", f"{result.iterations:,}"
+    if result.cycles is None or result.startup_cycles is None or result.seconds is None:
+        yield "cycles", "none: an exact solve does not run on the chip"
+        return
+    working = result.cycles - result.startup_cycles
+    startup = f", of which {working:,} without starting and stopping SPEs" if result.startup_cycles else ""
+    yield "simulated", f"{format_seconds(result.seconds)}: {result.cycles:,} cycles{startup}"
+
+
+def _layout(layout: Mapping[str, int]) -> str:
+    streamed = f"streamed through {layout['buffers']} x {layout['buffer_size']:,} bytes"
+    if layout["streamed_rows"] == 0:
+        place = "resident"
+    else:
+        place = (
+            f"{layout['resident_rows']:,} rows resident, others {streamed}"
+            if layout["resident_rows"]
+            else streamed
+        )
+    return f"{place}, block {layout['block']}"
+
+
+def _reason(result: Result) -> str:
+    if result.check is not None:
+        return f" ({'checked' if result.check.passed else 'check failed'}: {_printable(result.check.reason)})"
+    return " (rounding errors kept the solver from an answer)" if result.status == "numerical_trouble" else ""
+
+
+def _values(kind: str, title: str, values: Mapping[str, float], everything: bool) -> str:
+    nonzero = [(_printable(name), f"{value:.10g}") for name, value in values.items() if value != 0]
+    if not nonzero:
+        return f"Every {kind}'s {title} is zero."
+    shown = nonzero if everything else nonzero[:SCREENFUL]
+    table = format_table([kind, title], shown)
+    if hidden := len(nonzero) - len(shown):
+        return f"{table}\n... and {hidden:,} more nonzero; --all or --json gives them all"
+    return table
+
+
+def _printable(text: str) -> str:
+    """Names come from the user's file, and must not steer the terminal."""
+    return text if text.isprintable() else repr(text)

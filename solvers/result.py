@@ -1,0 +1,100 @@
+"""What a solve gives: the checked answer, and the account of the cycles that found it."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, fields
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from cellsim.chip.results import Traffic, UnitCycles
+from solvers.lp import Answer, Check, Problem
+from solvers.lp.matrix import Floats
+
+SCHEMA = 1
+ANSWERS = ("optimal", "infeasible", "unbounded")
+"""The statuses that come with a proof."""
+
+Named = dict[str, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """Values are in the user's own sense and scale. docs/solving.md defines each field."""
+
+    problem: str
+    rows: int
+    columns: int
+    status: str
+    objective: float | None = None
+    objective_exact: Fraction | None = None
+    x: Named | None = None
+    reduced_costs: Named | None = None
+    activities: Named | None = None
+    duals: Named | None = None
+    farkas: Named | None = None
+    ray: Named | None = None
+    ray_origin: Named | None = None
+    check: Check | None = None
+    iterations: int
+    pivot_digest: str
+    counts: dict[str, int] = field(default_factory=dict)
+    cycles: int | None = None
+    startup_cycles: int | None = None
+    seconds: float | None = None
+    units: dict[str, UnitCycles] = field(default_factory=dict)
+    traffic: Traffic | None = None
+    layouts: list[dict[str, Any]] = field(default_factory=list)
+    config: dict[str, Any]
+    host_seconds: float
+    warnings: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The run record that `--json` prints."""
+        record = {"schema": SCHEMA} | {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        record["units"] = {name: asdict(unit) for name, unit in self.units.items()}
+        record["traffic"] = self.traffic and asdict(self.traffic)
+        record["objective_exact"] = None if self.objective_exact is None else str(self.objective_exact)
+        record["check"] = self.check and asdict(self.check)
+        return {key: _plain(value) for key, value in record.items()}
+
+
+def _plain(value: Any) -> Any:
+    """JSON has neither tuples nor infinities."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def digest(pivots: Sequence[tuple[int, int]]) -> str:
+    """A hash of the sequence of entering and leaving variables."""
+    return hashlib.sha256(np.array(pivots, "<i8").tobytes()).hexdigest()[:16]
+
+
+def answer_fields(problem: Problem, answer: Answer) -> dict[str, Any]:
+    """The fields of a result that an accepted answer fills."""
+
+    def named(names: Sequence[str], values: Floats | None) -> Named | None:
+        return None if values is None else dict(zip(names, (values + 0.0).tolist(), strict=True))
+
+    columns, rows = problem.column_names, problem.row_names
+    if answer.status != "optimal":
+        return {
+            "farkas": named(rows, answer.farkas),
+            "ray": named(columns, answer.ray),
+            "ray_origin": named(columns, answer.x),
+        }
+    assert answer.x is not None and answer.duals is not None
+    return {
+        "objective": problem.objective(answer.x),
+        "x": named(columns, answer.x),
+        "reduced_costs": named(columns, problem.reduced_costs(answer.duals)),
+        "activities": named(rows, problem.matrix.times(answer.x)),
+        "duals": named(rows, answer.duals),
+    }

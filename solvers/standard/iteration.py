@@ -1,0 +1,170 @@
+"""One iteration, as every member of the team runs it, under either protocol."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from solvers.standard import kernels
+from solvers.standard.columns import Columns, Entering
+from solvers.standard.fields import FALL, LARGEST_FINITE, RISE, WAS_BASIC
+from solvers.standard.member import Member
+from solvers.standard.rows import Leaving, Rows
+from solvers.standard.tableau import Tableau
+
+
+class Refusal(Enum):
+    """Why a column gave no iteration."""
+
+    UNBLOCKED = auto()
+    SMALL_PIVOT = auto()
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What stays the same from one refresh to the next."""
+
+    cost_share: float
+    """Of the problem's own costs: 0 in phase I and 1 in phase II."""
+    perturbation: float
+    least_pivot: float
+
+
+class Direct:
+    """The SPEs work among themselves, and each prices a slice of the columns.
+
+    Each gets its slice of the leaving row from the row's owner, makes that slice of the pivot row, and prices
+    at once. The others get the slice from there, so every port carries about one copy of the row. Because
+    the next column is known before the rows are updated, that pass also gathers it.
+    """
+
+    def __init__(self, member: Member) -> None:
+        self.member = member
+        self.columns, self.rows, self.tableau = Columns(member), Rows(member), Tableau(member)
+        self._devex = member.stage.settings.pricing == "devex"
+        self._sized = member.stage.settings.pricing != "bland"
+
+    async def choose_column(self) -> Entering | None:
+        """Agree on the best of the columns that the members' last searches found."""
+        member = self.member
+        with member.unit.phase("price"):
+            if not await self._share_column():
+                return None
+            return Entering(*await member.run(kernels.describe_column, member.scratch.entering))
+
+    async def iterate(self, entering: Entering, rules: Rules, slack: float) -> Leaving | Refusal | None:
+        """Move the entering variable until something blocks it: None if that is its own other bound."""
+        member, team = self.member, self.member.team
+        await self._fetch_column(entering)
+        with member.unit.phase("ratio test"):
+            longest = await self.rows.longest_step(entering, slack)
+            step = -await team.maximum(None if longest is None else -longest)
+            if min(step, entering.room) >= LARGEST_FINITE:
+                return Refusal.UNBLOCKED
+            if entering.room <= step:
+                await self.rows.follow_flip(entering.direction * entering.room)
+                await self.columns.change_one(kernels.flip, entering.position, entering.direction)
+                await self.columns.price()
+                return None
+            winner = await team.elect(await self.rows.offer(step, rules.least_pivot, self._sized))
+        if winner is None:
+            return Refusal.SMALL_PIVOT
+        leaving = await self._pivot(entering, winner, rules)
+        with member.unit.phase("price"):
+            await self.columns.update_and_price(entering)
+        return leaving
+
+    async def pass_over(self, entering: Entering) -> None:
+        """Keep a column from entering until the next refresh."""
+        with self.member.unit.phase("price"):
+            for field in (RISE, FALL):
+                await self.columns.change_one(kernels.clear_field, entering.position, field)
+            await self.columns.price()
+
+    async def restore_basis(self) -> int:
+        """Pivot in each column that was basic, on its largest free entry. Return the number of pivots."""
+        rules, pivots = Rules(0.0, 0.0, self.member.tolerances.tiny_pivot), 0
+        await self.columns.find_returning()
+        while (entering := await self.choose_column()) is not None:
+            await self._fetch_column(entering)
+            await self.rows.change_each(kernels.release_rows)
+            winner = await self.member.team.elect(await self.rows.offer(0.0, rules.least_pivot, True))
+            if winner is None:  # it stays nonbasic at its value, and a logical stays basic in its place
+                await self.columns.change_one(kernels.clear_field, entering.position, WAS_BASIC)
+            else:
+                await self._pivot(entering, winner, rules)
+                pivots += 1
+            await self.columns.find_returning()
+        return pivots
+
+    async def _fetch_column(self, entering: Entering) -> None:
+        member = self.member
+        gathered = member.held == member.layout.block
+        if gathered:
+            with member.unit.phase("update"):
+                await self.tableau.flush(gather=entering.position)
+        with member.unit.phase("ratio test"):
+            if not gathered:
+                await self.rows.take_column(entering.position)
+            await self.rows.update_column()
+
+    async def _pivot(self, entering: Entering, winner: int, rules: Rules) -> Leaving:
+        """Exchange the two variables, and hold the pivot back."""
+        member, scratch = self.member, self.member.scratch
+        with member.unit.phase("pivot"):
+            leaving = await self._share_row(entering, winner)
+            change = entering.direction * leaving.step
+            await self.rows.advance(leaving.position, change, rules.cost_share, rules.perturbation)
+            seat = (scratch.leaving, entering.direction, rules.cost_share, self._devex)
+            await self.columns.change_one(kernels.seat_leaving, entering.position, *seat)
+            await member.run(
+                kernels.note_pivot, scratch.pivots, member.held, leaving.position, entering.position
+            )
+        member.held += 1
+        return leaving
+
+    async def _share_column(self) -> bool:
+        team = self.member.team
+        winner = await team.elect(self.columns.key)
+        if winner is not None:
+            await team.share(winner, self.member.scratch.entering)
+        return winner is not None
+
+    async def _share_row(self, entering: Entering, winner: int) -> Leaving:
+        member, record = self.member, self.member.scratch.leaving
+        await member.team.share(winner, record)
+        leaving = Leaving(*await member.run(kernels.describe_row, record))
+        stored = self.tableau.stored_row(leaving.position)
+        await self.columns.make_pivot_row(stored, record, entering.position, self.columns.parts)
+        return leaving
+
+
+class Mailbox(Direct):
+    """Eldhuset's protocol (2009, section 3.2.2): everything goes through the PPE.
+
+    1. Each SPE has a batch of consecutive rows.
+    2. The first SPE prices all the columns, and the PPE passes its choice on.
+    3. Each SPE sends the PPE the strictest bound of its rows. Harris's second pass is one more such exchange.
+    4. The PPE asks the winner to put the pivot row in main memory, and then the others to get it.
+    5. Each SPE updates its rows and tells the PPE, which goes to step 2.
+    """
+
+    def __init__(self, member: Member) -> None:
+        super().__init__(member)
+        self._whole_row = self.columns.parts_of(member.stage.holdings[0].columns)
+
+    async def _share_column(self) -> bool:
+        member = self.member
+        if member.held == member.layout.block:
+            with member.unit.phase("update"):
+                await self.tableau.flush()
+        return await member.team.announce(self.columns.key is not None, member.scratch.entering)
+
+    async def _share_row(self, entering: Entering, winner: int) -> Leaving:
+        member = self.member
+        if winner == member.team.rank:
+            own = Leaving(*await member.run(kernels.describe_row, member.offer))
+            stored = self.tableau.stored_row(own.position)
+            await self.columns.make_pivot_row(stored, member.offer, entering.position, self._whole_row)
+        await member.team.share(winner, member.scratch.leaving)
+        return Leaving(*await member.run(kernels.describe_row, member.scratch.leaving))

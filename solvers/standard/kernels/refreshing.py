@@ -1,0 +1,108 @@
+"""Recompute from the tableau what the iterations only update: values, working bounds and reduced costs.
+
+These are the solver's only sums. Each is taken by one unit in the order of the tableau, so that it does not
+depend on how the work is divided.
+"""
+
+from cellsim.kernels import Matrix, Vector, kernel
+from solvers.standard.fields import (
+    CEILING,
+    COST,
+    FLOOR,
+    INFINITY,
+    LOWER,
+    PROBE,
+    PROBE_SUM,
+    REDUCED_COST,
+    UPPER,
+    VALUE,
+    VALUE_SUM,
+    WORKING_COST,
+)
+from solvers.standard.kernels.pricing import set_directions
+from solvers.standard.kernels.ratios import perturb_bounds
+from solvers.standard.kernels.vectors import add_multiple
+
+SIZE_ALLOWANCE = 1e-3
+"""A tolerance on a value grows by this share of the value, as its rounding errors do."""
+
+
+@kernel(simd=True, unroll=1)
+def clamp_values(state: Matrix) -> None:
+    """Put nonbasic variables that lie past a bound back on it."""
+    for j in range(state.shape[1]):
+        state[VALUE, j] = min(max(state[VALUE, j], state[LOWER, j]), state[UPPER, j])
+
+
+@kernel(unroll=4)
+def multiply(sums: Matrix, tile: Matrix, vectors: Matrix) -> None:
+    """Add the tile times each of two vectors to that vector's sums."""
+    for i in range(len(tile)):
+        first, second = sums[0, i], sums[1, i]
+        for j in range(tile.shape[1]):
+            first = tile[i, j] * vectors[0, j] + first
+            second = tile[i, j] * vectors[1, j] + second
+        sums[0, i], sums[1, i] = first, second
+
+
+@kernel(unroll=1)
+def adopt_sums(error: float, state: Matrix, values: bool, probe: bool) -> float:
+    """Take the sums as the new values, or probe, or both. Raise `error` to that of the probe."""
+    for i in range(state.shape[1]):
+        if values:
+            state[VALUE, i] = state[VALUE_SUM, i]
+        if probe:
+            state[PROBE, i] = state[PROBE_SUM, i]
+        miss = abs(state[PROBE_SUM, i] - state[PROBE, i]) / (1.0 + abs(state[PROBE, i]))
+        error = max(error, miss if miss < INFINITY else INFINITY)  # NaN too becomes INFINITY
+    return error
+
+
+@kernel
+def _violation(state: Matrix, i: int) -> float:
+    value = state[VALUE, i]
+    return max(state[FLOOR, i] - value, value - state[CEILING, i]) / (1.0 + SIZE_ALLOWANCE * abs(value))
+
+
+@kernel(unroll=1)
+def survey_rows(worst: float, state: Matrix, perturbation: float) -> float:
+    """Set the working bounds, and raise `worst` to the largest violation of one."""
+    for i in range(state.shape[1]):
+        perturb_bounds(state, i, perturbation)
+        worst = max(worst, _violation(state, i))
+    return worst
+
+
+@kernel(unroll=1)
+def aim_rows(largest: float, state: Matrix, tolerance: float, cost_share: float) -> float:
+    """Set the working costs, and raise `largest` to the largest in size.
+
+    An infeasible variable is paid to approach the bound that it violates, and is stopped there. A variable
+    that is infeasible within the tolerance has its working bound moved to its value.
+    """
+    for i in range(state.shape[1]):
+        value, floor, ceiling = state[VALUE, i], state[FLOOR, i], state[CEILING, i]
+        if _violation(state, i) <= tolerance:
+            cost, floor, ceiling = cost_share * state[COST, i], min(floor, value), max(ceiling, value)
+        elif value < floor:
+            cost, floor, ceiling = -1.0, -INFINITY, floor
+        else:
+            cost, floor, ceiling = 1.0, ceiling, INFINITY
+        state[WORKING_COST, i], state[FLOOR, i], state[CEILING, i] = cost, floor, ceiling
+        largest = max(largest, abs(cost))
+    return largest
+
+
+@kernel(simd=True, unroll=1)
+def aim_columns(state: Matrix, cost_share: float) -> None:
+    """Set the directions, and start each reduced cost from the column's own cost."""
+    for j in range(state.shape[1]):
+        set_directions(state, j)
+        state[REDUCED_COST, j] = cost_share * state[COST, j]
+
+
+@kernel(simd=True, unroll=4)
+def add_rows(reduced_costs: Vector, tile: Matrix, costs: Vector) -> None:
+    for i in range(len(tile)):
+        if costs[i] != 0.0:
+            add_multiple(reduced_costs, costs[i], tile[i])

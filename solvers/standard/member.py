@@ -1,0 +1,90 @@
+"""What one unit works with during one stage of a solve. The PPE alone is a team of one."""
+
+from __future__ import annotations
+
+from collections.abc import Awaitable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from cellsim.chip import Buffer, Chip, Ppe, Spe
+from cellsim.kernels import Kernel
+from cellsim.runtime.stream import InPlace, Stream
+from cellsim.runtime.team import Team
+from solvers.standard.holdings import Holdings
+from solvers.standard.image import Image
+from solvers.standard.settings import TOLERANCES, Settings
+
+
+@dataclass(frozen=True)
+class Stage:
+    """What all members know of the part of a solve that is done in one precision."""
+
+    settings: Settings
+    image: Image
+    code: Mapping[Kernel, Kernel]
+    """Each kernel, with the options that the user chose."""
+    record_words: int
+    holdings: dict[int, Holdings] = field(default_factory=dict)
+    """The addresses of each member's data, complete after the stage's first barrier."""
+
+
+@dataclass(frozen=True)
+class Scratch:
+    """A member's small buffers."""
+
+    entering: Buffer
+    leaving: Buffer
+    pivots: Buffer
+    panel: Buffer
+
+
+def allocate_scratch(place: Spe | Chip, stage: Stage) -> Scratch:
+    """In an SPE's local store, or for the PPE in the chip's main memory, where it needs no panel."""
+    layout = stage.image.layout
+    alloc, panel_size = (
+        (place.alloc, layout.panel_size) if isinstance(place, Spe) else (place.memory.alloc, 1)
+    )
+    record_length = 4 * stage.record_words // layout.itemsize
+    return Scratch(
+        entering=alloc("entering", (record_length,), layout.precision),
+        leaving=alloc("leaving", (record_length,), layout.precision),
+        pivots=alloc("pivots", (layout.block, 2), np.int32),
+        panel=alloc("panel", (panel_size,), layout.precision),
+    )
+
+
+class Member:
+    """A unit with its team, its stream and its data."""
+
+    def __init__(self, unit: Spe | Ppe, team: Team, stage: Stage, scratch: Scratch) -> None:
+        self.unit, self.team, self.stage, self.scratch = unit, team, stage, scratch
+        self.spe = unit if isinstance(unit, Spe) else None
+        self.layout = layout = stage.image.layout
+        self.tolerances = TOLERANCES[layout.precision]
+        self.holdings = stage.holdings[team.rank] = Holdings(stage.image, team.rank, self.spe)
+        self.stream: Stream | InPlace = InPlace()
+        if self.spe is not None:
+            self.stream = Stream(self.spe, layout.buffers, layout.buffer_size, list_length=layout.list_length)
+        self.held = 0
+        """How many pivots are held back."""
+
+    @property
+    def offer(self) -> Buffer:
+        return self.team.offer.view(self.layout.precision)
+
+    def run(self, kernel: Kernel, *arguments: Buffer | float) -> Awaitable[Any]:
+        return self.unit.run(self.stage.code[kernel], *arguments)
+
+    def reaches(self, *buffers: Buffer) -> bool:
+        """Whether kernels can run on all of these as they are."""
+        return self.spe is None or all(buffer.owner == self.spe.name for buffer in buffers)
+
+    def free(self) -> None:
+        """Make room in the local store for the next stage."""
+        if self.spe is not None and isinstance(self.stream, Stream):
+            self.stream.close()
+            self.holdings.free()
+            for buffer in vars(self.scratch).values():
+                self.spe.free(buffer)

@@ -1,0 +1,134 @@
+"""The programs of the PPE and of the SPEs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cellsim.chip import Buffer, Chip, Ppe, Spe
+from cellsim.kernels import Kernel
+from cellsim.runtime.mailbox_team import MailboxHub
+from cellsim.runtime.signal_team import SignalHub
+from cellsim.runtime.team import Hub, Solo, Team, copy_words, highest
+from cellsim.runtime.transfers import list_rows
+from solvers.standard import kernels
+from solvers.standard.control import Control, Progress, Verdict
+from solvers.standard.iteration import Direct, Mailbox
+from solvers.standard.member import Member, Scratch, Stage, allocate_scratch
+from solvers.standard.settings import Settings
+
+_SINGLE_ITERATIONS = 20
+"""Rounding errors can lead single precision on for ever, so it gets this many iterations for each variable."""
+_MOST_PROVISIONAL_SETBACKS = 3
+
+
+@dataclass(frozen=True)
+class Ending:
+    """How a solve ended, and in which stage."""
+
+    verdict: Verdict
+    stage: Stage
+    progress: Progress
+
+
+def lowered_kernels(settings: Settings) -> dict[Kernel, Kernel]:
+    """Each of the solver's kernels, with the options that the user chose."""
+    every: list[Kernel] = [getattr(kernels, name) for name in kernels.__all__]
+    return {kernel: kernel if settings.simd else kernel.with_options(simd=False) for kernel in every}
+
+
+def spe_kernels(settings: Settings) -> list[Kernel]:
+    """The code that an SPE needs in its local store for each precision."""
+    unused = {kernels.save_basis, kernels.mark_basis}
+    if settings.buffers != 4:
+        unused.add(kernels.apply_pivots_into)
+    return [code for kernel, code in lowered_kernels(settings).items() if kernel not in unused]
+
+
+RUNTIME_KERNELS = (copy_words, highest, list_rows)
+
+
+class Solve:
+    """One solve: `main` is the PPE's program."""
+
+    def __init__(self, chip: Chip, stages: Sequence[Stage], on_iteration: Callable[[int, int], None]) -> None:
+        self._chip, self._stages, self._on_iteration = chip, stages, on_iteration
+        self._settings = stages[0].settings
+        self._basis: Buffer = chip.memory.alloc("basis", (2, stages[0].image.state.shape[1]), np.float64)
+
+    async def main(self, ppe: Ppe) -> Ending:
+        settings, words = self._settings, self._stages[0].record_words
+        if settings.spes == 0:
+            team = Solo(ppe, self._chip.memory.alloc("offer", (words,), np.int32), self._sort_basis)
+            return await self._work(ppe, team, lambda stage: allocate_scratch(self._chip, stage))
+        hub: Hub = SignalHub(settings.spes, words)
+        if settings.by_mailbox:
+            hub = MailboxHub(self._chip, settings.spes, words)
+        programs = {index: (self._spe_main, hub) for index in range(settings.spes)}
+        await ppe.start(programs, mapped=settings.mailboxes == "mapped", signal_mode="or")
+        with ppe.phase("coordinate"):
+            await hub.serve(ppe, self._sort_basis)
+        ending: Ending = (await ppe.join())[0]
+        return ending
+
+    async def _sort_basis(self, ppe: Ppe, word: int) -> None:
+        """Before a rebuild, turn the state that one stage has left into the first state of the same or the next."""
+        old, new = (self._stages[number] for number in divmod(word, len(self._stages)))
+        with ppe.phase("rebuild"):
+            await ppe.run(old.code[kernels.save_basis], self._basis, old.image.state, old.image.layout.width)
+            await ppe.run(new.code[kernels.copy_rows], new.image.state, new.image.first_state)
+            await ppe.run(new.code[kernels.mark_basis], new.image.state, self._basis)
+
+    async def _spe_main(self, spe: Spe, hub: Hub) -> Ending:
+        spe.link(*RUNTIME_KERNELS)
+        for precision in self._settings.stages:
+            spe.link(*spe_kernels(self._settings), precision=precision)
+        team = hub.member(spe)
+        ending = await self._work(spe, team, lambda stage: allocate_scratch(spe, stage))
+        await team.disband()
+        return ending
+
+    async def _work(self, unit: Spe | Ppe, team: Team, scratch_for: Callable[[Stage], Scratch]) -> Ending:
+        """Load the tableau and iterate; when the error has grown or the precision changes, rebuild and go on."""
+        progress = Progress(self._on_iteration if team.rank == 0 else None)
+        number, protocol, rebuilding = 0, None, False
+        while True:
+            stage = self._stages[number]
+            with unit.phase("load"):
+                if protocol is None:
+                    member = Member(unit, team, stage, scratch_for(stage))
+                await member.holdings.fetch_states()
+                await team.barrier()
+                protocol = protocol or (Mailbox if self._settings.by_mailbox else Direct)(member)
+                await protocol.tableau.load(stage.image.matrix if rebuilding else stage.image.tableau)
+            provisional = stage is not self._stages[-1]
+            control = Control(protocol, progress, provisional=provisional, limit=self._limit(stage))
+            verdict = await control.run(rebuilding=rebuilding)
+            with unit.phase("load"):
+                await member.holdings.store_states()
+
+            at_users_limit = progress.iterations == self._settings.max_iterations
+            if verdict.status == "iteration_limit" and not at_users_limit:
+                verdict = Verdict("numerical_trouble")
+            if verdict.status == "iteration_limit" or (verdict.status != "rebuild" and not provisional):
+                return Ending(verdict, stage, progress)
+            moves_on = provisional and (
+                verdict.status != "rebuild" or progress.setbacks > _MOST_PROVISIONAL_SETBACKS
+            )
+            with unit.phase("load"):
+                await team.call_ppe(number * len(self._stages) + number + moves_on)
+            rebuilding = True
+            if moves_on:
+                member.free()
+                number, protocol = number + 1, None
+                progress.perturbation = progress.feasibility = 0.0
+                progress.setbacks, progress.was_feasible = 0, False
+
+    def _limit(self, stage: Stage) -> float:
+        limit = math.inf if self._settings.max_iterations is None else self._settings.max_iterations
+        if stage.image.layout.precision is np.float32:
+            return min(limit, _SINGLE_ITERATIONS * stage.image.state.shape[1])
+        return limit

@@ -86,16 +86,18 @@ class ControlLowering(StraightLowering):
         body: Callable[[], None],
         extra: Sequence[Variable] = (),
         stepping: Mapping[Variable, Register] | None = None,
+        certain: bool = False,
     ) -> list[Block]:
         """Lower a loop that is tested before it and at the end of each pass; give its blocks.
 
         `body` sets what the loop's own body does, and `extra`. `stepping` grows by a step after each pass.
+        A loop that is `certain` to make a pass needs no test before it.
         """
         emitter, label, innermost = self.emitter, f"line {loop.site.line}", is_innermost(loop.body)
         entered, passes = Flow.of(counter), Flow.of(counter + 1)
         level = Level(emitter.block)
         skipping: list[Path] = []
-        if test and self.flow is not None:
+        if test and not certain and self.flow is not None:
             skipping, entering = self.branch(test(), self.flow - entered)
             skipping = [replace(path, missed=not self.predicts) for path in skipping]
         else:

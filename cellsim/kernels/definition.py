@@ -43,6 +43,8 @@ class Kernel(HasSource):
         self.arrays = tuple(position for position, entry in declared if entry.dimensions)
         """The positions of its array parameters."""
         self._deciding = next((at for at, entry in declared if entry.dimensions and not entry.element), None)
+        self.has_precision = self._deciding is not None
+        """Whether it has a `Vector` or a `Matrix`. If not, it is always double."""
         self._compiled: dict[tuple[SpuParameters | PpuParameters, Type], Compiled] = {}
         # The rest is shared by the variants that `with_options` makes.
         self._variants = {options: self}
@@ -100,7 +102,7 @@ class Kernel(HasSource):
             raise ProgramError(
                 f"kernel {self.name} computes in float32 or float64, not {np.dtype(precision)}"
             )
-        return "double" if self._deciding is None else kind
+        return kind if self.has_precision else "double"
 
 
 class _TypedKernel(Kernel, Generic[_Parameters, _Result]):

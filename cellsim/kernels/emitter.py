@@ -71,7 +71,7 @@ class Emitter:
         """`value` in every lane."""
         if value.vector:
             return value
-        if value.constant in self._immediates:
+        if value.constant is not None and value.name:
             return self.levels[0].computed.setdefault(("splat", value), replace(value, vector=True))
         return self._expand(self.processor.vector["splat", kind], (value,), "splat", 0, vector=True)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -149,38 +150,39 @@ class _Lowering(ControlLowering):
         """Lower the loop as up to three in a row, each taking what the one before has left."""
         index = Variable("int", f"index{loop.counter}")
         self.values[index] = self.value(loop.start)
-        plan, reason = None, ""
+        plan, reason = VectorPlan(1, {}), ""
         if self.options.simd and is_innermost(loop.body):
             try:
                 plan = plan_vectors(loop, self.emitter.processor, self.options.select)
             except NotVectorisable as obstacle:
                 reason = str(obstacle)
-        counter = loop.counter
-        if plan:
-            counter = self._vector_tiers(loop, index, plan)
-        elif self.options.unroll > 1 and is_straight(loop.body) and self._has_no_branch(loop.body):
-            self._tier(loop, index, Loop(loop.site, counter, [], 1, self.options.unroll, reason))
-            counter, reason = counter + 2, ""
-        self._tier(loop, index, Loop(loop.site, counter, [], scalar_because=reason))
-        del self.values[index]
+        branches = (each for each in statements_in(loop.body) if isinstance(each, If))
+        can_split = plan.lanes > 1 or (is_straight(loop.body) and all(map(self._can_select, branches)))
+        shapes = _shapes(plan.lanes, self.options.unroll if can_split else 1, self._known_trips(loop))
+        tiers = [Loop(loop.site, loop.counter + 2 * n, [], *shape, reason) for n, shape in enumerate(shapes)]
+        self._vector_tiers(loop, index, [tier for tier in tiers if tier.lanes > 1], plan)
+        for tier in tiers:
+            if tier.lanes == 1:
+                self._tier(loop, index, tier)
 
-    def _has_no_branch(self, body: list[Statement]) -> bool:
-        return all(self._can_select(each) for each in statements_in(body) if isinstance(each, If))
+    def _known_trips(self, loop: For) -> int | None:
+        start, stop, step = (self.value(bound).constant for bound in (loop.start, loop.stop, loop.step))
+        return None if start is None or stop is None or not step else len(range(start, stop, step))
 
-    def _vector_tiers(self, loop: For, index: Variable, plan: VectorPlan) -> int:
+    def _vector_tiers(self, loop: For, index: Variable, tiers: list[Loop], plan: VectorPlan) -> None:
         """Each copy of the body keeps its own running results, which are merged at the end."""
-        copies, counter = range(self.options.unroll), loop.counter
+        if not tiers:
+            return
+        copies = range(tiers[0].copies)
         for variable in plan.merges:
             start = self.emitter.splat(variable.type, self.values[variable])
             self.values.update({_copy_of(variable, copy): start for copy in copies})
-        for count in dict.fromkeys((len(copies), 1)):
-            self._tier(loop, index, Loop(loop.site, counter, [], plan.lanes, count), list(plan.merges))
-            counter += 2
+        for tier in tiers:
+            self._tier(loop, index, tier, list(plan.merges))
         for variable, merge in plan.merges.items():
             parts = [self.values.pop(_copy_of(variable, copy)) for copy in copies]
             self.values[variable] = self.emitter.merge(merge, variable.type, parts, plan.lanes)
         self.values[loop.variable] = self.values[index]
-        return counter
 
     def _tier(self, loop: For, index: Variable, tier: Loop, private: Sequence[Variable] = ()) -> None:
         """One loop that takes `tier.lanes * tier.copies` trips at a time, for as long as that many remain."""
@@ -199,7 +201,8 @@ class _Lowering(ControlLowering):
                 self.values[loop.variable] = emitter.operate("add", "int", first, steps(copy * tier.lanes))
                 self.values.update({each: self.values[_copy_of(each, copy)] for each in private})
                 lower_body(loop.body)
-                self.values.update({_copy_of(each, copy): self.values[each] for each in private})
+                for each in private:
+                    self.values[_copy_of(each, copy)] = emitter.splat(each.type, self.values[each])
             self.lanes = 1
 
         def test() -> Register:
@@ -209,11 +212,22 @@ class _Lowering(ControlLowering):
         if tier.lanes > 1:
             self.values[counted] = emitter.lane_numbers(self.values[index])
         extra = [loop.variable, *(_copy_of(each, copy) for each in private for copy in range(tier.copies))]
+        stepping = dict.fromkeys((index, counted), steps(width))
         blocks = self.repeat(
-            loop, tier.counter, test, body, extra, dict.fromkeys((index, counted), steps(width))
+            loop, tier.counter, test, body, extra, stepping, certain=bool(self._known_trips(loop))
         )
         if is_innermost(loop.body):
             self.loops.append(replace(tier, blocks=blocks))
+
+
+def _shapes(lanes: int, unroll: int, trips: int | None) -> list[tuple[int, int]]:
+    """The lanes and copies of each tier. If the trips are known, tiers that would never run are left out."""
+    shapes = []
+    for shape in dict.fromkeys([(lanes, unroll), (lanes, 1), (1, 1)]):
+        if trips is None or trips >= math.prod(shape):
+            shapes.append(shape)
+            trips = trips and trips % math.prod(shape)
+    return shapes or [(1, 1)]
 
 
 def _copy_of(variable: Variable, copy: int) -> Variable:

@@ -1,0 +1,206 @@
+"""A kernel's schedule: a row an instruction and a character a cycle, and what limits each inner loop."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from cellsim.analysis.tables import format_table
+from cellsim.kernels.graph import Block, Edge
+from cellsim.kernels.instructions import HINT, Instruction, Processor, Register
+from cellsim.kernels.lowering import Loop, Lowered
+from cellsim.kernels.pipeline import Pipeline
+from cellsim.kernels.timing import code_bytes, time_edges, usual_edge
+from cellsim.kernels.tree import BYTES
+
+_COLUMNS = 60
+_WAITS = {"dependency": "-", "hint_stall": "h", "unit_busy": "u"}
+_LEGEND = (
+    "I issues alone, D issues in a pair, = result on its way, # stalls all issue (double precision)\n"
+    "Waits for: - an operand, h its hint, u a busy unit, m the refill after a branch miss. "
+    f"Time wraps at {_COLUMNS} cycles.\n"
+    "r1' is r1 in the next pass. A load or store names its array and displacement."
+)
+
+
+@dataclass(frozen=True)
+class Row:
+    """One instruction. Its cycle counts from the start of its block."""
+
+    instruction: str
+    pipe: str
+    cycle: int
+    timeline: str
+
+
+@dataclass(frozen=True)
+class BlockListing:
+    """Straight code, timed as it is usually entered; for a loop, that is in the steady state."""
+
+    label: str
+    cycles: int
+    rows: list[Row]
+
+
+@dataclass(frozen=True)
+class LoopSummary:
+    """One pass of an innermost loop, along the path on which no branch misses if there is one."""
+
+    kernel: str
+    line: int
+    lanes: int
+    copies: int
+    cycles_per_pass: int
+    cycles_per_element: float
+    causes: dict[str, int]
+    bounds: dict[str, int]
+    """The cycles that a pass would take if only this one thing held it back."""
+    bottleneck: str
+    scalar_because: str
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """All that `cellsim kernel` shows."""
+
+    code_bytes: int
+    blocks: list[BlockListing]
+    loops: list[LoopSummary]
+
+
+def schedule_of(lowered: Lowered) -> Schedule:
+    """Time and describe a lowered kernel."""
+    timed = time_edges(lowered.blocks, lowered.processor)
+    numbers = itertools.count()
+    names: defaultdict[Register, str] = defaultdict(lambda: f"r{next(numbers)}")
+    _name_copies_alike(lowered.blocks, names)
+    shapes = {loop.blocks[0]: f": {_shape(loop.copies, loop.lanes)} a pass" for loop in lowered.loops}
+    blocks = [
+        _listing(block.label + shapes.get(block, ""), timed[usual_edge(block)], names)
+        for block in lowered.blocks
+        if block.instructions
+    ]
+    loops = [_summary(loop, timed, lowered.processor) for loop in lowered.loops]
+    return Schedule(code_bytes(lowered), blocks, loops)
+
+
+def format_schedule(schedule: Schedule) -> str:
+    """The listing, and then a table of the innermost loops."""
+    width = max(len(row.instruction) for block in schedule.blocks for row in block.rows)
+    lines = [_LEGEND]
+    for block in schedule.blocks:
+        lines += ["", f"{block.label} ({block.cycles} cycles)"]
+        lines += [
+            f"{row.cycle:5}  {row.pipe:8}{row.instruction:{width}}  {row.timeline}" for row in block.rows
+        ]
+    if schedule.loops:
+        header = ["loop", "a pass takes", "cycles", "an element", "bottleneck", "bound set by each alone"]
+        lines += ["", format_table(header, [_cells(loop) for loop in schedule.loops], left=(0, 1, 4, 5))]
+    reasons = (
+        f"{_place(loop)} is scalar: {loop.scalar_because}." for loop in schedule.loops if loop.scalar_because
+    )
+    return "\n".join([*lines, "", *dict.fromkeys(reasons), f"Code size: {schedule.code_bytes} bytes"])
+
+
+def _cells(loop: LoopSummary) -> list[object]:
+    bounds = ", ".join(f"{name} {cycles}" for name, cycles in loop.bounds.items())
+    cycles = loop.cycles_per_pass, f"{loop.cycles_per_element:.2f}"
+    return [_place(loop), _shape(loop.copies, loop.lanes), *cycles, loop.bottleneck, bounds]
+
+
+def _place(loop: LoopSummary) -> str:
+    return f"{loop.kernel} line {loop.line}"
+
+
+def _shape(copies: int, lanes: int) -> str:
+    plural = "s" * (copies > 1)
+    return f"{copies} vector{plural} of {lanes}" if lanes > 1 else f"{copies} scalar{plural}"
+
+
+def _name_copies_alike(blocks: list[Block], names: defaultdict[Register, str]) -> None:
+    """Name what a block hands on after the register that receives it, with a prime if for the next pass."""
+    for block in blocks:
+        for edge in block.incoming:
+            written = {each.result for each in edge.source.instructions} if edge.source else set()
+            for destination, source in edge.copies:
+                if source in written and source not in names:
+                    names[source] = names[destination] + "'" * edge.backward
+
+
+def _listing(label: str, pipeline: Pipeline, names: Mapping[Register, str]) -> BlockListing:
+    together = Counter(issue.cycle for issue in pipeline.issues)
+    rows = []
+    for position, issue in enumerate(pipeline.issues):
+        timing = pipeline.processor.timings[issue.instruction.name]
+        refill = "" if position else "m" * pipeline.causes["branch_miss"]
+        before = refill + _WAITS.get(issue.cause, "") * issue.waited
+        after = ("#" * timing.stall).ljust(timing.latency - 1 if issue.instruction.result else 0, "=")
+        timeline = _wrapped(issue.cycle, before, "D" if together[issue.cycle] == 2 else "I", after)
+        rows.append(Row(_spelled(issue.instruction, names), timing.pipe, issue.cycle, timeline))
+    return BlockListing(label, pipeline.cycles, rows)
+
+
+def _wrapped(cycle: int, before: str, issue: str, after: str) -> str:
+    """Lay the characters round a ring of columns, cutting a long wait or latency to fit."""
+    before = before[-(_COLUMNS // 2) :]
+    ring = [" "] * _COLUMNS
+    for at, character in enumerate((before + issue + after)[:_COLUMNS], cycle - len(before)):
+        ring[at % _COLUMNS] = character
+    return "".join(ring).rstrip()
+
+
+def _spelled(instruction: Instruction, names: Mapping[Register, str]) -> str:
+    registers = [each for each in (instruction.result, *instruction.operands) if each and each.name != HINT]
+    text = f"{instruction.name} {', '.join(each.name or names[each] for each in registers)}".rstrip()
+    if not (access := instruction.access):
+        return text
+    displacement = access.column.offset * BYTES[access.array.type]
+    return f"{text}  ; {access.array.name}" + (f" {displacement:+}" if displacement else "")
+
+
+def _summary(loop: Loop, timed: Mapping[Edge, Pipeline], processor: Processor) -> LoopSummary:
+    path = [usual_edge(loop.blocks[0])]
+    while (source := path[0].source) in loop.blocks[1:] and source:
+        path.insert(0, usual_edge(source))
+    causes = sum((timed[edge].causes for edge in path), Counter[str]())
+    bounds: Counter[str] = Counter()
+    for issue in (issue for edge in path for issue in timed[edge].issues):
+        timing = processor.timings[issue.instruction.name]
+        if timing.stall:
+            bounds["double unit"] += 1 + timing.stall
+        elif issue.instruction.name not in processor.padding.values():
+            bounds[f"{timing.pipe} pipe"] += timing.busy
+    bounds["latency"] = _latency_bound(path, timed, processor)
+    bounds["branch misses"] = causes["branch_miss"]
+    ranked, cycles = dict((+bounds).most_common()), causes.total()
+    return LoopSummary(
+        kernel=loop.site.kernel,
+        line=loop.site.line,
+        lanes=loop.lanes,
+        copies=loop.copies,
+        cycles_per_pass=cycles,
+        cycles_per_element=cycles / (loop.lanes * loop.copies),
+        causes=dict(causes),
+        bounds=ranked,
+        bottleneck=next(iter(ranked), "none"),
+        scalar_because=loop.scalar_because,
+    )
+
+
+def _latency_bound(path: list[Edge], timed: Mapping[Edge, Pipeline], processor: Processor) -> int:
+    """The cycles of a pass if any number of instructions could issue at once, but passes stayed in order."""
+    ready: defaultdict[Register, int] = defaultdict(int)
+    starts = [0]
+    for _ in range(4):
+        latest = starts[-1]
+        for edge in [path[-1], *path[:-1]]:
+            ready.update({destination: ready[source] for destination, source in edge.copies})
+            for instruction in (issue.instruction for issue in timed[edge].issues):
+                cycle = max([starts[-1], *(ready[operand] for operand in instruction.operands)])
+                latest = max(latest, cycle)
+                if instruction.result:
+                    ready[instruction.result] = cycle + processor.timings[instruction.name].latency
+        starts.append(latest + 1)
+    return starts[-1] - starts[-2]

@@ -5,7 +5,7 @@ for a store is its only holder, is quick. Any other goes on the bus, where the o
 turns, and gets the line from an SPE that has it or else from memory.
 """
 
-from cellsim.chip.bus import PPE_THREADS, Bus
+from cellsim.chip.bus import PPE_THREADS, Bus, Transfer
 from cellsim.chip.engine import Clock, Gate
 from cellsim.chip.packets import LINE, MEMORY_STOP
 from cellsim.machine import Machine
@@ -32,7 +32,7 @@ class Reservations(Gate):
             await self._take_turn(clock, line)
             holders = self._holders(line)
             source = self._stops[holders[0]] if holders else MEMORY_STOP
-            await clock.transfers("atomic_wait", spe, (False, source, line, LINE, False))
+            await clock.transfers("atomic_wait", spe, Transfer(False, source, line, LINE))
             self._copies[spe] = line
         self._reserved.add(spe)
         self.lost.discard(spe)
@@ -52,7 +52,7 @@ class Reservations(Gate):
         """putlluc."""
         await clock.catch_up()
         await self._take_turn(clock, line)
-        await clock.transfers("atomic_wait", spe, (True, MEMORY_STOP, line, LINE, False))
+        await clock.transfers("atomic_wait", spe, Transfer(True, MEMORY_STOP, line, LINE))
         if self._copies.get(spe) == line:
             self._reserved.discard(spe)
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import operator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from cellsim.chip.native import address_of
+from cellsim.chip.native import address_of, layout
 from cellsim.chip.packets import LINE
 from cellsim.errors import ProgramError
 from cellsim.kernels.calling import Array
@@ -20,7 +21,9 @@ Index = int | tuple[int, int]
 Knowledge = NDArray[np.int64]
 """A vector clock of the race checker: what is known to have finished."""
 
-PAGE = 4096
+_new = object.__new__
+
+PAGE = 16384
 """The race checker files accesses by pages of this many bytes."""
 
 
@@ -35,38 +38,57 @@ class Space:
     """Tells the spaces of one chip from those of another."""
 
 
+PLACE = layout("pointer address stop chip history cached")
+"""An allocation as compiled code sees it. `chip` is 0 if it is volatile or freed, which Python must handle."""
+
+
 class Allocation:
     """The bytes behind a buffer and all its views. Their host address is the simulated one, modulo a line."""
 
     __slots__ = (
+        "_record",
         "address",
         "cached",
         "data",
-        "history",
         "name",
         "owner",
         "pages",
+        "place",
+        "plain_in",
         "pointer",
         "published",
         "space",
         "volatile",
     )
 
-    def __init__(self, name: str, space: Space, address: int, size: int, volatile: bool) -> None:
+    def __init__(
+        self, name: str, space: Space, address: int, data: NDArray[np.uint8], pointer: int, volatile: bool
+    ) -> None:
         self.name, self.owner, self.address, self.volatile = name, space.owner, address, volatile
+        self.data, self.pointer = data, pointer
         self.space: Space | None = space
         """None once it is freed."""
-        padded = np.zeros(size + LINE, np.uint8)
-        start = -address_of(padded) % LINE
-        self.data = padded[start : start + size]
-        self.pointer = address_of(padded) + start
-        self.pages = np.zeros(size // PAGE + 1, np.int32)
-        self.history = address_of(self.pages)
-        """Where the race checker keeps the first past access of each page."""
+        self.plain_in = None if volatile else space
+        """Its space, if it is neither volatile nor freed."""
+        self.pages = np.zeros(len(data) // PAGE + 1, np.int32)
+        """For the race checker: the first past access of each page."""
         self.published: Knowledge | None = None
         """What the writers of a volatile buffer knew, which its readers learn."""
         self.cached: NDArray[np.int64] | None = None
-        """When each line last entered the PPE's caches; None if the PPE has touched none."""
+        """When each line last entered the PPE's two caches; None if the PPE has touched none."""
+        mark = 0 if volatile else id(space.chip)
+        self._record = np.array([(pointer, address, space.stop, mark, address_of(self.pages), 0)], PLACE)
+        self.place = address_of(self._record)
+
+    def enter_caches(self) -> None:
+        """The PPE is about to use it for the first time."""
+        self.cached = np.zeros((len(self.data) // LINE + 1, 2), np.int64)
+        self._record["cached"] = address_of(self.cached)
+
+    def free(self) -> None:
+        """Make any later use an error."""
+        self.space = self.plain_in = None
+        self._record["chip"] = 0
 
 
 class Buffer(Array):
@@ -75,7 +97,7 @@ class Buffer(Array):
     Indexing gives views, as in NumPy, never values: only a kernel, a DMA, `load` or `store` reaches those.
     """
 
-    __slots__ = ("allocation", "contiguous", "nbytes")
+    __slots__ = ("allocation", "extent", "nbytes")
 
     def __init__(
         self, allocation: Allocation, pointer: int, dtype: np.dtype[Any], shape: tuple[int, ...], stride: int
@@ -87,7 +109,13 @@ class Buffer(Array):
         self.stride = stride
         width = shape[-1] * dtype.itemsize
         self.nbytes = nbytes = width if len(shape) == 1 else width * shape[0]
-        self.contiguous = nbytes <= width or stride == width
+        self.extent = nbytes if stride == width or nbytes <= width else -1
+        """`nbytes` if it is contiguous, else -1."""
+
+    @property
+    def contiguous(self) -> bool:
+        """Whether there are no gaps between its rows."""
+        return self.extent >= 0
 
     @property
     def name(self) -> str:
@@ -111,37 +139,53 @@ class Buffer(Array):
         return f"<Buffer {self.name!r} {self.dtype}{list(self.shape)} at {self.owner}:{self.address:#x}>"
 
     def __getitem__(self, key: int | slice | tuple[int | slice, slice]) -> Buffer:
-        shape, dtype, stride, pointer = self.shape, self.dtype, self.stride, self.pointer
-        if type(key) is slice:
-            start, stop, step = key.indices(shape[0])
-            if step == 1:
-                shape = (stop - start if stop > start else 0, *shape[1:])
-                return Buffer(self.allocation, pointer + start * stride, dtype, shape, stride)
-        elif len(shape) == 2 and type(key) is not tuple:
-            return Buffer(
-                self.allocation, pointer + self._row(key) * stride, dtype, shape[1:], dtype.itemsize
-            )
-        elif len(shape) == 2 and type(key) is tuple and len(key) == 2 and type(key[1]) is slice:
-            rows, size = key[0], dtype.itemsize
-            start, stop, step = key[1].indices(shape[1])
-            pointer, columns = pointer + start * size, stop - start if stop > start else 0
-            if step == 1 and type(rows) is not slice:
-                return Buffer(self.allocation, pointer + self._row(rows) * stride, dtype, (columns,), size)
-            if step == 1 and type(rows) is slice:
-                start, stop, step = rows.indices(shape[0])
-                if step == 1:
-                    shape = (stop - start if stop > start else 0, columns)
-                    return Buffer(self.allocation, pointer + start * stride, dtype, shape, stride)
-        raise ProgramError(
+        # Views are made in inner loops, so this spells out what __init__ would do.
+        shape, stride, view = self.shape, self.stride, _new(Buffer)
+        view.allocation, view.dtype = self.allocation, self.dtype
+        if len(shape) == 1:
+            if type(key) is not slice or key.step is not None:
+                raise self._no_view(key)
+            start, stop, _ = key.indices(shape[0])
+            count = stop - start if stop > start else 0
+            view.pointer, view.shape, view.stride = self.pointer + start * stride, (count,), stride
+            view.nbytes = view.extent = count * stride
+            return view
+        pointer, columns, size = self.pointer, shape[1], self.dtype.itemsize
+        rows: Any = key
+        if type(key) is tuple:
+            if len(key) != 2 or type(key[1]) is not slice or key[1].step is not None:
+                raise self._no_view(key)
+            start, stop, _ = key[1].indices(columns)
+            rows, pointer, columns = key[0], pointer + start * size, stop - start if stop > start else 0
+        if type(rows) is not slice:
+            if type(rows) is not int or not 0 <= rows < shape[0]:
+                rows = self._row(rows)
+            view.pointer, view.shape, view.stride = pointer + rows * stride, (columns,), size
+            view.nbytes = view.extent = columns * size
+            return view
+        if rows.step is not None:
+            raise self._no_view(key)
+        start, stop, _ = rows.indices(shape[0])
+        count, width = stop - start if stop > start else 0, columns * size
+        view.pointer, view.shape, view.stride = pointer + start * stride, (count, columns), stride
+        view.nbytes = nbytes = count * width
+        view.extent = nbytes if stride == width or nbytes <= width else -1
+        return view
+
+    def __iter__(self) -> Iterator[Buffer]:
+        """The rows of a matrix."""
+        return map(self.__getitem__, range(len(self)))
+
+    def _row(self, index: Any) -> int:
+        if not isinstance(index, int | np.integer) or not -len(self) <= index < len(self):
+            raise ProgramError(f"{self!r} has no row {index!r}")
+        return int(index) % len(self)
+
+    def _no_view(self, key: object) -> ProgramError:
+        return ProgramError(
             f"{self!r} has no view [{key}]: take b[a:b], or of a matrix b[i], b[i, c:d] or b[a:b, c:d], "
             "without steps; one value is read with `await unit.load(buffer, index)`"
         )
-
-    def _row(self, index: Any) -> int:
-        row, rows = operator.index(index), self.shape[0]
-        if not -rows <= row < rows:
-            raise ProgramError(f"{self!r} has no row {row}")
-        return row + rows if row < 0 else row
 
     def reshape(self, *shape: Shape) -> Buffer:
         """The same contiguous elements in another shape. One extent may be -1."""

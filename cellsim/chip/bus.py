@@ -3,18 +3,32 @@
 import math
 from collections.abc import Callable
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from cellsim.chip import packets
+from cellsim.chip import packets, queues
 from cellsim.chip.native import Record, address_of, entry_point, new_record
-from cellsim.chip.packets import ID_BITS, LINE, MEMORY_STOP, NEVER, STOPS, TICKS
+from cellsim.chip.packets import LINE, NEVER, STOPS, TICKS
+from cellsim.chip.queues import EVENT_BITS
 from cellsim.chip.results import Traffic
 from cellsim.machine import Machine
 
 PPE_THREADS = 2
 _MOST_MEMORY_PORTS = 8
-_LARGEST_CALENDAR = 1 << 20
+_MOST_SHEETS = 1 << 14
+_EVENT_MASK = (1 << EVENT_BITS) - 1
+
+
+class Transfer(NamedTuple):
+    """Bytes that cross the bus but need no copying."""
+
+    put: bool
+    peer: int
+    address: int
+    size: int
+    lone: bool = False
+    """Whether each request waits for the one before it."""
 
 
 def ring_order(machine: Machine) -> list[str]:
@@ -25,59 +39,58 @@ def ring_order(machine: Machine) -> list[str]:
 
 
 class Bus:
-    """The rings, ports and memory controller. Its requesters are the SPEs and then the PPE's threads."""
+    """The rings, ports, memory controller and queues. The requesters are the SPEs, then the PPE's threads."""
 
-    def __init__(self, machine: Machine) -> None:
+    def __init__(self, machine: Machine, chip: object, race_checker: int) -> None:
         self._order = ring_order(machine)
         self.spe_stops = [self._order.index(f"spe{index}") for index in range(machine.chip.spes)]
-        self._state, self._address = new_record(packets.BUS)
+        whole, self.address = new_record(queues.STATE)
+        whole["chip"], whole["shadow"] = id(chip), race_checker
+        self._state, self.queues = whole["bus"], whole["queues"]
         state = self._state
         _set_rings(state, machine)
         _set_routes(state, machine, len(self._order))
         _set_memory(state, machine)
         _set_requesters(state, machine, self.spe_stops, self._order.index("ppe"))
-        self._calendar = np.zeros(_calendar_size(state), packets.SLOT)
-        state["calendar"], state["calendar_size"] = address_of(self._calendar), len(self._calendar)
-        self._submit = entry_point(packets.submit)
-        self._advance = entry_point(packets.advance)
-        self.in_flight: dict[int, Callable[[int], None]] = {}
-        self.last_finish = 0
+        self.queues["number"] = np.arange(len(self.queues))
+        self.queues["requester"] = self.queues["number"] // 3
+        self._calendar = np.zeros(_calendar_sheets(state), packets.SHEET)
+        state["calendar"], state["sheets"] = address_of(self._calendar), len(self._calendar)
+        self.copy, self.enqueue, self.resume, self.advance = map(
+            entry_point, (queues.copy, queues.enqueue, queues.resume, queues.advance)
+        )
+        self.handlers: list[Callable[[int], None] | None] = [None] * (queues.WATCHED + len(self.queues))
+        """What to call at each event, with its cycle."""
 
-    def submit(self, finished: Callable[[int], None], *transfer: int) -> None:
-        """Start a transfer, given as to `packets.submit`. `finished` is called with the cycle of its end."""
-        self.in_flight[self._submit(self._address, *transfer)] = finished
-
-    def occupy(
-        self,
-        finished: Callable[[int], None],
-        requester: int,
-        cycle: int,
-        put: bool,
-        peer: int,
-        address: int,
-        size: int,
-        lone: bool = False,
-    ) -> None:
-        """Start a transfer that takes its time and its share of the bus, and leaves the bytes to the caller."""
-        self.submit(finished, requester, cycle, put, peer, 0, 0, address, size, 0, 0, lone)
+    def occupy(self, finished: Callable[[int], None], requester: int, cycle: int, transfer: Transfer) -> None:
+        """Start a transfer that takes its time and its share of the bus, but is no command of a program."""
+        put, peer, address, size, lone = transfer
+        queue, options = 3 * requester + queues.INNER_QUEUE, queues.LONE * lone
+        self.handlers[
+            self.enqueue(self.address, queue, cycle, 0, options, put, peer, 0, 0, address, size, 0, 0)
+        ] = finished
 
     def step(self, limit: int) -> bool:
-        """Run up to cycle `limit`, but stop at the first transfer that finishes. Say whether one did."""
-        event = self._advance(self._address, limit)
+        """Run up to cycle `limit`, but stop at the first event, and handle it. Say whether there was one."""
+        event = self.advance(self.address, limit)
         if event < 0:
             return False
-        self.last_finish = cycle = event >> ID_BITS
-        self.in_flight.pop(event & ((1 << ID_BITS) - 1))(cycle)
+        self.handlers[event & _EVENT_MASK](event >> EVENT_BITS)  # type: ignore[misc]
         return True
 
-    def traffic(self, dma_commands: int) -> Traffic:
+    @property
+    def last_finish(self) -> int:
+        """The cycle by which all transfers so far have finished."""
+        return -(-int(self._state["requesters"]["transfers"]["time"].max()) // TICKS)
+
+    def traffic(self) -> Traffic:
         """The counters so far."""
         state, memory = self._state, self._state["memory"]
         by_route = state["routes"]["packets"].reshape(STOPS, STOPS)
         stops = {name: stop for stop, name in enumerate(self._order) if name not in ("unused", "io0", "io1")}
         slot = int(state["slot_time"])
         return Traffic(
-            dma_commands=dma_commands,
+            dma_commands=int(self.queues["issued"].reshape(-1, 3)[:, : queues.INNER_QUEUE].sum()),
             packets=int(by_route.sum()),
             bytes=int(state["bytes"]),
             memory_bytes_read=int(memory["bytes"][0]),
@@ -97,7 +110,6 @@ def _set_rings(state: Record, machine: Machine) -> None:
     state["command_latency"] = bus.command_latency * TICKS
     state["command_time"] = bus.command_interval * TICKS, bus.coherent_interval * TICKS
     state["list_element"] = machine.mfc.list_element * TICKS
-    state["ports"] = 1 << np.arange(STOPS)
 
 
 def _set_routes(state: Record, machine: Machine, stops: int) -> None:
@@ -126,18 +138,19 @@ def _set_memory(state: Record, machine: Machine) -> None:
     line_time = LINE / given.bandwidth * machine.chip.clock * TICKS
     read, write = (math.ceil(line_time / share) for share in (given.read_efficiency, given.write_efficiency))
     memory["line_time"] = read, write
-    memory["write_buffer"] = given.write_buffer * write
-    memory["banks"], memory["batch"] = given.banks, given.batch
-    for name in ("read_latency", "write_latency", "partial_write", "bank_busy", "turnaround"):
+    memory["data_time"] = given.read_latency * TICKS, -given.write_buffer * write
+    memory["acknowledgement"] = 0, given.write_latency * TICKS
+    memory["bank_mask"], memory["batch"] = given.banks - 1, given.batch
+    for name in ("partial_write", "bank_busy", "turnaround"):
         memory[name] = getattr(given, name) * TICKS
     # A what-if memory that is faster than a port gets more ports, or its bandwidth would change nothing.
-    ports = min(math.ceil(state["slot_time"] / min(read, write)), _MOST_MEMORY_PORTS)
-    state["ports"][MEMORY_STOP] |= ((1 << (ports - 1)) - 1) << STOPS
+    memory["ports"] = min(math.ceil(state["slot_time"] / min(read, write)), _MOST_MEMORY_PORTS)
 
 
 def _set_requesters(state: Record, machine: Machine, spe_stops: list[int], ppe_stop: int) -> None:
     spes, requesters = len(spe_stops), state["requesters"]
-    state["requester_count"] = count = spes + PPE_THREADS
+    count = spes + PPE_THREADS
+    state["leaves"] = 1 << (count - 1).bit_length()
     state["due"] = NEVER << 5
     requesters["next_event"] = NEVER
     requesters["stop"][:count] = spe_stops + [ppe_stop] * PPE_THREADS
@@ -148,11 +161,11 @@ def _set_requesters(state: Record, machine: Machine, spe_stops: list[int], ppe_s
     requesters["setup"][spes:count] = TICKS
 
 
-def _calendar_size(state: Record) -> int:
-    """Enough slots for the furthest booking, when every request in flight waits for the slowest resource."""
+def _calendar_sheets(state: Record) -> int:
+    """Enough for the furthest booking, when every request in flight waits for the slowest resource."""
     memory = state["memory"]
     channel = memory["line_time"].max() + memory["partial_write"] + memory["turnaround"]
     slowest = max(channel, memory["bank_busy"], state["command_time"].max()) + state["slot_time"]
-    requests = state["requesters"]["outstanding"].sum() + memory["write_buffer"] // memory["line_time"][1]
-    furthest = requests * slowest + state["command_latency"] + memory["read_latency"]
-    return min(1 << int(furthest // state["slot_time"] + 1).bit_length(), _LARGEST_CALENDAR)
+    requests = state["requesters"]["outstanding"].sum() - memory["data_time"][1] // memory["line_time"][1]
+    furthest = requests * slowest + state["command_latency"] + memory["data_time"][0]
+    return min(1 << int(furthest // (64 * state["slot_time"]) + 2).bit_length(), _MOST_SHEETS)

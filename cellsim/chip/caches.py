@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellsim.chip.buffer import Allocation, Buffer
-from cellsim.chip.native import Record, address_of, array_at, compiled, entry_point, inner, layout, new_record
+from cellsim.chip.buffer import PLACE, Allocation, Buffer
+from cellsim.chip.native import Record, array_at, compiled, entry_point, inner, layout, new_record
 from cellsim.chip.packets import LINE
 from cellsim.machine import Machine
 
@@ -37,18 +37,23 @@ class Caches:
         state["capacity"] = state["entered"] = machine.ppe.l1 // LINE, machine.ppe.l2 // LINE
         self._counts = state.base.view(np.int64)[: len(Misses._fields)]
         self._walk = entry_point(_walk)
-        self._entries: dict[Allocation, int] = {}
 
     def use(self, buffer: Buffer, loads: int, stores: int, scattered: bool) -> int:
         """Account for a kernel's accesses to one argument. Return nonzero if there are misses to `collect`."""
-        rows = 1 if buffer.contiguous else buffer.shape[0]
-        start, size = buffer.pointer - buffer.allocation.pointer, buffer.dtype.itemsize
-        shape = start, buffer.nbytes // rows, buffer.stride, rows, size
-        return self._walk(self._state, self._table(buffer.allocation), *shape, loads, stores, scattered)
+        rows = 1 if buffer.extent >= 0 else buffer.shape[0]
+        allocation, size = buffer.allocation, buffer.dtype.itemsize
+        if allocation.cached is None:
+            allocation.enter_caches()
+        start, width = buffer.pointer - allocation.pointer, buffer.nbytes // rows
+        return self._walk(
+            self._state, allocation.place, start, width, buffer.stride, rows, size, loads, stores, scattered
+        )
 
     def use_byte(self, allocation: Allocation, byte: int, store: bool) -> int:
         """As `use`, for one load or store at a known place."""
-        return self._walk(self._state, self._table(allocation), byte, 1, 1, 1, 1, not store, store, True)
+        if allocation.cached is None:
+            allocation.enter_caches()
+        return self._walk(self._state, allocation.place, byte, 1, 1, 1, 1, not store, store, True)
 
     def collect(self) -> Misses:
         """The misses since the last call."""
@@ -61,18 +66,11 @@ class Caches:
         if allocation.cached is not None and size:
             allocation.cached[start // LINE : (start + size - 1) // LINE + 1] = 0
 
-    def _table(self, allocation: Allocation) -> int:
-        table = self._entries.get(allocation)
-        if table is None:
-            allocation.cached = np.zeros((len(allocation.data) // LINE + 1, 2), np.int64)
-            table = self._entries[allocation] = address_of(allocation.cached)
-        return table
-
 
 @compiled
 def _walk(
     state: int,
-    table: int,
+    place: int,
     start: int,
     width: int,
     stride: int,
@@ -84,6 +82,7 @@ def _walk(
 ) -> int:
     """Pass the accesses to `rows` rows of `width` bytes, with elements of `size` bytes, through the caches."""
     caches = array_at(state, 1, _CACHES)[0]
+    table = array_at(place, 1, PLACE)[0].cached
     entries = array_at(table, ((start + rows * stride + width) // LINE + 1, 2), np.int64)
     accesses, lines = max(loads, stores), rows * -(-width // LINE)
     if not lines:

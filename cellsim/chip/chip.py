@@ -43,7 +43,7 @@ class Chip:
             raise ProgramError(f"cannot write these values to {buffer!r}: {error}") from None
 
     def read(self, buffer: Buffer) -> NDArray[Any]:
-        """A copy of a buffer in main memory, before or after the run."""
+        """A copy of a buffer, before or after the run. A local store keeps those of its last program."""
         return self._host_view(buffer).copy()
 
     def run(self, main: Program, *arguments: Any) -> Run:
@@ -63,7 +63,6 @@ class Chip:
             self._running = False
             units, threads.units = threads.units, {}  # without this cycle, memory is freed with the chip
         cycles, startup = max(job.unit.now, fabric.bus.last_finish), threads.startup_cycles
-        commands = sum(element.queue.issued + element.proxy_queue.issued for element in threads.elements)
         in_order = sorted(units.values(), key=lambda unit: unit._clock.rank)
         return Run(
             result=job.result,
@@ -72,7 +71,7 @@ class Chip:
             seconds=cycles / (self.machine.chip.clock * 1e9),
             host_seconds=time.perf_counter() - started - fabric.compile_seconds,
             units={unit.name: unit._account(cycles, startup) for unit in in_order},
-            traffic=fabric.bus.traffic(commands),
+            traffic=fabric.bus.traffic(),
         )
 
     def _host_view(self, buffer: Buffer) -> NDArray[Any]:
@@ -80,6 +79,6 @@ class Chip:
             raise ProgramError(
                 "the host cannot reach memory during a run; use a kernel, a DMA, load or store"
             )
-        if problem := misplaced(buffer, self.memory.space):
-            raise ProgramError(f"the host reaches only this chip's main memory: {problem}")
+        if problem := misplaced(buffer, self.memory.space, anywhere=True):
+            raise ProgramError(f"the host cannot reach it: {problem}")
         return contents(buffer)

@@ -1,12 +1,8 @@
-"""The kinds of DMA command: what each gives to the bus, and what happens when it arrives."""
+"""DMA commands that need Python: what each gives to the bus, and what happens when it arrives."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from cellsim.chip import rules
 from cellsim.chip.buffer import Buffer, Knowledge, contents
@@ -14,183 +10,159 @@ from cellsim.chip.channels import Mailbox, Signal
 from cellsim.chip.fabric import Fabric
 from cellsim.chip.listener import Dma
 from cellsim.chip.native import address_of
-from cellsim.chip.packets import MEMORY_STOP, PIECE
+from cellsim.chip.packets import MEMORY_STOP
 from cellsim.chip.races import Order, merged
 from cellsim.chip.shadow import READ
 
-Finished = Callable[[int], None]
 
-
-class Command(Order):
-    """An entry of a DMA queue. The queue fills in the order, `issuer`, `issued` and `tag`."""
-
-    __slots__ = ("issued", "issuer", "tag")
+class Command:
+    """An entry of a DMA queue. The queue fills in the first five attributes."""
 
     issuer: str
     issued: int
     tag: int
+    order: Order
+    id: int
+    ends: tuple[int, int, int, int, int]
+    """Whether it is a put, its peer's stop, the two host addresses, and the remote simulated address."""
+    moved: tuple[int, int, int]
+    """Its bytes and, for a list, the address and the count of its pieces."""
+    stalls = False
 
     def prepare(self, fabric: Fabric) -> None:
         """Do what is due at the moment of issue."""
 
-    def start(self, fabric: Fabric, requester: int, cycle: int, finished: Finished) -> None:
-        """Hand the command to the bus."""
+    def land(self, fabric: Fabric, cycle: int) -> None:
+        """Take effect, now that the bus has finished."""
         raise NotImplementedError
 
-    def land(self, fabric: Fabric, cycle: int) -> bool:
-        """Take effect, now that the bus has finished. Return False for a list that has only stalled."""
-        raise NotImplementedError
-
-    def _report(self, fabric: Fabric, cycle: int, operation: str, ends: tuple[str, str], size: int) -> None:
+    def _report(self, fabric: Fabric, cycle: int, operation: str, source: str, target: str) -> None:
         for listener in fabric.listeners:
-            listener.dma(Dma(self.issuer, operation, self.tag, *ends, "", size, self.issued, cycle, ()))
+            listener.dma(
+                Dma(
+                    self.issuer,
+                    operation,
+                    self.tag,
+                    source,
+                    target,
+                    "",
+                    self.moved[0],
+                    self.issued,
+                    cycle,
+                    (),
+                )
+            )
 
 
 class Copy(Command):
-    """A get or a put."""
+    """A legal get or put."""
 
-    __slots__ = ("count", "knowledge", "local", "operation", "peer", "pieces", "put", "remote", "size")
+    _knowledge: Knowledge | None = None
 
-    def __init__(self, operation: str, put: bool, local: Buffer, remote: Buffer, peer: int) -> None:
-        self.operation, self.put, self.local, self.remote, self.peer = operation, put, local, remote, peer
-        self.size = local.nbytes
-        self.pieces = self.count = 0
-        self.knowledge: Knowledge | None = None
+    def __init__(self, operation: str, put: bool, local: Buffer, remote: Buffer) -> None:
+        assert remote.allocation.space is not None
+        self._operation, self._put, self._local, self._remote = operation, put, local, remote
+        self._source, self._target = (local, remote) if put else (remote, local)
+        self.ends = put, remote.allocation.space.stop, local.pointer, remote.pointer, remote.address
+        self.moved = local.nbytes, 0, 0
 
     def prepare(self, fabric: Fabric) -> None:
         if races := fabric.races:
-            put, local, remote = self.put, self.local, self.remote
             races.command(
-                self, races.site(self.operation), put, local, remote, self.size, self.pieces, self.count
+                self.order, races.site(self._operation), self._put, self._local, self._remote, self.moved
             )
-            if (remote if put else local).allocation.volatile:
-                self.knowledge = races.share_through(self)
+            if self._target.allocation.volatile:
+                self._knowledge = races.share_through(self.order)
 
-    def start(self, fabric: Fabric, requester: int, cycle: int, finished: Finished) -> None:
-        remote = self.remote
-        pointer, allocation = remote.pointer, remote.allocation
-        address = allocation.address + pointer - allocation.pointer
-        local, size, pieces, count = self.local.pointer, self.size, self.pieces, self.count
-        fabric.bus.submit(
-            finished, requester, cycle, self.put, self.peer, local, pointer, address, size, pieces, count, 0
-        )
-
-    def land(self, fabric: Fabric, cycle: int) -> bool:
-        source, target = (self.local, self.remote) if self.put else (self.remote, self.local)
-        read, written = source.allocation, target.allocation
+    def land(self, fabric: Fabric, cycle: int) -> None:
+        read, written = self._source.allocation, self._target.allocation
         if read.volatile and fabric.races:
-            fabric.races.learn(self.unit, read.published)
+            fabric.races.learn(self.order.unit, read.published)
         if written.volatile:
-            written.published = merged(written.published, self.knowledge)
-        if written.cached is not None or (written.volatile and self.put and self.peer == MEMORY_STOP):
+            written.published = merged(written.published, self._knowledge)
+        if written.space is fabric.memory and (written.volatile or written.cached is not None):
             for start, size in self._written():
-                fabric.overwritten(written, start, size, self.unit, cycle)
+                fabric.overwritten(written, start, size, self.order.unit, cycle)
         for listener in fabric.listeners:
             payload = tuple(written.data[start : start + size] for start, size in self._written())
-            names = source.owner, target.owner, target.name
-            listener.dma(
-                Dma(self.issuer, self.operation, self.tag, *names, self.size, self.issued, cycle, payload)
-            )
-        return True
+            names = self._operation, self.tag, read.owner, written.owner, written.name
+            listener.dma(Dma(self.issuer, *names, self.moved[0], self.issued, cycle, payload))
 
     def _written(self) -> list[tuple[int, int]]:
         """The start in its allocation, and the size, of each run of bytes that the command writes."""
-        target = self.remote if self.put else self.local
-        return [(target.pointer - target.allocation.pointer, self.size)]
+        return [(self._target.pointer - self._target.allocation.pointer, self.moved[0])]
 
 
 class ListCopy(Copy):
     """A list get or put. It runs in stretches, each up to an element that stalls."""
 
-    __slots__ = ("_done", "_near", "_stretch", "_table", "elements")
-
-    def __init__(self, put: bool, local: Buffer, remote: Buffer, peer: int, elements: Buffer) -> None:
-        super().__init__("put_list" if put else "get_list", put, local, remote, peer)
-        self.elements = elements
-        self._done = self._near = 0
+    def __init__(self, put: bool, local: Buffer, remote: Buffer, elements: Buffer) -> None:
+        super().__init__("put_list" if put else "get_list", put, local, remote)
+        self._elements = elements
+        self._words = np.zeros(len(rules.STRETCH) + 3 * len(elements), np.int64)
+        """A `rules.STRETCH`, and then the pieces."""
+        self._done = 0
 
     def prepare(self, fabric: Fabric) -> None:
         """Read the next stretch of elements."""
-        self._stretch = stretch = self._unroll(fabric)
-        self._done += len(stretch)
-        if races := fabric.races:
-            site = races.site(self.operation)
-            races.access(self.unit, READ, site, stretch)
-            races.command(self, site, True, stretch, None, stretch.nbytes)
-        super().prepare(fabric)
-
-    def _unroll(self, fabric: Fabric) -> Buffer:
-        rest, remote = self.elements[self._done :], self.remote
-        table: NDArray[Any] = np.zeros(len(rest), PIECE)
-        below = remote.allocation.pointer - remote.pointer
-        bounds = self._near, self.local.nbytes, remote.pointer, below, below + len(remote.allocation.data)
-        done, rule = divmod(fabric.unroll_list(rest.pointer, len(rest), address_of(table), *bounds), 8)
+        elements, remote, state, first = self._elements, self._remote, address_of(self._words), self._done
+        if problem := rules.freed(elements, self._local, remote):
+            raise rules.illegal(self.issuer, self._operation, self._local, remote, problem)
+        pieces, below = state + rules.STRETCH.itemsize, remote.allocation.pointer - remote.pointer
+        bounds = self._local.nbytes, remote.pointer, below, below + len(remote.allocation.data)
+        rule = fabric.unroll_list(state, elements.pointer, len(elements), pieces, *bounds)
+        _, self._done, count, size, self.stalls = self._words[: len(rules.STRETCH)].tolist()
+        self.moved, self._stretch = (size, pieces, count), elements[first : self._done + bool(rule)]
+        if races := fabric.races:  # the SPU must know that the elements are there, and then leave them alone
+            site = races.site(self._operation)
+            races.access(self.order.unit, READ, site, self._stretch)
+            races.command(self.order, site, True, self._stretch, None, (self._stretch.nbytes, 0, 0))
         if rule:
-            if races := fabric.races:  # an element that has not arrived is a race, whatever it says
-                races.access(self.unit, READ, races.site(self.operation), rest[: done + 1])
-            size, offset = contents(rest)[done].tolist()
-            element = f"element {self._done + done} has size {size & ~rules.STALL} and offset {offset}"
+            size, offset = contents(elements)[self._done].tolist()
+            element = f"element {self._done} has size {size & ~rules.STALL} and offset {offset}"
             raise rules.illegal(
-                self.issuer, self.operation, self.local, remote, f"{element}: {rules.BROKEN[rule]}"
+                self.issuer, self._operation, self._local, remote, f"{element}: {rules.BROKEN[rule]}"
             )
-        sizes = table["size"]
-        self._table = table if np.count_nonzero(sizes) == len(table) else table[sizes > 0]
-        self.size, self.pieces, self.count = int(sizes.sum()), address_of(self._table), len(self._table)
-        if self.count:
-            near, _, size = self._table[-1].item()
-            self._near = (near + size + 15) & -16
-        return rest[:done]
-
-    def land(self, fabric: Fabric, cycle: int) -> bool:
-        super().land(fabric, cycle)
-        return self._done == len(self.elements)
+        super().prepare(fabric)
 
     def settle(self, fabric: Fabric) -> None:
         """The SPU has been told of the stall, so it may use what the list has moved so far."""
         if races := fabric.races:
-            races.command(
-                self, 0, self.put, self.local, self.remote, self.size, self.pieces, self.count, True
-            )
-            races.command(self, 0, True, self._stretch, None, self._stretch.nbytes, settle=True)
+            races.command(self.order, 0, self._put, self._local, self._remote, self.moved, settle=True)
+            races.command(self.order, 0, True, self._stretch, None, (self._stretch.nbytes, 0, 0), settle=True)
 
     def _written(self) -> list[tuple[int, int]]:
         ((base, _),) = super()._written()
-        return [(base + (far if self.put else near), size) for near, far, size in self._table.tolist()]
+        pieces = self._words[len(rules.STRETCH) :].reshape(-1, 3)[: self.moved[2]].tolist()
+        return [(base + (far if self._put else near), size) for near, far, size in pieces]
 
 
 class Word(Command):
     """Four bytes for another SPE's signal register or inbound mailbox."""
 
-    __slots__ = ("_knowledge", "_register", "_target", "_word")
+    moved = (4, 0, 0)
 
-    def __init__(self, target: int, register: Mailbox | Signal, word: int) -> None:
+    def __init__(self, target: int, stop: int, register: Mailbox | Signal, word: int) -> None:
         self._target, self._register, self._word = target, register, word
+        self.ends = True, stop, 0, 0, 0
 
     def prepare(self, fabric: Fabric) -> None:
-        self._knowledge = fabric.races.share_through(self) if fabric.races else None
+        self._knowledge = fabric.races.share_through(self.order) if fabric.races else None
 
-    def start(self, fabric: Fabric, requester: int, cycle: int, finished: Finished) -> None:
-        fabric.bus.occupy(finished, requester, cycle, True, fabric.bus.spe_stops[self._target], 0, 4)
-
-    def land(self, fabric: Fabric, cycle: int) -> bool:
+    def land(self, fabric: Fabric, cycle: int) -> None:
         self._register.deliver((self._word, self._knowledge), cycle)
         if fabric.listeners:
             operation = "signal" if isinstance(self._register, Signal) else "mailbox"
-            self._report(fabric, cycle, operation, (self.issuer, f"spe{self._target}"), 4)
-        return True
+            self._report(fabric, cycle, operation, self.issuer, f"spe{self._target}")
 
 
 class CodeFetch(Command):
     """A get of part of an overlay. Code takes room and time, but has no bytes to copy."""
 
-    __slots__ = ("_size",)
+    ends = (False, MEMORY_STOP, 0, 0, 0)
 
     def __init__(self, size: int) -> None:
-        self._size = size
+        self.moved = size, 0, 0
 
-    def start(self, fabric: Fabric, requester: int, cycle: int, finished: Finished) -> None:
-        fabric.bus.occupy(finished, requester, cycle, False, MEMORY_STOP, 0, self._size)
-
-    def land(self, fabric: Fabric, cycle: int) -> bool:
-        self._report(fabric, cycle, "overlay", ("memory", self.issuer), self._size)
-        return True
+    def land(self, fabric: Fabric, cycle: int) -> None:
+        self._report(fabric, cycle, "overlay", "memory", self.issuer)

@@ -14,8 +14,8 @@ class Element:
         self._fabric, self._index = fabric, index
         self.space = Space(f"spe{index}", fabric.bus.spe_stops[index], fabric.memory.chip)
         self.store = LocalStore(self.space, fabric.machine)
-        self.queue = CommandQueue(fabric, index, self.space, proxy=False)
-        self.proxy_queue = CommandQueue(fabric, index, self.space, proxy=True)
+        self.queue = CommandQueue(fabric, index, proxy=False)
+        self.proxy_queue = CommandQueue(fabric, index, proxy=True)
         self.inbound = Mailbox(fabric.machine.spe.mailbox_depth)
         self.outbound = Mailbox(1)
         self.interrupt = Mailbox(1)
@@ -25,11 +25,9 @@ class Element:
 
     def reset(self, mapped: bool, signal_mode: str) -> None:
         """Clear out what an earlier program left."""
-        for allocation in self.store.allocations():
-            self.store.free(allocation)
+        for allocation in self.store.clear():
             if self._fabric.races:
                 self._fabric.races.forget(allocation)
-        self.store = LocalStore(self.space, self._fabric.machine)
         self._fabric.reservations.reset(self._index)
         for mailbox in (self.inbound, self.outbound, self.interrupt):
             mailbox.messages.clear()

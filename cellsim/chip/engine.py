@@ -13,7 +13,7 @@ from typing import Any
 import simpy
 from simpy.events import EventPriority
 
-from cellsim.chip.bus import Bus
+from cellsim.chip.bus import Bus, Transfer
 from cellsim.chip.listener import Listener
 from cellsim.errors import ProgramError
 
@@ -57,13 +57,18 @@ class Engine:
 
     def run(self) -> None:
         """Run until every program has ended. Raise what a program raises, or an account of a deadlock."""
-        peek, step, bus, failures = self.environment.peek, self.environment.step, self.bus, self._failures
+        peek, step, run_bus, failures = (
+            self.environment.peek,
+            self.environment.step,
+            self.bus.step,
+            self._failures,
+        )
         try:
             while not failures:
-                upcoming = min(peek(), _END_OF_TIME)
-                if bus.in_flight and bus.step(upcoming):  # type: ignore[arg-type]
+                upcoming = peek()
+                if run_bus(upcoming if upcoming < _END_OF_TIME else _END_OF_TIME):  # type: ignore[arg-type]
                     continue
-                if upcoming == _END_OF_TIME:
+                if upcoming >= _END_OF_TIME:
                     break
                 step()
             if failures:
@@ -81,7 +86,7 @@ class Engine:
         for process in self._programs.values():
             process.close()
         self._programs.clear()
-        self.bus.in_flight.clear()
+        self.bus.handlers.clear()
 
 
 class Gate:
@@ -90,15 +95,15 @@ class Gate:
     __slots__ = ("waiters",)
 
     def __init__(self) -> None:
-        self.waiters: list[tuple[Clock, Callable[[], object], Alarm]] = []
+        self.waiters: list[tuple[Clock, Callable[[], object]]] = []
 
     def changed(self, cycle: int) -> None:
         """Wake those whose condition holds now, at `cycle`."""
         waiters, self.waiters = self.waiters, []
         for waiter in waiters:
-            clock, ready, alarm = waiter
+            clock, ready = waiter
             if ready():
-                clock.wake(alarm, cycle)
+                clock.wake(cycle)
             else:
                 self.waiters.append(waiter)
 
@@ -106,13 +111,16 @@ class Gate:
 class Clock:
     """One unit's time, and what it was spent on. Of units that act in one cycle, the lowest rank is first."""
 
-    __slots__ = ("_cause", "_engine", "_environment", "_reason", "name", "now", "rank", "spent")
+    __slots__ = ("_alarm", "_cause", "_engine", "_environment", "_reason", "name", "now", "rank", "spent")
 
     def __init__(self, engine: Engine, name: str, rank: int, causes: Sequence[str]) -> None:
         self._engine, self._environment = engine, engine.environment
         self.name, self.rank = name, EventPriority(rank)
         self.now = 0
         self.spent = dict.fromkeys(causes, 0)
+        self._alarm = Alarm(
+            self._environment
+        )  # it waits for one thing at a time, so one event serves for all
         self._cause = ""
         self._reason: Callable[[], str] = str
 
@@ -131,8 +139,8 @@ class Clock:
 
     def alarm(self) -> Alarm:
         """An event at this unit's present time."""
-        environment = self._environment
-        alarm = Alarm(environment)
+        environment, alarm = self._environment, self._alarm
+        alarm.callbacks = []
         environment.schedule(alarm, self.rank, self.now - environment.now)
         return alarm
 
@@ -140,21 +148,26 @@ class Clock:
         """Let everything happen that comes before this unit's present time."""
         bus, peek = self._engine.bus, self._environment.peek
         while peek() > self.now:
-            if not (bus.in_flight and bus.step(self.now)):
+            if not bus.step(self.now):
                 return
         await self.alarm()
 
     def sleep(self, gate: Gate, ready: Callable[[], object], cause: str, reason: Callable[[], str]) -> Alarm:
         """An event for when `gate` finds `ready()` true, which it is not yet. `reason` explains a deadlock."""
-        self._cause, self._reason = cause, reason
-        alarm = Alarm(self._environment)
-        gate.waiters.append((self, ready, alarm))
-        return alarm
+        gate.waiters.append((self, ready))
+        return self.doze(cause, reason)
 
-    def wake(self, alarm: Alarm, cycle: int) -> None:
+    def doze(self, cause: str, reason: Callable[[], str]) -> Alarm:
+        """An event for when somebody calls `wake`."""
+        self._cause, self._reason = cause, reason
+        self._alarm.callbacks = []
+        return self._alarm
+
+    def wake(self, cycle: int) -> None:
         """End a sleep at `cycle`, or at once if this unit had run ahead of that."""
-        self.stall(self._cause, cycle)
-        self._environment.schedule(alarm, self.rank, self.now - self._environment.now)
+        if cycle > self.now:
+            self.stall(self._cause, cycle)
+        self._environment.schedule(self._alarm, self.rank, self.now - self._environment.now)
 
     async def until(
         self, gate: Gate, ready: Callable[[], object], cause: str, reason: Callable[[], str]
@@ -165,8 +178,8 @@ class Clock:
         while not ready():
             await self.sleep(gate, ready, cause, reason)
 
-    async def transfers(self, cause: str, requester: int, *wanted: tuple[bool, int, int, int, bool]) -> None:
-        """Occupy the bus with transfers of (put, peer, address, size, lone), and wait for them all."""
+    async def transfers(self, cause: str, requester: int, *wanted: Transfer) -> None:
+        """Occupy the bus with some transfers, and wait for them all."""
         gate, ended = Gate(), []
 
         def finished(cycle: int) -> None:
@@ -174,7 +187,7 @@ class Clock:
             gate.changed(cycle)
 
         for transfer in wanted:
-            self._engine.bus.occupy(finished, requester, self.now, *transfer)
+            self._engine.bus.occupy(finished, requester, self.now, transfer)
         await self.sleep(gate, lambda: len(ended) == len(wanted), cause, lambda: "the bus")
 
     def predicament(self) -> str:

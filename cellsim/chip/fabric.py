@@ -22,11 +22,11 @@ class Fabric:
         self.machine = machine
         self.listeners = tuple(listeners)
         self.memory = Space("memory", MEMORY_STOP, chip=object())
-        self.bus = Bus(machine)
+        self.races = RaceChecker(machine.chip.spes) if check_races else None
+        self.bus = Bus(machine, self.memory.chip, self.races.address if self.races else 0)
         self.engine = Engine(self.bus, self.listeners)
         self.caches = Caches(machine)
         self.reservations = Reservations(machine, self.bus)
-        self.races = RaceChecker(machine.chip.spes) if check_races else None
         self.unroll_list = entry_point(unroll_list)
         self.compile_seconds = 0.0
         """Host time spent compiling kernels or loading them, which is not part of the simulation."""

@@ -5,9 +5,10 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
 from cellsim.chip.buffer import Allocation, Buffer, Shape, Space, dense, element_type, extents_of
+from cellsim.chip.native import address_of
 from cellsim.chip.packets import LINE
 from cellsim.errors import InputError, ProgramError
 from cellsim.machine import Machine
@@ -16,6 +17,13 @@ from cellsim.machine import Machine
 def whole_lines(size: int) -> int:
     """`size` rounded up to the 128 bytes in which all space is given out."""
     return -(-size // LINE) * LINE
+
+
+def zeroed_lines(size: int) -> tuple[NDArray[np.uint8], int]:
+    """Host bytes that start on a line, and their address. Their pages are not touched until they are used."""
+    padded = np.zeros(size + LINE, np.uint8)
+    start = -address_of(padded) % LINE
+    return padded[start : start + size], address_of(padded) + start
 
 
 def _request(name: str, shape: Shape, dtype: DTypeLike) -> tuple[tuple[int, ...], np.dtype[Any], int]:
@@ -32,6 +40,7 @@ class MainMemory:
         self.space = space
         self._size = size
         self._used = 0
+        self._allocations: list[Allocation] = []  # kept, since commands in flight know only their addresses
 
     @property
     def free_bytes(self) -> int:
@@ -49,11 +58,12 @@ class MainMemory:
                 f"of {self._size:,} are free (memory.size)"
             )
         try:
-            allocation = Allocation(name, self.space, self._used, size, volatile)
+            allocation = Allocation(name, self.space, self._used, *zeroed_lines(size), volatile)
         except MemoryError:
             raise InputError(
                 f"{name!r} needs {size:,} bytes, which is more than this host can give"
             ) from None
+        self._allocations.append(allocation)
         self._used += whole_lines(size)
         return dense(allocation, allocation.pointer, kind, extents)
 
@@ -71,11 +81,13 @@ class LocalStore:
     def __init__(self, space: Space, machine: Machine) -> None:
         self.space = space
         self._size = machine.spe.local_store
+        self._bytes, self._pointer = zeroed_lines(self._size)
         stack = whole_lines(machine.spe.stack)
         self._blocks = [
             _Block(0, whole_lines(machine.spe.program), "program", None),
             _Block(self._size - stack, stack, "stack", None),
         ]
+        self._at_start = list(self._blocks)
 
     @property
     def free_bytes(self) -> int:
@@ -86,7 +98,10 @@ class LocalStore:
         """A buffer of zeros in the first gap that is large enough."""
         extents, kind, size = _request(name, shape, dtype)
         label = f"buffer {name!r}"
-        allocation = Allocation(name, self.space, self._find_gap(label, size), size, volatile)
+        address = self._find_gap(label, size)
+        data = self._bytes[address : address + size]
+        data.fill(0)
+        allocation = Allocation(name, self.space, address, data, self._pointer + address, volatile)
         self._insert(_Block(allocation.address, whole_lines(size), label, allocation))
         return dense(allocation, allocation.pointer, kind, extents)
 
@@ -97,11 +112,15 @@ class LocalStore:
     def free(self, allocation: Allocation) -> None:
         """Give back a buffer's room. Any later use of the buffer is an error."""
         self._blocks = [block for block in self._blocks if block.allocation is not allocation]
-        allocation.space = None
+        allocation.free()
 
-    def allocations(self) -> list[Allocation]:
-        """The buffers in the store."""
-        return [block.allocation for block in self._blocks if block.allocation]
+    def clear(self) -> list[Allocation]:
+        """Free all that a program has put in the store, and return its buffers."""
+        allocations = [block.allocation for block in self._blocks if block.allocation]
+        for allocation in allocations:
+            allocation.free()
+        self._blocks = list(self._at_start)
+        return allocations
 
     def _insert(self, block: _Block) -> None:
         bisect.insort(self._blocks, block, key=lambda entry: entry[:2])

@@ -1,19 +1,29 @@
-"""An MFC's command queue: its depth, tags, fences and barriers. The bus unrolls what the queue releases."""
+"""Python's side of an MFC's command queue: who waits on it, and the commands that need attention."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 
-from cellsim.chip.buffer import Buffer, Space
-from cellsim.chip.commands import Command, Copy, ListCopy
+import numpy as np
+
+from cellsim.chip import queues
+from cellsim.chip.bus import PPE_THREADS
+from cellsim.chip.commands import Command, ListCopy
 from cellsim.chip.engine import Alarm, Clock, Gate
 from cellsim.chip.fabric import Fabric
-from cellsim.chip.races import first_lane
-from cellsim.chip.rules import LARGEST_DMA, check_transfer, whole_number
+from cellsim.chip.races import Order, first_lane
+from cellsim.chip.rules import whole_number
 from cellsim.chip.shadow import TAGS
 
 OVERLAY_TAG = TAGS
 """The overlay manager has a tag of its own, so that programs keep all theirs."""
 _PROXY_TAGS = 16
+_ANY_COMMAND = -1
+
+BUSY, ISSUED, _COUNT, _WATCH, _AFTER_ALL, _LIVE, _BARRIER_ALL, _AFTER = (
+    (queues.QUEUE.names or ()).index(name)
+    for name in ("busy", "issued", "count", "watch", "after_all", "live", "barrier_all", "after")
+)
+"""Places in `CommandQueue.words`."""
 
 
 def tags_in(mask: int) -> tuple[int, ...]:
@@ -24,92 +34,85 @@ def tags_in(mask: int) -> tuple[int, ...]:
 class CommandQueue(Gate):
     """The SPU's queue, or the proxy queue through which the PPE uses the same MFC."""
 
-    def __init__(self, fabric: Fabric, spe: int, space: Space, proxy: bool) -> None:
+    def __init__(self, fabric: Fabric, spe: int, proxy: bool) -> None:
         super().__init__()
-        self._fabric, self._spe, self._space = fabric, spe, space
-        self._lanes = first_lane(spe, proxy)
-        self.depth = fabric.machine.mfc.proxy_queue if proxy else fabric.machine.mfc.queue
-        self.tags = _PROXY_TAGS if proxy else TAGS
-        self.issued = 0
-        """How many commands it has taken, which is the serial of the last."""
-        self.commands: list[Command] = []
-        """Those that have not finished, oldest first."""
-        self.busy = 0
-        """A bit for each tag that has such commands."""
+        self._fabric, self._bus, self._spe = fabric, fabric.bus, spe
+        self.number = 3 * spe + (queues.PROXY_QUEUE if proxy else queues.SPU_QUEUE)
+        self.lanes = first_lane(spe, proxy)
+        self._depth = fabric.machine.mfc.proxy_queue if proxy else fabric.machine.mfc.queue
+        self._tags = _PROXY_TAGS if proxy else TAGS
+        record = fabric.bus.queues[self.number : self.number + 1]
+        record["depth"], record["unit"], record["lanes"] = self._depth, PPE_THREADS + spe, self.lanes
+        self.words = record.view(np.int64).data
+        """Its `queues.QUEUE`, in the form that is quickest to read one field of."""
         self.stalled: list[ListCopy] = []
         """Lists that have stalled, of which the SPU has not been told."""
         self._paused: list[ListCopy] = []
-        self._held: list[Command] = []
-        self._counts = [0] * (TAGS + 1)
-        self._barriers = [0] * (TAGS + 1)
-        self._barrier_all = 0
+        self._sleeper: Clock | None = None
+        fabric.bus.handlers[queues.WATCHED + self.number] = self._progressed
+
+    @property
+    def busy(self) -> int:
+        """A bit for each tag that has commands left."""
+        return self.words[BUSY]
 
     def has_room(self) -> bool:
         """Whether it can take another command."""
-        return len(self.commands) < self.depth
-
-    def copy(self, unit: str, put: bool, local: Buffer, remote: Buffer) -> Copy:
-        """A get or put, if it is legal."""
-        operation = "put" if put else "get"
-        plain = (
-            type(local) is type(remote) is Buffer
-            and local.allocation.space is self._space
-            and local.nbytes == remote.nbytes <= LARGEST_DMA
-            and not (local.nbytes | local.pointer | remote.pointer) & 15
-            and local.contiguous
-            and remote.contiguous
-        )
-        home = remote.allocation.space if plain else None
-        if home is None or home.chip is not self._space.chip:
-            check_transfer(unit, operation, self._space, local, remote)
-            home = remote.allocation.space
-            assert home is not None
-        return Copy(operation, put, local, remote, home.stop)
+        return self.words[_COUNT] < self._depth
 
     def tag(self, unit: str, tag: int) -> int:
         """`tag`, if this queue has it."""
-        return (
-            tag if type(tag) is int and 0 <= tag < self.tags else whole_number(unit, "a tag", tag, self.tags)
-        )
+        return whole_number(unit, "a tag", tag, self._tags)
 
     def mask(self, unit: str, tags: Iterable[int]) -> int:
         """A bit for each of `tags`."""
-        mask = 0
-        for tag in tags:
-            mask |= 1 << self.tag(unit, tag)
-        return mask
+        return sum({1 << self.tag(unit, tag) for tag in tags})
 
     def enqueue(self, clock: Clock, command: Command, tag: int, fence: bool, barrier: bool) -> None:
         """Take a command, for which there is room, at the present time of its issuer."""
-        earlier = self.issued
-        self.issued = command.serial = earlier + 1
-        command.unit, command.issuer, command.issued = clock.rank, clock.name, clock.now
-        command.tag, command.lane = tag, self._lanes + tag
-        command.after = earlier if fence or barrier else self._barriers[tag]
-        command.after_all = self._barrier_all
+        words, bus = self.words, self._bus
+        after = words[ISSUED] if fence or barrier else words[_AFTER + tag]
+        command.order = Order(clock.rank, self.lanes + tag, words[ISSUED] + 1, after, words[_AFTER_ALL])
+        command.issuer, command.issued, command.tag = clock.name, clock.now, tag
         command.prepare(self._fabric)
-        if barrier:
-            self._barriers[tag] = earlier
-        if (command.after or command.after_all) and self._must_wait(command):
-            self._held.append(command)
-        else:
-            self._start(command, clock.now)
-        self.commands.append(command)
-        self._counts[tag] += 1
-        self.busy |= 1 << tag
+        options = (
+            queues.BARRIER if barrier else queues.FENCE if fence else 0
+        ) | queues.STALLS * command.stalls
+        command.id = bus.enqueue(
+            bus.address, self.number, clock.now, tag, options, *command.ends, *command.moved
+        )
+        bus.handlers[command.id] = partial(self._finished, command)
 
     def barrier(self) -> None:
         """Hold back all later commands, whatever their tags, until the earlier ones have finished."""
-        self._barrier_all = self.issued
+        self.words[_AFTER_ALL], self.words[_BARRIER_ALL] = self.words[ISSUED], self.words[_LIVE]
 
     def all_done(self, clock: Clock, mask: int, cause: str = "dma_wait") -> Alarm:
-        """An event for when no command has a tag in `mask`, as some have now."""
-        return clock.sleep(self, lambda: not self.busy & mask, cause, partial(self.predicament, mask))
+        """For the SPU: an event for when no command has a tag in `mask`, as some have now."""
+        self.words[_WATCH], self._sleeper = mask, clock
+        return clock.doze(cause, self._awaited)
+
+    async def until(
+        self, clock: Clock, ready: Callable[[], object], cause: str, reason: Callable[[], str]
+    ) -> None:
+        """`Clock.until`, for any condition on this queue."""
+        if ready():
+            await clock.catch_up()
+        while not ready():
+            await self.change(clock, ready, cause, reason)
+
+    def change(
+        self, clock: Clock, ready: Callable[[], object], cause: str, reason: Callable[[], str]
+    ) -> Alarm:
+        """`Clock.sleep`, for any condition on this queue."""
+        self.words[_WATCH] = _ANY_COMMAND
+        return clock.sleep(self, ready, cause, reason)
 
     def observe(self, clock: Clock, tags: Iterable[int]) -> None:
         """A unit has seen that `tags` have no commands left."""
         if races := self._fabric.races:
-            races.waited(clock.rank, self._lanes, tags, self.issued)
+            for tag in tags:
+                races.cells[clock.rank][self.lanes + int(tag)] = self.words[ISSUED]
 
     def report_stalls(self) -> tuple[int, ...]:
         """The tags of the lists that have stalled since the last report."""
@@ -126,7 +129,9 @@ class CommandQueue(Gate):
             self._paused.remove(command)
             command.issued = cycle
             command.prepare(self._fabric)
-            self._start(command, cycle)
+            self._bus.resume(
+                self._bus.address, command.id, cycle, queues.STALLS * command.stalls, *command.moved
+            )
         return bool(lists)
 
     def predicament(self, mask: int = -1) -> str:
@@ -137,33 +142,22 @@ class CommandQueue(Gate):
         ]
         return f"tag {tags} of spe{self._spe}'s MFC{''.join(stalls)}"
 
-    def _must_wait(self, command: Command) -> bool:
-        return any(
-            other.serial <= command.after_all or (other.serial <= command.after and other.tag == command.tag)
-            for other in self.commands
-        )
-
-    def _start(self, command: Command, cycle: int) -> None:
-        command.start(self._fabric, self._spe, cycle, partial(self._finished, command))
+    def _awaited(self) -> str:
+        return self.predicament(self.words[_WATCH])
 
     def _finished(self, command: Command, cycle: int) -> None:
-        if command.land(self._fabric, cycle):
-            self.commands.remove(command)
-            self._counts[command.tag] -= 1
-            if not self._counts[command.tag]:
-                self.busy ^= 1 << command.tag
-            if self._held:
-                self._release(cycle)
-        else:
+        command.land(self._fabric, cycle)
+        if command.stalls:
             assert isinstance(command, ListCopy)
             self.stalled.append(command)
-        if self.waiters:
-            self.changed(cycle)
+        self._progressed(cycle)
 
-    def _release(self, cycle: int) -> None:
-        held, self._held = self._held, []
-        for command in held:
-            if self._must_wait(command):
-                self._held.append(command)
-            else:
-                self._start(command, max(cycle, command.issued))
+    def _progressed(self, cycle: int) -> None:
+        words = self.words
+        if self._sleeper:
+            if not words[BUSY] & words[_WATCH]:
+                self._sleeper.wake(cycle)
+                words[_WATCH], self._sleeper = 0, None
+        elif self.waiters:
+            self.changed(cycle)
+            words[_WATCH] = _ANY_COMMAND if self.waiters else 0

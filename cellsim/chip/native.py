@@ -1,10 +1,11 @@
 """What the chip's Numba code needs beyond Numba itself: raw host memory, and calls that cost little.
 
-Each compiled model keeps its state in one NumPy record, and is called with its address. Numba notices
-a change only in the file of a cached function, so a model's compiled functions all stay in one file.
+Each compiled model keeps its state in one NumPy record, and is called with that record's address.
 """
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -18,10 +19,15 @@ Record = Any
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _BYTE_POINTER = ir.IntType(8).as_pointer()
+_COMPILED_FILES = ("buffer", "caches", "native", "packets", "queues", "rules", "shadow")
+_SOURCES = b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _COMPILED_FILES)
+_VERSION = hashlib.sha256(_SOURCES).hexdigest()[:12]
 
 
 def compiled(function: _F) -> _F:
     """Compile on first use, and keep the result on disk."""
+    # Numba's cache notices a change only in the function's own file, but it files the code by this name.
+    function.__qualname__ += f"_{_VERSION}"
     return cast(_F, numba.njit(cache=True, error_model="numpy")(function))
 
 
@@ -74,7 +80,7 @@ def _lowest_bit(typing_context: Any, mask: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.cttz(values[0], ir.Constant(ir.IntType(1), 0))
 
-    return types.uint64(types.int64), generate
+    return types.int64(types.int64), generate
 
 
 _pointer_to = intrinsic(_as_pointer)
@@ -88,3 +94,9 @@ lowest_bit = intrinsic(_lowest_bit)
 def array_at(address: int, shape: int | tuple[int, int], kind: Any) -> Record:
     """The array at a host address."""
     return numba.carray(_pointer_to(address), shape, kind)
+
+
+@inner
+def index(number: int) -> Any:
+    """A subscript that is known not to be negative, which spares Numba's test for that."""
+    return np.uint64(number)

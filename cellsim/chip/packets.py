@@ -6,57 +6,61 @@ goes to memory, and then a ring with the ports at both ends. The first three ser
 next-free time describes them. Data can reach the rings in any order, so those keep a calendar of slots, each
 as long as one packet, in which a later request can fill an earlier gap.
 
-Times are in ticks. `bus.py` fills in the constants.
+Times are in ticks. `bus.py` fills in the constants, and `queues.py` feeds in the transfers.
 """
 
 import numpy as np
 
-from cellsim.chip.native import Record, array_at, compiled, inner, layout, lowest_bit, move_bytes
+from cellsim.chip.native import Record, array_at, index, inner, layout, lowest_bit, move_bytes
 
 LINE = 128
 TICKS = 256
 """Ticks in a core cycle."""
 NEVER = 1 << 56
 MEMORY_STOP = 0
-STOPS, RINGS, REQUESTERS = 20, 8, 18
-ID_BITS = 11
-"""A transfer's id is 64 x its requester + its entry."""
+STOPS, RINGS, REQUESTERS, ENTRIES = 20, 8, 18, 64
 ONE_TRANSFER = 1 << STOPS
 """A ring's word in a slot has a bit for each segment in use, and above them the count of its transfers."""
 
 PIECE = layout("near far size")
 """One element of a list: its offsets from the transfer's two ends, and its size."""
 
-_QUEUED, _DECODING, _STARTED = range(3)
 _TRANSFER = layout(
-    "state time put peer lone "  # `time` is that of its next step, or when its last packet so far is done
-    "local remote address size pieces count "  # as submitted
+    "put lone to_memory source target "  # a `lone` transfer has one request in flight at a time
+    "local remote address size pieces count "  # host addresses, 0 to move no bytes; the simulated remote one
+    "time decoded "  # `time` is that of its next step, or when its last packet so far is done
     "piece near far left first last"  # progress; `first` and `last` are the ends of the current piece
 )
 _REQUESTER = layout(
     "stop outstanding setup command_interval request_interval "
-    "used timed turn oldest "  # masks of entries in use and of those that wait for their `time`
+    "timed turn oldest "  # `timed` is a mask of the entries that wait for their `time`
     "next_event next_request decoder_free",
     ready=(np.int64, 2),  # masks of the gets and of the puts that have requests left
     later=(np.int64, 2),  # masks of the entries that have not had their turn in this round
     released=(np.int64, 64),  # when each outstanding request ends
-    transfers=(_TRANSFER, 64),
+    transfers=(_TRANSFER, ENTRIES),
 )
 _ROUTE = layout("first_ring ring_step latency next_slot packets", segments=(np.int64, 2))
 _MEMORY = layout(
-    "read_latency write_latency write_buffer partial_write banks bank_busy turnaround batch "
-    "free writing since_turn busy turns",
+    "ports partial_write bank_mask bank_busy turnaround batch free writing since_turn busy turns",
+    # Each pair is for a read and for a write.
     line_time=(np.int64, 2),
+    data_time=(np.int64, 2),  # when the data may travel, from the start of service
+    acknowledgement=(np.int64, 2),
     bytes=(np.int64, 2),
     bank_free=(np.int64, 256),
 )
-SLOT = layout("number sending receiving", rings=(np.int32, RINGS))
+SHEET = layout(
+    "number",  # a sheet of the calendar has the 64 slots from 64 x `number`
+    sending=(np.int64, STOPS),  # for each port, a bit for each slot in which it is taken
+    receiving=(np.int64, STOPS),
+    rings=(np.int32, (RINGS, 64)),
+    memory_ports=(np.int8, (2, 64)),  # how many of them are sending, and receiving
+)
 BUS = layout(
-    "requester_count rings ring_limit slot_time command_latency list_element calendar calendar_size "
-    "command_free bytes",
+    "leaves rings ring_limit slot_time command_latency list_element calendar sheets command_free bytes",
     command_time=(np.int64, 2),  # of a request to a local store, and to memory
-    due=(np.int64, REQUESTERS),  # 32 x the time of each requester's next step + its number
-    ports=(np.int64, STOPS),  # a bit for each port that a stop has
+    due=(np.int64, 64),  # a tree of minima, whose leaves are 32 x a requester's next time + its number
     ring_packets=(np.int64, RINGS),
     memory=_MEMORY,
     routes=(_ROUTE, STOPS * STOPS),
@@ -64,75 +68,69 @@ BUS = layout(
 )
 
 
-@compiled
-def submit(
-    state: int,
-    number: int,
-    cycle: int,
-    put: int,
-    peer: int,
-    local: int,
-    remote: int,
-    address: int,
-    size: int,
-    pieces: int,
-    count: int,
-    lone: int,
-) -> int:
-    """Give requester `number` a transfer with the stop `peer`, to start at `cycle`, and return its id.
-
-    `local` and `remote` are host addresses, or 0 to move no bytes; `address` is the simulated remote one.
-    A list has `count` records at `pieces`. A `lone` transfer has one request in flight at a time.
-    """
-    bus = array_at(state, 1, BUS)[0]
-    requester = bus.requesters[number]
-    entry = np.int64(lowest_bit(~requester.used))
-    transfer = requester.transfers[entry]
-    transfer.state, transfer.time = _QUEUED, cycle * TICKS + requester.setup
-    transfer.put, transfer.peer, transfer.lone = put, peer, lone
-    transfer.local, transfer.remote, transfer.address, transfer.size = local, remote, address, size
-    transfer.pieces, transfer.count, transfer.piece = pieces, count, 0
-    if count:
-        _next_piece(transfer)
-    else:
-        _begin(transfer, local or address, address, size)
-    requester.used |= 1 << entry
-    requester.timed |= 1 << entry
-    requester.next_event = min(requester.next_event, transfer.time)
-    _set_due(bus, requester, number)
-    return int(number * 64 + entry)
-
-
-@compiled
-def advance(state: int, limit: int) -> int:
-    """Run up to cycle `limit`, or until a transfer finishes. Return its cycle and id, packed, or -1."""
-    bus = array_at(state, 1, BUS)[0]
-    calendar = array_at(bus.calendar, bus.calendar_size, SLOT)
-    while True:
-        earliest = bus.due[0]
-        for other in range(1, bus.requester_count):
-            earliest = min(earliest, bus.due[other])
-        now, number = earliest >> 5, earliest & 31
-        if now > limit * TICKS:
-            return -1
-        requester = bus.requesters[number]
-        finished = -1
-        if requester.next_event <= now:
-            finished = _attend(requester, now)
-        else:
-            _request(bus, calendar, requester, now)
-        _set_due(bus, requester, number)
-        if finished >= 0:
-            _deliver(bus, requester.transfers[finished])
-            return int((now // TICKS) << ID_BITS | number * 64 + finished)
+@inner
+def aim(
+    requester: Record, transfer: Record, put: int, peer: int, local: int, remote: int, address: int
+) -> None:
+    """Set the two ends of a transfer."""
+    transfer.put, transfer.to_memory, transfer.lone = put, peer == MEMORY_STOP, 0
+    transfer.source, transfer.target = (requester.stop, peer) if put else (peer, requester.stop)
+    transfer.local, transfer.remote, transfer.address = local, remote, address
 
 
 @inner
-def _set_due(bus: Record, requester: Record, number: int) -> None:
+def fill(transfer: Record, size: int, pieces: int, count: int) -> None:
+    """Set what a transfer moves: `size` bytes, for a list in the `count` records at `pieces`."""
+    transfer.size, transfer.pieces, transfer.count, transfer.piece = size, pieces, count, 0
+    if count:
+        _next_piece(transfer)
+    else:
+        _begin(transfer, transfer.local if transfer.local else transfer.address, transfer.address, size)
+
+
+@inner
+def start(bus: Record, number: int, entry: int, cycle: int) -> None:
+    """Let requester `number` begin on a transfer at `cycle`, which the bus has not passed."""
+    requester = bus.requesters[number]
+    transfer = requester.transfers[entry]
+    transfer.decoded, transfer.time = 0, cycle * TICKS + requester.setup
+    requester.timed |= 1 << entry
+    requester.next_event = min(requester.next_event, transfer.time)
+    _reschedule(bus, requester, number)
+
+
+@inner
+def next_finished(bus: Record, limit: int) -> tuple[int, int]:
+    """Run up to cycle `limit`, or until a transfer finishes. Return its requester and entry, or an entry of -1."""
+    calendar = array_at(bus.calendar, bus.sheets, SHEET)
+    earliest = bus.due[1]
+    while earliest >> 5 <= limit * TICKS:
+        now, number = earliest >> 5, earliest & 31
+        requester = bus.requesters[index(number)]
+        if requester.next_event > now:
+            _request(bus, calendar, requester, now)
+            earliest = _reschedule(bus, requester, number)
+        else:
+            finished = _attend(requester, now)
+            earliest = _reschedule(bus, requester, number)
+            if finished >= 0:
+                _deliver(bus, requester.transfers[finished])
+                return number, finished
+    return 0, -1
+
+
+@inner
+def _reschedule(bus: Record, requester: Record, number: int) -> int:
+    """Note when a requester has its next step, and return the earliest of all."""
     due = requester.next_event
     if requester.ready[0] | requester.ready[1]:
-        due = min(due, max(requester.next_request, requester.released[requester.oldest]))
-    bus.due[number] = due << 5 | number
+        due = min(due, max(requester.next_request, requester.released[index(requester.oldest)]))
+    earliest, node = due << 5 | number, bus.leaves + number
+    while node > 1:
+        bus.due[index(node)] = earliest
+        earliest, node = min(earliest, bus.due[index(node ^ 1)]), node >> 1
+    bus.due[1] = earliest
+    return int(earliest)
 
 
 @inner
@@ -155,35 +153,32 @@ def _attend(requester: Record, now: int) -> int:
     requester.next_event = NEVER
     waiting = requester.timed
     while waiting:
-        entry = np.int64(lowest_bit(waiting))
-        bit = waiting & -waiting
+        entry, bit = lowest_bit(waiting), waiting & -waiting
         waiting ^= bit
         transfer = requester.transfers[entry]
-        if transfer.time <= now and transfer.state == _QUEUED:
-            transfer.state, transfer.time = _DECODING, max(now, requester.decoder_free)
+        if transfer.time <= now and not transfer.decoded:
+            transfer.decoded, transfer.time = 1, max(now, requester.decoder_free)
             requester.decoder_free = transfer.time + requester.command_interval
         if transfer.time <= now and transfer.left:
-            transfer.state = _STARTED
             requester.timed ^= bit
             requester.ready[transfer.put] |= bit
             requester.next_request = max(requester.next_request, now)
         elif transfer.time <= now and finished < 0:
-            finished = int(entry)
             requester.timed ^= bit
-            requester.used ^= bit
+            finished = entry
         else:
             requester.next_event = min(requester.next_event, transfer.time)
     return finished
 
 
 @inner
-def _take_turn(requester: Record) -> np.int64:
+def _take_turn(requester: Record) -> int:
     """The entry to make the next request. Gets and puts alternate, and each kind goes round its entries."""
-    put = requester.turn ^ 1 if requester.ready[requester.turn ^ 1] else requester.turn
-    ready = requester.ready[put]
-    later = ready & requester.later[put]
-    entry = np.int64(lowest_bit(later if later else ready))
-    requester.turn, requester.later[put] = put, -2 << entry
+    put = requester.turn ^ (requester.ready[index(requester.turn ^ 1)] != 0)
+    ready = requester.ready[index(put)]
+    later = ready & requester.later[index(put)]
+    entry: int = lowest_bit(later | ready * (later == 0))
+    requester.turn, requester.later[index(put)] = put, -2 << entry
     return entry
 
 
@@ -191,28 +186,25 @@ def _take_turn(requester: Record) -> np.int64:
 def _request(bus: Record, calendar: Record, requester: Record, now: int) -> None:
     """Make one bus request, and book everything that it will need."""
     entry = _take_turn(requester)
-    transfer = requester.transfers[entry]
-    put, far = transfer.put, transfer.far
+    transfer = requester.transfers[index(entry)]
+    put, far = index(transfer.put), transfer.far
     size = min(transfer.left, LINE - max(transfer.near & (LINE - 1), far & (LINE - 1)))
-    to_memory = transfer.peer == MEMORY_STOP
 
     accepted = max(now, bus.command_free)
-    bus.command_free = accepted + bus.command_time[np.int64(to_memory)]
+    bus.command_free = accepted + bus.command_time[index(transfer.to_memory)]
     sendable = served = accepted + bus.command_latency
     acknowledgement = 0
-    if to_memory:
+    if transfer.to_memory:
         memory, line = bus.memory, far & -LINE
-        served = _serve(memory, served, line, put, line < transfer.first or line + LINE > transfer.last)
-        memory.bytes[put] += size
-        if put:
-            sendable, acknowledgement = max(sendable, served - memory.write_buffer), memory.write_latency
-        else:
-            sendable = served + memory.read_latency
-    source, target = (requester.stop, transfer.peer) if put else (transfer.peer, requester.stop)
-    arrived = _carry(bus, calendar, source, target, sendable)
+        served = _serve(
+            memory, served, line, transfer.put, (line < transfer.first) | (line + LINE > transfer.last)
+        )
+        sendable, acknowledgement = max(sendable, served + memory.data_time[put]), memory.acknowledgement[put]
+    arrived = _carry(bus, calendar, transfer.source, transfer.target, sendable)
 
-    requester.released[requester.oldest] = arrived
-    requester.oldest = requester.oldest + 1 if requester.oldest + 1 < requester.outstanding else 0
+    oldest = requester.oldest
+    requester.released[index(oldest)] = arrived
+    requester.oldest = (oldest + 1) * (oldest + 1 < requester.outstanding)
     requester.next_request = arrived if transfer.lone else now + requester.request_interval
     transfer.time = max(transfer.time, max(arrived, served) + acknowledgement)
     transfer.near, transfer.far, transfer.left = transfer.near + size, far + size, transfer.left - size
@@ -230,69 +222,99 @@ def _request(bus: Record, calendar: Record, requester: Record, now: int) -> None
 
 @inner
 def _serve(memory: Record, arrival: int, line: int, put: int, partial: bool) -> int:
-    """When memory starts on a request. The controller reorders, so a busy bank holds up no other bank."""
-    start, work = max(arrival, memory.free), memory.line_time[put]
-    memory.since_turn += 1
-    if put != memory.writing and memory.since_turn >= memory.batch:
-        start = max(arrival, memory.free + memory.turnaround)
-        memory.writing, memory.since_turn = put, 0
-        memory.turns += 1
-    if put and partial:
-        work += memory.partial_write
-    memory.free = start + work
+    """When memory starts on a request. The controller reorders, so a busy bank holds up no other bank.
+
+    Conditions are multiplied in, because the host could not predict branches on them.
+    """
+    turning = (put ^ memory.writing) * (memory.since_turn >= memory.batch - 1)
+    memory.writing ^= turning
+    memory.turns += turning
+    memory.since_turn = (memory.since_turn + 1) * (1 - turning)
+    begun = max(arrival, memory.free + turning * memory.turnaround)
+    work = memory.line_time[index(put)] + put * partial * memory.partial_write
+    memory.free = begun + work
     memory.busy += work
-    bank = np.uint64(line // LINE) % np.uint64(memory.banks)
+    bank = index(line >> 7 & memory.bank_mask)
     opened = max(arrival, memory.bank_free[bank])
     memory.bank_free[bank] = opened + memory.bank_busy
-    return int(max(start, opened))
+    return int(max(begun, opened))
 
 
 @inner
 def _carry(bus: Record, calendar: Record, source: int, target: int, sendable: int) -> int:
     """Book the first slot in which both ports and a ring between them are free. Return the arrival time."""
-    route = bus.routes[np.uint64(source * STOPS + target)]
-    number = max(np.int64(np.uint64(sendable) // np.uint64(bus.slot_time)), route.next_slot)
-    while not _book(
-        bus, calendar[np.uint64(number & (bus.calendar_size - 1))], number, route, source, target
-    ):
-        number += 1
-    route.next_slot = number + 1
+    route = bus.routes[index(source * STOPS + target)]
+    slot = max(np.int64(index(sendable) // index(bus.slot_time)), route.next_slot)
+    while True:
+        sheet = calendar[index(slot >> 6 & (bus.sheets - 1))]
+        if sheet.number != slot >> 6:
+            _clear(sheet, slot >> 6, bus.rings)
+        free = ~(sheet.sending[index(source)] | sheet.receiving[index(target)]) >> (slot & 63)
+        if not free:
+            slot = (slot | 63) + 1
+            continue
+        slot += lowest_bit(free)
+        if _book_ring(bus, sheet, route, slot & 63):
+            break
+        slot += 1
+    sheet.sending[index(source)] |= _takes_last_port(bus, sheet, source, 0, slot & 63) << (slot & 63)
+    sheet.receiving[index(target)] |= _takes_last_port(bus, sheet, target, 1, slot & 63) << (slot & 63)
+    route.next_slot = slot + 1
     route.packets += 1
-    return int(max(sendable, number * bus.slot_time) + route.latency)
+    return int(max(sendable, slot * bus.slot_time) + route.latency)
 
 
 @inner
-def _book(bus: Record, slot: Record, number: int, route: Record, source: int, target: int) -> bool:
-    if slot.number != number:
-        slot.number, slot.sending, slot.receiving = number, 0, 0
-        for ring in range(RINGS):
-            slot.rings[ring] = 0
-    out_ports, in_ports = bus.ports[source] & ~slot.sending, bus.ports[target] & ~slot.receiving
+def _clear(sheet: Record, number: int, rings: int) -> None:
+    sheet.number = number
+    for stop in range(STOPS):
+        sheet.sending[stop] = sheet.receiving[stop] = 0
+    for slot in range(64):
+        sheet.memory_ports[0, slot] = sheet.memory_ports[1, slot] = 0
+    for ring in range(rings):
+        for slot in range(64):
+            sheet.rings[ring, slot] = 0
+
+
+@inner
+def _book_ring(bus: Record, sheet: Record, route: Record, slot: int) -> bool:
     ring = route.first_ring
-    while out_ports and in_ports and ring < bus.rings:
-        used, segments = slot.rings[ring], route.segments[ring & 1]
-        if not used & segments and used < bus.ring_limit:
-            slot.rings[ring] = used + segments + ONE_TRANSFER
-            slot.sending |= out_ports & -out_ports
-            slot.receiving |= in_ports & -in_ports
-            bus.ring_packets[ring] += 1
+    while ring < bus.rings:
+        used, segments = sheet.rings[index(ring), index(slot)], route.segments[index(ring & 1)]
+        if (used & segments == 0) & (used < bus.ring_limit):
+            sheet.rings[index(ring), index(slot)] = used + segments + ONE_TRANSFER
+            bus.ring_packets[index(ring)] += 1
             return True
         ring += route.ring_step
     return False
 
 
 @inner
+def _takes_last_port(bus: Record, sheet: Record, stop: int, way: int, slot: int) -> int:
+    """1 if a stop has no port left that way, once one more is taken. Only a what-if memory has several."""
+    if bus.memory.ports == 1 or stop != MEMORY_STOP:
+        return 1
+    sheet.memory_ports[way, slot] += 1
+    return int(sheet.memory_ports[way, slot] == bus.memory.ports)
+
+
+@inner
 def _deliver(bus: Record, transfer: Record) -> None:
     """Move the bytes, all at the end: a program that does not wait for them finds the old ones."""
     bus.bytes += transfer.size
-    if not transfer.remote:
-        return
-    pieces = array_at(transfer.pieces, transfer.count, PIECE)
-    for index in range(max(transfer.count, 1)):
-        local, remote, size = transfer.local, transfer.remote, transfer.size
-        if transfer.count:
-            local, remote, size = local + pieces[index].near, remote + pieces[index].far, pieces[index].size
+    bus.memory.bytes[transfer.put] += transfer.size * transfer.to_memory
+    for number in range(max(transfer.count, 1) if transfer.remote else 0):
+        near, far, size = piece_of(transfer.pieces, transfer.count, transfer.size, number)
         if transfer.put:
-            move_bytes(remote, local, size)
+            move_bytes(transfer.remote + far, transfer.local + near, size)
         else:
-            move_bytes(local, remote, size)
+            move_bytes(transfer.local + near, transfer.remote + far, size)
+
+
+@inner
+def piece_of(pieces: int, count: int, size: int, number: int) -> tuple[int, int, int]:
+    """The offsets and size of one piece of a list. A plain transfer, with a `count` of 0, is its own piece."""
+    if not count:
+        return 0, 0, size
+    piece = array_at(pieces, count, PIECE)[number]
+    return piece.near, piece.far, piece.size

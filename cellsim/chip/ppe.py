@@ -8,6 +8,7 @@ from typing import Any
 from cellsim.chip import rules
 from cellsim.chip.buffer import Buffer
 from cellsim.chip.channels import SIGNAL_MODES, Mailbox
+from cellsim.chip.commands import Copy
 from cellsim.chip.element import Element
 from cellsim.chip.ppu import Ppu
 from cellsim.chip.threads import Job
@@ -131,24 +132,24 @@ class Ppe(Ppu):
         """Poll until none of `tags` has a command left in an SPE's proxy queue."""
         queue, clock = (await self._enter(spe)).proxy_queue, self._clock
         mask = queue.mask(self.name, tags)
-        await clock.until(queue, lambda: not queue.busy & mask, "dma_wait", lambda: queue.predicament(mask))
+        await queue.until(clock, lambda: not queue.busy & mask, "dma_wait", lambda: queue.predicament(mask))
         queue.observe(clock, tags)
         clock.charge("mmio", self.machine.ppe.mmio_read)
 
     async def _proxy(
         self, put: bool, local: Buffer, remote: Buffer, tag: int, fence: bool, barrier: bool
     ) -> bool:
+        operation = "put" if put else "get"
         owners = [element.space.owner for element in self._threads.elements]
         if not isinstance(local, Buffer) or local.owner not in owners:
-            raise rules.illegal(
-                self.name, "put" if put else "get", local, remote, "the first must be in a local store"
-            )
-        queue = (await self._enter(owners.index(local.owner))).proxy_queue
-        command, tag = queue.copy(self.name, put, local, remote), queue.tag(self.name, tag)
+            raise rules.illegal(self.name, operation, local, remote, "the first must be in a local store")
+        element = await self._enter(owners.index(local.owner))
         await self._write_register()
+        queue, tag = element.proxy_queue, element.proxy_queue.tag(self.name, tag)
+        rules.check_transfer(self.name, operation, element.space, local, remote)
         accepted = queue.has_room()
         if accepted:
-            queue.enqueue(self._clock, command, tag, fence, barrier)
+            queue.enqueue(self._clock, Copy(operation, put, local, remote), tag, fence, barrier)
         self._clock.charge("mmio", self.machine.ppe.mmio_read)
         return accepted
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from cellsim.chip.buffer import Buffer, Index
+from cellsim.chip.bus import Transfer
 from cellsim.chip.causes import PPE_CAUSES
 from cellsim.chip.engine import Clock
 from cellsim.chip.fabric import Fabric
@@ -30,17 +31,19 @@ class Ppu(Unit):
 
     async def run(self, kernel: Kernel, *arguments: Any) -> Any:
         """Run a kernel on buffers in main memory, and return its result."""
-        volatile = self._check_arguments(kernel, arguments)
-        routine, clock = self._routine(kernel, kernel.precision_of(arguments)), self._clock
+        routine, clock = (
+            self._shortcut(kernel, arguments) or self._checked_routine(kernel, arguments),
+            self._clock,
+        )
         clock.charge("control", self._control)
         await clock.catch_up()
         start = clock.now
         result = self._execute(routine, arguments)
         missed = 0
-        for position, (loads, stores, *scattered) in routine.meter.accesses().items():
+        for position, (loads, stores, scattered) in routine.meter.accesses().items():
             buffer = arguments[position]
-            missed |= self._fabric.caches.use(buffer, loads, stores, any(scattered))
-            if volatile and stores and buffer.allocation.volatile:
+            missed |= self._fabric.caches.use(buffer, loads, stores, scattered)
+            if stores and buffer.allocation.volatile:
                 span = buffer.nbytes if buffer.contiguous else len(buffer) * buffer.stride
                 self._fabric.reservations.revoke(buffer.address, span, clock.rank, start)
         misses = self._fabric.caches.collect() if missed else None
@@ -83,8 +86,10 @@ class Ppu(Unit):
         # The caches know how many lines move, not which: take consecutive ones, spread over all banks.
         address = clock.now * LINE
         if streamed or written_back:
-            reads = (False, MEMORY_STOP, address, streamed * LINE, False)
-            writes = (True, MEMORY_STOP, address + 8 * LINE, written_back * LINE, False)
+            reads = Transfer(False, MEMORY_STOP, address, streamed * LINE)
+            writes = Transfer(True, MEMORY_STOP, address + 8 * LINE, written_back * LINE)
             await clock.transfers("l2_miss", requester, reads, writes)
         if lone:
-            await clock.transfers("l2_miss", requester, (False, MEMORY_STOP, address, lone * LINE, True))
+            await clock.transfers(
+                "l2_miss", requester, Transfer(False, MEMORY_STOP, address, lone * LINE, lone=True)
+            )

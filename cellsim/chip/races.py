@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,19 +22,16 @@ class RaceError(ProgramError):
     """Two accesses to the same bytes, of which one writes, are not ordered."""
 
 
-class Order:
+class Order(NamedTuple):
     """A command's place in its queue: all that the checker needs to know of it."""
 
-    __slots__ = ("after", "after_all", "lane", "serial", "unit")
-
-    if TYPE_CHECKING:
-        unit: int
-        lane: int
-        serial: int
-        after: int
-        """It starts once the commands of its tag up to this serial have finished."""
-        after_all: int
-        """The same, for the commands of every tag."""
+    unit: int
+    lane: int
+    serial: int
+    after: int
+    """It starts once the commands of its tag up to this serial have finished."""
+    after_all: int
+    """The same, for the commands of every tag."""
 
 
 def first_lane(spe: int, proxy: bool) -> int:
@@ -55,37 +51,46 @@ class RaceChecker:
 
     def __init__(self, spes: int) -> None:
         self._names = [f"ppe{n}" for n in range(PPE_THREADS)] + [f"spe{n}" for n in range(spes)]
-        self._state, self._address = new_record(shadow.SHADOW)
+        self._state, self.address = new_record(shadow.SHADOW)
         self._clocks = [
             self._state["clocks"][unit, : first_lane(spes, False)] for unit in range(len(self._names))
         ]
-        self._cells = [clock.data for clock in self._clocks]  # the same numbers, quicker to reach one by one
+        self.cells = [clock.data for clock in self._clocks]
+        """Each unit's vector clock, in the form that is quickest to set one lane of."""
         for unit, clock in enumerate(self._clocks):
             clock[unit] = 1
         self._pool = np.zeros(1, shadow.ACCESS)
         self._enlarge_pool()
-        self._unit_access = entry_point(shadow.unit_access)
+        self.unit_access = entry_point(shadow.unit_access)
+        self._unit_rows = entry_point(shadow.unit_rows)
         self._command_access = entry_point(shadow.command_access)
         self._forget = entry_point(shadow.forget)
         self._sites = Sites()
+        self.here = self._sites.here
         self._actions: dict[str, int] = {}
 
+    def action(self, name: str) -> int:
+        """A number for a kind of operation. With `here()` added, it is the site of an access."""
+        return self._actions.setdefault(name, len(self._actions)) << _ACTION_SHIFT
+
     def site(self, action: str) -> int:
-        """A number for `action` at the present line of the user's program."""
-        number = self._actions.get(action)
-        if number is None:
-            number = self._actions[action] = len(self._actions)
-        return number << _ACTION_SHIFT | self._sites.here()
+        """The site of an operation at the present line of the user's program."""
+        return self.action(action) | self.here()
 
     def access(self, unit: int, kind: int, site: int, buffer: Buffer) -> None:
         """A unit itself reads or writes all of a buffer, or declares it irrelevant."""
-        allocation = buffer.allocation
-        start = buffer.pointer - allocation.pointer
-        if buffer.contiguous:
-            self.access_rows(unit, kind, site, allocation, start, buffer.nbytes, buffer.nbytes, 1)
-        else:
-            rows = buffer.shape[0]
-            self.access_rows(unit, kind, site, allocation, start, buffer.nbytes // rows, buffer.stride, rows)
+        rows = 1 if buffer.extent >= 0 else buffer.shape[0]
+        width = buffer.nbytes // rows
+        self.access_rows(
+            unit,
+            kind,
+            site,
+            buffer.allocation,
+            buffer.pointer,
+            width,
+            buffer.stride if rows > 1 else width,
+            rows,
+        )
 
     def access_rows(
         self,
@@ -93,19 +98,19 @@ class RaceChecker:
         kind: int,
         site: int,
         allocation: Allocation,
-        start: int,
+        pointer: int,
         width: int,
         stride: int,
         rows: int,
     ) -> None:
-        """As `access`, for rows of `width` bytes from byte `start` of an allocation."""
+        """As `access`, for rows of `width` bytes from the host address `pointer`."""
         if allocation.volatile:
             self.learn(unit, allocation.published)
             if kind == WRITE:
                 allocation.published = merged(allocation.published, self.share(unit))
             return
-        while outcome := self._unit_access(
-            self._address, unit, kind, site, allocation.history, start, width, stride, rows
+        while outcome := self._unit_rows(
+            self.address, unit, kind, site, allocation.place, pointer, width, stride, rows
         ):
             self._resolve(outcome, allocation)
 
@@ -116,44 +121,21 @@ class RaceChecker:
         put: bool,
         local: Buffer,
         remote: Buffer | None,
-        size: int,
-        pieces: int = 0,
-        count: int = 0,
+        moved: tuple[int, int, int],
         settle: bool = False,
     ) -> None:
-        """A command, or a stretch of a list, has been issued; or with `settle`, is known to have stalled."""
+        """A command that moves (size, pieces, count) has been issued; or with `settle`, seen to stall."""
         near, far = local.allocation, (local if remote is None else remote).allocation
         local_kind, remote_kind = (SETTLE, SETTLE) if settle else (READ, WRITE) if put else (WRITE, READ)
-        while outcome := self._command_access(
-            self._address,
-            order.unit,
-            order.lane,
-            order.serial,
-            order.after,
-            order.after_all,
-            site,
-            local_kind,
-            0 if near.volatile else near.history,
-            local.pointer - near.pointer,
-            remote_kind,
-            0 if remote is None or far.volatile else far.history,
-            0 if remote is None else remote.pointer - far.pointer,
-            size,
-            pieces,
-            count,
-        ):
-            self._resolve(outcome, near if self._state["history"] == near.history else far)
-
-    def waited(self, unit: int, lanes: int, tags: Iterable[int], serial: int) -> None:
-        """A unit has seen that the commands up to `serial` with `tags`, counted from lane `lanes`, are done."""
-        cells = self._cells[unit]
-        for tag in tags:
-            cells[lanes + tag] = serial
+        local_end = local_kind, 0 if near.volatile else near.place, local.pointer
+        remote_end = (0, 0, 0) if remote is None or far.volatile else (remote_kind, far.place, remote.pointer)
+        while outcome := self._command_access(self.address, *order, site, *local_end, *remote_end, *moved):
+            self._resolve(outcome, near if self._state["place"] == near.place else far)
 
     def share(self, unit: int) -> Knowledge:
         """What a unit knows now, to go with a message. What it does later is not part of that."""
         knowledge: Knowledge = self._clocks[unit].copy()
-        self._cells[unit][unit] += 1
+        self.cells[unit][unit] += 1
         return knowledge
 
     def share_through(self, order: Order) -> Knowledge:
@@ -174,7 +156,7 @@ class RaceChecker:
 
     def forget(self, allocation: Allocation) -> None:
         """Drop the history of a buffer that is gone."""
-        self._forget(self._address, allocation.history, len(allocation.pages))
+        self._forget(self.address, allocation.place, len(allocation.pages))
 
     def _enlarge_pool(self) -> None:
         used = len(self._pool)

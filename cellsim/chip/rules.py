@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cellsim.chip.buffer import Buffer, Space
-from cellsim.chip.native import array_at, compiled, inner
+from cellsim.chip.native import array_at, compiled, inner, layout
 from cellsim.chip.packets import PIECE
 from cellsim.chip.sites import refusal
 from cellsim.errors import ProgramError
@@ -46,35 +46,43 @@ def broken_rule(size: int, local: int, remote: int) -> int:
     return 4 if size and local & (min(size, 16) - 1) else 0
 
 
-_broken_rule = inner(broken_rule)
+rule_broken_by = inner(broken_rule)
+"""The same, for compiled code."""
+
+
+STRETCH = layout("near done count size stalls")
+"""A list's place in its local buffer and its elements done; the pieces and bytes of its last stretch."""
 
 
 @compiled
 def unroll_list(
-    elements: int, count: int, pieces: int, near: int, room: int, remote: int, below: int, above: int
+    state: int, elements: int, length: int, pieces: int, room: int, remote: int, below: int, above: int
 ) -> int:
-    """Turn elements into pieces, up to the first that stalls or breaks a rule.
+    """Turn a list's next elements into pieces, up to one that stalls. Return the rule that one breaks, or 0.
 
-    The local end starts `near` bytes into a buffer of `room` bytes. Offsets from the address `remote` must
-    stay in [below, above). Returns 8 x the number of elements done + the number of the rule broken.
+    The local buffer has `room` bytes. Offsets from the address `remote` must stay in [below, above).
     """
-    table, made = array_at(elements, (count, 2), np.int32), array_at(pieces, count, PIECE)
-    for index in range(count):
-        size, far = table[index, 0] & 0x7FFFFFFF, table[index, 1]
+    stretch, table = array_at(state, 1, STRETCH)[0], array_at(elements, (length, 2), np.int32)
+    stretch.count = stretch.size = stretch.stalls = 0
+    while stretch.done < length and not stretch.stalls:
+        size, far = table[stretch.done, 0] & 0x7FFFFFFF, table[stretch.done, 1]
         if size:
-            landing = near + ((remote + far) & 15)
-            rule = _broken_rule(size, landing, remote + far)
-            if not rule and (far < below or far + size > above):
-                rule = _OUTSIDE_REMOTE
-            if not rule and landing + size > room:
-                rule = _OUTSIDE_LOCAL
+            near = stretch.near + ((remote + far) & 15)
+            rule = rule_broken_by(size, near, remote + far)
             if rule:
-                return 8 * index + rule
-            made[index].near, made[index].far, made[index].size = landing, far, size
-            near += (size + 15) & -16
-        if table[index, 0] < 0:
-            return 8 * (index + 1)
-    return 8 * count
+                return rule
+            if far < below or far + size > above:
+                return _OUTSIDE_REMOTE
+            if near + size > room:
+                return _OUTSIDE_LOCAL
+            piece = array_at(pieces, length, PIECE)[stretch.count]
+            piece.near, piece.far, piece.size = near, far, size
+            stretch.near += (size + 15) & -16
+            stretch.count += 1
+            stretch.size += size
+        stretch.done += 1
+        stretch.stalls = table[stretch.done - 1, 0] < 0 and stretch.done < length
+    return 0
 
 
 def misplaced(buffer: object, space: Space, anywhere: bool = False) -> str:
@@ -83,12 +91,17 @@ def misplaced(buffer: object, space: Space, anywhere: bool = False) -> str:
         return f"a Buffer is needed, not {type(buffer).__name__}"
     home = buffer.allocation.space
     if home is None:
-        return f"buffer {buffer.name!r} has been freed"
+        return freed(buffer)
     if home.chip is not space.chip:
         return f"buffer {buffer.name!r} belongs to another chip"
     if home is not space and not anywhere:
         return f"buffer {buffer.name!r} is in {home.owner}, not in {space.owner}"
     return ""
+
+
+def freed(*buffers: Buffer) -> str:
+    """Which of `buffers` has been freed; empty if none has."""
+    return next((f"buffer {each.name!r} has been freed" for each in buffers if not each.allocation.space), "")
 
 
 def illegal(unit: str, operation: str, local: object, remote: object, rule: str) -> DmaError:

@@ -10,9 +10,9 @@ so the lists stay short however long the run is.
 
 import numpy as np
 
-from cellsim.chip.buffer import PAGE
+from cellsim.chip.buffer import PAGE, PLACE
 from cellsim.chip.native import Record, array_at, compiled, inner, layout
-from cellsim.chip.packets import PIECE, REQUESTERS
+from cellsim.chip.packets import REQUESTERS, piece_of
 
 READ, WRITE, IGNORE, SETTLE = range(4)
 """IGNORE marks bytes whose contents do not matter. SETTLE says that a stalled list is done with its bytes."""
@@ -28,18 +28,26 @@ ACCESS = layout(
     "after after_all "  # a command starts after these serials, of its own tag and of all its queue's tags
     "seen_by seen_at"  # a second lane and serial that vouch for it, once settled
 )
-SHADOW = layout("pool size free unit history", new=ACCESS, clocks=(np.int64, (REQUESTERS, TAGS * 33)))
+SHADOW = layout("pool size free unit place", new=ACCESS, clocks=(np.int64, (REQUESTERS, TAGS * 33)))
 """`pool` holds `size` accesses, of which number 0 means none. `free` heads the list of unused ones."""
 
 
 @compiled
-def unit_access(
-    state: int, unit: int, kind: int, site: int, history: int, low: int, width: int, stride: int, rows: int
-) -> int:
-    """Check and record what a unit itself does to `rows` rows of `width` bytes."""
+def unit_access(state: int, unit: int, kind: int, site: int, place: int, pointer: int, size: int) -> int:
+    """Check and record what a unit itself does to `size` bytes of the allocation `place`."""
     shadow = array_at(state, 1, SHADOW)[0]
-    _sign(shadow, unit, unit, shadow.clocks[unit, unit], 0, 0, site)
-    return _access(shadow, history, kind, low, width, stride, rows)
+    sign(shadow, unit, unit, shadow.clocks[unit, unit], 0, 0, site)
+    return _access(shadow, place, kind, pointer, size, size, 1)
+
+
+@compiled
+def unit_rows(
+    state: int, unit: int, kind: int, site: int, place: int, pointer: int, width: int, stride: int, rows: int
+) -> int:
+    """The same, for `rows` rows of `width` bytes."""
+    shadow = array_at(state, 1, SHADOW)[0]
+    sign(shadow, unit, unit, shadow.clocks[unit, unit], 0, 0, site)
+    return _access(shadow, place, kind, pointer, width, stride, rows)
 
 
 @compiled
@@ -52,37 +60,31 @@ def command_access(
     after_all: int,
     site: int,
     local_kind: int,
-    local_history: int,
-    local_start: int,
+    local_place: int,
+    local: int,
     remote_kind: int,
-    remote_history: int,
-    remote_start: int,
+    remote_place: int,
+    remote: int,
     size: int,
     pieces: int,
     count: int,
 ) -> int:
-    """Check and record both ends of a command, or of each piece of a list. A history of 0 is skipped."""
+    """`sign` and `both_ends`, for Python."""
     shadow = array_at(state, 1, SHADOW)[0]
-    _sign(shadow, unit, lane, serial, after, after_all, site)
-    table = array_at(pieces, count, PIECE)
-    for step in range(2 * max(count, 1)):
-        near, far = 0, 0
-        if count:
-            near, far, size = table[step >> 1].near, table[step >> 1].far, table[step >> 1].size
-        kind, history, low = local_kind, local_history, local_start + near
-        if step & 1:
-            kind, history, low = remote_kind, remote_history, remote_start + far
-        outcome = _access(shadow, history, kind, low, size, size, 1) if history else CLEAR
-        if outcome != CLEAR:
-            return outcome
-    return CLEAR
+    sign(shadow, unit, lane, serial, after, after_all, site)
+    return both_ends(
+        shadow, local_kind, local_place, local, remote_kind, remote_place, remote, size, pieces, count
+    )
 
 
 @compiled
-def forget(state: int, history: int, pages: int) -> int:
+def forget(state: int, place: int, pages: int) -> int:
     """Return the accesses of an allocation to the pool."""
     shadow = array_at(state, 1, SHADOW)[0]
-    pool, heads = array_at(shadow.pool, shadow.size, ACCESS), array_at(history, pages, np.int32)
+    pool, heads = (
+        array_at(shadow.pool, shadow.size, ACCESS),
+        array_at(array_at(place, 1, PLACE)[0].history, pages, np.int32),
+    )
     for page in range(pages):
         while heads[page]:
             index = heads[page]
@@ -91,19 +93,47 @@ def forget(state: int, history: int, pages: int) -> int:
 
 
 @inner
-def _sign(shadow: Record, unit: int, lane: int, serial: int, after: int, after_all: int, site: int) -> None:
+def sign(shadow: Record, unit: int, lane: int, serial: int, after: int, after_all: int, site: int) -> None:
+    """Say who makes the accesses that follow."""
     new = shadow.new
     shadow.unit, new.lane, new.serial, new.site = unit, lane, serial, site
     new.after, new.after_all, new.seen_by = after, after_all, -1
 
 
 @inner
-def _access(shadow: Record, history: int, kind: int, low: int, width: int, stride: int, rows: int) -> int:
+def both_ends(
+    shadow: Record,
+    local_kind: int,
+    local_place: int,
+    local: int,
+    remote_kind: int,
+    remote_place: int,
+    remote: int,
+    size: int,
+    pieces: int,
+    count: int,
+) -> int:
+    """Check and record a command, or each piece of a list. An end whose place is 0 is left out."""
+    for step in range(2 * max(count, 1)):
+        near, far, width = piece_of(pieces, count, size, step >> 1)
+        kind, place, pointer = (
+            (remote_kind, remote_place, remote + far) if step & 1 else (local_kind, local_place, local + near)
+        )
+        outcome = _access(shadow, place, kind, pointer, width, width, 1) if place else CLEAR
+        if outcome != CLEAR:
+            return outcome
+    return CLEAR
+
+
+@inner
+def _access(shadow: Record, place: int, kind: int, pointer: int, width: int, stride: int, rows: int) -> int:
     """Split an access by page. Repeating one is harmless, so the caller can enlarge a full pool and retry."""
-    new, end = shadow.new, low + (rows - 1) * stride + width
+    allocation, new = array_at(place, 1, PLACE)[0], shadow.new
+    low = pointer - allocation.pointer
+    end = low + (rows - 1) * stride + width
     pool = array_at(shadow.pool, shadow.size, ACCESS)
-    heads = array_at(history, end // PAGE + 1, np.int32)
-    shadow.history, new.kind, new.origin, new.width, new.stride = history, kind, low, width, stride
+    heads = array_at(allocation.history, end // PAGE + 1, np.int32)
+    shadow.place, new.kind, new.origin, new.width, new.stride = place, kind, low, width, stride
     while low < end:
         page = low // PAGE
         new.low, new.high = low, min(end, (page + 1) * PAGE)

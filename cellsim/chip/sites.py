@@ -2,7 +2,8 @@
 
 import os
 import sys
-from types import CodeType, FrameType
+from types import CodeType
+from typing import Any
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
 _LIBRARY = tuple(os.path.join(_PACKAGE, folder, "") for folder in ("chip", "runtime"))
@@ -14,27 +15,37 @@ class Sites:
 
     def __init__(self) -> None:
         self._codes: list[CodeType] = []
-        self._numbers: dict[int, int] = {}
-        """By the id of a code object, which is slow to hash: its place in `_codes`, or -1 in the library."""
+        self._bases: dict[int, int] = {}
+        """By the id of a code object, which is slow to hash: its first site, or 0 if it is in the library."""
 
     def here(self) -> int:
         """The innermost caller that is not part of the chip or of the runtime library."""
-        frame: FrameType | None = sys._getframe(2)
-        while frame is not None:
+        frame: Any = sys._getframe(2)
+        try:
+            while not (base := self._bases[id(frame.f_code)]):
+                frame = frame.f_back
+        except KeyError:
+            return self._meet(frame)
+        site: int = base + frame.f_lasti
+        return site
+
+    def _meet(self, frame: Any) -> int:
+        """Go on from a frame whose code has not been seen before."""
+        while True:
             code = frame.f_code
-            number = self._numbers.get(id(code))
-            if number is None:
-                number = -1 if code.co_filename.startswith(_LIBRARY) else len(self._codes)
-                self._numbers[id(code)] = number
+            if id(code) not in self._bases:
                 self._codes.append(code)
-            if number >= 0:
-                return number << _OFFSET_BITS | frame.f_lasti
+                self._bases[id(code)] = (
+                    0 if code.co_filename.startswith(_LIBRARY) else len(self._codes) << _OFFSET_BITS
+                )
+            if base := self._bases[id(code)]:
+                return int(base + frame.f_lasti)
             frame = frame.f_back
-        raise AssertionError("something outside the library must have called it")
 
     def describe(self, site: int) -> str:
         """A site as `file:line`."""
-        code, offset = self._codes[site >> _OFFSET_BITS], site & ((1 << _OFFSET_BITS) - 1)
+        number, offset = divmod(site, 1 << _OFFSET_BITS)
+        code = self._codes[number - 1]
         line = next(line for start, end, line in code.co_lines() if start <= offset < end)
         return f"{code.co_filename}:{line}"
 

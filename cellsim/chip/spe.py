@@ -10,21 +10,20 @@ from numpy.typing import DTypeLike
 from cellsim.chip import rules
 from cellsim.chip.buffer import Buffer, Space, contents
 from cellsim.chip.channels import SIGNAL_MODES, Mailbox, Signal
-from cellsim.chip.commands import ListCopy, Word
+from cellsim.chip.commands import Copy, ListCopy, Word
 from cellsim.chip.memory import LocalStore, whole_lines
-from cellsim.chip.mfc import tags_in
+from cellsim.chip.mfc import BUSY, ISSUED, tags_in
 from cellsim.chip.packets import LINE
-from cellsim.chip.shadow import READ, WRITE
-from cellsim.chip.spu import Spu, precision_for
+from cellsim.chip.queues import BARRIER, FENCE
+from cellsim.chip.shadow import READ, TAGS, WRITE
+from cellsim.chip.spu import Spu
 from cellsim.kernels import Kernel
 from cellsim.machine import Machine
 
 
 def free_bytes(machine: Machine, kernels: Iterable[Kernel] = (), precision: DTypeLike = np.float64) -> int:
     """What `spe.free_bytes` would be on a fresh SPE after linking `kernels`; negative if they do not fit."""
-    code = (
-        kernel.compile(machine, "spu", precision_for(kernel, precision)) for kernel in dict.fromkeys(kernels)
-    )
+    code = (kernel.compile(machine, "spu", precision) for kernel in dict.fromkeys(kernels))
     empty = LocalStore(Space("spe", 0, None), machine).free_bytes
     return empty - sum(whole_lines(compiled.code_bytes) for compiled in code)
 
@@ -40,15 +39,19 @@ class Spe(Spu):
         self, local: Buffer, remote: Buffer, tag: int = 0, fence: bool = False, barrier: bool = False
     ) -> None:
         """Copy `remote`, in main memory or any local store, into `local`."""
-        queue, name = self._queue, self.name
-        await self._enqueue(queue.copy(name, False, local, remote), queue.tag(name, tag), fence, barrier)
+        self._commands += 1
+        self._clock.now += self._command_time
+        if not self._copy(False, local, remote, tag, fence, barrier):
+            await self._copy_slowly(False, local, remote, tag, fence, barrier)
 
     async def put(
         self, local: Buffer, remote: Buffer, tag: int = 0, fence: bool = False, barrier: bool = False
     ) -> None:
         """Copy `local` into `remote`, in main memory or any local store."""
-        queue, name = self._queue, self.name
-        await self._enqueue(queue.copy(name, True, local, remote), queue.tag(name, tag), fence, barrier)
+        self._commands += 1
+        self._clock.now += self._command_time
+        if not self._copy(True, local, remote, tag, fence, barrier):
+            await self._copy_slowly(True, local, remote, tag, fence, barrier)
 
     async def get_list(
         self,
@@ -81,21 +84,25 @@ class Spe(Spu):
 
     async def wait(self, *tags: int) -> None:
         """Wait until none of `tags` has a command left."""
-        clock, queue = self._clock, self._queue
-        mask = queue.mask(self.name, tags)
-        self._use_channels(2)
-        if queue.busy & mask:
+        clock, queue, mask = self._clock, self._queue, 0
+        for tag in tags:
+            mask |= 1 << (tag if type(tag) is int and 0 <= tag < TAGS else queue.tag(self.name, tag))
+        self._waits += 1
+        clock.now += self._wait_request
+        if queue.words[BUSY] & mask:
             await queue.all_done(clock, mask)
-        clock.charge("channel", self._channel)
-        queue.observe(clock, tags)
+        clock.now += self._channel
+        if known := self._known:
+            for tag in tags:
+                known[tag] = queue.words[ISSUED]
 
     async def wait_any(self, *tags: int) -> tuple[int, ...]:
         """Wait until one of `tags` has no command left, and return all that have none."""
         queue = self._queue
         mask = queue.mask(self.name, tags)
         self._use_channels(2)
-        await self._clock.until(
-            queue, lambda: mask & ~queue.busy, "dma_wait", lambda: queue.predicament(mask)
+        await queue.until(
+            self._clock, lambda: mask & ~queue.busy, "dma_wait", lambda: queue.predicament(mask)
         )
         return self._tag_status(mask)
 
@@ -110,7 +117,7 @@ class Spe(Spu):
         """Wait until a list stalls, and return the tags of all that have stalled since the last call."""
         queue = self._queue
         self._use_channels(1)
-        await self._clock.until(queue, lambda: queue.stalled, "dma_wait", lambda: "a list to stall")
+        await queue.until(self._clock, lambda: queue.stalled, "dma_wait", lambda: "a list to stall")
         return queue.report_stalls()
 
     async def resume_list(self, tag: int) -> None:
@@ -141,7 +148,7 @@ class Spe(Spu):
     ) -> None:
         """Put a word in the inbound mailbox of SPE `target` by DMA. If that is full, its newest is lost."""
         target = self._spe_number(target)
-        command = Word(target, self._elements[target].inbound, self._word(word))
+        command = Word(target, self._bus.spe_stops[target], self._elements[target].inbound, self._word(word))
         await self._enqueue(command, self._queue.tag(self.name, tag), fence, barrier)
 
     async def send_signal(
@@ -155,7 +162,7 @@ class Spe(Spu):
     ) -> None:
         """Write a signal register of SPE `target` by DMA."""
         target = self._spe_number(target)
-        command = Word(target, self._signal(target, register), self._word(word))
+        command = Word(target, self._bus.spe_stops[target], self._signal(target, register), self._word(word))
         await self._enqueue(command, self._queue.tag(self.name, tag), fence, barrier)
 
     async def read_signal(self, register: int = 0) -> int:
@@ -205,15 +212,52 @@ class Spe(Spu):
             reservations, lambda: self.index in reservations.lost, "atomic_wait", lambda: "a lost reservation"
         )
 
+    def _copy(self, put: bool, local: Buffer, remote: Buffer, tag: int, fence: bool, barrier: bool) -> bool:
+        """Enqueue an ordinary command in one call of compiled code. Return False if it needs more than that."""
+        clock, bus, races = self._clock, self._bus, self._races
+        if type(tag) is not int or not self._unwatched:
+            return False
+        try:
+            return not bus.copy(
+                bus.address,
+                self._queue.number,
+                clock.now,
+                self._copy_actions[put] | races.here() if races else 0,
+                put,
+                tag,
+                BARRIER if barrier else FENCE if fence else 0,
+                local.allocation.place,
+                local.pointer,
+                local.extent,
+                remote.allocation.place,
+                remote.pointer,
+                remote.extent,
+            )
+        except (AttributeError, OverflowError):
+            return False
+
+    async def _copy_slowly(
+        self, put: bool, local: Buffer, remote: Buffer, tag: int, fence: bool, barrier: bool
+    ) -> None:
+        operation = "put" if put else "get"
+        if not self._queue.has_room():
+            await self._room()
+            if self._copy(put, local, remote, tag, fence, barrier):
+                return
+        rules.check_transfer(self.name, operation, self._space, local, remote)
+        self._queue.enqueue(
+            self._clock, Copy(operation, put, local, remote), self._queue.tag(self.name, tag), fence, barrier
+        )
+
     async def _enqueue_list(
         self, put: bool, local: Buffer, remote: Buffer, elements: Buffer, tag: int, fence: bool, barrier: bool
     ) -> None:
         rules.check_list(self.name, "put_list" if put else "get_list", self._space, local, remote, elements)
         if elements.allocation.volatile or self._clock.now >= self._horizon:
             await self._catch_up()
-        assert remote.allocation.space is not None
-        command = ListCopy(put, local, remote, remote.allocation.space.stop, elements)
-        await self._enqueue(command, self._queue.tag(self.name, tag), fence, barrier)
+        await self._enqueue(
+            ListCopy(put, local, remote, elements), self._queue.tag(self.name, tag), fence, barrier
+        )
 
     def _tag_status(self, mask: int) -> tuple[int, ...]:
         done = tags_in(mask & ~self._queue.busy)
@@ -276,4 +320,4 @@ class Spe(Spu):
     async def _finish(self) -> None:
         """An SPE stops only when its MFC has nothing left. That is no `wait`: it orders nothing."""
         if self._queue.busy:
-            await self._queue.all_done(self._clock, -1)
+            await self._queue.all_done(self._clock, self._queue.busy)

@@ -16,10 +16,11 @@ from cellsim.chip.causes import SPE_CAUSES
 from cellsim.chip.channels import WORDS
 from cellsim.chip.commands import CodeFetch, Command
 from cellsim.chip.element import Element
-from cellsim.chip.engine import Clock
+from cellsim.chip.engine import Alarm, Clock
 from cellsim.chip.fabric import Fabric
 from cellsim.chip.memory import whole_lines
 from cellsim.chip.mfc import OVERLAY_TAG
+from cellsim.chip.results import UnitCycles
 from cellsim.chip.rules import LARGEST_DMA, misplaced
 from cellsim.chip.shadow import WRITE
 from cellsim.chip.unit import Routine, Unit
@@ -27,11 +28,6 @@ from cellsim.kernels import Kernel
 
 _LONGEST_LEAD = 100_000
 """Cycles that a program may run ahead unseen. One that spins on plain memory thus meets its race report."""
-
-
-def precision_for(kernel: Kernel, precision: DTypeLike) -> np.dtype[Any]:
-    """The precision in which `kernel` runs in a program of `precision`."""
-    return np.dtype(precision)
 
 
 @dataclass(eq=False)
@@ -56,6 +52,16 @@ class Spu(Unit):
         self.index = index
         self._elements, self._element, self._queue = elements, elements[index], elements[index].queue
         self._channel, self._issue = fabric.machine.spe.channel, fabric.machine.mfc.issue
+        self._command_time, self._wait_request = (
+            self._control + self._issue,
+            self._control + 2 * self._channel,
+        )
+        self._commands = self._waits = self._calls = 0
+        """The commonest operations only advance the clock and count themselves; `_account` charges them."""
+        self._bus, self._unwatched, races = fabric.bus, not fabric.listeners, fabric.races
+        self._copy_actions = (races.action("get"), races.action("put")) if races else (0, 0)
+        self._known = races.cells[clock.rank][self._queue.lanes :] if races else None
+        """For each tag, the last serial that the race checker knows it to have waited for."""
         self._linked: dict[Routine, _Segment | None] = {}
         self._horizon = 0
         """The cycle from which it must let the chip catch up before it touches its local store."""
@@ -106,17 +112,28 @@ class Spu(Unit):
 
     async def run(self, kernel: Kernel, *arguments: Any) -> Any:
         """Run a kernel on buffers in this SPE's local store, and return its result."""
-        volatile = self._check_arguments(kernel, arguments)
-        routine, clock = self._routine(kernel, kernel.precision_of(arguments)), self._clock
-        if routine not in self._linked:
-            self._link(routine)
-        segment = self._linked[routine]
-        if segment and segment.region.resident is not segment:
-            await self._fetch(segment)
-        clock.charge("control", self._control)
-        if volatile or clock.now >= self._horizon:
-            await self._catch_up()
+        clock = self._clock
+        routine = self._shortcut(kernel, arguments)
+        if routine is None:
+            routine = await self._prepare(kernel, arguments)
+        else:
+            self._calls += 1
+            clock.now += self._control
+            if clock.now >= self._horizon:
+                await self._catch_up()
         return self._execute(routine, arguments)
+
+    async def _prepare(self, kernel: Kernel, arguments: Sequence[Any]) -> Routine:
+        """All that a call may need: checks, compiling, linking, its overlay, and the chip catching up."""
+        routine = self._checked_routine(kernel, arguments)
+        self._link(routine)
+        if segment := self._linked[routine]:
+            del self._recent[kernel]
+            if segment.region.resident is not segment:
+                await self._fetch(segment)
+        self._clock.charge("control", self._control)
+        await self._catch_up()
+        return routine
 
     async def write_decrementer(self, value: int) -> None:
         """Set the 32-bit decrementer, which counts down at the rate of the timebase."""
@@ -143,6 +160,7 @@ class Spu(Unit):
     def _begin(self, cycle: int) -> None:
         super()._begin(cycle)
         self._linked.clear()
+        self._recent.clear()
         self._decrementer_zero = self._tick()
 
     def _compile(self, kernels: Iterable[Kernel], precision: DTypeLike) -> list[Routine]:
@@ -150,12 +168,12 @@ class Spu(Unit):
         for kernel in kernels:
             if not isinstance(kernel, Kernel):
                 raise self._error(f"only a @kernel can be linked, not {kernel!r}")
-            routines.append(self._routine(kernel, precision_for(kernel, precision)))
+            routines.append(self._routine(kernel, precision))
         return routines
 
     def _link(self, routine: Routine) -> None:
         if routine not in self._linked:
-            self._element.store.reserve(routine.action, routine.code_bytes)
+            self._element.store.reserve(f"kernel {routine.name}", routine.code_bytes)
             self._linked[routine] = None
 
     async def _fetch(self, segment: _Segment) -> None:
@@ -165,14 +183,23 @@ class Spu(Unit):
         segment.region.resident = segment
 
     async def _enqueue(self, command: Command, tag: int, fence: bool, barrier: bool) -> None:
-        clock, queue = self._clock, self._queue
-        clock.charge("control", self._control)
-        clock.charge("channel", self._issue)
-        if len(queue.commands) >= queue.depth:
-            await clock.sleep(
-                queue, queue.has_room, "queue_wait", lambda: f"room behind {queue.predicament()}"
-            )
-        queue.enqueue(clock, command, tag, fence, barrier)
+        self._commands += 1
+        self._clock.now += self._command_time
+        if not self._queue.has_room():
+            await self._room()
+        self._queue.enqueue(self._clock, command, tag, fence, barrier)
+
+    def _room(self) -> Alarm:
+        queue = self._queue
+        return queue.change(
+            self._clock, queue.has_room, "queue_wait", lambda: f"room behind {queue.predicament()}"
+        )
+
+    def _account(self, cycles: int, startup: int) -> UnitCycles:
+        spent = self._clock.spent
+        spent["control"] += (self._commands + self._waits + self._calls) * self._control
+        spent["channel"] += self._commands * self._issue + self._waits * 3 * self._channel
+        return super()._account(cycles, startup)
 
     def _use_channels(self, count: int) -> None:
         self._clock.charge("control", self._control)

@@ -15,12 +15,14 @@ from cellsim.chip.buffer import Buffer, Index, Space, element_offset
 from cellsim.chip.channels import Message
 from cellsim.chip.engine import Clock
 from cellsim.chip.fabric import Fabric
+from cellsim.chip.races import RaceChecker
 from cellsim.chip.results import UnitCycles
 from cellsim.chip.rules import misplaced, whole_number
 from cellsim.chip.shadow import IGNORE, READ, WRITE
 from cellsim.chip.sites import refusal
 from cellsim.errors import ProgramError
 from cellsim.kernels import Kernel
+from cellsim.kernels.meter import Compiled
 
 Program = Callable[..., Coroutine[Any, Any, Any]]
 """`async def program(unit, *arguments)`."""
@@ -38,17 +40,18 @@ def check_program(program: object) -> None:
 
 
 class Routine:
-    """A kernel as one unit has compiled it, with that unit's count of its cycles."""
+    """A compiled kernel, with one unit's count of its cycles."""
 
-    def __init__(self, kernel: Kernel, fabric: Fabric, processor: Any, precision: DTypeLike) -> None:
-        started = time.perf_counter()
-        compiled = kernel.compile(fabric.machine, processor, precision)
+    def __init__(self, compiled: Compiled, races: RaceChecker | None) -> None:
         self.meter = compiled.meter()
-        fabric.compile_seconds += time.perf_counter() - started
-        self.name, self.action, self.code_bytes = kernel.name, f"kernel {kernel.name}", compiled.code_bytes
-        kinds = dict.fromkeys(compiled.reads, READ) | dict.fromkeys(compiled.writes, WRITE)
-        self.uses = tuple(kinds.items())
+        self.name, self.code_bytes = compiled.name, compiled.code_bytes
+        self.action = races.action(f"kernel {compiled.name}") if races else 0
+        self.uses = tuple(
+            (dict.fromkeys(compiled.reads, READ) | dict.fromkeys(compiled.writes, WRITE)).items()
+        )
         """The position of each array argument that it touches, and whether it writes there."""
+        self.dtypes: tuple[tuple[int, np.dtype[Any]], ...] = ()
+        """The position and type of each array argument, as in its last checked call."""
 
 
 class Phase:
@@ -78,7 +81,8 @@ class Unit:
         self.machine = fabric.machine
         self._fabric, self._clock, self._space, self._races = fabric, clock, space, fabric.races
         self._processor, self._control = processor, control
-        self._routines: dict[tuple[Kernel, np.dtype[Any]], Routine] = {}
+        self._routines: dict[Compiled, Routine] = {}
+        self._recent: dict[Kernel, Routine] = {}
         self._phases: dict[str, int] = {}
         self._phase, self._phase_start = "idle", 0
 
@@ -131,36 +135,64 @@ class Unit:
     def _note_scalar(self, buffer: Buffer, offset: int, kind: int) -> None:
         if races := self._races:
             site, size = races.site("a store" if kind else "a load"), buffer.dtype.itemsize
-            races.access_rows(self._clock.rank, kind, site, buffer.allocation, offset, size, size, 1)
+            races.access_rows(
+                self._clock.rank,
+                kind,
+                site,
+                buffer.allocation,
+                buffer.allocation.pointer + offset,
+                size,
+                size,
+                1,
+            )
 
-    def _check_arguments(self, kernel: Kernel, arguments: Sequence[Any]) -> bool:
-        """Refuse arrays that this unit cannot reach. Say whether any is volatile."""
+    def _shortcut(self, kernel: Kernel, arguments: Sequence[Any]) -> Routine | None:
+        """The routine of the last call of `kernel`, if this one has plain buffers of the same types."""
+        try:
+            routine = self._recent[kernel]
+            for position, dtype in routine.dtypes:
+                buffer = arguments[position]
+                if buffer.allocation.plain_in is not self._space or buffer.dtype is not dtype:
+                    return None
+        except (LookupError, AttributeError, TypeError):
+            return None
+        return routine
+
+    def _checked_routine(self, kernel: Kernel, arguments: Sequence[Any]) -> Routine:
+        """The routine for a call, unless it has arrays that this unit cannot reach."""
         if not isinstance(kernel, Kernel):
             raise self._error(f"only a @kernel can be run, not {kernel!r}")
-        volatile = False
         for position in kernel.arrays:
-            buffer = arguments[position] if position < len(arguments) else None
-            if type(buffer) is not Buffer or buffer.allocation.space is not self._space:
-                problem = misplaced(buffer, self._space)
+            if problem := misplaced(arguments[position] if position < len(arguments) else None, self._space):
                 raise self._error(f"argument {position + 1} of kernel {kernel.name}: {problem}")
-            volatile = volatile or buffer.allocation.volatile
-        return volatile
-
-    def _routine(self, kernel: Kernel, precision: np.dtype[Any]) -> Routine:
-        routine = self._routines.get((kernel, precision))
-        if routine is None:
-            routine = self._routines[kernel, precision] = Routine(
-                kernel, self._fabric, self._processor, precision
-            )
+        routine = self._recent[kernel] = self._routine(kernel, kernel.precision_of(arguments))
+        routine.dtypes = tuple((position, arguments[position].dtype) for position in kernel.arrays)
         return routine
+
+    def _routine(self, kernel: Kernel, precision: DTypeLike) -> Routine:
+        started = time.perf_counter()
+        compiled = kernel.compile(self.machine, self._processor, precision)
+        if compiled not in self._routines:
+            self._routines[compiled] = Routine(compiled, self._fabric.races)
+            self._fabric.compile_seconds += time.perf_counter() - started
+        return self._routines[compiled]
 
     def _execute(self, routine: Routine, arguments: tuple[Any, ...]) -> Any:
         """Compute, and advance the clock. The causes stay with the routine's meter until the run ends."""
         clock = self._clock
         if races := self._races:
-            site = races.site(routine.action)
+            site, rank = routine.action | races.here(), clock.rank
             for position, kind in routine.uses:
-                races.access(clock.rank, kind, site, arguments[position])
+                buffer = arguments[position]
+                allocation, size = buffer.allocation, buffer.extent
+                if (
+                    size < 0
+                    or allocation.volatile
+                    or races.unit_access(
+                        races.address, rank, kind, site, allocation.place, buffer.pointer, size
+                    )
+                ):
+                    races.access(rank, kind, site, buffer)
         result, cycles = routine.meter.call(arguments)
         clock.now += cycles
         for listener in self._fabric.listeners:

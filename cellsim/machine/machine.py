@@ -39,6 +39,8 @@ class Machine:
             raise InputError("spe.stack and spe.program must leave room in spe.local_store")
         if self.ppe.l1 > self.ppe.l2:
             raise InputError("ppe.l1 must not be larger than ppe.l2")
+        if self.memory.banks & (self.memory.banks - 1):
+            raise InputError(f"memory.banks must be a power of two, not {self.memory.banks}")
         chip = self.chip
         if (
             not len(chip.positions) == len(set(chip.positions)) == chip.spes

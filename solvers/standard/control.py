@@ -1,6 +1,7 @@
 """From a basis to a verdict: the phases, the guard against stalling, and the watch on rounding errors.
 
-Every member runs this. Its decisions rest only on what the team has agreed, so all members take the same.
+The solver alternates between a refresh and a stretch of iterations. Every member runs this, and decides only
+on what the team has agreed, so all members decide alike.
 """
 
 from __future__ import annotations
@@ -9,17 +10,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from solvers.standard import kernels
 from solvers.standard.columns import Entering
-from solvers.standard.fields import INFINITY, PROBE_SUM, VALUE_SUM
+from solvers.standard.fields import LARGEST_FINITE
 from solvers.standard.iteration import Direct, Refusal, Rules
+from solvers.standard.refresh import Refresh
 
-REFRESH_INTERVAL = 100
-"""Iterations between two refreshes."""
+STRETCH = 100
+"""The most iterations between two refreshes."""
 STALL = 40
 """So many degenerate pivots in a row have the bounds perturbed."""
 MOST_SETBACKS = 40
-"""How often feasibility or optimality may be lost again before the solver gives up."""
+"""The solver gives up after so many setbacks, and one more for each `STRETCH` x 10 iterations."""
 
 
 @dataclass
@@ -35,16 +36,12 @@ class Counts:
 
 @dataclass
 class Progress:
-    """What a member carries from one rebuild to the next."""
+    """What a member carries through a whole solve."""
 
-    on_iteration: Callable[[int, int], None] | None = None
+    on_iteration: Callable[[int, int], None] | None
     """Is told the numbers of the entering and the leaving variable."""
     iterations: int = 0
     counts: Counts = field(default_factory=Counts)
-    perturbation: float = 0.0
-    setbacks: int = 0
-    was_feasible: bool = False
-    feasibility: float = field(default=0.0)
 
 
 @dataclass(frozen=True)
@@ -56,9 +53,9 @@ class Verdict:
 
 
 class _End(Enum):
-    """Why a stretch of iterations ended."""
+    """Why a stretch ended."""
 
-    INTERVAL = auto()
+    FULL = auto()
     STALL = auto()
     LIMIT = auto()
     NO_COLUMN = auto()
@@ -67,141 +64,119 @@ class _End(Enum):
 
 
 class Control:
-    """Works on one tableau until there is a verdict, or the tableau must be rebuilt.
+    """One stage of a solve. If it is `provisional`, a later stage confirms its verdict."""
 
-    If it is `provisional`, a later stage finishes the work, and so a verdict need not be confirmed.
-    """
-
-    def __init__(self, protocol: Direct, progress: Progress, *, provisional: bool, limit: float) -> None:
-        self._protocol, self._member, self._progress = protocol, protocol.member, progress
-        self._provisional, self._limit = provisional, limit
+    def __init__(self, protocol: Direct, progress: Progress, limit: float, *, provisional: bool) -> None:
+        self._protocol, self._refresh, self._progress = protocol, Refresh(protocol), progress
+        self._limit, self._provisional = limit, provisional
+        self._tolerances = tolerances = protocol.member.tolerances
+        self.setbacks = 0
+        """How often feasibility has been lost, or a verdict has had to be tried again on the true bounds."""
+        self._perturbation = 0.0
+        self._feasibility, self._least_pivot = tolerances.feasibility, tolerances.safe_pivot
+        self._feasible = self._polishing = self._polished = False
+        self._on_bounds = True
+        """Whether the bounds are the true ones, with no nonbasic variable past them."""
+        self._violation = self._error = self._first_error = 0.0
+        self._built_at = 0
         self._entering: Entering | None = None
 
     async def run(self, *, rebuilding: bool) -> Verdict:
-        """Start from the tableau as it was loaded: the problem's matrix."""
-        progress, tolerances = self._progress, self._member.tolerances
-        error = await self._multiply(values=not rebuilding, probe=True)
+        """Start from a tableau that holds the problem's matrix, and go on until it must be rebuilt or is done."""
+        progress = self._progress
+        self._error = await self._refresh.first_values(keep_values=rebuilding)
         if rebuilding:
             progress.counts.rebuilds += 1
             progress.counts.rebuild_pivots += await self._protocol.restore_basis()
-            error = await self._refresh_values(clamp=progress.perturbation == 0)
+            self._error = await self._refresh.values(clamp=self._on_bounds)
         # An ill-conditioned basis has a large error at once, which another rebuild would not cure.
-        fresh_error, fresh_at = error, progress.iterations
-        clamped, least_pivot = progress.perturbation == 0, tolerances.safe_pivot
-        while progress.setbacks <= MOST_SETBACKS and error < INFINITY / 2:
-            violation, rules = await self._choose_phase(least_pivot)
+        self._first_error, self._built_at = self._error, progress.iterations
+
+        while self._error < LARGEST_FINITE and self.setbacks <= MOST_SETBACKS + progress.iterations / STRETCH / 10:
+            await self._choose_phase()
             before = progress.iterations
-            end = await self._iterate(rules)
-            moved, clamp, least_pivot = progress.iterations > before, False, tolerances.safe_pivot
-            clamped &= not moved
+            end = await self._stretch()
             if end is _End.LIMIT:
-                await self._flush()
+                await self._refresh.flush()
                 return Verdict("iteration_limit")
-            if end is _End.STALL:
-                progress.perturbation = max(2 * progress.perturbation, self._first_perturbation())
-                progress.counts.perturbations += 1
-            elif end is _End.INTERVAL or (moved and rules.cost_share == 0):
-                pass
-            elif self._provisional:
-                return Verdict("provisional")
-            elif end is _End.ONLY_REFUSED_COLUMNS:
-                if not moved and progress.iterations > fresh_at and error > tolerances.last_error:
-                    return Verdict("rebuild")
-                if not moved and rules.least_pivot <= tolerances.tiny_pivot:
-                    clamp = not clamped
-                    if clamped:
-                        return self._verdict(end, rules)
-                least_pivot = tolerances.safe_pivot if moved else tolerances.tiny_pivot
-            elif not clamped:
-                clamp = True
-            elif error > max(
-                tolerances.last_error, 10 * fresh_error * (before - fresh_at < REFRESH_INTERVAL)
-            ):
-                return Verdict("rebuild")
-            elif rules.cost_share == 0 and progress.feasibility < violation <= tolerances.last_feasibility:
-                progress.feasibility = tolerances.last_feasibility
-            else:
-                return self._verdict(end, rules)
-            if clamp:
-                progress.perturbation, clamped = 0.0, True
-                progress.setbacks += 1
-            error = await self._refresh_values(clamp=clamp)
-            if error > max(tolerances.error, 100 * fresh_error):
+            if verdict := self._judge(end, moved=progress.iterations > before):
+                return verdict
+            self._error = await self._refresh.values(clamp=self._on_bounds)
+            if self._error > max(self._tolerances.error, 100 * self._first_error):
                 return Verdict("rebuild")
         return Verdict("numerical_trouble")
 
-    def _first_perturbation(self) -> float:
-        return self._member.tolerances.perturbation / 2 ** min(self._progress.setbacks, 6)
+    async def _choose_phase(self) -> None:
+        self._violation = await self._refresh.violation(self._perturbation)
+        feasible = self._violation <= self._feasibility
+        self.setbacks += self._feasible and not feasible
+        self._feasible = feasible
+        await self._refresh.reduced_costs(self._feasibility, float(feasible))
 
-    def _verdict(self, end: _End, rules: Rules) -> Verdict:
-        if end is _End.UNBLOCKED:
-            return Verdict("unbounded", self._entering)
-        return Verdict("optimal" if rules.cost_share else "infeasible")
-
-    async def _iterate(self, rules: Rules) -> _End:
-        protocol, progress, slack = self._protocol, self._progress, self._member.tolerances.slack
-        done = stalled = 0
-        refused = False
-        with self._member.unit.phase("price"):
-            await protocol.columns.price()
-        while done < REFRESH_INTERVAL and stalled < STALL:
+    async def _stretch(self) -> _End:
+        protocol, progress, tolerances = self._protocol, self._progress, self._tolerances
+        rules = Rules(float(self._feasible), self._perturbation, self._least_pivot)
+        done, stalled, refused = 0, 0, False
+        await protocol.begin(tolerances.last_optimality if self._polishing else tolerances.optimality)
+        while done < STRETCH and stalled < STALL:
             self._entering = entering = await protocol.choose_column()
             if entering is None:
-                return _End.ONLY_REFUSED_COLUMNS if refused else _End.NO_COLUMN
+                return _End.ONLY_REFUSED_COLUMNS if refused and not self._polishing else _End.NO_COLUMN
             if progress.iterations >= self._limit:
-                return _End.LIMIT
+                return _End.NO_COLUMN if self._polishing and not done else _End.LIMIT
             # As in EXPAND, the slack grows, so that a variable that has used it up still has a little.
-            leaving = await protocol.iterate(entering, rules, slack * (1 + done / REFRESH_INTERVAL))
-            if leaving is Refusal.UNBLOCKED and rules.cost_share:
+            leaving = await protocol.iterate(entering, rules, tolerances.slack * (1 + done / STRETCH))
+            if leaving is Refusal.UNBLOCKED and self._feasible and not self._polishing:
                 return _End.UNBLOCKED
             if isinstance(leaving, Refusal):
                 refused = True
                 await protocol.pass_over(entering)
                 continue
             done += 1
-            stalled = stalled + 1 if leaving is not None and leaving.distance <= slack else 0
+            stalled = stalled + 1 if leaving is not None and leaving.distance <= tolerances.slack else 0
+            self._on_bounds = False
             progress.iterations += 1
-            progress.counts.phase_one_iterations += rules.cost_share == 0
+            progress.counts.phase_one_iterations += not self._feasible
             progress.counts.bound_flips += leaving is None
             if progress.on_iteration is not None:
                 progress.on_iteration(entering.number, (leaving or entering).number)
-        return _End.STALL if stalled >= STALL else _End.INTERVAL
+        return _End.STALL if stalled >= STALL else _End.FULL
 
-    async def _flush(self) -> None:
-        with self._member.unit.phase("update"):
-            await self._member.team.barrier()
-            await self._protocol.tableau.flush()
+    def _judge(self, end: _End, *, moved: bool) -> Verdict | None:
+        """Give a verdict, or prepare the next stretch to remove the first doubt that remains."""
+        tolerances, least_pivot = self._tolerances, self._least_pivot
+        self._least_pivot, self._polishing = tolerances.safe_pivot, False
+        may_go_on = not self._feasible or end is _End.ONLY_REFUSED_COLUMNS
+        if end is _End.STALL:
+            # Any vertex of the perturbed problem is nondegenerate, so the next step makes progress.
+            first = tolerances.perturbation / 2 ** min(self.setbacks, 6)
+            self._perturbation = max(2 * self._perturbation, first)
+            self._progress.counts.perturbations += 1
+        elif end is _End.FULL or (moved and may_go_on):
+            pass
+        elif self._provisional:
+            return self._verdict(end)
+        elif not moved and self._error > self._error_of_a_rebuild():
+            return Verdict("rebuild")
+        elif end is _End.ONLY_REFUSED_COLUMNS and least_pivot > tolerances.tiny_pivot:
+            self._least_pivot = least_pivot / 100
+        elif not self._on_bounds:
+            self._perturbation, self._on_bounds = 0.0, True
+            self.setbacks += 1
+        elif not self._feasible and self._violation <= tolerances.last_feasibility:
+            self._feasibility = tolerances.last_feasibility
+        elif end is not _End.UNBLOCKED and not self._polished:
+            self._polishing = self._polished = True
+        else:
+            return self._verdict(end)
+        return None
 
-    async def _refresh_values(self, *, clamp: bool) -> float:
-        """Apply what is held back and recompute the basic values. Return the error of the probe."""
-        with self._member.unit.phase("refresh"):
-            if clamp:
-                await self._protocol.columns.change_each(kernels.clamp_values)
-            await self._flush()
-            return await self._multiply(values=True, probe=False)
+    def _error_of_a_rebuild(self) -> float:
+        """The error that is not worth a rebuild, even for an answer."""
+        recent = self._progress.iterations - self._built_at < STRETCH
+        return max(self._tolerances.last_error, 10 * self._first_error if recent else 0.0)
 
-    async def _multiply(self, *, values: bool, probe: bool) -> float:
-        rows = self._protocol.rows
-        with self._member.unit.phase("refresh"):
-            for total in (VALUE_SUM, PROBE_SUM):
-                await rows.change_each(kernels.fill_field, total, 0.0)
-            await self._protocol.tableau.multiply()
-            return await self._member.team.maximum(await rows.fold(kernels.adopt_sums, 0.0, values, probe))
-
-    async def _choose_phase(self, least_pivot: float) -> tuple[float, Rules]:
-        """Set the costs of phase I or II and compute the reduced costs. Return the worst violation too."""
-        protocol, progress, team = self._protocol, self._progress, self._member.team
-        tolerance = max(progress.feasibility, self._member.tolerances.feasibility)
-        with self._member.unit.phase("refresh"):
-            violation = await team.maximum(
-                await protocol.rows.fold(kernels.survey_rows, 0.0, progress.perturbation)
-            )
-            feasible = violation <= tolerance
-            progress.setbacks += progress.was_feasible and not feasible
-            progress.was_feasible = feasible
-            await protocol.columns.change_each(kernels.aim_columns, float(feasible))
-            if await team.maximum(
-                await protocol.rows.fold(kernels.aim_rows, 0.0, tolerance, float(feasible))
-            ):
-                await protocol.tableau.price_out()
-        return violation, Rules(float(feasible), progress.perturbation, least_pivot)
+    def _verdict(self, end: _End) -> Verdict:
+        if end is _End.UNBLOCKED:
+            return Verdict("unbounded", self._entering)
+        return Verdict("optimal" if self._feasible else "infeasible")

@@ -44,6 +44,12 @@ class Direct:
         self._devex = member.stage.settings.pricing == "devex"
         self._sized = member.stage.settings.pricing != "bland"
 
+    async def begin(self, tolerance: float) -> None:
+        """Search for the first column of a stretch. From now on a reduced cost must exceed `tolerance`."""
+        self.columns.tolerance = tolerance
+        with self.member.unit.phase("price"):
+            await self.columns.price()
+
     async def choose_column(self) -> Entering | None:
         """Agree on the best of the columns that the members' last searches found."""
         member = self.member

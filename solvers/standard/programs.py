@@ -77,7 +77,7 @@ class Solve:
     async def _sort_basis(self, ppe: Ppe, word: int) -> None:
         """Before a rebuild, turn the state that one stage has left into the first state of the same or the next."""
         old, new = (self._stages[number] for number in divmod(word, len(self._stages)))
-        with ppe.phase("rebuild"):
+        with ppe.phase("load"):
             await ppe.run(old.code[kernels.save_basis], self._basis, old.image.state, old.image.layout.width)
             await ppe.run(new.code[kernels.copy_rows], new.image.state, new.image.first_state)
             await ppe.run(new.code[kernels.mark_basis], new.image.state, self._basis)
@@ -92,40 +92,44 @@ class Solve:
         return ending
 
     async def _work(self, unit: Spe | Ppe, team: Team, scratch_for: Callable[[Stage], Scratch]) -> Ending:
-        """Load the tableau and iterate; when the error has grown or the precision changes, rebuild and go on."""
+        """Solve in each precision in turn, handing the basis on."""
         progress = Progress(self._on_iteration if team.rank == 0 else None)
-        number, protocol, rebuilding = 0, None, False
-        while True:
-            stage = self._stages[number]
-            with unit.phase("load"):
-                if protocol is None:
-                    member = Member(unit, team, stage, scratch_for(stage))
-                await member.holdings.fetch_states()
-                await team.barrier()
-                protocol = protocol or (Mailbox if self._settings.by_mailbox else Direct)(member)
-                await protocol.tableau.load(stage.image.matrix if rebuilding else stage.image.tableau)
-            provisional = stage is not self._stages[-1]
-            control = Control(protocol, progress, provisional=provisional, limit=self._limit(stage))
-            verdict = await control.run(rebuilding=rebuilding)
-            with unit.phase("load"):
-                await member.holdings.store_states()
-
-            at_users_limit = progress.iterations == self._settings.max_iterations
-            if verdict.status == "iteration_limit" and not at_users_limit:
+        for number, stage in enumerate(self._stages):
+            member = Member(unit, team, stage, scratch_for(stage))
+            verdict = await self._stage(member, number, progress)
+            if verdict.status == "iteration_limit":
+                if progress.iterations == self._settings.max_iterations:
+                    break
                 verdict = Verdict("numerical_trouble")
-            if verdict.status == "iteration_limit" or (verdict.status != "rebuild" and not provisional):
-                return Ending(verdict, stage, progress)
-            moves_on = provisional and (
-                verdict.status != "rebuild" or progress.setbacks > _MOST_PROVISIONAL_SETBACKS
-            )
-            with unit.phase("load"):
-                await team.call_ppe(number * len(self._stages) + number + moves_on)
-            rebuilding = True
-            if moves_on:
+            if stage is not self._stages[-1]:
+                await self._hand_over(member, number, number + 1)
                 member.free()
-                number, protocol = number + 1, None
-                progress.perturbation = progress.feasibility = 0.0
-                progress.setbacks, progress.was_feasible = 0, False
+        return Ending(verdict, stage, progress)
+
+    async def _stage(self, member: Member, number: int, progress: Progress) -> Verdict:
+        """Load the tableau and iterate; whenever the error has grown, rebuild it and go on."""
+        image, provisional = member.stage.image, member.stage is not self._stages[-1]
+        with member.unit.phase("load"):
+            await member.team.barrier()
+        protocol = (Mailbox if self._settings.by_mailbox else Direct)(member)
+        control = Control(protocol, progress, self._limit(member.stage), provisional=provisional)
+        rebuilding = number > 0
+        while True:
+            with member.unit.phase("load"):
+                await member.holdings.fetch_states()
+                await protocol.tableau.load(image.matrix if rebuilding else image.tableau)
+                await member.team.barrier()
+            verdict = await control.run(rebuilding=rebuilding)
+            with member.unit.phase("load"):
+                await member.holdings.store_states()
+            if verdict.status != "rebuild" or (provisional and control.setbacks > _MOST_PROVISIONAL_SETBACKS):
+                return verdict
+            await self._hand_over(member, number, number)
+            rebuilding = True
+
+    async def _hand_over(self, member: Member, old: int, new: int) -> None:
+        with member.unit.phase("load"):
+            await member.team.call_ppe(old * len(self._stages) + new)
 
     def _limit(self, stage: Stage) -> float:
         limit = math.inf if self._settings.max_iterations is None else self._settings.max_iterations

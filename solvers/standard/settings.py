@@ -66,6 +66,8 @@ class Tolerances:
     """If phase I cannot remove a violation this small, the problem counts as feasible."""
     optimality: float
     """A smaller reduced cost does not enter."""
+    last_optimality: float
+    """The same, for one stretch before an answer is given."""
     perturbation: float
     """The first widening of the bounds after a stall."""
     error: float
@@ -83,6 +85,7 @@ TOLERANCES: dict[Precision, Tolerances] = {
         feasibility=1e-9,
         last_feasibility=1e-7,
         optimality=1e-9,
+        last_optimality=1e-12,
         perturbation=1e-6,
         error=1e-8,
         last_error=1e-11,
@@ -95,6 +98,7 @@ TOLERANCES: dict[Precision, Tolerances] = {
         feasibility=1e-4,
         last_feasibility=1e-3,
         optimality=1e-5,
+        last_optimality=1e-6,
         perturbation=1e-3,
         error=1e-2,
         last_error=1e-4,

@@ -7,6 +7,7 @@ takes a small part of the time that Numba's own cache would.
 import ctypes
 import functools
 import math
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -16,9 +17,11 @@ import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
 
+from cellsim.errors import InputError
 from cellsim.kernels.cache import cached, compiler_digest
 
 _ENTRY = "numerics"
+_SETTINGS = ("OPT", "LOOP_VECTORIZE", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "DEBUGINFO")
 _PROTOTYPE = ctypes.PYFUNCTYPE(ctypes.c_int64, ctypes.c_char_p)
 _listeners: ContextVar[tuple[Callable[[str], object], ...]] = ContextVar("listeners", default=())
 
@@ -36,14 +39,16 @@ def announce(callback: Callable[[str], object]) -> Iterator[None]:
 @functools.cache
 def load(name: str, text: str) -> Callable[[bytes], int]:
     """The function that `text` defines. It takes the argument block."""
-    key = f"{_host()} {llvmlite.__version__} {compiler_digest('intrinsics.py', 'single.py', 'layout.py')}"
+    settings = [os.environ.get(f"NUMBA_{setting}") for setting in _SETTINGS]
+    helpers = compiler_digest("intrinsics.py", "single.py", "layout.py")
+    key = f"{_host()} {llvmlite.__version__} {settings} {helpers}"
     code = cached("code", key + text, lambda: _compile(name, text))
     linker = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
     linker.add_object_file(llvm.ObjectFileRef.from_data(code))
     linker.finalize_object()
-    function: Any = _PROTOTYPE(linker.get_function_address(_ENTRY))
-    function.linker = linker  # It owns the memory that the code is in.
-    return function  # type: ignore[no-any-return]
+    function = _PROTOTYPE(linker.get_function_address(_ENTRY))
+    vars(function)["linker"] = linker  # It owns the memory that the code is in.
+    return function
 
 
 def _compile(name: str, text: str) -> bytes:
@@ -54,6 +59,8 @@ def _compile(name: str, text: str) -> bytes:
 
     from cellsim.kernels import intrinsics, single
 
+    if numba.config.DISABLE_JIT:
+        raise InputError(f"kernel {name} cannot be compiled while NUMBA_DISABLE_JIT is set")
     scope = {"inf": math.inf, "nan": math.nan, "sqrt": math.sqrt, **vars(intrinsics), **vars(single)}
     scope |= {kind.__name__: kind for kind in (np.int64, np.float32, np.float64)}
     exec(text, scope)

@@ -49,11 +49,11 @@ def _run(place: str) -> Mapping[str, object]:
     is_file = place.endswith(".py")
     sys.path.insert(0, str(Path(place).parent if is_file else Path.cwd()))
     try:
-        spec = importlib.util.spec_from_file_location(Path(place).stem, place) if is_file else None
+        spec = importlib.util.spec_from_file_location("_kernel_file", place) if is_file else None
         if not spec or not spec.loader:
             return vars(importlib.import_module(place))
         module = importlib.util.module_from_spec(spec)
-        sys.modules.setdefault(spec.name, module)
+        sys.modules[spec.name] = module
         spec.loader.exec_module(module)
         return vars(module)
     except InputError:

@@ -78,7 +78,8 @@ def _place_hint(block: Block, blocks: list[Block], processor: Processor, rules: 
     host.instructions.insert(position, hint)
     block.branch.operands += (hint.result,) if hint.result else ()
 
-    lead = len(host.instructions) - position - 2 + (0 if host is block else distance)
+    # Not counted: the hint, the branch, and an instruction that aligning may move ahead of the hint.
+    lead = len(host.instructions) - position - 3 + (0 if host is block else distance)
     fillers = itertools.islice(itertools.cycle(processor.padding.values()), max(rules.lead - lead, 0))
     end = len(host.instructions) - (host.branch is not None)
     host.instructions[end:end] = [Instruction(name) for name in fillers]

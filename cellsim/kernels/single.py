@@ -57,11 +57,9 @@ def spu_divide(left: float, right: float) -> float:
 
 @helper
 def spu_narrow(value: float) -> float:
-    """A double as a single. The double unit does this, so it rounds to nearest."""
-    rounded = to_host_single(value)
-    if abs(rounded) == math.inf:
-        rounded = math.copysign(_INFINITY, value) if abs(value) == math.inf else value
-    return spu_chop(rounded)
+    """A double as a single. The double unit does this: it rounds to nearest, and overflows to infinity."""
+    rounded = value if _INFINITY < abs(value) <= _LARGEST else to_host_single(value)
+    return spu_chop(math.copysign(_INFINITY, value) if abs(rounded) == math.inf else rounded)
 
 
 @helper

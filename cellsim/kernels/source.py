@@ -2,6 +2,7 @@
 
 import ast
 import builtins
+import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -75,14 +76,13 @@ class Source:
 
     def look_up(self, node: ast.expr) -> object:
         """The Python object that a name from outside the function, or an attribute of one, now stands for."""
+        first, *attributes = path = ast.unparse(node).split(".")
+        if self.is_local(first) or not all(name.isidentifier() for name in path):
+            raise self.unsupported(node)
         try:
-            if isinstance(node, ast.Attribute):
-                return getattr(self.look_up(node.value), node.attr)
-            if isinstance(node, ast.Name):
-                return self._outer(node.id)
+            return functools.reduce(getattr, attributes, self._outer(first))
         except (AttributeError, NameError):
             raise self.error(node, f"{ast.unparse(node)} is not defined") from None
-        raise self.unsupported(node)
 
     def is_local(self, name: str) -> bool:
         """Whether the function has a parameter or a variable of this name."""

@@ -129,14 +129,11 @@ class _Translator(ExpressionTranslator):
                 pass
             case ast.Expr(value=ast.Call() as call):
                 self.meaning(call)
-            case ast.Assign(targets=[ast.Name() | ast.Subscript() as target]) if not self.calls_kernel(
-                target
-            ):
-                self._assign(target, self.meaning(node.value))
             case ast.Assign():
-                value = self.pin_all(self.meaning(node.value))
-                for each in node.targets:
-                    self._assign(each, value)
+                value = self.meaning(node.value)
+                value = self.pin_all(value) if self._can_disturb_value(node) else value
+                for target in node.targets:
+                    self._assign(target, value)
             case ast.AnnAssign(target=ast.Name(id=name), value=ast.expr() as initial):
                 declared = self.source.annotation(node.annotation, name)
                 value = self.meaning(initial)
@@ -158,6 +155,16 @@ class _Translator(ExpressionTranslator):
                 self._return(node)
             case _:
                 raise self.source.unsupported(node)
+
+    def _can_disturb_value(self, node: ast.Assign) -> bool:
+        """Whether setting the targets one by one can change what is yet to be assigned, as in a swap."""
+        read = {part.id for part in ast.walk(node.value) if isinstance(part, ast.Name)}
+        match node.targets:
+            case [ast.Tuple(elts=targets)]:
+                return not all(isinstance(each, ast.Name) and each.id not in read for each in targets)
+            case [target]:
+                return self.calls_kernel(target)
+        return True
 
     def _assign(self, target: ast.expr, value: Meaning) -> None:
         match target, value:

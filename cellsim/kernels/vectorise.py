@@ -115,6 +115,8 @@ def _running_results(statement: Statement, carried: set[Variable]) -> Iterator[t
                 yield target, name
             elif kind == "int" and name == "subtract" and left == target:
                 yield target, "add"
+        case If(Operation(name=name) as condition, [], [_, *_] as arm) if name in _ORDERS:
+            yield from _running_results(If(condition, arm, []), carried)
         case If(condition, arm, []) if all(isinstance(each, Assign) for each in arm):
             new = {each.target: each.value for each in arm if isinstance(each, Assign)}
             if not carried.intersection(parts_of(*new.values())):

@@ -19,7 +19,7 @@ def outer(v: IntVector, x: Vector, m: IntMatrix, a: int) -> int:
 
 
 def random_kernels(seed):
-    """The text of `inner` and `outer`, as plain functions. Integers stay small, and no float is multiplied."""
+    """The text of `inner` and `outer`, as plain functions. Integers stay small; no float is multiplied."""
     choices = random.Random(seed)
     inner, outer = _Writer(choices, is_outer=False), _Writer(choices, is_outer=True)
     return _TEMPLATE.format(inner="\n".join(inner.body(1, (), 2)), outer="\n".join(outer.body(1, (), 4)))

@@ -38,7 +38,7 @@ class Space:
     """Tells the spaces of one chip from those of another."""
 
 
-PLACE = layout("pointer address stop chip history cached")
+PLACE = layout("pointer address size stop chip history cached")
 """An allocation as compiled code sees it. `chip` is 0 if it is volatile or freed, which Python must handle."""
 
 
@@ -77,7 +77,9 @@ class Allocation:
         self.cached: NDArray[np.int64] | None = None
         """When each line last entered the PPE's two caches; None if the PPE has touched none."""
         mark = 0 if volatile else id(space.chip)
-        self._record = np.array([(pointer, address, space.stop, mark, address_of(self.pages), 0)], PLACE)
+        self._record = np.array(
+            [(pointer, address, len(data), space.stop, mark, address_of(self.pages), 0)], PLACE
+        )
         self.place = address_of(self._record)
 
     def enter_caches(self) -> None:

@@ -46,6 +46,8 @@ class Bus:
         self.spe_stops = [self._order.index(f"spe{index}") for index in range(machine.chip.spes)]
         whole, self.address = new_record(queues.STATE)
         whole["chip"], whole["shadow"] = id(chip), race_checker
+        self._pieces = np.zeros((machine.chip.spes, packets.ENTRIES, queues.SHORT_LIST), packets.PIECE)
+        whole["pieces"] = address_of(self._pieces)
         self._state, self.queues = whole["bus"], whole["queues"]
         state = self._state
         _set_rings(state, machine)

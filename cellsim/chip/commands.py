@@ -10,7 +10,7 @@ from cellsim.chip.channels import Mailbox, Signal
 from cellsim.chip.fabric import Fabric
 from cellsim.chip.listener import Dma
 from cellsim.chip.native import address_of
-from cellsim.chip.packets import MEMORY_STOP
+from cellsim.chip.packets import MEMORY_STOP, Moved, Route
 from cellsim.chip.races import Order, merged
 from cellsim.chip.shadow import READ
 
@@ -23,10 +23,8 @@ class Command:
     tag: int
     order: Order
     id: int
-    ends: tuple[int, int, int, int, int]
-    """Whether it is a put, its peer's stop, the two host addresses, and the remote simulated address."""
-    moved: tuple[int, int, int]
-    """Its bytes and, for a list, the address and the count of its pieces."""
+    route: Route
+    moved: Moved
     stalls = False
 
     def prepare(self, fabric: Fabric) -> None:
@@ -58,19 +56,19 @@ class Copy(Command):
     """A legal get or put."""
 
     _knowledge: Knowledge | None = None
+    _stretch: Buffer | None = None
 
     def __init__(self, operation: str, put: bool, local: Buffer, remote: Buffer) -> None:
         assert remote.allocation.space is not None
         self._operation, self._put, self._local, self._remote = operation, put, local, remote
         self._source, self._target = (local, remote) if put else (remote, local)
-        self.ends = put, remote.allocation.space.stop, local.pointer, remote.pointer, remote.address
+        self.route = put, remote.allocation.space.stop, local.pointer, remote.pointer, remote.address
         self.moved = local.nbytes, 0, 0
 
     def prepare(self, fabric: Fabric) -> None:
         if races := fabric.races:
-            races.command(
-                self.order, races.site(self._operation), self._put, self._local, self._remote, self.moved
-            )
+            site, listed = races.site(self._operation), self._stretch
+            races.command(self.order, site, self._put, self._local, self._remote, self.moved, listed)
             if self._target.allocation.volatile:
                 self._knowledge = races.share_through(self.order)
 
@@ -108,15 +106,13 @@ class ListCopy(Copy):
         elements, remote, state, first = self._elements, self._remote, address_of(self._words), self._done
         if problem := rules.freed(elements, self._local, remote):
             raise rules.illegal(self.issuer, self._operation, self._local, remote, problem)
-        pieces, below = state + rules.STRETCH.itemsize, remote.allocation.pointer - remote.pointer
-        bounds = self._local.nbytes, remote.pointer, below, below + len(remote.allocation.data)
-        rule = fabric.unroll_list(state, elements.pointer, len(elements), pieces, *bounds)
+        pieces, room = state + rules.STRETCH.itemsize, self._local.nbytes
+        listed, target = (elements.pointer, len(elements)), (remote.allocation.place, remote.pointer)
+        rule = fabric.unroll_list(state, *listed, pieces, room, *target)
         _, self._done, count, size, self.stalls = self._words[: len(rules.STRETCH)].tolist()
         self.moved, self._stretch = (size, pieces, count), elements[first : self._done + bool(rule)]
-        if races := fabric.races:  # the SPU must know that the elements are there, and then leave them alone
-            site = races.site(self._operation)
-            races.access(self.order.unit, READ, site, self._stretch)
-            races.command(self.order, site, True, self._stretch, None, (self._stretch.nbytes, 0, 0))
+        if races := fabric.races:  # the SPU must know that the elements have arrived, whatever they say
+            races.access(self.order.unit, READ, races.site(self._operation), self._stretch)
         if rule:
             size, offset = contents(elements)[self._done].tolist()
             element = f"element {self._done} has size {size & ~rules.STALL} and offset {offset}"
@@ -128,8 +124,9 @@ class ListCopy(Copy):
     def settle(self, fabric: Fabric) -> None:
         """The SPU has been told of the stall, so it may use what the list has moved so far."""
         if races := fabric.races:
-            races.command(self.order, 0, self._put, self._local, self._remote, self.moved, settle=True)
-            races.command(self.order, 0, True, self._stretch, None, (self._stretch.nbytes, 0, 0), settle=True)
+            races.command(
+                self.order, 0, self._put, self._local, self._remote, self.moved, self._stretch, True
+            )
 
     def _written(self) -> list[tuple[int, int]]:
         ((base, _),) = super()._written()
@@ -144,7 +141,7 @@ class Word(Command):
 
     def __init__(self, target: int, stop: int, register: Mailbox | Signal, word: int) -> None:
         self._target, self._register, self._word = target, register, word
-        self.ends = True, stop, 0, 0, 0
+        self.route = True, stop, 0, 0, 0
 
     def prepare(self, fabric: Fabric) -> None:
         self._knowledge = fabric.races.share_through(self.order) if fabric.races else None
@@ -159,7 +156,7 @@ class Word(Command):
 class CodeFetch(Command):
     """A get of part of an overlay. Code takes room and time, but has no bytes to copy."""
 
-    ends = (False, MEMORY_STOP, 0, 0, 0)
+    route = (False, MEMORY_STOP, 0, 0, 0)
 
     def __init__(self, size: int) -> None:
         self.moved = size, 0, 0

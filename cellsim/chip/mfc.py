@@ -79,7 +79,7 @@ class CommandQueue(Gate):
             queues.BARRIER if barrier else queues.FENCE if fence else 0
         ) | queues.STALLS * command.stalls
         command.id = bus.enqueue(
-            bus.address, self.number, clock.now, tag, options, *command.ends, *command.moved
+            bus.address, self.number, clock.now, tag, options, *command.route, *command.moved
         )
         bus.handlers[command.id] = partial(self._finished, command)
 

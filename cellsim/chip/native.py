@@ -19,6 +19,7 @@ Record = Any
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _BYTE_POINTER = ir.IntType(8).as_pointer()
+_PART = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _COMPILED_FILES = ("buffer", "caches", "native", "packets", "queues", "rules", "shadow")
 _SOURCES = b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _COMPILED_FILES)
 _VERSION = hashlib.sha256(_SOURCES).hexdigest()[:12]
@@ -28,13 +29,17 @@ def compiled(function: _F) -> _F:
     """Compile on first use, and keep the result on disk."""
     # Numba's cache notices a change only in the function's own file, but it files the code by this name.
     function.__qualname__ += f"_{_VERSION}"
-    return cast(_F, numba.njit(cache=True, error_model="numpy")(function))
+    return cast(_F, numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)(function))
 
 
 def inner(function: _F) -> _F:
     """A part of a compiled function, never called from Python."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return cast(_F, numba.njit(error_model="numpy", **options)(function))
+    return cast(_F, numba.njit(forceinline=True, **_PART)(function))
+
+
+def called(function: _F) -> _F:
+    """Like `inner`, for a part that is too large to copy into each of its callers."""
+    return cast(_F, numba.njit(**_PART)(function))
 
 
 def entry_point(function: Callable[..., int]) -> Callable[..., int]:

@@ -22,6 +22,10 @@ STOPS, RINGS, REQUESTERS, ENTRIES = 20, 8, 18, 64
 ONE_TRANSFER = 1 << STOPS
 """A ring's word in a slot has a bit for each segment in use, and above them the count of its transfers."""
 
+Route = tuple[int, int, int, int, int]
+"""Whether a transfer is a put, its peer's stop, its two host addresses, and its remote simulated address."""
+Moved = tuple[int, int, int]
+"""A transfer's bytes and, for a list, the host address and the count of its pieces."""
 PIECE = layout("near far size")
 """One element of a list: its offsets from the transfer's two ends, and its size."""
 
@@ -69,18 +73,18 @@ BUS = layout(
 
 
 @inner
-def aim(
-    requester: Record, transfer: Record, put: int, peer: int, local: int, remote: int, address: int
-) -> None:
+def aim(requester: Record, transfer: Record, route: Route) -> None:
     """Set the two ends of a transfer."""
+    put, peer, local, remote, address = route
     transfer.put, transfer.to_memory, transfer.lone = put, peer == MEMORY_STOP, 0
     transfer.source, transfer.target = (requester.stop, peer) if put else (peer, requester.stop)
     transfer.local, transfer.remote, transfer.address = local, remote, address
 
 
 @inner
-def fill(transfer: Record, size: int, pieces: int, count: int) -> None:
-    """Set what a transfer moves: `size` bytes, for a list in the `count` records at `pieces`."""
+def fill(transfer: Record, moved: Moved) -> None:
+    """Set what a transfer moves."""
+    size, pieces, count = moved
     transfer.size, transfer.pieces, transfer.count, transfer.piece = size, pieces, count, 0
     if count:
         _next_piece(transfer)
@@ -304,7 +308,7 @@ def _deliver(bus: Record, transfer: Record) -> None:
     bus.bytes += transfer.size
     bus.memory.bytes[transfer.put] += transfer.size * transfer.to_memory
     for number in range(max(transfer.count, 1) if transfer.remote else 0):
-        near, far, size = piece_of(transfer.pieces, transfer.count, transfer.size, number)
+        near, far, size = piece_of((transfer.size, transfer.pieces, transfer.count), number)
         if transfer.put:
             move_bytes(transfer.remote + far, transfer.local + near, size)
         else:
@@ -312,8 +316,9 @@ def _deliver(bus: Record, transfer: Record) -> None:
 
 
 @inner
-def piece_of(pieces: int, count: int, size: int, number: int) -> tuple[int, int, int]:
+def piece_of(moved: Moved, number: int) -> tuple[int, int, int]:
     """The offsets and size of one piece of a list. A plain transfer, with a `count` of 0, is its own piece."""
+    size, pieces, count = moved
     if not count:
         return 0, 0, size
     piece = array_at(pieces, count, PIECE)[number]

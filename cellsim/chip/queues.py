@@ -1,6 +1,6 @@
 """The MFCs' command queues, in Numba: their depths, tags, fences and barriers.
 
-An ordinary get or put lives here alone, from `copy` until it retires, and costs Python one call. Any other
+An ordinary get, put or list lives here alone, from `copy` until it retires, and costs Python one call. Any other
 command comes in by `enqueue`, and Python is told when it finishes.
 """
 
@@ -9,16 +9,17 @@ import numpy as np
 from cellsim.chip import packets, shadow
 from cellsim.chip.buffer import PLACE
 from cellsim.chip.native import Record, array_at, compiled, inner, layout, lowest_bit
-from cellsim.chip.packets import BUS, ENTRIES, LINE, REQUESTERS, TICKS
-from cellsim.chip.rules import rule_broken_by
-from cellsim.chip.shadow import CLEAR, READ, SHADOW, TAGS, WRITE
+from cellsim.chip.packets import BUS, ENTRIES, LINE, REQUESTERS, TICKS, Moved, Route
+from cellsim.chip.rules import STRETCH, rule_broken_by, unroll
+from cellsim.chip.shadow import READ, SHADOW, TAGS
 
 SPU_QUEUE, PROXY_QUEUE, INNER_QUEUE = range(3)
 """A requester's queues. The last is for atomics and cache misses, which no program sees as commands."""
 FENCE, BARRIER, LONE, STALLS = 1, 2, 4, 8
 """Options of a command."""
-DONE, NO_ROOM, UNUSUAL = range(3)
-"""Outcomes of `copy`."""
+SHORT_LIST = 256
+"""The longest list for whose pieces each entry has room of its own."""
+_PIECE_BYTES = packets.PIECE.itemsize
 EVENT_BITS = 12
 WATCHED = REQUESTERS * ENTRIES
 """An event is a command's id, 64 x its requester + its entry; or this + the number of a watched queue."""
@@ -34,7 +35,8 @@ QUEUE = layout(
 )
 _COMMAND = layout("queue tag issued blockers reported stalls written")
 STATE = layout(
-    "shadow chip",  # the race checker's state, or 0; and the mark of this chip's allocations
+    "shadow chip pieces",  # the race checker's state, or 0; the mark of this chip's allocations; short lists
+    stretch=STRETCH,
     used=(np.int64, REQUESTERS),
     queues=(QUEUE, 3 * REQUESTERS),
     commands=(_COMMAND, REQUESTERS * ENTRIES),
@@ -57,40 +59,45 @@ def copy(
     remote_place: int,
     remote: int,
     remote_size: int,
-) -> int:
-    """Check and enqueue a get or put, unless it needs Python's attention. A size of -1 means not contiguous."""
+    list_place: int,
+    elements: int,
+    length: int,
+) -> bool:
+    """Check and enqueue a get or put, or with a `list_place` a list. False if it needs Python's attention.
+
+    That is so if it is illegal, races, finds the queue full, touches a volatile buffer, or is a list that
+    is long or stalls. A size of -1 stands for a buffer that is not contiguous.
+    """
     state = array_at(address, 1, STATE)[0]
-    queue, near, far = (
-        state.queues[number],
-        array_at(local_place, 1, PLACE)[0],
-        array_at(remote_place, 1, PLACE)[0],
-    )
-    if (
-        near.chip != state.chip
-        or far.chip != state.chip
-        or near.stop != state.bus.requesters[queue.requester].stop
-    ):
-        return UNUSUAL
-    if size != remote_size or size < 0 or rule_broken_by(size, local, remote) or not 0 <= tag < TAGS:
-        return UNUSUAL
-    if queue.count >= queue.depth:
-        return NO_ROOM
+    queue, far = state.queues[number], array_at(remote_place, 1, PLACE)[0]
+    if queue.count >= queue.depth or not 0 <= tag < TAGS or size < 0:
+        return False
+    if far.chip != state.chip or not _is_own(state, queue, local_place):
+        return False
+    pieces = count = 0
+    if list_place:
+        if length > SHORT_LIST or local & 15 or elements & 7 or not _is_own(state, queue, list_place):
+            return False
+        command = queue.requester * ENTRIES + lowest_bit(~state.used[queue.requester])
+        pieces, stretch = state.pieces + command * SHORT_LIST * _PIECE_BYTES, state.stretch
+        stretch.near = stretch.done = 0
+        if unroll(stretch, elements, length, pieces, size, remote_place, remote) or stretch.stalls:
+            return False
+        size, count = stretch.size, stretch.count
+    elif size != remote_size or rule_broken_by(size, local, remote):
+        return False
     if state.shadow:
-        checker = array_at(state.shadow, 1, SHADOW)[0]
-        after = queue.issued if options else queue.after[tag]
+        checker, after = array_at(state.shadow, 1, SHADOW)[0], queue.issued if options else queue.after[tag]
+        if list_place and shadow.by_unit(checker, queue.unit, READ, site, list_place, elements, 8 * length):
+            return False
         shadow.sign(checker, queue.unit, queue.lanes + tag, queue.issued + 1, after, queue.after_all, site)
-        kinds = (READ, WRITE) if put else (WRITE, READ)
-        if (
-            shadow.both_ends(
-                checker, kinds[0], local_place, local, kinds[1], remote_place, remote, size, 0, 0
-            )
-            != CLEAR
-        ):
-            return UNUSUAL
-    far_address = far.address + remote - far.pointer
-    command = _admit(state, queue, cycle, tag, options, put, far.stop, local, remote, far_address, size, 0, 0)
+        listed, ends = (list_place, elements, 8 * length), (local_place, local, remote_place, remote)
+        if shadow.by_command(checker, put, 0, listed, ends, (size, pieces, count)):
+            return False
+    route = put, far.stop, local, remote, far.address + remote - far.pointer
+    command = _admit(state, queue, cycle, tag, options, route, (size, pieces, count))
     state.commands[command].written = remote_place if put and far.stop == packets.MEMORY_STOP else 0
-    return DONE
+    return True
 
 
 @compiled
@@ -111,10 +118,8 @@ def enqueue(
 ) -> int:
     """Enqueue any command, for which there is room, and return its id. Its end is an event."""
     state = array_at(address, 1, STATE)[0]
-    queue = state.queues[number]
-    command = _admit(
-        state, queue, cycle, tag, options, put, peer, local, remote, far_address, size, pieces, count
-    )
+    route, moved = (put, peer, local, remote, far_address), (size, pieces, count)
+    command = _admit(state, state.queues[number], cycle, tag, options, route, moved)
     state.commands[command].reported = 1
     return command
 
@@ -125,9 +130,9 @@ def resume(address: int, command: int, cycle: int, options: int, size: int, piec
     state = array_at(address, 1, STATE)[0]
     requester, entry = divmod(command, ENTRIES)
     state.commands[command].stalls = options & STALLS
-    packets.fill(state.bus.requesters[requester].transfers[entry], size, pieces, count)
+    packets.fill(state.bus.requesters[requester].transfers[entry], (size, pieces, count))
     packets.start(state.bus, requester, entry, cycle)
-    return DONE
+    return 0
 
 
 @compiled
@@ -138,13 +143,11 @@ def advance(address: int, limit: int) -> int:
         requester, entry = packets.next_finished(state.bus, limit)
         if entry < 0:
             return -1
-        command, transfer = (
-            state.commands[requester * ENTRIES + entry],
-            state.bus.requesters[requester].transfers[entry],
-        )
+        command = state.commands[requester * ENTRIES + entry]
+        transfer = state.bus.requesters[requester].transfers[entry]
         queue, cycle = state.queues[command.queue], -(-transfer.time // TICKS)
-        if command.written:
-            _invalidate(array_at(command.written, 1, PLACE)[0], transfer.remote, transfer.size)
+        if command.written and array_at(command.written, 1, PLACE)[0].cached:
+            _invalidate(array_at(command.written, 1, PLACE)[0], transfer)
         if not command.stalls:
             _retire(state, queue, command.tag, entry, cycle)
         if command.reported:
@@ -154,26 +157,23 @@ def advance(address: int, limit: int) -> int:
 
 
 @inner
+def _is_own(state: Record, queue: Record, place: int) -> bool:
+    """Whether an allocation is a plain one in the local store of a queue's SPE."""
+    allocation = array_at(place, 1, PLACE)[0]
+    return bool(
+        allocation.chip == state.chip and allocation.stop == state.bus.requesters[queue.requester].stop
+    )
+
+
+@inner
 def _admit(
-    state: Record,
-    queue: Record,
-    cycle: int,
-    tag: int,
-    options: int,
-    put: int,
-    peer: int,
-    local: int,
-    remote: int,
-    far_address: int,
-    size: int,
-    pieces: int,
-    count: int,
+    state: Record, queue: Record, cycle: int, tag: int, options: int, route: Route, moved: Moved
 ) -> int:
     number, entry = queue.requester, lowest_bit(~state.used[queue.requester])
     command, requester = state.commands[number * ENTRIES + entry], state.bus.requesters[number]
     transfer, bit = requester.transfers[entry], 1 << entry
-    packets.aim(requester, transfer, put, peer, local, remote, far_address)
-    packets.fill(transfer, size, pieces, count)
+    packets.aim(requester, transfer, route)
+    packets.fill(transfer, moved)
     transfer.lone, command.stalls, command.reported, command.written = options & LONE, options & STALLS, 0, 0
     command.queue, command.tag, command.issued = queue.number, tag, cycle
     if options & BARRIER:
@@ -216,10 +216,11 @@ def _retire(state: Record, queue: Record, tag: int, entry: int, cycle: int) -> N
 
 
 @inner
-def _invalidate(place: Record, pointer: int, size: int) -> None:
-    """A put has landed in main memory, so the PPE's caches no longer have those lines."""
-    if place.cached and size:
-        first, last = (pointer - place.pointer) // LINE, (pointer - place.pointer + size - 1) // LINE
-        entries = array_at(place.cached, (last + 1, 2), np.int64)
-        for line in range(first, last + 1):
+def _invalidate(place: Record, transfer: Record) -> None:
+    """A put has landed, so the PPE's caches no longer have those lines."""
+    entries = array_at(place.cached, (place.size // LINE + 1, 2), np.int64)
+    for number in range(max(transfer.count, 1) if transfer.size else 0):
+        _, far, size = packets.piece_of((transfer.size, transfer.pieces, transfer.count), number)
+        start = transfer.remote + far - place.pointer
+        for line in range(start // LINE, (start + size - 1) // LINE + 1):
             entries[line, 0] = entries[line, 1] = 0

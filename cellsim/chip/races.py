@@ -10,7 +10,8 @@ from cellsim.chip import shadow
 from cellsim.chip.buffer import Allocation, Buffer, Knowledge
 from cellsim.chip.bus import PPE_THREADS
 from cellsim.chip.native import Record, address_of, entry_point, new_record
-from cellsim.chip.shadow import CLEAR, FULL, READ, SETTLE, TAGS, WRITE
+from cellsim.chip.packets import Moved
+from cellsim.chip.shadow import FULL, TAGS, WRITE
 from cellsim.chip.sites import Sites
 from cellsim.errors import ProgramError
 
@@ -46,6 +47,10 @@ def merged(one: Knowledge | None, other: Knowledge | None) -> Knowledge | None:
     return np.maximum(one, other)
 
 
+def _end(buffer: Buffer) -> tuple[int, int]:
+    return 0 if buffer.allocation.volatile else buffer.allocation.place, buffer.pointer
+
+
 class RaceChecker:
     """Units are known by rank: the PPE's threads, then the SPEs."""
 
@@ -75,7 +80,7 @@ class RaceChecker:
 
     def site(self, action: str) -> int:
         """The site of an operation at the present line of the user's program."""
-        return self.action(action) | self.here()
+        return self.action(action) | self.here(2)
 
     def access(self, unit: int, kind: int, site: int, buffer: Buffer) -> None:
         """A unit itself reads or writes all of a buffer, or declares it irrelevant."""
@@ -120,17 +125,19 @@ class RaceChecker:
         site: int,
         put: bool,
         local: Buffer,
-        remote: Buffer | None,
-        moved: tuple[int, int, int],
+        remote: Buffer,
+        moved: Moved,
+        elements: Buffer | None,
         settle: bool = False,
     ) -> None:
-        """A command that moves (size, pieces, count) has been issued; or with `settle`, seen to stall."""
-        near, far = local.allocation, (local if remote is None else remote).allocation
-        local_kind, remote_kind = (SETTLE, SETTLE) if settle else (READ, WRITE) if put else (WRITE, READ)
-        local_end = local_kind, 0 if near.volatile else near.place, local.pointer
-        remote_end = (0, 0, 0) if remote is None or far.volatile else (remote_kind, far.place, remote.pointer)
-        while outcome := self._command_access(self.address, *order, site, *local_end, *remote_end, *moved):
-            self._resolve(outcome, near if self._state["place"] == near.place else far)
+        """A command, or a stretch of a list, has been issued; or with `settle`, has been seen to stall."""
+        listed = (0, 0, 0) if elements is None else (*_end(elements), elements.nbytes)
+        ends = *_end(local), *_end(remote)
+        while outcome := self._command_access(
+            self.address, *order, site, put, settle, *listed, *ends, *moved
+        ):
+            involved = (each.allocation for each in (local, remote, elements) if each is not None)
+            self._resolve(outcome, next(each for each in involved if each.place == self._state["place"]))
 
     def share(self, unit: int) -> Knowledge:
         """What a unit knows now, to go with a message. What it does later is not part of that."""
@@ -166,7 +173,6 @@ class RaceChecker:
         state["pool"], state["size"], state["free"] = address_of(self._pool), len(self._pool), used
 
     def _resolve(self, outcome: int, allocation: Allocation) -> None:
-        assert outcome != CLEAR
         if outcome == FULL:
             self._enlarge_pool()
             return

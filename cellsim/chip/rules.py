@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from cellsim.chip.buffer import Buffer, Space
-from cellsim.chip.native import array_at, compiled, inner, layout
+from cellsim.chip.buffer import PLACE, Buffer, Space
+from cellsim.chip.native import Record, array_at, compiled, inner, layout
 from cellsim.chip.packets import PIECE
 from cellsim.chip.sites import refusal
 from cellsim.errors import ProgramError
@@ -56,13 +56,22 @@ STRETCH = layout("near done count size stalls")
 
 @compiled
 def unroll_list(
-    state: int, elements: int, length: int, pieces: int, room: int, remote: int, below: int, above: int
+    state: int, elements: int, length: int, pieces: int, room: int, place: int, remote: int
+) -> int:
+    """`unroll`, for Python."""
+    return unroll(array_at(state, 1, STRETCH)[0], elements, length, pieces, room, place, remote)
+
+
+@inner
+def unroll(
+    stretch: Record, elements: int, length: int, pieces: int, room: int, place: int, remote: int
 ) -> int:
     """Turn a list's next elements into pieces, up to one that stalls. Return the rule that one breaks, or 0.
 
-    The local buffer has `room` bytes. Offsets from the address `remote` must stay in [below, above).
+    The local buffer has `room` bytes. Offsets count from `remote`, a host address in the allocation `place`.
     """
-    stretch, table = array_at(state, 1, STRETCH)[0], array_at(elements, (length, 2), np.int32)
+    table, allocation = array_at(elements, (length, 2), np.int32), array_at(place, 1, PLACE)[0]
+    below = allocation.pointer - remote
     stretch.count = stretch.size = stretch.stalls = 0
     while stretch.done < length and not stretch.stalls:
         size, far = table[stretch.done, 0] & 0x7FFFFFFF, table[stretch.done, 1]
@@ -71,7 +80,7 @@ def unroll_list(
             rule = rule_broken_by(size, near, remote + far)
             if rule:
                 return rule
-            if far < below or far + size > above:
+            if far < below or far + size > below + allocation.size:
                 return _OUTSIDE_REMOTE
             if near + size > room:
                 return _OUTSIDE_LOCAL

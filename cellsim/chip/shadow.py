@@ -11,8 +11,8 @@ so the lists stay short however long the run is.
 import numpy as np
 
 from cellsim.chip.buffer import PAGE, PLACE
-from cellsim.chip.native import Record, array_at, compiled, inner, layout
-from cellsim.chip.packets import REQUESTERS, piece_of
+from cellsim.chip.native import Record, array_at, called, compiled, inner, layout
+from cellsim.chip.packets import REQUESTERS, Moved, piece_of
 
 READ, WRITE, IGNORE, SETTLE = range(4)
 """IGNORE marks bytes whose contents do not matter. SETTLE says that a stalled list is done with its bytes."""
@@ -34,17 +34,15 @@ SHADOW = layout("pool size free unit place", new=ACCESS, clocks=(np.int64, (REQU
 
 @compiled
 def unit_access(state: int, unit: int, kind: int, site: int, place: int, pointer: int, size: int) -> int:
-    """Check and record what a unit itself does to `size` bytes of the allocation `place`."""
-    shadow = array_at(state, 1, SHADOW)[0]
-    sign(shadow, unit, unit, shadow.clocks[unit, unit], 0, 0, site)
-    return _access(shadow, place, kind, pointer, size, size, 1)
+    """`by_unit`, for Python."""
+    return by_unit(array_at(state, 1, SHADOW)[0], unit, kind, site, place, pointer, size)
 
 
 @compiled
 def unit_rows(
     state: int, unit: int, kind: int, site: int, place: int, pointer: int, width: int, stride: int, rows: int
 ) -> int:
-    """The same, for `rows` rows of `width` bytes."""
+    """As `unit_access`, for `rows` rows of `width` bytes."""
     shadow = array_at(state, 1, SHADOW)[0]
     sign(shadow, unit, unit, shadow.clocks[unit, unit], 0, 0, site)
     return _access(shadow, place, kind, pointer, width, stride, rows)
@@ -59,22 +57,24 @@ def command_access(
     after: int,
     after_all: int,
     site: int,
-    local_kind: int,
+    put: int,
+    settle: int,
+    list_place: int,
+    elements: int,
+    list_bytes: int,
     local_place: int,
     local: int,
-    remote_kind: int,
     remote_place: int,
     remote: int,
     size: int,
     pieces: int,
     count: int,
 ) -> int:
-    """`sign` and `both_ends`, for Python."""
+    """`sign` and `by_command`, for Python."""
     shadow = array_at(state, 1, SHADOW)[0]
     sign(shadow, unit, lane, serial, after, after_all, site)
-    return both_ends(
-        shadow, local_kind, local_place, local, remote_kind, remote_place, remote, size, pieces, count
-    )
+    listed, ends = (list_place, elements, list_bytes), (local_place, local, remote_place, remote)
+    return by_command(shadow, put, settle, listed, ends, (size, pieces, count))
 
 
 @compiled
@@ -101,31 +101,50 @@ def sign(shadow: Record, unit: int, lane: int, serial: int, after: int, after_al
 
 
 @inner
-def both_ends(
-    shadow: Record,
-    local_kind: int,
-    local_place: int,
-    local: int,
-    remote_kind: int,
-    remote_place: int,
-    remote: int,
-    size: int,
-    pieces: int,
-    count: int,
-) -> int:
-    """Check and record a command, or each piece of a list. An end whose place is 0 is left out."""
-    for step in range(2 * max(count, 1)):
-        near, far, width = piece_of(pieces, count, size, step >> 1)
-        kind, place, pointer = (
-            (remote_kind, remote_place, remote + far) if step & 1 else (local_kind, local_place, local + near)
-        )
-        outcome = _access(shadow, place, kind, pointer, width, width, 1) if place else CLEAR
-        if outcome != CLEAR:
-            return outcome
-    return CLEAR
+def by_unit(shadow: Record, unit: int, kind: int, site: int, place: int, pointer: int, size: int) -> int:
+    """Check and record what a unit itself does to `size` bytes of the allocation `place`."""
+    sign(shadow, unit, unit, shadow.clocks[unit, unit], 0, 0, site)
+    return _access(shadow, place, kind, pointer, size, size, 1)
 
 
 @inner
+def by_command(
+    shadow: Record,
+    put: int,
+    settle: int,
+    listed: tuple[int, int, int],
+    ends: tuple[int, int, int, int],
+    moved: Moved,
+) -> int:
+    """Check and record a signed command's reading of its list, and both its ends. A place of 0 is left out."""
+    place, pointer, size = listed
+    outcome = _access(shadow, place, SETTLE if settle else READ, pointer, size, size, 1) if place else CLEAR
+    for end in range(2):
+        place, pointer, number = ends[2 * end], ends[2 * end + 1], 0
+        kind = SETTLE if settle else WRITE if end == put else READ
+        while place and outcome == CLEAR and number < max(moved[2], 1):
+            start, width, stride, rows = _even_run(moved, number, end)
+            outcome = _access(shadow, place, kind, pointer + start, width, stride, rows)
+            number += rows
+    return outcome
+
+
+@inner
+def _even_run(moved: Moved, first: int, end: int) -> tuple[int, int, int, int]:
+    """Pieces from `first` on that are evenly spaced rows at one end: their start, width, stride and count."""
+    piece = piece_of(moved, first)
+    start, width = piece[end], piece[2]
+    stride, rows = width, 1
+    while first + rows < moved[2]:
+        piece = piece_of(moved, first + rows)
+        step = piece[end] - start if rows == 1 else stride
+        if piece[2] != width or step < width or piece[end] != start + rows * step:
+            break
+        stride, rows = step, rows + 1
+    return start, width, stride, rows
+
+
+@called
 def _access(shadow: Record, place: int, kind: int, pointer: int, width: int, stride: int, rows: int) -> int:
     """Split an access by page. Repeating one is harmless, so the caller can enlarge a full pool and retry."""
     allocation, new = array_at(place, 1, PLACE)[0], shadow.new

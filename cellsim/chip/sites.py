@@ -18,9 +18,9 @@ class Sites:
         self._bases: dict[int, int] = {}
         """By the id of a code object, which is slow to hash: its first site, or 0 if it is in the library."""
 
-    def here(self) -> int:
-        """The innermost caller that is not part of the chip or of the runtime library."""
-        frame: Any = sys._getframe(2)
+    def here(self, depth: int) -> int:
+        """The innermost caller that is not part of the chip or of the runtime library, from `depth` up."""
+        frame: Any = sys._getframe(depth)
         try:
             while not (base := self._bases[id(frame.f_code)]):
                 frame = frame.f_back
@@ -53,4 +53,4 @@ class Sites:
 def refusal(unit: str, problem: str) -> str:
     """The message for a rule that `unit` has just broken, with the line of its program."""
     sites = Sites()
-    return f"{unit}: {problem} ({sites.describe(sites.here())})"
+    return f"{unit}: {problem} ({sites.describe(sites.here(2))})"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -16,9 +17,12 @@ from cellsim.chip.mfc import BUSY, ISSUED, tags_in
 from cellsim.chip.packets import LINE
 from cellsim.chip.queues import BARRIER, FENCE
 from cellsim.chip.shadow import READ, TAGS, WRITE
-from cellsim.chip.spu import Spu
+from cellsim.chip.spu import OPERATIONS, Spu
 from cellsim.kernels import Kernel
 from cellsim.machine import Machine
+
+_GET, _PUT, _GET_LIST, _PUT_LIST = range(len(OPERATIONS))
+_INT32 = np.dtype(np.int32)
 
 
 def free_bytes(machine: Machine, kernels: Iterable[Kernel] = (), precision: DTypeLike = np.float64) -> int:
@@ -39,19 +43,15 @@ class Spe(Spu):
         self, local: Buffer, remote: Buffer, tag: int = 0, fence: bool = False, barrier: bool = False
     ) -> None:
         """Copy `remote`, in main memory or any local store, into `local`."""
-        self._commands += 1
-        self._clock.now += self._command_time
-        if not self._copy(False, local, remote, tag, fence, barrier):
-            await self._copy_slowly(False, local, remote, tag, fence, barrier)
+        if not self._issue_plainly(_GET, local, remote, None, tag, fence, barrier):
+            await self._issue_carefully(_GET, local, remote, None, tag, fence, barrier)
 
     async def put(
         self, local: Buffer, remote: Buffer, tag: int = 0, fence: bool = False, barrier: bool = False
     ) -> None:
         """Copy `local` into `remote`, in main memory or any local store."""
-        self._commands += 1
-        self._clock.now += self._command_time
-        if not self._copy(True, local, remote, tag, fence, barrier):
-            await self._copy_slowly(True, local, remote, tag, fence, barrier)
+        if not self._issue_plainly(_PUT, local, remote, None, tag, fence, barrier):
+            await self._issue_carefully(_PUT, local, remote, None, tag, fence, barrier)
 
     async def get_list(
         self,
@@ -63,7 +63,8 @@ class Spe(Spu):
         barrier: bool = False,
     ) -> None:
         """Gather into `local`. Each row of `elements` is a size and an offset from `remote`, in bytes."""
-        await self._enqueue_list(False, local, remote, elements, tag, fence, barrier)
+        if not self._issue_plainly(_GET_LIST, local, remote, elements, tag, fence, barrier):
+            await self._issue_carefully(_GET_LIST, local, remote, elements, tag, fence, barrier)
 
     async def put_list(
         self,
@@ -75,7 +76,8 @@ class Spe(Spu):
         barrier: bool = False,
     ) -> None:
         """Scatter from `local`, as `get_list` gathers."""
-        await self._enqueue_list(True, local, remote, elements, tag, fence, barrier)
+        if not self._issue_plainly(_PUT_LIST, local, remote, elements, tag, fence, barrier):
+            await self._issue_carefully(_PUT_LIST, local, remote, elements, tag, fence, barrier)
 
     async def barrier(self) -> None:
         """Hold back all later commands, whatever their tags, until the earlier ones have finished."""
@@ -212,18 +214,45 @@ class Spe(Spu):
             reservations, lambda: self.index in reservations.lost, "atomic_wait", lambda: "a lost reservation"
         )
 
-    def _copy(self, put: bool, local: Buffer, remote: Buffer, tag: int, fence: bool, barrier: bool) -> bool:
-        """Enqueue an ordinary command in one call of compiled code. Return False if it needs more than that."""
+    def _issue_plainly(
+        self,
+        operation: int,
+        local: Buffer,
+        remote: Buffer,
+        elements: Any,
+        tag: int,
+        fence: bool,
+        barrier: bool,
+        paid: bool = False,
+    ) -> bool:
+        """Pay for a command, and enqueue it in one call of compiled code. False if it needs more than that."""
         clock, bus, races = self._clock, self._bus, self._races
-        if type(tag) is not int or not self._unwatched:
+        if not paid:
+            self._commands += 1
+            clock.now += self._command_time
+        if type(tag) is not int or self._watched:
             return False
         try:
-            return not bus.copy(
+            list_place = list_start = length = 0
+            if operation >= _GET_LIST:
+                list_place, list_start, (length, columns) = (
+                    elements.allocation.place,
+                    elements.pointer,
+                    elements.shape,
+                )
+                if (
+                    elements.dtype != _INT32
+                    or columns != 2
+                    or elements.extent < 0
+                    or clock.now >= self._horizon
+                ):
+                    return False
+            return bus.copy(  # type: ignore[return-value]
                 bus.address,
                 self._queue.number,
                 clock.now,
-                self._copy_actions[put] | races.here() if races else 0,
-                put,
+                self._actions[operation] | races.here(3) if races else 0,
+                operation & _PUT,
                 tag,
                 BARRIER if barrier else FENCE if fence else 0,
                 local.allocation.place,
@@ -232,32 +261,37 @@ class Spe(Spu):
                 remote.allocation.place,
                 remote.pointer,
                 remote.extent,
+                list_place,
+                list_start,
+                length,
             )
-        except (AttributeError, OverflowError):
+        except (AttributeError, OverflowError, ValueError):
             return False
 
-    async def _copy_slowly(
-        self, put: bool, local: Buffer, remote: Buffer, tag: int, fence: bool, barrier: bool
+    async def _issue_carefully(
+        self,
+        operation: int,
+        local: Buffer,
+        remote: Buffer,
+        elements: Any,
+        tag: int,
+        fence: bool,
+        barrier: bool,
     ) -> None:
-        operation = "put" if put else "get"
+        """Wait for what held a command up, and if it is still not plain, do or refuse it in Python."""
+        listed, put, name = operation >= _GET_LIST, bool(operation & _PUT), OPERATIONS[operation]
         if not self._queue.has_room():
             await self._room()
-            if self._copy(put, local, remote, tag, fence, barrier):
-                return
-        rules.check_transfer(self.name, operation, self._space, local, remote)
-        self._queue.enqueue(
-            self._clock, Copy(operation, put, local, remote), self._queue.tag(self.name, tag), fence, barrier
-        )
-
-    async def _enqueue_list(
-        self, put: bool, local: Buffer, remote: Buffer, elements: Buffer, tag: int, fence: bool, barrier: bool
-    ) -> None:
-        rules.check_list(self.name, "put_list" if put else "get_list", self._space, local, remote, elements)
-        if elements.allocation.volatile or self._clock.now >= self._horizon:
+        if listed:
             await self._catch_up()
-        await self._enqueue(
-            ListCopy(put, local, remote, elements), self._queue.tag(self.name, tag), fence, barrier
-        )
+        if self._issue_plainly(operation, local, remote, elements, tag, fence, barrier, paid=True):
+            return
+        if listed:
+            rules.check_list(self.name, name, self._space, local, remote, elements)
+        else:
+            rules.check_transfer(self.name, name, self._space, local, remote)
+        command = ListCopy(put, local, remote, elements) if listed else Copy(name, put, local, remote)
+        self._queue.enqueue(self._clock, command, self._queue.tag(self.name, tag), fence, barrier)
 
     def _tag_status(self, mask: int) -> tuple[int, ...]:
         done = tags_in(mask & ~self._queue.busy)

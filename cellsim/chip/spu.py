@@ -26,6 +26,7 @@ from cellsim.chip.shadow import WRITE
 from cellsim.chip.unit import Routine, Unit
 from cellsim.kernels import Kernel
 
+OPERATIONS = ("get", "put", "get_list", "put_list")
 _LONGEST_LEAD = 100_000
 """Cycles that a program may run ahead unseen. One that spins on plain memory thus meets its race report."""
 
@@ -58,8 +59,8 @@ class Spu(Unit):
         )
         self._commands = self._waits = self._calls = 0
         """The commonest operations only advance the clock and count themselves; `_account` charges them."""
-        self._bus, self._unwatched, races = fabric.bus, not fabric.listeners, fabric.races
-        self._copy_actions = (races.action("get"), races.action("put")) if races else (0, 0)
+        self._bus, self._watched, races = fabric.bus, bool(fabric.listeners), fabric.races
+        self._actions = [races.action(name) for name in OPERATIONS] if races else []
         self._known = races.cells[clock.rank][self._queue.lanes :] if races else None
         """For each tag, the last serial that the race checker knows it to have waited for."""
         self._linked: dict[Routine, _Segment | None] = {}

@@ -181,7 +181,7 @@ class Unit:
         """Compute, and advance the clock. The causes stay with the routine's meter until the run ends."""
         clock = self._clock
         if races := self._races:
-            site, rank = routine.action | races.here(), clock.rank
+            site, rank = routine.action | races.here(3), clock.rank
             for position, kind in routine.uses:
                 buffer = arguments[position]
                 allocation, size = buffer.allocation, buffer.extent

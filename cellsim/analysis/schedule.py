@@ -8,12 +8,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from cellsim.analysis.tables import format_table
-from cellsim.kernels.graph import Block, Edge
-from cellsim.kernels.instructions import HINT, Instruction, Processor, Register
-from cellsim.kernels.lowering import Loop, Lowered
-from cellsim.kernels.pipeline import Pipeline
+from cellsim.kernels.compiler.graph import Block, Edge
+from cellsim.kernels.compiler.lowering import Loop, Lowered
+from cellsim.kernels.language.tree import BYTES
+from cellsim.kernels.processors.instructions import HINT, Instruction, Processor, Register
+from cellsim.kernels.processors.pipeline import Pipeline
 from cellsim.kernels.timing import code_bytes, time_edges, usual_edge
-from cellsim.kernels.tree import BYTES
 
 _COLUMNS = 60
 _WAITS = {"dependency": "-", "hint_stall": "h", "unit_busy": "u"}

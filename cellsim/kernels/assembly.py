@@ -8,9 +8,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from cellsim.errors import InputError
-from cellsim.kernels.graph import Block, Edge, Flow
-from cellsim.kernels.instructions import HINT, Instruction, Processor, Register
-from cellsim.kernels.pipeline import Pipeline
+from cellsim.kernels.compiler.graph import Block, Edge, Flow
+from cellsim.kernels.processors.instructions import HINT, Instruction, Processor, Register
+from cellsim.kernels.processors.pipeline import Pipeline
 from cellsim.kernels.timing import time_edges
 
 

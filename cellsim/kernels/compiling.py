@@ -40,7 +40,7 @@ def announce(callback: Callable[[str], object]) -> Iterator[None]:
 def load(name: str, text: str) -> Callable[[bytes], int]:
     """The function that `text` defines. It takes the argument block."""
     settings = [os.environ.get(f"NUMBA_{setting}") for setting in _SETTINGS]
-    helpers = compiler_digest("intrinsics.py", "single.py", "layout.py")
+    helpers = compiler_digest("host/intrinsics.py", "host/single.py", "host/layout.py")
     key = f"{_host()} {llvmlite.__version__} {settings} {helpers}"
     code = cached("code", key + text, lambda: _compile(name, text))
     linker = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
@@ -57,7 +57,7 @@ def _compile(name: str, text: str) -> bytes:
     # Imported here, because a run that finds all its kernels in the cache does not need them.
     import numba
 
-    from cellsim.kernels import intrinsics, single
+    from cellsim.kernels.host import intrinsics, single
 
     if numba.config.DISABLE_JIT:
         raise InputError(f"kernel {name} cannot be compiled while NUMBA_DISABLE_JIT is set")

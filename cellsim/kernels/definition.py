@@ -13,17 +13,17 @@ from numpy.typing import DTypeLike
 
 from cellsim.errors import InputError, ProgramError
 from cellsim.kernels.cache import cached, compiler_digest
-from cellsim.kernels.instructions import Processor
-from cellsim.kernels.lowering import Lowered, lower
+from cellsim.kernels.compiler.lowering import Lowered, lower
+from cellsim.kernels.compiler.options import Options
+from cellsim.kernels.host.numerics import Numerics
+from cellsim.kernels.language.source import HasSource, Source
+from cellsim.kernels.language.statements import translate
+from cellsim.kernels.language.tree import Type
 from cellsim.kernels.meter import DTYPES, Compiled
-from cellsim.kernels.numerics import Numerics
-from cellsim.kernels.options import Options
-from cellsim.kernels.ppu import describe_ppu
-from cellsim.kernels.source import HasSource, Source
-from cellsim.kernels.spu import describe_spu
-from cellsim.kernels.statements import translate
+from cellsim.kernels.processors.instructions import Processor
+from cellsim.kernels.processors.ppu import describe_ppu
+from cellsim.kernels.processors.spu import describe_spu
 from cellsim.kernels.timing import Tariff
-from cellsim.kernels.tree import Type
 from cellsim.machine import Machine
 from cellsim.machine.cores import PpuParameters, SpuParameters
 
@@ -85,7 +85,7 @@ class Kernel(HasSource):
         if (core, kind) not in self._compiled:
             program = self._program(kind)
             numerics = self._numerics(program, unit)
-            key = f"{compiler_digest('*.py')} {core} {self.options} {program}"
+            key = f"{compiler_digest('**/*.py')} {core} {self.options} {program}"
             stored = cached(
                 "tariff", key, lambda: Tariff.of(program, self.lower(machine, unit, precision)).encoded()
             )
@@ -123,7 +123,11 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Ker
     known = [field.name for field in dataclasses.fields(Options)]
     for name in options.keys() - known:
         raise InputError(f"@kernel has no option {name}; it has {', '.join(known)}")
-    make: Callable[..., Kernel] = functools.partial(_TypedKernel, options=Options(**options))
+    chosen = Options(**options)
+
+    def make(function: Callable[..., Any]) -> Kernel:
+        return _TypedKernel[..., Any](function, chosen)
+
     return make if function is None else make(function)
 
 

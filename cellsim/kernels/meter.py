@@ -10,11 +10,19 @@ from typing import Any, NoReturn
 import numpy as np
 
 from cellsim.errors import ProgramError
-from cellsim.kernels import layout
 from cellsim.kernels.compiling import load
-from cellsim.kernels.numerics import Numerics
+from cellsim.kernels.host import layout
+from cellsim.kernels.host.numerics import Numerics
+from cellsim.kernels.language.tree import (
+    ArrayParameter,
+    Element,
+    Program,
+    Type,
+    Variable,
+    reads_in,
+    stores_in,
+)
 from cellsim.kernels.timing import Tariff
-from cellsim.kernels.tree import ArrayParameter, Element, Program, Type, Variable, reads_in, stores_in
 
 DTYPES: dict[Type, np.dtype[Any]] = {
     "int": np.dtype(np.int32),

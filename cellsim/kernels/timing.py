@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from cellsim.kernels.causes import UNIT_CAUSES
-from cellsim.kernels.graph import Block, Edge
-from cellsim.kernels.instructions import INSTRUCTION_BYTES, Processor
-from cellsim.kernels.lowering import Lowered
-from cellsim.kernels.pipeline import InFlight, Pipeline
-from cellsim.kernels.tree import Program
+from cellsim.kernels.compiler.graph import Block, Edge
+from cellsim.kernels.compiler.lowering import Lowered
+from cellsim.kernels.language.tree import Program
+from cellsim.kernels.processors.instructions import INSTRUCTION_BYTES, Processor
+from cellsim.kernels.processors.pipeline import InFlight, Pipeline
 
 _SETTLING_PASSES = 4
 """An in-order pipeline forgets quickly: after this many passes, a loop is in its steady state."""

@@ -1,6 +1,8 @@
 """`cellsim kernel`."""
 
 import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -123,3 +125,12 @@ def test_every_kernel_that_is_offered_is_listed_and_can_be_shown(command):
 def test_bad_input_gets_one_line_and_status_2(command, line, message):
     (printed,) = command(line, status=2).splitlines()
     assert message in printed
+
+
+def test_the_manuals_example_prints_what_the_manual_shows(command, tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "kernels.md").read_text(encoding="utf-8")
+    source, listing = (re.search(f"```{kind}\n(.*?)```", manual, re.DOTALL)[1] for kind in ("python", "text"))
+    (tmp_path / "axpy.py").write_text(source)
+    printed = command("axpy.py:axpy")
+    for part in listing.split("\n\n"):
+        assert part in printed

@@ -1,5 +1,7 @@
 """What the compiler refuses, and how it says so."""
 
+import linecache
+
 import pytest
 
 from cellsim.errors import InputError
@@ -99,6 +101,14 @@ def test_a_function_without_source_gets_a_clear_error():
     exec("def typed_in(): pass", scope)
     with pytest.raises(InputError, match="typed_in: its source cannot be found"):
         kernel(scope["typed_in"])
+
+
+def test_a_kernel_can_be_defined_in_a_notebook_cell(monkeypatch):
+    # IPython keeps the text of a cell in `linecache`, under a name that is no file.
+    cell, scope = "@kernel\ndef twice(n: int) -> int:\n    return 2 * n\n", {"kernel": kernel}
+    monkeypatch.setitem(linecache.cache, "<cell 1>", (len(cell), None, cell.splitlines(True), "<cell 1>"))
+    exec(compile(cell, "<cell 1>", "exec"), scope)
+    assert run(scope["twice"], 21) == 42
 
 
 def test_a_kernel_inside_a_function_sees_its_variables_and_kernels():

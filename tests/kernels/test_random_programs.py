@@ -3,8 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from cellsim.kernels import layout
-from cellsim.kernels.instructions import HINT
+from cellsim.kernels.host import layout
+from cellsim.kernels.processors.instructions import HINT
 from tests.kernels.harness import CELL, call, module_from
 from tests.kernels.random_kernels import LENGTH, random_kernels
 

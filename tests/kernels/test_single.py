@@ -56,9 +56,8 @@ def results(a, b, c, unit="spu"):
     """The words that `arithmetic` gives. Its 37 columns take the host's vector loop and its scalar one."""
     out = np.zeros((8, 37), np.float32)
     run(arithmetic, out, *(np.full(37, word, np.uint32).view(np.float32) for word in (a, b, c)), unit=unit)
-    words = out.view(np.uint32)
-    assert (words == words[:, :1]).all()
-    return words[:, 0].tolist()
+    np.testing.assert_array_equal(out[:, -1], out[:, 0])
+    return out.view(np.uint32)[:, 0].tolist()
 
 
 words = st.builds(
@@ -82,6 +81,15 @@ def test_every_operation_is_the_exact_result_truncated_once(a, b, c):
     assert sums == [truncated(exact) for exact in (x * y + z, z - x * y, x * y - z, x * y, x + z, x - z)]
     assert not y or quotient == truncated(x / y)
     assert value_of(root) ** 2 <= abs(x) < value_of(max(root + 1, 1 << 23)) ** 2
+
+
+@settings(max_examples=100, deadline=None, derandomize=True, database=None)
+@given(words, words, words)
+def test_the_ppe_has_ieee_singles(a, b, c):
+    x, y, z = np.array([a, b, c], np.uint32).view(np.float32)
+    with np.errstate(all="ignore"):
+        expected = [x * y, x + z, x - z, x / y, np.sqrt(x)]
+    np.testing.assert_array_equal(np.array(results(a, b, c, "ppu")[3:], np.uint32).view(np.float32), expected)
 
 
 def test_the_ppe_rounds_to_nearest_where_the_spu_truncates():

@@ -7,7 +7,7 @@ compiler cannot turn into selects, so loops over these functions are vectorised.
 
 import math
 
-from cellsim.kernels.intrinsics import bits_of, double_of, helper, to_host_single
+from cellsim.kernels.host.intrinsics import bits_of, double_of, helper, to_host_single
 
 _SIGN = -(1 << 63)
 _DROPPED = 29  # A double's fraction has this many more bits.

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass
 
-from cellsim.kernels.jumps import escapes
-from cellsim.kernels.tree import (
+from cellsim.kernels.language.jumps import escapes
+from cellsim.kernels.language.tree import (
     Assign,
     Call,
     Constant,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from cellsim.kernels.tree import ArrayParameter, Type
+from cellsim.kernels.language.tree import ArrayParameter, Type
 
 QUADWORD = 16
 INSTRUCTION_BYTES = 4

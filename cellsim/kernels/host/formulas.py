@@ -1,6 +1,6 @@
 """The Python text that computes each operation on the host. `{0}`, `{1}` and `{2}` are its operands."""
 
-from cellsim.kernels.tree import Type
+from cellsim.kernels.language.tree import Type
 
 _COMPARISONS = {
     "less": "({0} < {1})",

@@ -4,9 +4,8 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from cellsim.kernels.instructions import QUADWORD, Processor
-from cellsim.kernels.loops import Affine, LoopFacts, is_straight
-from cellsim.kernels.tree import (
+from cellsim.kernels.language.loops import Affine, LoopFacts, is_straight
+from cellsim.kernels.language.tree import (
     BYTES,
     FLOATS,
     Assign,
@@ -23,6 +22,7 @@ from cellsim.kernels.tree import (
     statements_in,
     stores_in,
 )
+from cellsim.kernels.processors.instructions import QUADWORD, Processor
 
 _STRICT_ORDERS = ("less", "greater")
 _ORDERS = (*_STRICT_ORDERS, "less_equal", "greater_equal")

@@ -5,7 +5,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from cellsim.kernels.tree import FLOATS, WIDENING, Constant, Expression, Operation, Type
+from cellsim.kernels.language.tree import FLOATS, WIDENING, Constant, Expression, Operation, Type
 
 BINARY: dict[type[ast.operator], str] = {
     ast.Add: "add",

@@ -1,9 +1,8 @@
 """Lowers code that needs no branch: expressions, assignments, stores, and an `if` as a select."""
 
-from cellsim.kernels.addresses import address
-from cellsim.kernels.emitter import Emitter
-from cellsim.kernels.instructions import QUADWORD, Access, Processor, Register, Sum
-from cellsim.kernels.tree import (
+from cellsim.kernels.compiler.addresses import address
+from cellsim.kernels.compiler.emitter import Emitter
+from cellsim.kernels.language.tree import (
     BYTES,
     FIELDS,
     ArrayParameter,
@@ -17,6 +16,7 @@ from cellsim.kernels.tree import (
     Store,
     Variable,
 )
+from cellsim.kernels.processors.instructions import QUADWORD, Access, Processor, Register, Sum
 
 Holder = Variable | ArrayParameter
 """What has a value that changes as the program runs. An array's value stands for its contents."""

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from cellsim.kernels.emitter import Emitter
-from cellsim.kernels.instructions import Register, Sum
+from cellsim.kernels.compiler.emitter import Emitter
+from cellsim.kernels.processors.instructions import Register, Sum
 
 
 @dataclass(frozen=True)

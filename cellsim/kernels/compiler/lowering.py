@@ -1,4 +1,4 @@
-"""From the tree to blocks of SPU or PPU instructions, as an optimising compiler would write them."""
+"""Lowers each kind of statement, choosing between a branch and a select, and how to split a loop."""
 
 from __future__ import annotations
 
@@ -6,15 +6,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from cellsim.kernels.control import ControlLowering, Path
-from cellsim.kernels.graph import Block, Flow, remove_dead_code
-from cellsim.kernels.instructions import Processor, Register
-from cellsim.kernels.jumps import can_finish
-from cellsim.kernels.loops import is_innermost, is_straight
-from cellsim.kernels.operators import DIVISIONS
-from cellsim.kernels.options import Options
-from cellsim.kernels.scheduler import schedule
-from cellsim.kernels.tree import (
+from cellsim.kernels.compiler.control import ControlLowering, Path
+from cellsim.kernels.compiler.graph import Block, Flow, remove_dead_code
+from cellsim.kernels.compiler.options import Options
+from cellsim.kernels.compiler.scheduler import schedule
+from cellsim.kernels.compiler.vectorise import NotVectorisable, VectorPlan, plan_vectors
+from cellsim.kernels.language.jumps import can_finish
+from cellsim.kernels.language.loops import is_innermost, is_straight
+from cellsim.kernels.language.operators import DIVISIONS
+from cellsim.kernels.language.tree import (
     Assign,
     Call,
     Constant,
@@ -32,7 +32,7 @@ from cellsim.kernels.tree import (
     statements_in,
     stores_in,
 )
-from cellsim.kernels.vectorise import NotVectorisable, VectorPlan, plan_vectors
+from cellsim.kernels.processors.instructions import Processor, Register
 
 _LONGEST_SELECT = 12
 """In scalar code, an `if` with more operations than this is worth a branch."""

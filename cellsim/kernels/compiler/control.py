@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from cellsim.kernels.emitter import Level
-from cellsim.kernels.graph import Block, Edge, Flow
-from cellsim.kernels.instructions import Instruction, Processor, Register
-from cellsim.kernels.loops import counters_in, is_innermost
-from cellsim.kernels.straight import Holder, StraightLowering
-from cellsim.kernels.tree import For, Program, Statement, Variable, While, assigned_in, stores_in
+from cellsim.kernels.compiler.emitter import Level
+from cellsim.kernels.compiler.graph import Block, Edge, Flow
+from cellsim.kernels.compiler.straight import Holder, StraightLowering
+from cellsim.kernels.language.loops import counters_in, is_innermost
+from cellsim.kernels.language.tree import For, Program, Statement, Variable, While, assigned_in, stores_in
+from cellsim.kernels.processors.instructions import Instruction, Processor, Register
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,9 @@
 
 import itertools
 
-from cellsim.kernels.graph import Block
-from cellsim.kernels.instructions import HINT, Hints, Instruction, Processor, Register
-from cellsim.kernels.pipeline import Pipeline
+from cellsim.kernels.compiler.graph import Block
+from cellsim.kernels.processors.instructions import HINT, Hints, Instruction, Processor, Register
+from cellsim.kernels.processors.pipeline import Pipeline
 
 
 def schedule(blocks: list[Block], processor: Processor) -> None:

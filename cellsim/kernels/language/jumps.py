@@ -1,6 +1,6 @@
 """Where `break`, `continue` and `return` lead, and how to do without the last two."""
 
-from cellsim.kernels.tree import Call, Constant, For, If, Jump, Statement, While, bodies_of
+from cellsim.kernels.language.tree import Call, Constant, For, If, Jump, Statement, While, bodies_of
 
 
 def escapes(body: list[Statement]) -> set[str]:

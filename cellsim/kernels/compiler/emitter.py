@@ -6,9 +6,9 @@ from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
-from cellsim.kernels.graph import Block
-from cellsim.kernels.instructions import QUADWORD, Access, Instruction, Processor, Register, Sum
-from cellsim.kernels.tree import BYTES, Type
+from cellsim.kernels.compiler.graph import Block
+from cellsim.kernels.language.tree import BYTES, Type
+from cellsim.kernels.processors.instructions import QUADWORD, Access, Instruction, Processor, Register, Sum
 
 _LARGEST_IMMEDIATE = (1 << 15) - 1
 
@@ -94,7 +94,7 @@ class Emitter:
 
     def operate(self, name: str, kind: Type, *operands: Register) -> Register:
         """An operation on operands of type `kind`. It is a vector operation if any of them is a vector."""
-        if kind == "int" and (simpler := self._simplify(name, operands)):
+        if kind == "int" and len(operands) == 2 and (simpler := self._simplify(name, *operands)):
             return simpler
         return self._apply(name, kind, *operands)
 
@@ -107,30 +107,30 @@ class Emitter:
         key, depth = (object(), self.depth) if access.is_store else ((access, memory), memory.depth)
         return self._expand(recipe, operands, key, depth, vector=vector, access=access)
 
-    def _simplify(self, name: str, operands: tuple[Register, ...]) -> Register | None:
-        """Integer arithmetic with constants, which also keeps track of each result as a `Sum`."""
-        if name in ("add", "multiply") and operands[0].constant is not None:
-            operands = operands[::-1]
-        left, right = operands[0], operands[-1]
+    def _simplify(self, name: str, left: Register, right: Register) -> Register | None:
+        """Cheaper code for integer arithmetic with a constant, and each sum noted as a `Sum`."""
+        if name in ("add", "multiply") and left.constant is not None:
+            left, right = right, left
         by = right.constant
         shift = by.bit_length() - 1 if by and by > 0 and by.bit_count() == 1 else None
-        if name in ("add", "subtract") or (name == "multiply" and by is not None):
-            if name == "multiply":
-                total = Sum().plus(by or 0, left.sum)
-            else:
-                total = left.sum.plus(1 if name == "add" else -1, right.sum)
-            if not total.terms:
-                return self.constant("int", total.offset)
-            if total == left.sum:
-                return left
-            if name == "multiply" and shift is not None:
+        if name in ("add", "subtract"):
+            return self._sum(name, left, right, left.sum.plus(1 if name == "add" else -1, right.sum))
+        if name == "multiply" and by is not None:
+            if shift is not None:
                 name, right = "shift_left", self.constant("int", shift)
-            result = self._apply(name, "int", left, right)
-            result.known = total
-            return result
+            return self._sum(name, left, right, Sum().plus(by, left.sum))
         if name in ("floor_divide", "modulo") and by:
             return self._divide(name, left, right, shift)
         return None
+
+    def _sum(self, name: str, left: Register, right: Register, total: Sum) -> Register:
+        if not total.terms:
+            return self.constant("int", (total.offset + 2**31) % 2**32 - 2**31)
+        if total == left.sum:
+            return left
+        result = self._apply(name, "int", left, right)
+        result.known = total
+        return result
 
     def _apply(self, name: str, kind: Type, *operands: Register) -> Register:
         if not any(operand.vector for operand in operands):
@@ -166,9 +166,10 @@ class Emitter:
             inputs = tuple(values[each] for each in names)
             stores = access is not None and name in self.processor.stores
             touches = stores or name in self.processor.loads
-            floor = least_depth if touches or not access else 0
+            # A step of a load or a store that does not reach memory depends on its inputs alone.
+            meant, floor = (None, 0) if access and not touches else (purpose, least_depth)
             depth = max([floor, *(register.depth for register in inputs)])
-            key = (purpose if touches or not access else None, position, name, inputs)
+            key = (meant, position, name, inputs)
             computed = self.levels[depth].computed
             if key not in computed:
                 computed[key] = Register(depth, vector=vector)

@@ -12,9 +12,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellsim.kernels.operators import BINARY, COMPARISONS, DIVISIONS, constant, convert, operate, widest
-from cellsim.kernels.source import HasSource, Source
-from cellsim.kernels.tree import (
+from cellsim.kernels.language.operators import (
+    BINARY,
+    COMPARISONS,
+    DIVISIONS,
+    constant,
+    convert,
+    operate,
+    widest,
+)
+from cellsim.kernels.language.source import HasSource, Source
+from cellsim.kernels.language.tree import (
     FLOATS,
     ArrayParameter,
     Assign,

@@ -11,7 +11,7 @@ from typing import Any
 
 from cellsim.errors import InputError
 from cellsim.kernels import arrays
-from cellsim.kernels.tree import Site, Type
+from cellsim.kernels.language.tree import Site, Type
 
 
 @dataclass(frozen=True)

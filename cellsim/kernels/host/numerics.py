@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from cellsim.kernels import layout
-from cellsim.kernels.formulas import FORMULAS
-from cellsim.kernels.jumps import escapes
-from cellsim.kernels.loops import Affine, LoopFacts, is_innermost, is_straight
-from cellsim.kernels.operators import convert
-from cellsim.kernels.tree import (
+from cellsim.kernels.host import layout
+from cellsim.kernels.host.formulas import FORMULAS
+from cellsim.kernels.language.jumps import escapes
+from cellsim.kernels.language.loops import Affine, LoopFacts, is_innermost, is_straight
+from cellsim.kernels.language.operators import convert
+from cellsim.kernels.language.tree import (
     BYTES,
     TIERS,
     Assign,

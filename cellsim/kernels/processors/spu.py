@@ -4,7 +4,7 @@ An instruction with an immediate operand goes by the name of its register form. 
 opposite cost the same, because the branch or select that uses it can be turned round.
 """
 
-from cellsim.kernels.instructions import HINT, Hints, Processor, Timing, recipe_table, timing_table
+from cellsim.kernels.processors.instructions import HINT, Hints, Processor, Timing, recipe_table, timing_table
 from cellsim.machine.cores import SpuParameters
 
 _ORDER = "less less_equal greater greater_equal"

@@ -6,11 +6,11 @@ import ast
 import itertools
 from collections.abc import Iterator
 
-from cellsim.kernels.expressions import ExpressionTranslator, Meaning, View
-from cellsim.kernels.jumps import can_finish, escapes, untangle
-from cellsim.kernels.operators import OperandError, convert
-from cellsim.kernels.source import Source
-from cellsim.kernels.tree import (
+from cellsim.kernels.language.expressions import ExpressionTranslator, Meaning, View
+from cellsim.kernels.language.jumps import can_finish, escapes, untangle
+from cellsim.kernels.language.operators import OperandError, convert
+from cellsim.kernels.language.source import Source
+from cellsim.kernels.language.tree import (
     FLOATS,
     WIDENING,
     ArrayParameter,

@@ -1,0 +1,1 @@
+"""From the tree to scheduled instructions, as an optimising compiler would write them."""

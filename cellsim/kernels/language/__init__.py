@@ -1,0 +1,1 @@
+"""From a kernel's Python text to a typed tree, and what can be learnt from the tree."""

@@ -36,6 +36,12 @@ def announce(callback: Callable[[str], object]) -> Iterator[None]:
         _listeners.reset(token)
 
 
+def tell_listeners(name: str) -> None:
+    """Say to those who asked, by `announce`, that `name` is about to be compiled."""
+    for callback in _listeners.get():
+        callback(name)
+
+
 @functools.cache
 def load(name: str, text: str) -> Callable[[bytes], int]:
     """The function that `text` defines. It takes the argument block."""
@@ -52,8 +58,7 @@ def load(name: str, text: str) -> Callable[[bytes], int]:
 
 
 def _compile(name: str, text: str) -> bytes:
-    for callback in _listeners.get():
-        callback(name)
+    tell_listeners(name)
     # Imported here, because a run that finds all its kernels in the cache does not need them.
     import numba
 

@@ -12,6 +12,7 @@ STATUSES = {
 }
 
 
+OPTIONS = {"output_flag": False, "small_matrix_value": 1e-12, "simplex_iteration_limit": 200_000}
 # HiGHS now and then ends undecided on a problem that is infeasible or unbounded. Another method then decides.
 METHODS = ({"presolve": "off"}, {"presolve": "off", "simplex_strategy": 4}, {"presolve": "on"})
 
@@ -45,12 +46,14 @@ def run_highs(problem, cost):
     model.a_matrix_.value_ = problem.matrix.values
     for method in METHODS:
         highs = highspy.Highs()
-        for option, value in {"output_flag": False, "small_matrix_value": 1e-12, **method}.items():
+        for option, value in (OPTIONS | method).items():
             highs.setOptionValue(option, value)
         highs.passModel(model)
         highs.run()
         if highs.getModelStatus() in STATUSES:
             return STATUSES[highs.getModelStatus()], highs
+    if cost.any() and (feasibility := run_highs(problem, np.zeros_like(cost)))[0] == "infeasible":
+        return feasibility
     raise AssertionError(f"HiGHS could not decide {problem.name}: {highs.getModelStatus()}")
 
 

@@ -1,8 +1,9 @@
 """Run the rational simplex method to its end, and verify the proof that it finds."""
 
 import math
+import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -30,6 +31,7 @@ class ExactResult:
     answer: Answer | None
     pivots: list[tuple[int, int]]
     problem: Problem
+    host_seconds: float  # of the solve and its verification, without reading
 
     @property
     def iterations(self) -> int:
@@ -43,7 +45,7 @@ def solve(
     max_iterations: int | None = None,
     progress: Callable[[int], object] | None = None,
 ) -> ExactResult:
-    """Solve without rounding or scaling. `progress` is given the count of iterations after each one.
+    """Solve without rounding or scaling. `progress` is given the count of iterations at each one.
 
     A file's decimals are read exactly. A `Problem` is taken at the exact binary values of its doubles.
     """
@@ -53,36 +55,51 @@ def solve(
         raise InputError(f"the iteration limit must be 0 or more, not {max_iterations}")
     opened = open_source(source, read_fraction)
     problem = opened if isinstance(opened, Problem) else opened.to_problem()
-    rational = RationalProblem.of(opened)
+    started = time.perf_counter()
     pivots: list[tuple[int, int]] = []
-    if rational.has_crossed_bounds():
-        return ExactResult("infeasible", None, Answer("infeasible"), pivots, problem)
 
-    height, width = problem.shape
-    tableau = Tableau(rational, pricing)
+    def may_pivot(entering: int, leaving: int) -> bool:
+        if len(pivots) == max_iterations:
+            return False
+        pivots.append((entering, leaving))
+        if progress:
+            progress(len(pivots))
+        return True
+
+    answer, least = _minimise(RationalProblem.of(opened), pricing, may_pivot)
+    objective = None
+    if answer and answer.duals is not None and least is not None:
+        answer = replace(answer, duals=problem.sense * answer.duals + 0.0)
+        value = int(problem.sense) * least + mpq(opened.offset)
+        objective = Fraction(int(value.numerator), int(value.denominator))
+    status = answer.status if answer else "iteration_limit"
+    return ExactResult(status, objective, answer, pivots, problem, time.perf_counter() - started)
+
+
+def _minimise(
+    problem: RationalProblem, pricing: str, may_pivot: Callable[[int, int], bool]
+) -> tuple[Answer | None, Rational | None]:
+    """The verified answer, or None if a pivot is refused, and the least cost if there is one."""
+    if problem.has_crossed_bounds():
+        return Answer("infeasible"), None
+    height, width = len(problem.rows), len(problem.cost)
+    tableau = Tableau(problem, pricing)
     while (entering := tableau.choose_entering()) is not None:
         direction = tableau.direction(entering)
         if (step := tableau.ratio_test(direction)) is None:
             x, ray = tableau.values[:width], [direction.get(j, mpq(0)) for j in range(width)]
-            _require(rational.proves_unbounded(x, ray))
-            answer = Answer("unbounded", x=_doubles(x), ray=_doubles(ray))
-            return ExactResult("unbounded", None, answer, pivots, problem)
-        if len(pivots) == max_iterations:
-            return ExactResult("iteration_limit", None, None, pivots, problem)
+            _require(problem.proves_unbounded(x, ray))
+            return Answer("unbounded", x=_doubles(x), ray=_doubles(ray)), None
+        if not may_pivot(entering, step.leaving):
+            return None, None
         tableau.advance(entering, direction, step)
-        pivots.append((entering, step.leaving))
-        if progress:
-            progress(len(pivots))
 
     x, duals = tableau.values[:width], [tableau.multiplier(width + i) for i in range(height)]
     if tableau.violations:
-        _require(rational.proves_infeasible(duals))
-        return ExactResult("infeasible", None, Answer("infeasible", farkas=_doubles(duals)), pivots, problem)
-    _require(rational.proves_optimal(x, duals))
-    objective = int(problem.sense) * rational.objective(x) + mpq(opened.offset)
-    answer = Answer("optimal", x=_doubles(x), duals=problem.sense * _doubles(duals) + 0.0)
-    fraction = Fraction(int(objective.numerator), int(objective.denominator))
-    return ExactResult("optimal", fraction, answer, pivots, problem)
+        _require(problem.proves_infeasible(duals))
+        return Answer("infeasible", farkas=_doubles(duals)), None
+    _require(problem.proves_optimal(x, duals))
+    return Answer("optimal", x=_doubles(x), duals=_doubles(duals)), problem.objective(x)
 
 
 def _require(proved: bool) -> None:

@@ -67,7 +67,7 @@ COLUMNS
     copper    COPPER            0.99
 RHS
     GRADE     WEIGHT           10000   CARBON             320
-    GRADE     SILICON            180   MANGAN              65
+    GRADE     SILICON            180   MANGAN              60
     GRADE     COPPER              40   SULPHUR              5
     GRADE     PHOSPHOR            12   CHROMIUM            15
     GRADE     CARBEQ             395   CRANE             7000

@@ -163,7 +163,7 @@ class Records:
             return False
         if words[-1] not in ("INTORG", "INTEND"):
             kind = "SOS constraints" if any("SOS" in word for word in words[2:]) else "markers of this kind"
-            raise Fault(f"{kind} are not supported: {_shown(fields)}")
+            raise Fault(f"{kind} are not supported: {quoted(fields[-1])}")
         self.among_integers = words[-1] == "INTORG"
         return True
 
@@ -256,4 +256,4 @@ def _unknown(kind: str, name: str, known: dict[str, str] | dict[str, int]) -> Fa
 
 
 def _shown(fields: list[str]) -> str:
-    return quoted(" ".join(fields))
+    return f"{len(fields)} fields: {quoted(' '.join(fields))}"

@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import re
+import unicodedata
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -56,7 +57,8 @@ class Text:
                 line = count + 1 + chunk.count("\n", 0, control.start())
                 cause = f"not a text file: it holds the control byte 0x{ord(control.group()):02x}"
                 raise LineError(self.path, line, cause)
-            lines = (unfinished + chunk).split("\n")
+            # What looks the same is read the same: an accent in either Unicode form, a no-break space.
+            lines = unicodedata.normalize("NFC", unfinished + chunk).replace("\xa0", " ").split("\n")
             if len(lines[0]) > MAX_LINE:
                 raise LineError(self.path, count + 1, f"the line is longer than {MAX_LINE:,} characters")
             unfinished = lines.pop()

@@ -51,6 +51,7 @@ def solve(
     block: Annotated[
         int | None, _option(_CHIP, "Pivots to apply in one pass (default by the sizes).", "K")
     ] = None,
+    storage: Annotated[str | None, _choice("storage", _CHIP, "How PRICE stores the matrix")] = None,
     simd: Annotated[bool | None, _option(_CHIP, "Use vector instructions (default).")] = None,
     check_races: Annotated[bool | None, _option(_CHIP, "Look for DMA races (default).")] = None,
     machine: MachineOption = "cell",
@@ -78,6 +79,7 @@ def solve(
             buffers=buffers,
             buffer_size=buffer_size,
             block=block,
+            storage=storage,
             simd=simd,
             check_races=check_races,
             machine=None if source and source.name == "DEFAULT" else machine,

@@ -10,13 +10,16 @@ from typing import Any
 
 from cellsim.errors import InputError
 from cellsim.machine import Machine, load_machine
+from cellsim.machine.presets import PRESETS
+from solvers.methods import METHODS
 
 CHOICES = {
-    "method": ("standard",),
+    "method": tuple(METHODS),
     "precision": ("double", "single", "mixed", "exact"),
     "pricing": ("devex", "dantzig", "bland"),
     "protocol": ("direct", "mailbox"),
     "residency": ("auto", "resident", "stream"),
+    "storage": ("columns", "blocked"),
     "form": ("primal", "dual"),
     "mailboxes": ("mapped", "syscall"),
 }
@@ -24,6 +27,9 @@ CHOICES = {
 
 _SWITCHES = ("simd", "scaling", "check_races")
 _COUNTS = {"spes": 0, "buffers": 1, "buffer_size": 16, "block": 1, "max_iterations": 0}
+_DEFAULTS: dict[str, Any] = (
+    {name: choices[0] for name, choices in CHOICES.items()} | dict.fromkeys(_SWITCHES, True) | {"buffers": 3}
+)
 _FOR_EXACT = ("method", "precision", "pricing", "max_iterations")
 
 
@@ -44,6 +50,7 @@ class Options:
     buffers: int | None = None
     buffer_size: int | None = None
     block: int | None = None
+    storage: str | None = None
     simd: bool | None = None
     check_races: bool | None = None
     machine: str | os.PathLike[str] | Machine | None = None
@@ -51,43 +58,55 @@ class Options:
 
     def resolve(self) -> tuple[Options, Machine | None]:
         """These options, checked and with their defaults, and their machine. An exact solve has none."""
-        given = {
-            field.name: value for field in fields(self) if (value := getattr(self, field.name)) is not None
-        }
-        checked = {name: _checked(name, value) for name, value in given.items()}
-        defaults: dict[str, Any] = {name: choices[0] for name, choices in CHOICES.items()}
+        given = {name: _checked(name, value) for name, value in vars(self).items() if value is not None}
+        name = given.get("method", _DEFAULTS["method"])
+        method = METHODS[name]
+        if given.get("precision", "double") not in method.precisions:
+            raise InputError(f"--method {name} has no --precision {self.precision}")
+        known = _names(name, self.precision)
+        if extra := ", ".join(_flag(option, value) for option, value in given.items() if option not in known):
+            owner = (
+                "--precision exact, which solves on the host,"
+                if self.precision == "exact"
+                else f"--method {name}"
+            )
+            raise InputError(f"{owner} takes no {extra}")
+        options = Options(**{option: _DEFAULTS.get(option) for option in known} | given)
         if self.precision == "exact":
-            if extra := [_flag(name, value) for name, value in given.items() if name not in _FOR_EXACT]:
-                raise InputError(f"--precision exact solves on the host, so it takes no {', '.join(extra)}")
-            return Options(**{name: defaults.get(name) for name in _FOR_EXACT} | checked), None
+            return options, None
 
-        machine = load_machine(self.machine or "cell", self.parameters)
-        defaults |= dict.fromkeys(_SWITCHES, True) | {
-            "spes": machine.chip.spes,
-            "buffers": 3,
-            "machine": "cell",
-        }
-        options = replace(Options(**defaults | checked), parameters=machine.settings())
-        if checked.get("spes", 0) > machine.chip.spes:
-            raise InputError(f"--spes {self.spes} is more than the machine's {machine.chip.spes} SPEs")
-        if checked.get("buffers", 0) > 4:
+        machine = load_machine(given.get("machine", "cell"), self.parameters)
+        most = min(machine.chip.spes, method.most_spes or machine.chip.spes)
+        spes = given.get("spes", most)
+        if spes > machine.chip.spes:
+            raise InputError(f"--spes {spes} is more than the machine's {machine.chip.spes} SPEs")
+        if not method.least_spes <= spes <= most:
+            raise InputError(f"--method {name} runs on {method.least_spes} to {most} SPEs, not {spes}")
+        if given.get("buffers", 0) > 4:
             raise InputError(f"--buffers must be from 1 to 4, not {self.buffers}")
-        if checked.get("buffer_size", 0) % 16:
+        if given.get("buffer_size", 0) % 16:
             raise InputError(f"--buffer-size must be a multiple of 16 bytes, not {self.buffer_size}")
-        return options, machine
+        return replace(options, spes=spes, parameters=machine.settings()), machine
 
     def record(self) -> dict[str, Any]:
         """Resolved options as JSON values, which `solve` takes again as keywords."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        if self.precision == "exact":
-            return {name: values[name] for name in _FOR_EXACT}
-        # The parameters are complete, so the record of a machine file does not depend on that file.
-        preset = isinstance(self.machine, str) and not os.path.exists(self.machine)
+        values = {name: getattr(self, name) for name in _names(str(self.method), self.precision)}
+        if self.parameters is None:
+            return values
+        # The parameters are complete, so the record of a run on a machine file does not depend on that file.
+        preset = self.machine if isinstance(self.machine, str) and self.machine in PRESETS else "cell"
         parameters = {
-            key: list(value) if isinstance(value, tuple) else value
-            for key, value in values["parameters"].items()
+            key: list(item) if isinstance(item, tuple) else item for key, item in self.parameters.items()
         }
-        return values | {"machine": self.machine if preset else "cell", "parameters": parameters}
+        return values | {"machine": preset, "parameters": parameters}
+
+
+def _names(method: str, precision: str | None) -> list[str]:
+    """The options that apply."""
+    if precision == "exact":
+        return list(_FOR_EXACT)
+    foreign = {name for other in METHODS.values() for name in other.options} - set(METHODS[method].options)
+    return [field.name for field in fields(Options) if field.name not in foreign]
 
 
 def _checked(name: str, value: Any) -> Any:

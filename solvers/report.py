@@ -1,8 +1,9 @@
 """A result as text for a terminal."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
-from cellsim.analysis.tables import format_seconds, format_table, share_table
+from cellsim.analysis.tables import count_table, format_seconds, format_table, share_table
 from cellsim.chip.causes import CAUSES
 from solvers.result import Result
 
@@ -11,7 +12,7 @@ SCREENFUL = 12
 
 
 def report(result: Result, *, everything: bool = False) -> str:
-    """The answer, its nonzero values, and where the cycles went. `everything` adds all values and the phases."""
+    """The answer, its nonzero values, and where the cycles went. `everything` adds all values, and counts by cause and phase."""
     sections = ["\n".join(f"{label:<11} {text}" for label, text in _summary(result))]
     for title, kind, values in (
         ("value", "column", result.x),
@@ -21,11 +22,19 @@ def report(result: Result, *, everything: bool = False) -> str:
         if values is not None:
             sections.append(_values(kind, title, values, everything))
     if result.cycles:
-        units = result.units.items()
-        sections.append(share_table("% of cycles", {name: unit.cycles for name, unit in units}, list(CAUSES)))
+        causes = {name: unit.cycles for name, unit in result.units.items()}
+        phases = {name: unit.phases for name, unit in result.units.items()}
+        title = "% of solving" if result.startup_cycles else "% of cycles"
+        sections.append(share_table(title, _without_startup(causes), list(CAUSES)))
         if everything:
-            sections.append(share_table("% by phase", {name: unit.phases for name, unit in units}))
+            sections.append(count_table("cycles by cause", causes, list(CAUSES)))
+            sections.append(count_table("cycles by phase", phases))
     return "\n\n".join(sections)
+
+
+def _without_startup(counts: Mapping[str, Mapping[str, int]]) -> dict[str, dict[str, int]]:
+    """Starting SPEs can take far longer than a small solve, and would leave every other share near zero."""
+    return {name: {key: n for key, n in unit.items() if key != "startup"} for name, unit in counts.items()}
 
 
 def _summary(result: Result) -> Iterator[tuple[str, str]]:
@@ -35,10 +44,11 @@ def _summary(result: Result) -> Iterator[tuple[str, str]]:
         yield "solver", f"{config['method']}, exact, on the host"
     else:
         spes = config["spes"]
-        where = f"{spes} SPE{'s' * (spes > 1)}, {config['protocol']} protocol" if spes else "the PPE alone"
+        protocol = f", {config['protocol']} protocol" if "protocol" in config else ""
+        where = f"{spes} SPE{'s' * (spes > 1)}{protocol}" if spes else "the PPE alone"
         form = ", dual form" * (config["form"] == "dual")
         yield "solver", f"{config['method']}, {config['precision']}{form}, {where}"
-    if result.layouts and config["spes"]:
+    if config["method"] == "standard" and result.layouts and config["spes"]:
         yield "tableau", "; then ".join(_layout(layout) for layout in result.layouts)
     yield "status", result.status + _reason(result)
     if result.objective is not None:
@@ -48,12 +58,15 @@ def _summary(result: Result) -> Iterator[tuple[str, str]]:
     if result.cycles is None or result.startup_cycles is None or result.seconds is None:
         yield "cycles", "none: an exact solve does not run on the chip"
         return
-    working = result.cycles - result.startup_cycles
-    startup = f", of which {working:,} without starting and stopping SPEs" if result.startup_cycles else ""
-    yield "simulated", f"{format_seconds(result.seconds)}: {result.cycles:,} cycles{startup}"
+    yield "simulated", f"{format_seconds(result.seconds)}, {result.cycles:,} cycles"
+    if result.startup_cycles:
+        yield (
+            "solving",
+            f"{result.cycles - result.startup_cycles:,} cycles; the rest starts and stops the SPEs",
+        )
 
 
-def _layout(layout: Mapping[str, int]) -> str:
+def _layout(layout: Mapping[str, Any]) -> str:
     streamed = f"streamed through {layout['buffers']} x {layout['buffer_size']:,} bytes"
     if layout["streamed_rows"] == 0:
         place = "resident"

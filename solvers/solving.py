@@ -4,19 +4,17 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
-from cellsim.chip import Chip
 from cellsim.analysis.runs import in_sequence
+from cellsim.chip import Chip
 from cellsim.machine import Machine
 from solvers.lp import Answer, Check, Problem, Source, check, crossed_bounds, dualise, load, peek_shape, scale
+from solvers.methods import METHODS
 from solvers.options import Options
+from solvers.outcome import Outcome, Progress
 from solvers.result import Result, answer_fields, digest
-from solvers.standard.settings import Settings
-from solvers.standard.solving import Outcome, refuse_if_too_large, solve_scaled
-
-Progress = Callable[[int], object]
 
 
 def solve(
@@ -35,6 +33,7 @@ def solve(
     buffers: int | None = None,
     buffer_size: int | None = None,
     block: int | None = None,
+    storage: str | None = None,
     simd: bool | None = None,
     check_races: bool | None = None,
     machine: str | os.PathLike[str] | Machine | None = None,
@@ -57,18 +56,19 @@ def solve_on_chip(
     source: Source, options: Options, new_chip: Callable[[], Chip], progress: Progress | None = None
 ) -> Result:
     """Solve with resolved `options` on the chips that `new_chip` makes."""
-    settings = Settings.of(options)
+    driver = METHODS[str(options.method)].driver
     if shape := peek_shape(source):
-        refuse_if_too_large(shape[:: -1 if options.form == "dual" else 1], settings, new_chip().machine)
+        driver.refuse_if_too_large(shape[:: -1 if options.form == "dual" else 1], options, new_chip().machine)
     problem = load(source)
     outcomes: list[Outcome] = []
 
     def run(form: Problem) -> Answer | None:
         chip, done = new_chip(), sum(len(outcome.pivots) for outcome in outcomes)
-        refuse_if_too_large(form.shape, settings, chip.machine)
+        driver.refuse_if_too_large(form.shape, options, chip.machine)
         scaled = scale(form, bool(options.scaling))
         report = (lambda count: progress(done + count)) if progress else None
-        outcomes.append(solve_scaled(scaled, settings.after(done), chip, report))
+        limit = None if options.max_iterations is None else options.max_iterations - done
+        outcomes.append(driver.solve_scaled(scaled, replace(options, max_iterations=limit), chip, report))
         return None if outcomes[-1].answer is None else scaled.unscale(outcomes[-1].answer)
 
     answer: Answer | None
@@ -99,7 +99,7 @@ def solve_on_chip(
         seconds=total.seconds,
         units=total.units,
         traffic=total.traffic,
-        layouts=[layout.record() for layout in outcomes[0].layouts] if outcomes else [],
+        layouts=outcomes[0].layouts if outcomes else [],
         host_seconds=total.host_seconds,
         warnings=problem.warnings + (outcomes[0].warnings if outcomes else ()),
     )

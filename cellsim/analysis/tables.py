@@ -1,6 +1,6 @@
 """Plain-text tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 
 def format_table(
@@ -20,14 +20,24 @@ def format_table(
     return "\n".join(lines)
 
 
-def share_table(title: str, counts: Mapping[str, Mapping[str, int]], order: Sequence[str] = ()) -> str:
-    """A column for each unit and a row for each key that occurs, as a share of the unit's cycles.
+Counts = Mapping[str, Mapping[str, int]]
+"""For each unit, its cycles by cause or by phase."""
 
-    Keys come in `order`; those that it lacks follow as they first occur.
-    """
+
+def count_table(title: str, counts: Counts, order: Sequence[str] = ()) -> str:
+    """A column for each unit and a row for each key that occurs. Keys that `order` lacks come last."""
+    return _by_unit(title, counts, order, lambda part, _: f"{part:,}")
+
+
+def share_table(title: str, counts: Counts, order: Sequence[str] = ()) -> str:
+    """As `count_table`, in per cent of each unit's cycles."""
+    return _by_unit(title, counts, order, _share)
+
+
+def _by_unit(title: str, counts: Counts, order: Sequence[str], cell: Callable[[int, int], str]) -> str:
     keys = dict.fromkeys([*order, *(key for unit in counts.values() for key in unit)])
     rows = [
-        [key, *(_share(unit.get(key, 0), sum(unit.values())) for unit in counts.values())]
+        [key, *(cell(unit.get(key, 0), sum(unit.values())) for unit in counts.values())]
         for key in keys
         if any(unit.get(key) for unit in counts.values())
     ]

@@ -13,7 +13,7 @@ from solvers.standard.holdings import Sheet
 from solvers.standard.layout import cut_below
 from solvers.standard.member import Member
 
-_LARGEST_WEIGHT = 1e6
+_LARGEST_WEIGHT = 1e3
 """Past this, Devex's weights say little, and it starts a new reference framework."""
 
 

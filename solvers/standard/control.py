@@ -92,7 +92,10 @@ class Control:
         # An ill-conditioned basis has a large error at once, which another rebuild would not cure.
         self._first_error, self._built_at = self._error, progress.iterations
 
-        while self._error < LARGEST_FINITE and self.setbacks <= MOST_SETBACKS + progress.iterations / STRETCH / 10:
+        while (
+            self._error < LARGEST_FINITE
+            and self.setbacks <= MOST_SETBACKS + progress.iterations / STRETCH / 10
+        ):
             await self._choose_phase()
             before = progress.iterations
             end = await self._stretch()

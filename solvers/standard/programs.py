@@ -67,7 +67,7 @@ class Solve:
         hub: Hub = SignalHub(settings.spes, words)
         if settings.by_mailbox:
             hub = MailboxHub(self._chip, settings.spes, words)
-        programs = {index: (self._spe_main, hub) for index in range(settings.spes)}
+        programs = dict.fromkeys(range(settings.spes), (self._spe_main, hub))
         await ppe.start(programs, mapped=settings.mailboxes == "mapped", signal_mode="or")
         with ppe.phase("coordinate"):
             await hub.serve(ppe, self._sort_basis)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -29,12 +29,6 @@ class Settings:
     def of(cls, options: object) -> Settings:
         """Take each field from the attribute of the same name."""
         return cls(**{entry.name: getattr(options, entry.name) for entry in fields(cls)})
-
-    def after(self, iterations: int) -> Settings:
-        """The settings for a further run, when so many iterations of the limit are used up."""
-        if self.max_iterations is None:
-            return self
-        return replace(self, max_iterations=self.max_iterations - iterations)
 
     @property
     def stages(self) -> tuple[Precision, ...]:

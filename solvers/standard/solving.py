@@ -2,40 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 
 import numpy as np
 
-from cellsim.chip import Chip, Run
+from cellsim.chip import Chip
 from cellsim.chip.spe import free_bytes
 from cellsim.errors import InputError
 from cellsim.machine import Machine
-from solvers.lp import Answer, Scaled
+from solvers.lp import Scaled
+from solvers.outcome import Outcome, Progress
 from solvers.standard.fields import MOST_VARIABLES, ROW_FIELDS
 from solvers.standard.image import read_answer, tableau_bytes, write_image
-from solvers.standard.layout import Layout, padded_shape, plan
+from solvers.standard.layout import padded_shape, plan
 from solvers.standard.member import Stage
 from solvers.standard.programs import RUNTIME_KERNELS, Ending, Solve, lowered_kernels, spe_kernels
 from solvers.standard.settings import Settings
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """`answer` is in scaled units, unchecked, and None unless the status is one that has a proof."""
-
-    status: str
-    answer: Answer | None
-    pivots: list[tuple[int, int]]
-    """The entering and leaving variable of each iteration: the columns from 0, then the rows."""
-    run: Run
-    layouts: list[Layout]
-    counts: dict[str, int]
-    warnings: tuple[str, ...]
-
-
-def refuse_if_too_large(shape: tuple[int, int], settings: Settings, machine: Machine) -> None:
+def refuse_if_too_large(shape: tuple[int, int], options: object, machine: Machine) -> None:
     """Raise an error, before any work is done, if main memory cannot hold the tableau."""
+    settings = Settings.of(options)
     padded = padded_shape(shape, settings.stages)
     # Each precision has the matrix, the tableau, and two states.
     needed = sum(
@@ -48,7 +35,7 @@ def refuse_if_too_large(shape: tuple[int, int], settings: Settings, machine: Mac
         raise InputError(
             f"{sum(shape):,} rows and columns are more than the {MOST_VARIABLES:,} that can be numbered"
         )
-    remedies = ["a method that keeps the matrix sparse, as --precision exact does on the host"]
+    remedies = ["--method revised, which keeps a sparse matrix sparse"]
     if (
         settings.precision != "single"
         and needed <= (2 if settings.precision == "double" else 3) * machine.memory.size
@@ -62,10 +49,9 @@ def refuse_if_too_large(shape: tuple[int, int], settings: Settings, machine: Mac
     )
 
 
-def solve_scaled(
-    scaled: Scaled, settings: Settings, chip: Chip, progress: Callable[[int], object] | None = None
-) -> Outcome:
-    """Solve on a fresh `chip`. `progress` is told the count of iterations after each."""
+def solve_scaled(scaled: Scaled, options: object, chip: Chip, progress: Progress | None = None) -> Outcome:
+    """Solve on a fresh `chip`."""
+    settings = Settings.of(options)
     shape = padded_shape(scaled.shape, settings.stages)
     free = _free_for_data(chip.machine, settings) if settings.spes else 0
     layouts = [plan(shape, precision, settings, free) for precision in settings.stages]
@@ -92,7 +78,8 @@ def solve_scaled(
     block = min(layout.block for layout in layouts)
     reduced = settings.block is not None and block < settings.block
     warnings = (f"--block {settings.block} is more than fits, so {block} pivots are held back",) * reduced
-    return Outcome(status, answer, pivots, run, layouts, asdict(ending.progress.counts), warnings)
+    counts = asdict(ending.progress.counts)
+    return Outcome(status, answer, pivots, run, counts, [layout.record() for layout in layouts], warnings)
 
 
 def _free_for_data(machine: Machine, settings: Settings) -> int:

@@ -1,0 +1,48 @@
+"""The simplex methods: which options each has, and how many SPEs it can use."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Protocol, cast
+
+if TYPE_CHECKING:
+    from cellsim.chip import Chip
+    from cellsim.machine import Machine
+    from solvers.lp import Scaled
+    from solvers.outcome import Outcome, Progress
+
+
+class Driver(Protocol):
+    """A method's module. `options` has an attribute for each resolved option."""
+
+    def refuse_if_too_large(self, shape: tuple[int, int], options: object, machine: Machine) -> None:
+        """Raise an `InputError`, before any work is done, if a problem of this shape cannot fit."""
+
+    def solve_scaled(self, scaled: Scaled, options: object, chip: Chip, progress: Progress | None) -> Outcome:
+        """Solve on a fresh `chip`."""
+
+
+@dataclass(frozen=True)
+class Method:
+    module: str
+    options: tuple[str, ...]
+    """Those that it has beside the ones that all methods have."""
+    precisions: tuple[str, ...] = ("double",)
+    least_spes: int = 0
+    most_spes: int | None = None
+    """None if it can use all that the machine has."""
+
+    @property
+    def driver(self) -> Driver:
+        return cast(Driver, import_module(self.module))
+
+
+METHODS = {
+    "standard": Method(
+        "solvers.standard.solving",
+        ("protocol", "residency", "buffers", "buffer_size", "block"),
+        precisions=("double", "single", "mixed", "exact"),
+    ),
+    "revised": Method("solvers.primal.revised", ("storage",), most_spes=1),
+}

@@ -1,8 +1,8 @@
 """Reservations, and the time that atomic commands take.
 
 Each SPE's atomic unit keeps a copy of the last line that it used. A command that finds its line there, and
-for a store is its only holder, is quick. Any other goes on the bus, where the operations on one line take
-turns, and gets the line from an SPE that has it or else from memory.
+for a store is the only one to hold or want it, is quick. Any other goes on the bus, where the operations on
+one line take turns, and gets the line from an SPE that has it or else from memory.
 """
 
 from cellsim.chip.bus import PPE_THREADS, Bus, Transfer
@@ -20,6 +20,7 @@ class Reservations(Gate):
         self._stops = bus.spe_stops
         self._copies: dict[int, int] = {}
         """By SPE, the address of the line that it holds."""
+        self._fetching: dict[int, int] = {}
         self._reserved: set[int] = set()
         self.lost: set[int] = set()
         """The SPEs whose last reservation was ended by another unit's write."""
@@ -29,18 +30,19 @@ class Reservations(Gate):
         """getllar."""
         await clock.catch_up()
         if self._copies.get(spe) != line:
+            self._fetching[spe] = line
             await self._take_turn(clock, line)
             holders = self._holders(line)
             source = self._stops[holders[0]] if holders else MEMORY_STOP
             await clock.transfers("atomic_wait", spe, Transfer(False, source, line, LINE))
-            self._copies[spe] = line
+            self._copies[spe] = self._fetching.pop(spe)
         self._reserved.add(spe)
         self.lost.discard(spe)
 
     async def claim(self, clock: Clock, spe: int, line: int) -> bool:
         """putllc. Say whether the reservation still stands; either way it ends."""
         await clock.catch_up()
-        if self._stands(spe, line) and len(self._holders(line)) > 1:
+        if self._stands(spe, line) and (len(self._holders(line)) > 1 or line in self._fetching.values()):
             await self._take_turn(clock, line)
             clock.stall("atomic_wait", clock.now + self._claim_time)
             await clock.catch_up()

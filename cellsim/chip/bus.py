@@ -156,6 +156,7 @@ def _set_requesters(state: Record, machine: Machine, spe_stops: list[int], ppe_s
     state["due"] = NEVER << 5
     requesters["next_event"] = NEVER
     requesters["stop"][:count] = spe_stops + [ppe_stop] * PPE_THREADS
+    requesters["turn"] = machine.mfc.turn
     requesters["outstanding"][:spes] = machine.mfc.outstanding
     for name in ("setup", "command_interval", "request_interval"):
         requesters[name][:spes] = getattr(machine.mfc, name) * TICKS

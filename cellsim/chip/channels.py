@@ -15,12 +15,14 @@ Message = tuple[int, Knowledge | None]
 class Mailbox(Gate):
     """A queue of 32-bit words."""
 
-    __slots__ = ("depth", "messages")
+    __slots__ = ("delivered", "depth", "messages")
 
     def __init__(self, depth: int) -> None:
         super().__init__()
         self.depth = depth
         self.messages: deque[Message] = deque()
+        self.delivered = 0
+        """The cycle of the last word's arrival."""
 
     def count(self) -> int:
         """The words in it."""
@@ -35,6 +37,7 @@ class Mailbox(Gate):
         if not self.room():
             self.messages.pop()
         self.messages.append(message)
+        self.delivered = cycle
         self.changed(cycle)
 
     def take(self, cycle: int) -> Message:

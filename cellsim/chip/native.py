@@ -11,8 +11,10 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, event, types
 from numba.extending import intrinsic
+
+from cellsim.kernels.compiling import tell_listeners
 
 Record = Any
 """A NumPy record, or an array of them, as compiled code sees it: fields are attributes."""
@@ -45,9 +47,19 @@ def called(function: _F) -> _F:
 def entry_point(function: Callable[..., int]) -> Callable[..., int]:
     """The machine code of `function`, which takes only integers, without the cost of Numba's dispatch."""
     dispatcher: Any = function
-    return cast(
-        Callable[..., int], dispatcher.compile((types.int64,) * dispatcher.py_func.__code__.co_argcount)
-    )
+    with event.install_listener("numba:compile", _Announcer()):
+        code = dispatcher.compile((types.int64,) * dispatcher.py_func.__code__.co_argcount)
+    return cast(Callable[..., int], code)
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Passes on to `kernels.compiling.announce` that Numba's cache has failed."""
+
+    def on_start(self, happening: object) -> None:
+        tell_listeners("the chip")
+
+    def on_end(self, happening: object) -> None:
+        pass
 
 
 def layout(integers: str, **others: Any) -> np.dtype[np.void]:

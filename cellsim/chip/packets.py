@@ -36,11 +36,12 @@ _TRANSFER = layout(
     "piece near far left first last"  # progress; `first` and `last` are the ends of the current piece
 )
 _REQUESTER = layout(
-    "stop outstanding setup command_interval request_interval "
-    "timed turn oldest "  # `timed` is a mask of the entries that wait for their `time`
+    "stop outstanding setup command_interval request_interval turn "
+    "timed put oldest "  # `timed` is a mask of the entries that wait for their `time`
     "next_event next_request decoder_free",
     ready=(np.int64, 2),  # masks of the gets and of the puts that have requests left
-    later=(np.int64, 2),  # masks of the entries that have not had their turn in this round
+    current=(np.int64, 2),  # the get and the put whose turn it is
+    turn_left=(np.int64, 2),
     released=(np.int64, 64),  # when each outstanding request ends
     transfers=(_TRANSFER, ENTRIES),
 )
@@ -178,12 +179,15 @@ def _attend(requester: Record, now: int) -> int:
 @inner
 def _take_turn(requester: Record) -> int:
     """The entry to make the next request. Gets and puts alternate, and each kind goes round its entries."""
-    put = requester.turn ^ (requester.ready[index(requester.turn ^ 1)] != 0)
-    ready = requester.ready[index(put)]
-    later = ready & requester.later[index(put)]
-    entry: int = lowest_bit(later | ready * (later == 0))
-    requester.turn, requester.later[index(put)] = put, -2 << entry
-    return entry
+    requester.put ^= requester.ready[index(requester.put ^ 1)] != 0
+    put = index(requester.put)
+    ready, entry = requester.ready[put], requester.current[put]
+    requester.turn_left[put] -= 1
+    if requester.turn_left[put] <= 0 or not ready >> entry & 1:
+        later = ready & -2 << entry
+        requester.current[put] = entry = lowest_bit(later if later else ready)
+        requester.turn_left[put] = requester.turn
+    return int(entry)
 
 
 @inner

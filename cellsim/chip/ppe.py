@@ -176,9 +176,8 @@ class Ppe(Ppu):
     async def _take(self, mailbox: Mailbox, reason: str, wake_up: int, reads: int) -> int:
         clock = self._clock
         while True:  # the other thread may take the word first
-            asleep = not mailbox.count()
             await clock.until(mailbox, mailbox.count, "mailbox_wait", lambda: reason)
-            clock.charge("system_call", wake_up if asleep else 0)
+            clock.stall("system_call", mailbox.delivered + wake_up)
             clock.charge("mmio", reads * self.machine.ppe.mmio_read)
             await clock.catch_up()
             if mailbox.count():

@@ -11,7 +11,6 @@ import numpy as np
 from cellsim.chip import Buffer, Chip, Ppe, Run, Spe
 from cellsim.chip.memory import whole_lines
 from cellsim.chip.rules import BROKEN, broken_rule
-from cellsim.chip.shadow import TAGS
 from cellsim.chip.spe import free_bytes
 from cellsim.errors import InputError
 from cellsim.machine import Machine
@@ -107,11 +106,11 @@ async def _stream(
     return count, spe.now - start
 
 
-def parse_pairs(text: str) -> list[tuple[int, int]]:
+def parse_pairs(text: str, option: str = "--pairs") -> list[tuple[int, int]]:
     """`A:B,C:D` as pairs of numbers."""
     matches = [re.fullmatch(r"\s*([0-9]{1,9})\s*:\s*([0-9]{1,9})\s*", part) for part in text.split(",")]
     if not all(matches):
-        raise InputError(f"--pairs takes physical SPEs in the form 0:1,2:3, not {text!r}")
+        raise InputError(f"{option} takes physical SPEs in the form A:B, not {text!r}")
     return [(int(match[1]), int(match[2])) for match in matches if match]
 
 
@@ -124,7 +123,7 @@ def _check(machine: Machine, op: str, size: int, depth: int) -> None:
         raise InputError(
             f"--size {size} does not fit in the {free_bytes(machine)} free bytes of a local store"
         )
-    if not 1 <= depth <= min(machine.mfc.queue, TAGS):
+    if not 1 <= depth <= machine.mfc.queue:
         raise InputError(
             f"--depth must be from 1 to {machine.mfc.queue}, the depth of the queue, not {depth}"
         )
@@ -141,7 +140,7 @@ def _flows(
         raise InputError("give --spes N or --pairs A:B,C:D")
     peer = None
     if match := re.fullmatch(r"spe:([0-9]{1,9})", target or ""):
-        peer = _at_position(machine, int(match[1]))
+        peer = at_position(machine, int(match[1]))
     elif target not in (None, "memory", "one-line"):
         raise InputError(f"--target must be memory, one-line or spe:K, not {target!r}")
     others = [index for index in range(machine.chip.spes) if index != peer]
@@ -154,18 +153,19 @@ def _flows(
 def _paired(machine: Machine, pairs: Sequence[tuple[int, int]]) -> Flows:
     flows: Flows = {}
     for source, peer in pairs:
-        index = _at_position(machine, source)
+        index = at_position(machine, source)
         if source == peer:
             raise InputError(f"--pairs {source}:{peer} names one SPE twice; a pair is two different ones")
         if index in flows:
             raise InputError(f"--pairs has SPE {source} access more than one local store")
-        flows[index] = _at_position(machine, peer)
+        flows[index] = at_position(machine, peer)
     if not flows:
         raise InputError("--pairs needs at least one pair")
     return flows
 
 
-def _at_position(machine: Machine, position: int) -> int:
+def at_position(machine: Machine, position: int) -> int:
+    """The number of the SPE at a physical position."""
     positions = machine.chip.positions
     if position not in positions:
         usable = ", ".join(map(str, sorted(positions)))

@@ -91,9 +91,12 @@ class MfcParameters:
     setup: int = _cycles(30, "from enqueueing a command to its first bus request", "assumed", least=1)
     command_interval: int = _cycles(30, "least time between the starts of two commands", "assumed")
     request_interval: int = _cycles(8, "least time between two bus requests", "assumed")
+    turn: int = parameter(
+        8, "requests", "requests that a command makes before the next has its turn", "assumed", least=1
+    )
     list_element: int = _cycles(10, "fetching the next element of a list", "assumed")
     atomic_latency: int = _cycles(75, "an atomic command whose line is already here", "assumed")
-    atomic_line_busy: int = _cycles(100, "a line is locked after each atomic bus operation", "fitted", "M24")
+    atomic_line_busy: int = _cycles(112, "a line is locked after each atomic bus operation", "fitted", "M24")
 
 
 @dataclass(frozen=True)
@@ -135,7 +138,7 @@ class MemoryParameters:
     read_efficiency: float = _share(0.893, "share of the peak that reads reach", "M1")
     write_efficiency: float = _share(0.866, "share of the peak that writes reach", "M2")
     read_latency: int = _cycles(180, "from the start of a read until its line is ready to send", "assumed")
-    write_latency: int = _cycles(170, "from the arrival of a write until it is acknowledged", "fitted", "M7")
+    write_latency: int = _cycles(193, "from the arrival of a write until it is acknowledged", "fitted", "M7")
     write_buffer: int = parameter(
         16, "lines", "writes that the controller accepts ahead of their turn", "assumed", most=256
     )
@@ -172,7 +175,7 @@ class PpeParameters:
         3.0, "a mailbox access through the kernel, beyond the access", "assumed"
     )
     interrupt: float = _microseconds(
-        4.6, "from an SPE's interrupt until the waiting thread runs", "fitted", "M21"
+        7.85, "from an SPE's interrupt until the waiting thread runs", "fitted", "M21"
     )
     spe_start: float = _microseconds(1000.0, "creating, loading and starting one SPE thread", "assumed")
     spe_stop: float = _microseconds(100.0, "joining and destroying one SPE thread", "assumed")

@@ -1,0 +1,128 @@
+"""How long mailboxes, signals and atomics take, measured by ordinary programs on the chip."""
+
+from dataclasses import dataclass
+from statistics import fmean
+
+import numpy as np
+
+from cellsim.chip import Chip, Ppe, Spe
+from cellsim.chip.packets import LINE
+from cellsim.errors import InputError
+from cellsim.experiments.dma import at_position
+from cellsim.machine import Machine
+
+MAILBOX_ROUTES = ("mapped", "system-call", "interrupt", "spe")
+_ROUNDS = 32
+_UPDATES = 200
+"""Successful atomic updates, for each SPE that takes part."""
+
+
+@dataclass(frozen=True)
+class Latency:
+    """The times of a ping-pong."""
+
+    ns_one_way: float
+    """From the start of sending a word until the receiver has it."""
+    ns_per_round_trip: float
+
+
+@dataclass(frozen=True)
+class AtomicRate:
+    """The rate at which SPEs add to counters."""
+
+    ns_per_success: float
+    """Over all SPEs."""
+    attempts_per_success: float
+
+
+def mailbox_latency(machine: Machine, route: str) -> Latency:
+    """A word to an SPE's inbound mailbox and one back.
+
+    The PPE uses `mapped` registers, or a `system-call` each way, or a system call out and an `interrupt`
+    back. With the route `spe`, two SPEs write each other's mailboxes by DMA.
+    """
+    if route not in MAILBOX_ROUTES:
+        raise InputError(f"--route must be one of {', '.join(MAILBOX_ROUTES)}, not {route!r}")
+    if route == "spe":
+        if machine.chip.spes < 2:
+            raise InputError("--route spe needs a machine with two SPEs")
+        return _between_spes(machine, 0, 1, signals=False)
+    sent, received = [], []
+
+    async def echo(spe: Spe) -> None:
+        reply = spe.write_interrupt_mailbox if route == "interrupt" else spe.write_mailbox
+        for _ in range(_ROUNDS):
+            word = await spe.read_mailbox()
+            received.append(spe.now)
+            await reply(word)
+
+    async def main(ppe: Ppe) -> None:
+        await ppe.start({0: (echo,)}, mapped=route == "mapped")
+        for word in range(_ROUNDS):
+            sent.append(ppe.now)
+            await ppe.write_mailbox(0, word)
+            await (ppe.read_interrupt_mailbox(0) if route == "interrupt" else ppe.read_mailbox(0))
+
+    Chip(machine).run(main)
+    return _latency(machine, sent, received)
+
+
+def signal_latency(machine: Machine, pair: tuple[int, int]) -> Latency:
+    """A signal from one physical SPE to another, and one back."""
+    if pair[0] == pair[1]:
+        raise InputError(f"--pair {pair[0]}:{pair[1]} names one SPE twice; a pair is two different ones")
+    return _between_spes(machine, at_position(machine, pair[0]), at_position(machine, pair[1]), signals=True)
+
+
+def _between_spes(machine: Machine, first: int, second: int, signals: bool) -> Latency:
+    sent, received = [], []
+
+    async def player(spe: Spe, other: int) -> None:
+        send, read = (spe.send_signal, spe.read_signal) if signals else (spe.send_mailbox, spe.read_mailbox)
+        for word in range(_ROUNDS):
+            if spe.index == first:
+                sent.append(spe.now)
+                await send(other, word)
+                await read()
+            else:
+                await read()
+                received.append(spe.now)
+                await send(other, word)
+
+    async def main(ppe: Ppe) -> None:
+        await ppe.start({first: (player, second), second: (player, first)})
+
+    Chip(machine).run(main)
+    return _latency(machine, sent, received)
+
+
+def _latency(machine: Machine, sent: list[int], received: list[int]) -> Latency:
+    one_way = fmean(end - start for start, end in zip(sent, received, strict=True))
+    round_trip = (sent[-1] - sent[0]) / (len(sent) - 1)
+    return Latency(one_way / machine.chip.clock, round_trip / machine.chip.clock)
+
+
+def atomic_rate(machine: Machine, spes: int, shared: bool = True) -> AtomicRate:
+    """Each SPE adds to a counter by `getllar` and `putllc`, with retry: to one `shared` line, or to its own."""
+    if not 1 <= spes <= machine.chip.spes:
+        raise InputError(f"--spes must be from 1 to {machine.chip.spes}, the machine's SPEs, not {spes}")
+    chip = Chip(machine)
+    lines = chip.memory.alloc("counters", (spes, LINE // 4), np.int32, volatile=True)
+
+    async def adder(spe: Spe) -> tuple[int, int]:
+        copy, line = spe.alloc("copy", LINE // 4, np.int32), lines[0 if shared else spe.index]
+        start, attempts, successes = spe.now, 0, 0
+        while successes < _UPDATES:
+            await spe.getllar(copy, line)
+            await spe.store(copy, 0, await spe.load(copy, 0) + 1)
+            successes += await spe.putllc(copy, line)
+            attempts += 1
+        return attempts, spe.now - start
+
+    async def main(ppe: Ppe) -> dict[int, tuple[int, int]]:
+        await ppe.start(dict.fromkeys(range(spes), (adder,)))
+        return await ppe.join()
+
+    attempts, cycles = zip(*chip.run(main).result.values(), strict=True)
+    successes = int(chip.read(lines).sum())
+    return AtomicRate(max(cycles) / machine.chip.clock / successes, sum(attempts) / successes)

@@ -1,5 +1,6 @@
-"""What programs on the chip share: buffered streams, and collectives for a team of SPEs."""
+"""What programs on the chip share: buffered streams, collectives and messages."""
 
-from cellsim.runtime.stream import Stream, read, transform, update, write
+from cellsim.runtime.steps import read, transform, update, write
+from cellsim.runtime.stream import Stream
 
 __all__ = ["Stream", "read", "transform", "update", "write"]

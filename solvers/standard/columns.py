@@ -11,7 +11,7 @@ from solvers.standard import kernels
 from solvers.standard.fields import COLUMN_FIELDS, NO_KEY, WEIGHT
 from solvers.standard.holdings import Sheet
 from solvers.standard.layout import cut_below
-from solvers.standard.member import Member
+from solvers.standard.member import Member, Passes
 
 _LARGEST_WEIGHT = 1e3
 """Past this, Devex's weights say little, and it starts a new reference framework."""
@@ -36,24 +36,25 @@ class Columns:
 
     def __init__(self, member: Member) -> None:
         self._member = member
-        self._parts = self.parts_of(member.holdings.columns)
+        self.passes = self.passes_over(member.holdings.columns)
         self._devex = member.stage.settings.pricing == "devex"
         self._sized = member.stage.settings.pricing != "bland"
         self.key: float | None = None
         self.tolerance = member.tolerances.optimality
 
-    def parts_of(self, sheet: Sheet) -> list[Sheet]:
+    def passes_over(self, sheet: Sheet) -> Passes[Sheet]:
         """The sheet in parts whose travelling operands fit a buffer."""
         member, layout = self._member, self._member.layout
         if member.spe is None:
-            return [sheet]
+            return Passes(member, [sheet])
         resident = layout.resident_column_state and not layout.by_mailbox
         longest = layout.longest_part(1 if resident else COLUMN_FIELDS + layout.block)
-        return [sheet.part(span) for span in cut_below(sheet.span, longest, layout.multiple(longest))]
+        spans = cut_below(sheet.span, longest, layout.multiple(longest))
+        return Passes(member, [sheet.part(span) for span in spans])
 
     async def change_each(self, kernel: Kernel, *arguments: float) -> None:
         """Run a kernel on the state of every column."""
-        async for (state,) in self._member.stream.over([update(part.state)] for part in self._parts):
+        async for (state,) in self.passes.over(lambda part: [update(part.state)], "state"):
             await self._member.run(kernel, state, *arguments)
 
     async def change_one(self, kernel: Kernel, position: int, *arguments: Buffer | float) -> None:
@@ -81,31 +82,24 @@ class Columns:
         await self._search(kernels.update_and_price, True, *arguments)
 
     async def _search(self, kernel: Kernel, changes_state: bool, *arguments: float) -> None:
-        member, use = self._member, update if changes_state else read
-        steps = ((use(part.state), read(part.held[: member.held])) for part in self._parts)
-        offer, best, parts = member.offer, NO_KEY, iter(self._parts)
-        async for state, pivot_rows in member.stream.over(steps):
-            best = await member.run(
-                kernel, offer, best, state, pivot_rows, next(parts).span.start, *arguments
-            )
+        member, count, use = self._member, self._member.held, update if changes_state else read
+        offer, best = member.offer, NO_KEY
+        async for state, pivot_rows, first in self.passes.over(
+            lambda part: (use(part.state), read(part.held[:count]), part.span.start), (use, count)
+        ):
+            best = await member.run(kernel, offer, best, state, pivot_rows, first, *arguments)
         self.key = None if best == NO_KEY else best
 
-    async def make_pivot_row(self, stored: Buffer, leaving: Buffer, column: int, parts: list[Sheet]) -> None:
-        """From the leaving row as it is `stored`, make the next held-back pivot's row in these `parts`."""
+    async def make_pivot_row(self, stored: Buffer, leaving: Buffer, column: int, passes: Passes[Sheet]) -> None:
+        """From the leaving row as it is `stored`, make the row of the next held-back pivot."""
         member, count = self._member, self._member.held
-        steps = (
-            (
+        async for pivot_row, row, earlier, first in passes.over(
+            lambda part: (
                 write(part.held[count]),
                 read(stored[part.span.start : part.span.stop]),
                 (update if column in part.span else read)(part.held[:count]),
+                part.span.start,
             )
-            for part in parts
-        )
-        firsts = (part.span.start for part in parts)
-        async for pivot_row, row, earlier in member.stream.over(steps):
-            rest = (member.scratch.pivots, column, next(firsts), member.tolerances.noise)
+        ):
+            rest = (member.scratch.pivots, column, first, member.tolerances.noise)
             await member.run(kernels.make_pivot_row, pivot_row, row, earlier, leaving, *rest)
-
-    @property
-    def parts(self) -> list[Sheet]:
-        return self._parts

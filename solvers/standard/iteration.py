@@ -105,14 +105,12 @@ class Direct:
 
     async def _fetch_column(self, entering: Entering) -> None:
         member = self.member
-        gathered = member.held == member.layout.block
-        if gathered:
+        if member.held == member.layout.block:
             with member.unit.phase("update"):
                 await self.tableau.flush(gather=entering.position)
-        with member.unit.phase("ratio test"):
-            if not gathered:
+        else:
+            with member.unit.phase("ratio test"):
                 await self.rows.take_column(entering.position)
-            await self.rows.update_column()
 
     async def _pivot(self, entering: Entering, winner: int, rules: Rules) -> Leaving:
         """Exchange the two variables, and hold the pivot back."""
@@ -141,7 +139,7 @@ class Direct:
         await member.team.share(winner, record)
         leaving = Leaving(*await member.run(kernels.describe_row, record))
         stored = self.tableau.stored_row(leaving.position)
-        await self.columns.make_pivot_row(stored, record, entering.position, self.columns.parts)
+        await self.columns.make_pivot_row(stored, record, entering.position, self.columns.passes)
         return leaving
 
 
@@ -157,7 +155,7 @@ class Mailbox(Direct):
 
     def __init__(self, member: Member) -> None:
         super().__init__(member)
-        self._whole_row = self.columns.parts_of(member.stage.holdings[0].columns)
+        self._whole_row = self.columns.passes_over(member.stage.holdings[0].columns)
 
     async def _share_column(self) -> bool:
         member = self.member

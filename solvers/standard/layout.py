@@ -17,7 +17,9 @@ from solvers.standard.settings import Precision, Settings
 MOST_LISTED_ROWS = 128
 """Rows of the tableau that one DMA list moves."""
 LARGEST_BLOCK = 256
-_STREAM_BUFFER = 32768
+_SMALL_BUFFER = 16384
+_LARGE_BUFFER = 65536
+_BUFFER_STEP = 1024
 _RESIDENT_BUFFER = 4096
 _NARROWEST_PANEL = 64
 _MOST_SPES_SUGGESTED = 4096
@@ -236,8 +238,26 @@ def _resident(blank: Layout, settings: Settings, free: int) -> Layout:
 
 
 def _streamed(layout: Layout, settings: Settings, free: int) -> Layout:
-    """Give the buffers and the panel their room, then the states, then as many rows as fit."""
-    size = settings.buffer_size or min(_STREAM_BUFFER, free // (2 * layout.buffers) // LINE * LINE)
+    """Give the buffers and the panel their room, then the states, then as many rows as fit.
+
+    Large buffers mean fewer commands. They get room from the rows only if few of those could stay anyway.
+    """
+    if settings.buffer_size is not None:
+        return _with_buffers(layout, settings, free, settings.buffer_size)
+    size = min(_SMALL_BUFFER, free // (2 * layout.buffers) // LINE * LINE)
+    best = _with_buffers(layout, settings, free, size)
+    while (size := size + _BUFFER_STEP) <= _LARGE_BUFFER:
+        larger = _with_buffers(layout, settings, free, size)
+        states = (larger.resident_row_state, larger.resident_column_state)
+        if _needs(larger) > free or states != (best.resident_row_state, best.resident_column_state) and best.workable:
+            break
+        if best.resident_rows * 8 >= len(best.row_ranges[0]) and best.workable:
+            break
+        best = larger
+    return best
+
+
+def _with_buffers(layout: Layout, settings: Settings, free: int, size: int) -> Layout:
     layout = replace(layout, buffer_size=size, panel_width=0)
     room = min(free // 6, free - _needs(layout) - LINE)
     widest = min(layout.width, layout.widest_tile, room // (max(layout.block, 2) * layout.itemsize))

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Awaitable, Mapping
+from collections.abc import AsyncIterator, Awaitable, Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from cellsim.chip import Buffer, Chip, Ppe, Spe
 from cellsim.kernels import Kernel
+from cellsim.runtime.steps import Step
 from cellsim.runtime.stream import InPlace, Stream
 from cellsim.runtime.team import Team
 from solvers.standard.holdings import Holdings
 from solvers.standard.image import Image
 from solvers.standard.settings import TOLERANCES, Settings
+
+_Part = TypeVar("_Part")
 
 
 @dataclass(frozen=True)
@@ -88,3 +91,19 @@ class Member:
             self.holdings.free()
             for buffer in vars(self.scratch).values():
                 self.spe.free(buffer)
+
+
+class Passes(Generic[_Part]):
+    """Loops over the parts of a member's rows or columns."""
+
+    def __init__(self, member: Member, parts: list[_Part]) -> None:
+        self._stream, self._parts = member.stream, parts
+        self._known: dict[Hashable, list[Step]] = {}
+
+    def over(self, step_of: Callable[[_Part], Sequence[object]], key: Hashable = None) -> AsyncIterator[list[Any]]:
+        """Stream a step for each part. Steps that have a `key`, which stands for all they depend on, are kept."""
+        if key is None:
+            return self._stream.over(map(step_of, self._parts))
+        if key not in self._known:
+            self._known[key] = [Step(*step_of(part)) for part in self._parts]
+        return self._stream.over(self._known[key])

@@ -8,10 +8,10 @@ from cellsim.kernels import Kernel
 from cellsim.runtime import read, update, write
 from solvers.standard import kernels
 from solvers.standard.columns import Entering
-from solvers.standard.fields import ENTRY, INFINITY, NO_KEY, ROW_FIELDS, VALUE
+from solvers.standard.fields import ENTRY, INFINITY, LARGEST_FINITE, NO_KEY, ROW_FIELDS, VALUE
 from solvers.standard.holdings import Band
 from solvers.standard.layout import MOST_LISTED_ROWS
-from solvers.standard.member import Member
+from solvers.standard.member import Member, Passes
 
 
 class Leaving(NamedTuple):
@@ -26,7 +26,7 @@ class Leaving(NamedTuple):
 class Rows:
     def __init__(self, member: Member) -> None:
         self._member = member
-        self._parts = [part for band in member.holdings.bands for part in self._parts_of(band)]
+        self._passes = Passes(member, [part for band in member.holdings.bands for part in self._parts_of(band)])
 
     def _parts_of(self, band: Band) -> list[Band]:
         member, layout = self._member, self._member.layout
@@ -38,65 +38,69 @@ class Rows:
     async def fold(self, kernel: Kernel, start: float, *arguments: float) -> float:
         """Run a kernel on the state of every row, handing each result to the next call."""
         result = start
-        async for (state,) in self._member.stream.over([update(part.state)] for part in self._parts):
+        async for (state,) in self._passes.over(lambda part: [update(part.state)], "state"):
             result = await self._member.run(kernel, result, state, *arguments)
         return result
 
     async def change_each(self, kernel: Kernel, *arguments: float) -> None:
         """Run a kernel on the state of every row."""
-        async for (state,) in self._member.stream.over([update(part.state)] for part in self._parts):
+        async for (state,) in self._passes.over(lambda part: [update(part.state)], "state"):
             await self._member.run(kernel, state, *arguments)
 
     async def take_column(self, position: int) -> None:
-        """Read a column of the stored tableau. A streamed row gives up the one quadword that holds it."""
-        member, quad = self._member, self._member.layout.quad
-        start = position - position % quad
-        steps = (
-            (write(part.state[ENTRY]), read(part.entries[:, start : start + quad])) for part in self._parts
-        )
-        async for line, quadwords in member.stream.over(steps):
-            await member.run(kernels.take_column, line, quadwords, position - start)
+        """Read a column of the stored tableau and apply the held-back pivots to it.
 
-    async def update_column(self) -> None:
-        """Apply the held-back pivots to the column that was taken."""
-        member, scratch = self._member, self._member.scratch
-        steps = ((update(part.state[ENTRY]), read(part.held[: member.held])) for part in self._parts)
-        firsts = (part.span.start for part in self._parts)
-        async for line, multipliers in member.stream.over(steps):
-            rest = (scratch.entering, scratch.pivots, next(firsts), member.tolerances.noise)
-            await member.run(kernels.update_column, line, multipliers, *rest)
+        A streamed row gives up only the quadword that holds its entry.
+        """
+        member, scratch, count = self._member, self._member.scratch, self._member.held
+        start = position - position % member.layout.quad
+        quadword = slice(start, start + member.layout.quad)
+        async for column, stored, multipliers, first in self._passes.over(
+            lambda part: (
+                write(part.state[ENTRY]),
+                read(part.entries[:, quadword]),
+                read(part.held[:count]),
+                part.span.start,
+            )
+        ):
+            rest = (multipliers, scratch.entering, scratch.pivots, first, member.tolerances.noise)
+            await member.run(kernels.make_column, column, stored, position - start, *rest)
 
     async def longest_step(self, entering: Entering, slack: float) -> float | None:
         """Harris's first pass over these rows. None if none of them blocks."""
         tiny = self._member.tolerances.tiny_pivot
-        step = await self.fold(kernels.longest_step, 2 * INFINITY, entering.direction, slack, tiny)
-        return step if step < INFINITY / 2 else None
+        step = await self.fold(kernels.longest_step, INFINITY, entering.direction, slack, tiny)
+        return step if step < LARGEST_FINITE else None
 
     async def offer(self, step: float, least_pivot: float, sized: bool) -> float | None:
         """Harris's second pass: leave the best row in the offer, and return its key."""
-        member = self._member
-        steps = ((read(part.state), read(part.held[: member.held])) for part in self._parts)
-        offer, best, firsts = member.offer, NO_KEY, (part.span.start for part in self._parts)
-        async for state, multipliers in member.stream.over(steps):
-            rest = (next(firsts), step, least_pivot, sized)
+        member, count = self._member, self._member.held
+        offer, best = member.offer, NO_KEY
+        async for state, multipliers, first in self._passes.over(
+            lambda part: (read(part.state), read(part.held[:count]), part.span.start), ("offer", count)
+        ):
+            rest = (first, step, least_pivot, sized)
             best = await member.run(kernels.offer_row, offer, best, state, multipliers, *rest)
         return None if best == NO_KEY else best
 
     async def follow_flip(self, change: float) -> None:
-        steps = ((update(part.state[VALUE]), read(part.state[ENTRY])) for part in self._parts)
-        async for values, entries in self._member.stream.over(steps):
+        async for values, entries in self._passes.over(
+            lambda part: (update(part.state[VALUE]), read(part.state[ENTRY])), "flip"
+        ):
             await self._member.run(kernels.add_multiple, values, change, entries)
 
     async def advance(self, row: int, change: float, cost_share: float, perturbation: float) -> None:
         """Take the step, keep the next held-back pivot's multipliers, and seat the entering variable."""
         member, count = self._member, self._member.held
-        steps = (
-            (update(part.state), write(part.held[count]), update(part.held[: count * (row in part.span)]))
-            for part in self._parts
-        )
-        spans = (part.span for part in self._parts)
-        async for state, multipliers, earlier in member.stream.over(steps):
+        async for state, multipliers, earlier, span in self._passes.over(
+            lambda part: (
+                update(part.state),
+                write(part.held[count]),
+                update(part.held[:count]) if row in part.span else None,
+                part.span,
+            )
+        ):
             await member.run(kernels.advance, state, multipliers, change)
-            if row in (span := next(spans)):
+            if row in span:
                 rest = (row - span.start, member.scratch.entering, change, cost_share, perturbation)
                 await member.run(kernels.seat_entering, state, earlier, multipliers, *rest)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from cellsim.chip import Buffer
 from cellsim.runtime import read, transform, update, write
-from cellsim.runtime.stream import Step
+from cellsim.runtime.steps import Step
 from cellsim.runtime.transfers import get_block, put_block
 from solvers.standard import kernels
 from solvers.standard.fields import ENTRY, PROBE, PROBE_SUM, REDUCED_COST, VALUE, VALUE_SUM, WORKING_COST
@@ -30,6 +30,8 @@ class _Panel:
     span: range
     sheets: list[Sheet]
     tiles: list[_Tile]
+    full_steps: dict[tuple[int, bool], list[Step]] = field(default_factory=dict)
+    """The steps that apply a full block, kept because they recur."""
 
 
 class Tableau:
@@ -89,18 +91,10 @@ class Tableau:
         member, count, pivots = self._member, self._member.held, self._member.scratch.pivots
         if count == 0:
             return
-        work = [(panel, tile) for panel in self._own_order for tile in panel.tiles]
-
-        def steps() -> Iterator[Step]:
-            for panel, (band, entries) in work:
-                step = [transform(entries), read(band.held[:count])]
-                if gather is not None and gather in panel.span:
-                    step.append(write(band.state[ENTRY]))
-                yield step
-
-        coming, current = iter(work), None
-        async for tile, result, multipliers, *gathered in member.stream.over(steps()):
-            panel, (band, _) = next(coming)
+        current = None
+        async for tile, result, multipliers, column, band, panel in member.stream.over(
+            step for panel in self._own_order for step in self._update_steps(panel, gather)
+        ):
             if panel is not current:
                 current, pivot_rows = panel, await self._fetch(panel.sheets, lambda sheet: sheet.held[:count])
             rest = (multipliers, pivot_rows, pivots, band.span.start, panel.span.start)
@@ -108,9 +102,21 @@ class Tableau:
                 await member.run(kernels.apply_pivots, tile, *rest)
             else:
                 await member.run(kernels.apply_pivots_into, result, tile, *rest)
-            if gathered and gather is not None:
-                await member.run(kernels.take_column, gathered[0], result, gather - panel.span.start)
+            if column is not None and gather is not None:
+                at = gather - panel.span.start
+                await member.run(kernels.gather_column, column, result, at, member.tolerances.noise)
         member.held = 0
+
+    def _update_steps(self, panel: _Panel, gather: int | None) -> list[Step]:
+        count, gathers = self._member.held, gather is not None and gather in panel.span
+        if (steps := panel.full_steps.get((count, gathers))) is None:
+            steps = [
+                Step(transform(tile), read(band.held[:count]), write(band.state[ENTRY]) if gathers else None, band, panel)
+                for band, tile in panel.tiles
+            ]
+            if count == self._member.layout.block:
+                panel.full_steps[count, gathers] = steps
+        return steps
 
     async def multiply(self) -> None:
         """Add the tableau times the columns' values and probe to the rows' sums."""

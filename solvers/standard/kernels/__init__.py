@@ -17,8 +17,8 @@ from solvers.standard.kernels.updating import (
     apply_pivots_into,
     make_pivot_row,
     note_pivot,
-    take_column,
-    update_column,
+    gather_column,
+    make_column,
 )
 from solvers.standard.kernels.vectors import add_multiple, clear_field, copy_rows, fill_field
 
@@ -51,7 +51,7 @@ __all__ = [
     "seat_entering",
     "seat_leaving",
     "survey_rows",
-    "take_column",
+    "gather_column",
     "update_and_price",
-    "update_column",
+    "make_column",
 ]

@@ -84,18 +84,30 @@ def _eliminate(row: Vector, multipliers: Matrix, i: int, pivot_rows: Matrix, fir
         add_multiple(row, multipliers[waiting, i], pivot_rows[waiting])
 
 
-@kernel
-def take_column(line: Vector, tile: Matrix, column: int) -> None:
-    for i in range(len(line)):
-        line[i] = tile[i, column]
+@kernel(unroll=2)
+def gather_column(column: Vector, tile: Matrix, j: int, noise: float) -> None:
+    """Take a column from a tile that is up to date."""
+    for i in range(len(column)):
+        column[i] = tile[i, j]
+    _drop_noise(column, noise)
 
 
 @kernel(simd=True, unroll=2)
-def update_column(
-    column: Vector, multipliers: Matrix, entering: Vector, pivots: IntMatrix, first: int, noise: float
+def make_column(
+    column: Vector,
+    stored: Matrix,
+    j: int,
+    multipliers: Matrix,
+    entering: Vector,
+    pivots: IntMatrix,
+    first: int,
+    noise: float,
 ) -> None:
-    """Bring the entering column, as it was taken from the stored tableau, up to date."""
-    _catch_up(column, multipliers, entering, pivots, COLUMN, first, noise)
+    """Make the part of the entering column that starts at row `first`, from column `j` as it is stored."""
+    for i in range(len(column)):
+        column[i] = stored[i, j]
+    _catch_up(column, multipliers, entering, pivots, COLUMN, first)
+    _drop_noise(column, noise)
 
 
 @kernel(simd=True, unroll=2)
@@ -112,7 +124,8 @@ def make_pivot_row(
     """Make the part of the pivot row that starts at column `first`, from the leaving row as it is stored."""
     for j in range(len(pivot_row)):
         pivot_row[j] = stored[j]
-    _catch_up(pivot_row, earlier, leaving, pivots, ROW, first, noise)
+    _catch_up(pivot_row, earlier, leaving, pivots, ROW, first)
+    _drop_noise(pivot_row, noise)
     reciprocal = 1.0 / leaving[ENTRY]
     for j in range(len(pivot_row)):
         pivot_row[j] *= -reciprocal
@@ -124,10 +137,8 @@ def make_pivot_row(
 
 
 @kernel
-def _catch_up(
-    line: Vector, held: Matrix, record: Vector, pivots: IntMatrix, kind: int, first: int, noise: float
-) -> None:
-    """Apply the held-back pivots to one ROW or COLUMN, and drop what is left of entries that cancelled."""
+def _catch_up(line: Vector, held: Matrix, record: Vector, pivots: IntMatrix, kind: int, first: int) -> None:
+    """Apply the held-back pivots to one ROW or COLUMN."""
     position = int(record[POSITION])
     for k in range(len(held)):
         if pivots[k, kind] == position:
@@ -139,5 +150,10 @@ def _catch_up(
         factor = record[HELD + k]
         if factor != 0.0:
             add_multiple(line, factor, held[k])
+
+
+@kernel
+def _drop_noise(line: Vector, noise: float) -> None:
+    """What is left of an entry that cancelled would spread, and cost an update of its whole row."""
     for j in range(len(line)):
         line[j] = line[j] if abs(line[j]) > noise else 0.0

@@ -60,7 +60,7 @@ class Plan(NamedTuple):
 class Step:
     """Operands, among any other values, which the loop's body is given as they are.
 
-    A stream also takes a plain tuple. A `Step` remembers its plans, which saves host time if it is used again.
+    A stream also takes a plain tuple. A `Step` keeps its plans, which saves host time if it is used again.
     """
 
     __slots__ = ("items", "plans")

@@ -90,7 +90,9 @@ class Columns:
             best = await member.run(kernel, offer, best, state, pivot_rows, first, *arguments)
         self.key = None if best == NO_KEY else best
 
-    async def make_pivot_row(self, stored: Buffer, leaving: Buffer, column: int, passes: Passes[Sheet]) -> None:
+    async def make_pivot_row(
+        self, stored: Buffer, leaving: Buffer, column: int, passes: Passes[Sheet]
+    ) -> None:
         """From the leaving row as it is `stored`, make the row of the next held-back pivot."""
         member, count = self._member, self._member.held
         async for pivot_row, row, earlier, first in passes.over(

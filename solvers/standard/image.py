@@ -108,7 +108,7 @@ def _real_positions(scaled: Scaled, layout: Layout) -> np.ndarray[tuple[int], np
 def read_answer(
     chip: Chip, image: Image, scaled: Scaled, status: str, column: int, direction: float
 ) -> Answer:
-    """The answer in the final state. If it is `unbounded`, nothing blocked that `column` in that `direction`."""
+    """The answer in the final state. If `unbounded`, nothing blocked that `column` in that `direction`."""
     state = chip.read(image.state).astype(np.float64)
     columns, rows = state[:, : image.layout.width], state[:, image.layout.width :]
     order = np.argsort(state[fields.NUMBER])[_real_positions(scaled, image.layout)]

@@ -100,8 +100,10 @@ class Passes(Generic[_Part]):
         self._stream, self._parts = member.stream, parts
         self._known: dict[Hashable, list[Step]] = {}
 
-    def over(self, step_of: Callable[[_Part], Sequence[object]], key: Hashable = None) -> AsyncIterator[list[Any]]:
-        """Stream a step for each part. Steps that have a `key`, which stands for all they depend on, are kept."""
+    def over(
+        self, step_of: Callable[[_Part], Sequence[object]], key: Hashable = None
+    ) -> AsyncIterator[list[Any]]:
+        """Stream a step for each part. With a `key`, which stands for all they depend on, they are kept."""
         if key is None:
             return self._stream.over(map(step_of, self._parts))
         if key not in self._known:

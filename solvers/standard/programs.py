@@ -21,7 +21,7 @@ from solvers.standard.member import Member, Scratch, Stage, allocate_scratch
 from solvers.standard.settings import Settings
 
 _SINGLE_ITERATIONS = 20
-"""Rounding errors can lead single precision on for ever, so it gets this many iterations for each variable."""
+"""Rounding errors can lead single precision on for ever, so it gets this many iterations a variable."""
 _MOST_PROVISIONAL_SETBACKS = 3
 
 
@@ -75,7 +75,7 @@ class Solve:
         return ending
 
     async def _sort_basis(self, ppe: Ppe, word: int) -> None:
-        """Before a rebuild, turn the state that one stage has left into the first state of the same or the next."""
+        """Turn the state that a stage has left into the state from which it, or the next, rebuilds."""
         old, new = (self._stages[number] for number in divmod(word, len(self._stages)))
         with ppe.phase("load"):
             await ppe.run(old.code[kernels.save_basis], self._basis, old.image.state, old.image.layout.width)

@@ -21,7 +21,7 @@ class Refresh:
             await self._tableau.flush()
 
     async def first_values(self, *, keep_values: bool) -> float:
-        """While the tableau is still the problem's matrix, extend the probe and the values to the logicals."""
+        """While the tableau is the problem's matrix, extend the probe and the values to the logicals."""
         with self._unit.phase("refresh"):
             return await self._multiply(values=not keep_values, probe=True)
 

@@ -26,7 +26,9 @@ class Leaving(NamedTuple):
 class Rows:
     def __init__(self, member: Member) -> None:
         self._member = member
-        self._passes = Passes(member, [part for band in member.holdings.bands for part in self._parts_of(band)])
+        self._passes = Passes(
+            member, [part for band in member.holdings.bands for part in self._parts_of(band)]
+        )
 
     def _parts_of(self, band: Band) -> list[Band]:
         member, layout = self._member, self._member.layout

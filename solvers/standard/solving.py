@@ -14,8 +14,9 @@ from solvers.lp import Scaled
 from solvers.outcome import Outcome, Progress
 from solvers.standard.fields import MOST_VARIABLES, ROW_FIELDS
 from solvers.standard.image import read_answer, tableau_bytes, write_image
-from solvers.standard.layout import padded_shape, plan
+from solvers.standard.layout import padded_shape
 from solvers.standard.member import Stage
+from solvers.standard.planning import plan
 from solvers.standard.programs import RUNTIME_KERNELS, Ending, Solve, lowered_kernels, spe_kernels
 from solvers.standard.settings import Settings
 

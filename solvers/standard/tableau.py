@@ -14,7 +14,7 @@ from cellsim.runtime.transfers import get_block, put_block
 from solvers.standard import kernels
 from solvers.standard.fields import ENTRY, PROBE, PROBE_SUM, REDUCED_COST, VALUE, VALUE_SUM, WORKING_COST
 from solvers.standard.holdings import TAG, Band, Sheet
-from solvers.standard.layout import cut_below
+from solvers.standard.layout import MOST_LISTED_ROWS, cut_below
 from solvers.standard.member import Member
 
 
@@ -44,7 +44,7 @@ class Tableau:
         self._band_starts = [band.span.start for band in self._bands]
         sheets = [holdings.columns for holdings in everyone if holdings.columns.span]
         panels = [self._panel(span, sheets) for span in _panel_spans(sheets, member)]
-        # Members start at different panels, so that they do not all get pivot rows from the same port at once.
+        # Members start at different panels, so that they do not all get pivot rows from one port at once.
         start = len(panels) * member.team.rank // member.team.size
         self._panels, self._own_order = panels, panels[start:] + panels[:start]
 
@@ -58,10 +58,11 @@ class Tableau:
                 bands = [band]
             elif member.reaches(band.entries):
                 bands = band.cut_below(layout.tile_rows(0), layout.quad)
+            elif layout.resident_row_state:  # the tile has the buffer to itself
+                rows = layout.buffer_size // (len(span) * layout.itemsize)
+                bands = band.cut_below(min(rows, MOST_LISTED_ROWS), 1)
             else:
-                bands = band.cut_below(
-                    layout.tile_rows(len(span), alone=layout.resident_row_state), layout.quad
-                )
+                bands = band.cut_below(layout.tile_rows(len(span)), layout.quad)
             tiles += [_Tile(part, part.entries[:, span.start : span.stop]) for part in bands]
         return _Panel(span, parts, tiles)
 
@@ -93,7 +94,7 @@ class Tableau:
             return
         current = None
         async for tile, result, multipliers, column, band, panel in member.stream.over(
-            step for panel in self._own_order for step in self._update_steps(panel, gather)
+            step for coming in self._own_order for step in self._update_steps(coming, gather)
         ):
             if panel is not current:
                 current, pivot_rows = panel, await self._fetch(panel.sheets, lambda sheet: sheet.held[:count])
@@ -110,10 +111,10 @@ class Tableau:
     def _update_steps(self, panel: _Panel, gather: int | None) -> list[Step]:
         count, gathers = self._member.held, gather is not None and gather in panel.span
         if (steps := panel.full_steps.get((count, gathers))) is None:
-            steps = [
-                Step(transform(tile), read(band.held[:count]), write(band.state[ENTRY]) if gathers else None, band, panel)
-                for band, tile in panel.tiles
-            ]
+            steps = []
+            for band, tile in panel.tiles:
+                column = write(band.state[ENTRY]) if gathers else None
+                steps.append(Step(transform(tile), read(band.held[:count]), column, band, panel))
             if count == self._member.layout.block:
                 panel.full_steps[count, gathers] = steps
         return steps

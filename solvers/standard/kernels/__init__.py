@@ -15,10 +15,10 @@ from solvers.standard.kernels.refreshing import (
 from solvers.standard.kernels.updating import (
     apply_pivots,
     apply_pivots_into,
-    make_pivot_row,
-    note_pivot,
     gather_column,
     make_column,
+    make_pivot_row,
+    note_pivot,
 )
 from solvers.standard.kernels.vectors import add_multiple, clear_field, copy_rows, fill_field
 
@@ -38,7 +38,9 @@ __all__ = [
     "describe_row",
     "fill_field",
     "flip",
+    "gather_column",
     "longest_step",
+    "make_column",
     "make_pivot_row",
     "mark_basis",
     "multiply",
@@ -51,7 +53,5 @@ __all__ = [
     "seat_entering",
     "seat_leaving",
     "survey_rows",
-    "gather_column",
     "update_and_price",
-    "make_column",
 ]

@@ -49,7 +49,7 @@ def offer_row(
     least_pivot: float,
     sized: bool,
 ) -> float:
-    """Second pass: of the rows that block within `step`, find the largest pivot, or else the lowest number."""
+    """Second pass: of the rows that block within `step`, find the largest pivot, or the lowest number."""
     chosen = -1
     for i in range(state.shape[1]):
         size = abs(state[ENTRY, i])

@@ -60,7 +60,7 @@ def offer_returning(offer: Vector, best: float, state: Matrix, pivot_rows: Matri
 
 @kernel(simd=True, unroll=1)
 def release_rows(state: Matrix) -> None:
-    """Let every row that does not belong in the basis tie in the ratio test, so that the largest pivot wins."""
+    """Make the rows that do not belong in the basis tie in the ratio test: the largest pivot then wins."""
     for i in range(state.shape[1]):
         state[RATIO, i] = INFINITY if state[WAS_BASIC, i] != 0.0 else 0.0
         state[FLOOR, i] = state[VALUE, i]

@@ -39,7 +39,7 @@ class Space:
 
 
 PLACE = layout("pointer address size stop chip history cached")
-"""An allocation as compiled code sees it. `chip` is 0 if it is volatile or freed, which Python must handle."""
+"""An allocation as compiled code sees it. `chip` is 0 if Python must handle it: volatile or freed."""
 
 
 class Allocation:

@@ -58,9 +58,8 @@ class Bus:
         self.queues["requester"] = self.queues["number"] // 3
         self._calendar = np.zeros(_calendar_sheets(state), packets.SHEET)
         state["calendar"], state["sheets"] = address_of(self._calendar), len(self._calendar)
-        self.copy, self.enqueue, self.resume, self.advance = map(
-            entry_point, (queues.copy, queues.enqueue, queues.resume, queues.advance)
-        )
+        self.copy, self.enqueue = entry_point(queues.copy), entry_point(queues.enqueue)
+        self.resume, self.advance = entry_point(queues.resume), entry_point(queues.advance)
         self.handlers: list[Callable[[int], None] | None] = [None] * (queues.WATCHED + len(self.queues))
         """What to call at each event, with its cycle."""
 
@@ -116,13 +115,13 @@ def _set_rings(state: Record, machine: Machine) -> None:
 
 def _set_routes(state: Record, machine: Machine, stops: int) -> None:
     """Even rings run up the stops and odd rings down. A packet goes the shorter way, if a ring does."""
-    rows = np.zeros((STOPS, STOPS, 5), np.int64)
+    rows, gap = np.zeros((STOPS, STOPS, 5), np.int64), machine.bus.ring_gap
     for source, target in product(range(stops), repeat=2):
         up, down = (target - source) % stops, (source - target) % stops
         goes_down = down < up and machine.bus.rings > 1
         hops = down if goes_down else up
         latency = (machine.bus.data_latency + hops * machine.bus.hop) * TICKS
-        segments = _segments(source, up, stops), _segments(target, down, stops)
+        segments = _segments(source, up + gap, stops), _segments(target, down + gap, stops)
         rows[source, target] = goes_down, 1 if up == down else 2, latency, *segments
     routes, columns = state["routes"], rows.reshape(-1, 5)
     routes["first_ring"], routes["ring_step"] = columns[:, 0], columns[:, 1]
@@ -131,7 +130,7 @@ def _set_routes(state: Record, machine: Machine, stops: int) -> None:
 
 def _segments(first: int, count: int, stops: int) -> int:
     """A bit for each of `count` segments, from the one that leaves stop `first`, round the ring."""
-    bits = ((1 << count) - 1) << first
+    bits = ((1 << min(count, stops)) - 1) << first
     return (bits | bits >> stops) & ((1 << stops) - 1)
 
 

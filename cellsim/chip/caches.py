@@ -2,7 +2,7 @@
 
 A kernel reports how often it loaded and stored through each argument, not where. Sequential accesses are
 taken to walk the argument from its start, and scattered ones to fall on its lines at random. Both caches
-replace first in, first out, so a line is present if fewer than a cacheful of others have entered since it did.
+replace first in, first out, so a line is present until a cacheful of others have entered after it.
 """
 
 from typing import NamedTuple
@@ -39,7 +39,7 @@ class Caches:
         self._walk = entry_point(_walk)
 
     def use(self, buffer: Buffer, loads: int, stores: int, scattered: bool) -> int:
-        """Account for a kernel's accesses to one argument. Return nonzero if there are misses to `collect`."""
+        """Account for a kernel's accesses to one argument. Nonzero means misses to `collect`."""
         rows = 1 if buffer.extent >= 0 else buffer.shape[0]
         allocation, size = buffer.allocation, buffer.dtype.itemsize
         if allocation.cached is None:
@@ -80,7 +80,7 @@ def _walk(
     stores: int,
     scattered: int,
 ) -> int:
-    """Pass the accesses to `rows` rows of `width` bytes, with elements of `size` bytes, through the caches."""
+    """Pass the accesses to `rows` rows of `width` bytes, in elements of `size`, through the caches."""
     caches = array_at(state, 1, _CACHES)[0]
     table = array_at(place, 1, PLACE)[0].cached
     entries = array_at(table, ((start + rows * stride + width) // LINE + 1, 2), np.int64)
@@ -111,7 +111,7 @@ def _walk(
 
 @inner
 def _touch(caches: Record, entries: Record, line: int, load: bool, store: bool, lone: bool) -> None:
-    """Level 1 writes through and does not fetch a line for a store. Level 2 does, and later writes it back."""
+    """Level 1 writes through and does not fetch a line for a store. Level 2 does, and writes it back."""
     if load:
         if not _fetches(caches, entries, line, 0):
             return

@@ -14,6 +14,8 @@ from cellsim.chip.packets import MEMORY_STOP, Moved, Route
 from cellsim.chip.races import Order, merged
 from cellsim.chip.shadow import READ
 
+_HEADER = rules.STRETCH.itemsize // 8
+
 
 class Command:
     """An entry of a DMA queue. The queue fills in the first five attributes."""
@@ -97,7 +99,7 @@ class ListCopy(Copy):
     def __init__(self, put: bool, local: Buffer, remote: Buffer, elements: Buffer) -> None:
         super().__init__("put_list" if put else "get_list", put, local, remote)
         self._elements = elements
-        self._words = np.zeros(len(rules.STRETCH) + 3 * len(elements), np.int64)
+        self._words = np.zeros(_HEADER + 3 * len(elements), np.int64)
         """A `rules.STRETCH`, and then the pieces."""
         self._done = 0
 
@@ -109,7 +111,7 @@ class ListCopy(Copy):
         pieces, room = state + rules.STRETCH.itemsize, self._local.nbytes
         listed, target = (elements.pointer, len(elements)), (remote.allocation.place, remote.pointer)
         rule = fabric.unroll_list(state, *listed, pieces, room, *target)
-        _, self._done, count, size, self.stalls = self._words[: len(rules.STRETCH)].tolist()
+        _, self._done, count, size, self.stalls = self._words[:_HEADER].tolist()
         self.moved, self._stretch = (size, pieces, count), elements[first : self._done + bool(rule)]
         if races := fabric.races:  # the SPU must know that the elements have arrived, whatever they say
             races.access(self.order.unit, READ, races.site(self._operation), self._stretch)
@@ -130,7 +132,7 @@ class ListCopy(Copy):
 
     def _written(self) -> list[tuple[int, int]]:
         ((base, _),) = super()._written()
-        pieces = self._words[len(rules.STRETCH) :].reshape(-1, 3)[: self.moved[2]].tolist()
+        pieces = self._words[_HEADER:].reshape(-1, 3)[: self.moved[2]].tolist()
         return [(base + (far if self._put else near), size) for near, far, size in pieces]
 
 

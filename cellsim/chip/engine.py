@@ -15,6 +15,7 @@ from simpy.events import EventPriority
 
 from cellsim.chip.bus import Bus, Transfer
 from cellsim.chip.listener import Listener
+from cellsim.chip.sites import refusal
 from cellsim.errors import ProgramError
 
 _END_OF_TIME = 1 << 47
@@ -43,7 +44,7 @@ class Engine:
     def launch(self, clock: Clock, program: Callable[[], Coroutine[Any, Any, None]]) -> None:
         """Have `program` begin at the present time of its unit's clock."""
         self._programs[clock] = process = self._supervise(clock, program)
-        self.environment.process(process)  # type: ignore[arg-type]
+        clock.process = self.environment.process(process)  # type: ignore[arg-type]
 
     async def _supervise(self, clock: Clock, program: Callable[[], Coroutine[Any, Any, None]]) -> None:
         try:
@@ -111,12 +112,24 @@ class Gate:
 class Clock:
     """One unit's time, and what it was spent on. Of units that act in one cycle, the lowest rank is first."""
 
-    __slots__ = ("_alarm", "_cause", "_engine", "_environment", "_reason", "name", "now", "rank", "spent")
+    __slots__ = (
+        "_alarm",
+        "_cause",
+        "_engine",
+        "_environment",
+        "_reason",
+        "name",
+        "now",
+        "process",
+        "rank",
+        "spent",
+    )
 
     def __init__(self, engine: Engine, name: str, rank: int, causes: Sequence[str]) -> None:
         self._engine, self._environment = engine, engine.environment
         self.name, self.rank = name, EventPriority(rank)
         self.now = 0
+        self.process: simpy.Process | None = None
         self.spent = dict.fromkeys(causes, 0)
         self._alarm = Alarm(
             self._environment
@@ -146,6 +159,8 @@ class Clock:
 
     async def catch_up(self) -> None:
         """Let everything happen that comes before this unit's present time."""
+        if self._environment.active_process is not self.process:
+            raise ProgramError(refusal(self.name, "only its own program can use a unit"))
         bus, peek = self._engine.bus, self._environment.peek
         while peek() > self.now:
             if not bus.step(self.now):
@@ -153,7 +168,7 @@ class Clock:
         await self.alarm()
 
     def sleep(self, gate: Gate, ready: Callable[[], object], cause: str, reason: Callable[[], str]) -> Alarm:
-        """An event for when `gate` finds `ready()` true, which it is not yet. `reason` explains a deadlock."""
+        """An event for when `gate` finds `ready()` true, as it is not yet. `reason` explains a deadlock."""
         gate.waiters.append((self, ready))
         return self.doze(cause, reason)
 

@@ -1,6 +1,8 @@
 """The parts of a chip that all its units share."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from cellsim.chip.atomics import Reservations
 from cellsim.chip.buffer import Allocation, Space
@@ -30,6 +32,13 @@ class Fabric:
         self.unroll_list = entry_point(unroll_list)
         self.compile_seconds = 0.0
         """Host time spent compiling kernels or loading them, which is not part of the simulation."""
+
+    @contextmanager
+    def compiling(self) -> Iterator[None]:
+        """Count the host time of a block in `compile_seconds`."""
+        started = time.perf_counter()
+        yield
+        self.compile_seconds += time.perf_counter() - started
 
     def cycles(self, microseconds: float) -> int:
         """A time as whole cycles."""

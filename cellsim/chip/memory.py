@@ -134,6 +134,6 @@ class LocalStore:
         gaps = f", at most {largest:,} in one piece" if largest < self.free_bytes else ""
         held = ", ".join(f"{block.label} {block.size:,}" for block in self._blocks)
         raise ProgramError(
-            f"{self.space.owner}: local store overflow: {label} needs {size:,} bytes, but {self.free_bytes:,} "
-            f"of {self._size:,} are free{gaps}. It holds: {held}"
+            f"{self.space.owner}: local store overflow: {label} needs {size:,} bytes, but "
+            f"{self.free_bytes:,} of {self._size:,} are free{gaps}. It holds: {held}"
         )

@@ -43,7 +43,7 @@ class CommandQueue(Gate):
         self._tags = _PROXY_TAGS if proxy else TAGS
         record = fabric.bus.queues[self.number : self.number + 1]
         record["depth"], record["unit"], record["lanes"] = self._depth, PPE_THREADS + spe, self.lanes
-        self.words = record.view(np.int64).data
+        self.words: memoryview = record.view(np.int64).data
         """Its `queues.QUEUE`, in the form that is quickest to read one field of."""
         self.stalled: list[ListCopy] = []
         """Lists that have stalled, of which the SPU has not been told."""

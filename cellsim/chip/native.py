@@ -5,6 +5,7 @@ Each compiled model keeps its state in one NumPy record, and is called with that
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -31,7 +32,10 @@ def compiled(function: _F) -> _F:
     """Compile on first use, and keep the result on disk."""
     # Numba's cache notices a change only in the function's own file, but it files the code by this name.
     function.__qualname__ += f"_{_VERSION}"
-    return cast(_F, numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)(function))
+    dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True)(function)
+    with suppress(RuntimeError):  # no folder can be written, so every process compiles
+        dispatcher.enable_caching()
+    return cast(_F, dispatcher)
 
 
 def inner(function: _F) -> _F:

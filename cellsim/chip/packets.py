@@ -74,10 +74,11 @@ BUS = layout(
 
 
 @inner
-def aim(requester: Record, transfer: Record, route: Route) -> None:
+def aim(requester: Record, transfer: Record, route: Route, lone: bool) -> None:
     """Set the two ends of a transfer."""
     put, peer, local, remote, address = route
-    transfer.put, transfer.to_memory, transfer.lone = put, peer == MEMORY_STOP, 0
+    transfer.put, transfer.to_memory = put, peer == MEMORY_STOP
+    transfer.lone = lone or requester.outstanding == 1
     transfer.source, transfer.target = (requester.stop, peer) if put else (peer, requester.stop)
     transfer.local, transfer.remote, transfer.address = local, remote, address
 
@@ -106,15 +107,20 @@ def start(bus: Record, number: int, entry: int, cycle: int) -> None:
 
 @inner
 def next_finished(bus: Record, limit: int) -> tuple[int, int]:
-    """Run up to cycle `limit`, or until a transfer finishes. Return its requester and entry, or an entry of -1."""
+    """Run to cycle `limit` or the end of a transfer. Return its requester and entry, or an entry of -1."""
     calendar = array_at(bus.calendar, bus.sheets, SHEET)
     earliest = bus.due[1]
     while earliest >> 5 <= limit * TICKS:
         now, number = earliest >> 5, earliest & 31
         requester = bus.requesters[index(number)]
         if requester.next_event > now:
-            _request(bus, calendar, requester, now)
+            # The next step seldom depends on this request, so the host can work on both at once.
+            place = requester.oldest
+            requester.oldest = (place + 1) * (place + 1 < requester.outstanding)
+            requester.next_request = now + requester.request_interval
             earliest = _reschedule(bus, requester, number)
+            if _request(bus, calendar, requester, place, now):
+                earliest = _reschedule(bus, requester, number)
         else:
             finished = _attend(requester, now)
             earliest = _reschedule(bus, requester, number)
@@ -191,33 +197,33 @@ def _take_turn(requester: Record) -> int:
 
 
 @inner
-def _request(bus: Record, calendar: Record, requester: Record, now: int) -> None:
-    """Make one bus request, and book everything that it will need."""
+def _request(bus: Record, calendar: Record, requester: Record, place: int, now: int) -> bool:
+    """Make one bus request, and book all that it will need. Say whether the next step may have moved."""
     entry = _take_turn(requester)
     transfer = requester.transfers[index(entry)]
     put, far = index(transfer.put), transfer.far
-    size = min(transfer.left, LINE - max(transfer.near & (LINE - 1), far & (LINE - 1)))
+    size, partial = LINE, False
+    if (transfer.near | far) & (LINE - 1) or transfer.left < LINE:
+        size = min(transfer.left, LINE - max(transfer.near & (LINE - 1), far & (LINE - 1)))
+        partial = far & -LINE < transfer.first or (far & -LINE) + LINE > transfer.last
 
     accepted = max(now, bus.command_free)
     bus.command_free = accepted + bus.command_time[index(transfer.to_memory)]
     sendable = served = accepted + bus.command_latency
     acknowledgement = 0
     if transfer.to_memory:
-        memory, line = bus.memory, far & -LINE
-        served = _serve(
-            memory, served, line, transfer.put, (line < transfer.first) | (line + LINE > transfer.last)
-        )
+        memory = bus.memory
+        served = _serve(memory, served, far, transfer.put, partial)
         sendable, acknowledgement = max(sendable, served + memory.data_time[put]), memory.acknowledgement[put]
     arrived = _carry(bus, calendar, transfer.source, transfer.target, sendable)
 
-    oldest = requester.oldest
-    requester.released[index(oldest)] = arrived
-    requester.oldest = (oldest + 1) * (oldest + 1 < requester.outstanding)
-    requester.next_request = arrived if transfer.lone else now + requester.request_interval
+    requester.released[index(place)] = arrived
     transfer.time = max(transfer.time, max(arrived, served) + acknowledgement)
     transfer.near, transfer.far, transfer.left = transfer.near + size, far + size, transfer.left - size
+    if transfer.lone:
+        requester.next_request = max(requester.next_request, arrived)
     if transfer.left:
-        return
+        return bool(transfer.lone)
     if transfer.piece < transfer.count:
         _next_piece(transfer)
         requester.next_request = max(requester.next_request, now + bus.list_element)
@@ -226,23 +232,26 @@ def _request(bus: Record, calendar: Record, requester: Record, now: int) -> None
         requester.ready[put] ^= 1 << entry
         requester.timed |= 1 << entry
         requester.next_event = min(requester.next_event, transfer.time)
+    return True
 
 
 @inner
-def _serve(memory: Record, arrival: int, line: int, put: int, partial: bool) -> int:
+def _serve(memory: Record, arrival: int, address: int, put: int, partial: bool) -> int:
     """When memory starts on a request. The controller reorders, so a busy bank holds up no other bank.
 
-    Conditions are multiplied in, because the host could not predict branches on them.
+    A turnaround is multiplied in, because the host could not predict a branch on it.
     """
     turning = (put ^ memory.writing) * (memory.since_turn >= memory.batch - 1)
     memory.writing ^= turning
     memory.turns += turning
     memory.since_turn = (memory.since_turn + 1) * (1 - turning)
     begun = max(arrival, memory.free + turning * memory.turnaround)
-    work = memory.line_time[index(put)] + put * partial * memory.partial_write
+    work = memory.line_time[index(put)]
+    if partial and put:
+        work += memory.partial_write
     memory.free = begun + work
     memory.busy += work
-    bank = index(line >> 7 & memory.bank_mask)
+    bank = index(address // LINE & memory.bank_mask)
     opened = max(arrival, memory.bank_free[bank])
     memory.bank_free[bank] = opened + memory.bank_busy
     return int(max(begun, opened))
@@ -252,7 +261,7 @@ def _serve(memory: Record, arrival: int, line: int, put: int, partial: bool) -> 
 def _carry(bus: Record, calendar: Record, source: int, target: int, sendable: int) -> int:
     """Book the first slot in which both ports and a ring between them are free. Return the arrival time."""
     route = bus.routes[index(source * STOPS + target)]
-    slot = max(np.int64(index(sendable) // index(bus.slot_time)), route.next_slot)
+    slot = max(route.next_slot, int(np.int64(index(sendable) // index(bus.slot_time))))
     while True:
         sheet = calendar[index(slot >> 6 & (bus.sheets - 1))]
         if sheet.number != slot >> 6:
@@ -265,8 +274,10 @@ def _carry(bus: Record, calendar: Record, source: int, target: int, sendable: in
         if _book_ring(bus, sheet, route, slot & 63):
             break
         slot += 1
-    sheet.sending[index(source)] |= _takes_last_port(bus, sheet, source, 0, slot & 63) << (slot & 63)
-    sheet.receiving[index(target)] |= _takes_last_port(bus, sheet, target, 1, slot & 63) << (slot & 63)
+    sheet.sending[index(source)] |= 1 << (slot & 63)
+    sheet.receiving[index(target)] |= 1 << (slot & 63)
+    if bus.memory.ports > 1:
+        _leave_spare_ports(bus, sheet, source, target, slot & 63)
     route.next_slot = slot + 1
     route.packets += 1
     return int(max(sendable, slot * bus.slot_time) + route.latency)
@@ -298,12 +309,14 @@ def _book_ring(bus: Record, sheet: Record, route: Record, slot: int) -> bool:
 
 
 @inner
-def _takes_last_port(bus: Record, sheet: Record, stop: int, way: int, slot: int) -> int:
-    """1 if a stop has no port left that way, once one more is taken. Only a what-if memory has several."""
-    if bus.memory.ports == 1 or stop != MEMORY_STOP:
-        return 1
-    sheet.memory_ports[way, slot] += 1
-    return int(sheet.memory_ports[way, slot] == bus.memory.ports)
+def _leave_spare_ports(bus: Record, sheet: Record, source: int, target: int, slot: int) -> None:
+    """A what-if memory has several ports, so a slot stays free until all of them are taken."""
+    if source == MEMORY_STOP:
+        sheet.memory_ports[0, slot] += 1
+        sheet.sending[source] ^= (sheet.memory_ports[0, slot] < bus.memory.ports) << slot
+    elif target == MEMORY_STOP:
+        sheet.memory_ports[1, slot] += 1
+        sheet.receiving[target] ^= (sheet.memory_ports[1, slot] < bus.memory.ports) << slot
 
 
 @inner
@@ -321,7 +334,7 @@ def _deliver(bus: Record, transfer: Record) -> None:
 
 @inner
 def piece_of(moved: Moved, number: int) -> tuple[int, int, int]:
-    """The offsets and size of one piece of a list. A plain transfer, with a `count` of 0, is its own piece."""
+    """The offsets and size of one piece of a list. A plain transfer is its own single piece."""
     size, pieces, count = moved
     if not count:
         return 0, 0, size

@@ -119,7 +119,7 @@ class Ppe(Ppu):
     async def get(
         self, local: Buffer, remote: Buffer, tag: int = 0, fence: bool = False, barrier: bool = False
     ) -> bool:
-        """Have the SPE that owns `local` get `remote`. Return False, doing nothing, if its proxy queue is full."""
+        """Have the SPE that owns `local` get `remote`. Return False if its proxy queue is full."""
         return await self._proxy(False, local, remote, tag, fence, barrier)
 
     async def put(

@@ -31,10 +31,9 @@ class Ppu(Unit):
 
     async def run(self, kernel: Kernel, *arguments: Any) -> Any:
         """Run a kernel on buffers in main memory, and return its result."""
-        routine, clock = (
-            self._shortcut(kernel, arguments) or self._checked_routine(kernel, arguments),
-            self._clock,
-        )
+        routine, clock = self._shortcut(kernel, arguments), self._clock
+        if routine is None:
+            routine = self._recent[kernel] = self._checked_routine(kernel, arguments)
         clock.charge("control", self._control)
         await clock.catch_up()
         start = clock.now

@@ -1,7 +1,7 @@
 """The MFCs' command queues, in Numba: their depths, tags, fences and barriers.
 
-An ordinary get, put or list lives here alone, from `copy` until it retires, and costs Python one call. Any other
-command comes in by `enqueue`, and Python is told when it finishes.
+An ordinary get, put or list lives here alone, from `copy` until it retires, and costs Python one call. Any
+other command comes in by `enqueue`, and Python is told when it finishes.
 """
 
 import numpy as np
@@ -25,9 +25,9 @@ WATCHED = REQUESTERS * ENTRIES
 """An event is a command's id, 64 x its requester + its entry; or this + the number of a watched queue."""
 
 QUEUE = layout(
-    "busy issued count "  # a bit for each tag that has commands; the last serial; the commands that it holds
+    "busy issued count "  # a bit for each tag in use; the last serial; the number of commands
     "watch "  # Python waits until these tags are done; if negative, for any command
-    "after_all number requester depth unit lanes "  # `after_all` is the serial before the last barrier command
+    "after_all number requester depth unit lanes "  # `after_all`: the serial before a barrier command
     "live held barrier_all",  # masks of entries: all, those held back, and those before the barrier command
     after=(np.int64, TAGS + 1),  # by tag: the serial before its last barrier,
     barrier=(np.int64, TAGS + 1),  # the entries before that barrier,
@@ -172,9 +172,9 @@ def _admit(
     number, entry = queue.requester, lowest_bit(~state.used[queue.requester])
     command, requester = state.commands[number * ENTRIES + entry], state.bus.requesters[number]
     transfer, bit = requester.transfers[entry], 1 << entry
-    packets.aim(requester, transfer, route)
+    packets.aim(requester, transfer, route, options & LONE != 0)
     packets.fill(transfer, moved)
-    transfer.lone, command.stalls, command.reported, command.written = options & LONE, options & STALLS, 0, 0
+    command.stalls, command.reported, command.written = options & STALLS, 0, 0
     command.queue, command.tag, command.issued = queue.number, tag, cycle
     if options & BARRIER:
         queue.barrier[tag], queue.after[tag] = queue.entries[tag], queue.issued

@@ -116,7 +116,7 @@ def by_command(
     ends: tuple[int, int, int, int],
     moved: Moved,
 ) -> int:
-    """Check and record a signed command's reading of its list, and both its ends. A place of 0 is left out."""
+    """Check and record a signed command's list and both its ends. A place of 0 is left out."""
     place, pointer, size = listed
     outcome = _access(shadow, place, SETTLE if settle else READ, pointer, size, size, 1) if place else CLEAR
     for end in range(2):

@@ -225,7 +225,7 @@ class Spe(Spu):
         barrier: bool,
         paid: bool = False,
     ) -> bool:
-        """Pay for a command, and enqueue it in one call of compiled code. False if it needs more than that."""
+        """Pay for a command, and enqueue it in one call of compiled code. False if it needs more."""
         clock, bus, races = self._clock, self._bus, self._races
         if not paid:
             self._commands += 1

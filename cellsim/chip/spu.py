@@ -128,10 +128,11 @@ class Spu(Unit):
         """All that a call may need: checks, compiling, linking, its overlay, and the chip catching up."""
         routine = self._checked_routine(kernel, arguments)
         self._link(routine)
-        if segment := self._linked[routine]:
-            del self._recent[kernel]
-            if segment.region.resident is not segment:
-                await self._fetch(segment)
+        segment = self._linked[routine]
+        if segment is None:
+            self._recent[kernel] = routine
+        elif segment.region.resident is not segment:
+            await self._fetch(segment)
         self._clock.charge("control", self._control)
         await self._catch_up()
         return routine

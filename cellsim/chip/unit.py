@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import inspect
 import struct
-import time
 from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
 
@@ -22,7 +21,7 @@ from cellsim.chip.shadow import IGNORE, READ, WRITE
 from cellsim.chip.sites import refusal
 from cellsim.errors import ProgramError
 from cellsim.kernels import Kernel
-from cellsim.kernels.meter import Compiled
+from cellsim.kernels.meter import Compiled, Meter
 
 Program = Callable[..., Coroutine[Any, Any, Any]]
 """`async def program(unit, *arguments)`."""
@@ -43,7 +42,9 @@ class Routine:
     """A compiled kernel, with one unit's count of its cycles."""
 
     def __init__(self, compiled: Compiled, races: RaceChecker | None) -> None:
-        self.meter = compiled.meter()
+        self.compiled = compiled
+        self.meter: Meter
+        """Made at the first call, since that compiles the numerics and an overlay may never be called."""
         self.name, self.code_bytes = compiled.name, compiled.code_bytes
         self.action = races.action(f"kernel {compiled.name}") if races else 0
         self.uses = tuple(
@@ -81,8 +82,10 @@ class Unit:
         self.machine = fabric.machine
         self._fabric, self._clock, self._space, self._races = fabric, clock, space, fabric.races
         self._processor, self._control = processor, control
-        self._routines: dict[Compiled, Routine] = {}
+        self._routines: dict[tuple[Kernel, np.dtype[Any]], Routine] = {}
+        self._called: set[Routine] = set()
         self._recent: dict[Kernel, Routine] = {}
+        """Routines that are ready to run, as they were last called."""
         self._phases: dict[str, int] = {}
         self._phase, self._phase_start = "idle", 0
 
@@ -165,17 +168,22 @@ class Unit:
         for position in kernel.arrays:
             if problem := misplaced(arguments[position] if position < len(arguments) else None, self._space):
                 raise self._error(f"argument {position + 1} of kernel {kernel.name}: {problem}")
-        routine = self._recent[kernel] = self._routine(kernel, kernel.precision_of(arguments))
+        routine = self._routine(kernel, kernel.precision_of(arguments))
+        if routine not in self._called:
+            with self._fabric.compiling():
+                routine.meter = routine.compiled.meter()
+            self._called.add(routine)
         routine.dtypes = tuple((position, arguments[position].dtype) for position in kernel.arrays)
         return routine
 
     def _routine(self, kernel: Kernel, precision: DTypeLike) -> Routine:
-        started = time.perf_counter()
-        compiled = kernel.compile(self.machine, self._processor, precision)
-        if compiled not in self._routines:
-            self._routines[compiled] = Routine(compiled, self._fabric.races)
-            self._fabric.compile_seconds += time.perf_counter() - started
-        return self._routines[compiled]
+        key = kernel, np.dtype(precision)
+        if key not in self._routines:
+            with self._fabric.compiling():
+                compiled = kernel.compile(self.machine, self._processor, precision)
+            same = (known for known in self._routines.values() if known.compiled is compiled)
+            self._routines[key] = next(same, None) or Routine(compiled, self._fabric.races)
+        return self._routines[key]
 
     def _execute(self, routine: Routine, arguments: tuple[Any, ...]) -> Any:
         """Compute, and advance the clock. The causes stay with the routine's meter until the run ends."""
@@ -236,7 +244,7 @@ class Unit:
         """Close the books. Time without a program is `startup` as far as the run had any, and else `idle`."""
         self._begin(cycles)
         causes, phases = dict(self._clock.spent), dict(self._phases)
-        for routine in self._routines.values():
+        for routine in self._called:
             for cause, count in routine.meter.causes().items():
                 causes[cause] += count
         moved = min(causes["idle"], startup - causes["startup"])

@@ -69,7 +69,7 @@ def mailbox(
         str,
         typer.Option(
             metavar="mapped|system-call|interrupt|spe",
-            help="PPE to SPE and back by mapped registers, by system calls, or back by interrupt; or between SPEs.",
+            help="From the PPE by mapped registers, system calls or with an interrupt back; or by DMA.",
         ),
     ] = "mapped",
     machine: MachineOption = "cell",
@@ -123,7 +123,7 @@ def atomic(
     spes = chosen.chip.spes if spes is None else spes
     with working():
         rate = atomic_rate(chosen, spes, shared)
-    text = f"{rate.ns_per_success:.4g} ns a success over all SPEs, {rate.attempts_per_success:.3g} attempts for each"
+    text = f"{rate.ns_per_success:.4g} ns a success over all SPEs, in {rate.attempts_per_success:.3g} tries"
     _report(json, chosen, {"bench": "atomic", "spes": spes, "one_line": shared}, asdict(rate), text)
 
 

@@ -103,7 +103,7 @@ def _latency(machine: Machine, sent: list[int], received: list[int]) -> Latency:
 
 
 def atomic_rate(machine: Machine, spes: int, shared: bool = True) -> AtomicRate:
-    """Each SPE adds to a counter by `getllar` and `putllc`, with retry: to one `shared` line, or to its own."""
+    """Each SPE adds to a counter by `getllar` and `putllc`, with retry: one `shared` line or its own."""
     if not 1 <= spes <= machine.chip.spes:
         raise InputError(f"--spes must be from 1 to {machine.chip.spes}, the machine's SPEs, not {spes}")
     chip = Chip(machine)

@@ -29,7 +29,7 @@ def copy(target: Vector, source: Vector) -> None:
 
 
 def small_put_ns(machine: Machine) -> float:
-    """M7: every SPE puts 32 bytes in a line of its own and waits. The measured vector add hides in that wait."""
+    """M7: every SPE puts 32 bytes in a line of its own and waits. The measured add hides in that wait."""
     chip = Chip(machine)
     lines = chip.memory.alloc("lines", (machine.chip.spes, LINE), np.uint8)
 
@@ -73,7 +73,7 @@ def neighbours_gb_per_s(machine: Machine) -> float:
 
 
 def chase_cycles(machine: Machine, size: int) -> float:
-    """M37: a load of the measured loop, plus the time that a chase through `size` bytes loses in the caches."""
+    """M37: a load of the measured loop, plus what a chase through `size` bytes loses in the caches."""
     count, step = size // 4, LINE // 4
     order = np.random.default_rng(0).permutation(np.arange(0, count, step, dtype=np.int32))
     table = np.zeros(count, np.int32)

@@ -115,6 +115,9 @@ class BusParameters:
         least=1,
         most=20,
     )
+    ring_gap: int = parameter(
+        2, "segments", "clear stretch between two transfers on one ring", "assumed", most=20
+    )
     width: int = parameter(16, "bytes", "width of a ring or port", "documented", _EIB, least=1, most=128)
     cycle: int = parameter(2, "cycles", "length of a bus cycle", "documented", _EIB, least=1, most=16)
     efficiency: float = _share(0.931, "share of its peak that a busy port or ring reaches", "M13")

@@ -293,7 +293,7 @@ def test_a_list_that_is_never_resumed_is_named_in_the_deadlock():
         )
         await spe.wait(7)
 
-    with pytest.raises(ProgramError, match="spe0 waits for tag 7 .* list with tag 7 is stalled"):
+    with pytest.raises(ProgramError, match=r"spe0 waits for tag 7 .* list with tag 7 is stalled"):
         run_spes(chip, program)
 
 

@@ -208,8 +208,33 @@ def test_misuse_on_the_ppe_is_refused(misuse, message):
         chip.run(main)
 
 
+def test_a_program_cannot_borrow_another_unit():
+    chip = make_chip()
+    data = chip.memory.alloc("data", 1)
+
+    async def program(spe, ppe):
+        await ppe.load(data, 0)
+
+    async def main(ppe):
+        await ppe.start({0: (program, ppe)})
+
+    with pytest.raises(ProgramError, match="ppe0: only its own program"):
+        chip.run(main)
+
+
+def test_a_kernel_that_did_not_fit_does_not_run_at_the_second_attempt():
+    async def program(spe):
+        data = spe.alloc("data", spe.free_bytes // 8)
+        with pytest.raises(ProgramError, match="overflow"):
+            await spe.run(fill, data, 1.0)
+        await spe.run(fill, data, 1.0)
+
+    with pytest.raises(ProgramError, match="overflow: kernel fill"):
+        run_spes(make_chip(), program)
+
+
 def test_main_memory_has_a_size():
-    with pytest.raises(InputError, match="'huge' needs 800,000,000 bytes .* 536,870,912"):
+    with pytest.raises(InputError, match=r"'huge' needs 800,000,000 bytes .* 536,870,912"):
         make_chip().memory.alloc("huge", 100_000_000)
 
 

@@ -1,5 +1,6 @@
 """Random DMA programs against a plain sequential model."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from cellsim.chip import DmaError
+from cellsim.chip import DmaError, RaceError
 from tests.chip.harness import Landings, filled, make_chip, make_list, pause, run_spes
 
 STORE = 4096
@@ -86,7 +87,7 @@ def plan(program):
     return steps
 
 
-def run_programs(programs, machine, **options):
+def run_programs(programs, machine, careless=False, **options):
     """SPE k runs a program between its local store, its part of memory, and the local store of SPE k + 4."""
     chip = make_chip(machine, **options)
     start = np.random.default_rng(0).integers(0, 256, (len(programs), 3, STORE), np.uint8)
@@ -108,7 +109,7 @@ def run_programs(programs, machine, **options):
         ):
             far = memory[3 * owner + 2] if command.to_memory else stores[owner + 4]
             how = {"tag": command.tag} | ({command.option: True} if command.option else {})
-            if waits:
+            if waits and not careless:
                 await spe.wait(*waits)
             if len(command.pieces) > 1:
                 move = spe.put_list if command.put else spe.get_list
@@ -148,6 +149,14 @@ def test_random_legal_programs_match_the_sequential_model(programs, machine):
         ends = [finished[f"spe{spe}", issued[f"spe{spe}", number]] for number in range(len(program))]
         for end, (_, follows) in zip(ends, plan(program), strict=True):
             assert all(end >= ends[earlier] + 30 for earlier in follows)  # its setup comes after their end
+
+
+@QUICK
+@given(st.lists(commands, min_size=2, max_size=12))
+def test_without_its_waits_a_program_is_reported_exactly_if_it_needed_one(program):
+    needed = any(waits for waits, _ in plan(program))
+    with pytest.raises(RaceError) if needed else nullcontext():
+        run_programs([program], {}, careless=True)
 
 
 @settings(QUICK, max_examples=40)

@@ -235,18 +235,12 @@ class Spe(Spu):
         try:
             list_place = list_start = length = 0
             if operation >= _GET_LIST:
-                list_place, list_start, (length, columns) = (
-                    elements.allocation.place,
-                    elements.pointer,
-                    elements.shape,
-                )
-                if (
-                    elements.dtype != _INT32
-                    or columns != 2
-                    or elements.extent < 0
-                    or clock.now >= self._horizon
-                ):
+                length, columns = elements.shape
+                if elements.dtype != _INT32 or columns != 2 or elements.extent < 0:
                     return False
+                if clock.now >= self._horizon:
+                    return False
+                list_place, list_start = elements.allocation.place, elements.pointer
             return bus.copy(  # type: ignore[return-value]
                 bus.address,
                 self._queue.number,

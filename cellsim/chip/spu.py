@@ -53,10 +53,8 @@ class Spu(Unit):
         self.index = index
         self._elements, self._element, self._queue = elements, elements[index], elements[index].queue
         self._channel, self._issue = fabric.machine.spe.channel, fabric.machine.mfc.issue
-        self._command_time, self._wait_request = (
-            self._control + self._issue,
-            self._control + 2 * self._channel,
-        )
+        self._command_time = self._control + self._issue
+        self._wait_request = self._control + 2 * self._channel
         self._commands = self._waits = self._calls = 0
         """The commonest operations only advance the clock and count themselves; `_account` charges them."""
         self._bus, self._watched, races = fabric.bus, bool(fabric.listeners), fabric.races
@@ -129,10 +127,9 @@ class Spu(Unit):
         routine = self._checked_routine(kernel, arguments)
         self._link(routine)
         segment = self._linked[routine]
-        if segment is None:
-            self._recent[kernel] = routine
-        elif segment.region.resident is not segment:
+        if segment and segment.region.resident is not segment:
             await self._fetch(segment)
+        self._recent[kernel] = routine
         self._clock.charge("control", self._control)
         await self._catch_up()
         return routine
@@ -182,7 +179,13 @@ class Spu(Unit):
         for start in range(0, segment.size, LARGEST_DMA):
             await self._enqueue(CodeFetch(min(LARGEST_DMA, segment.size - start)), OVERLAY_TAG, False, False)
         await self._queue.all_done(self._clock, 1 << OVERLAY_TAG, "overlay_wait")
-        segment.region.resident = segment
+        evicted, segment.region.resident = segment.region.resident, segment
+        if evicted:
+            self._recent = {
+                kernel: routine
+                for kernel, routine in self._recent.items()
+                if self._linked[routine] is not evicted
+            }
 
     async def _enqueue(self, command: Command, tag: int, fence: bool, barrier: bool) -> None:
         self._commands += 1

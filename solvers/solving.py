@@ -34,6 +34,9 @@ def solve(
     buffer_size: int | None = None,
     block: int | None = None,
     storage: str | None = None,
+    iteration_processes: int | None = None,
+    invert_on: str | None = None,
+    managers_on: str | None = None,
     simd: bool | None = None,
     check_races: bool | None = None,
     machine: str | os.PathLike[str] | Machine | None = None,
@@ -53,9 +56,13 @@ def solve(
 
 
 def solve_on_chip(
-    source: Source, options: Options, new_chip: Callable[[], Chip], progress: Progress | None = None
+    source: Source,
+    options: Options,
+    new_chip: Callable[[], Chip],
+    progress: Progress | None = None,
+    **extras: Any,
 ) -> Result:
-    """Solve with resolved `options` on the chips that `new_chip` makes."""
+    """Solve with resolved `options` on the chips that `new_chip` makes. `extras` go to the method."""
     driver = METHODS[str(options.method)].driver
     if shape := peek_shape(source):
         driver.refuse_if_too_large(shape[:: -1 if options.form == "dual" else 1], options, new_chip().machine)
@@ -68,7 +75,8 @@ def solve_on_chip(
         scaled = scale(form, bool(options.scaling))
         report = (lambda count: progress(done + count)) if progress else None
         limit = None if options.max_iterations is None else options.max_iterations - done
-        outcomes.append(driver.solve_scaled(scaled, replace(options, max_iterations=limit), chip, report))
+        limited = replace(options, max_iterations=limit)
+        outcomes.append(driver.solve_scaled(scaled, limited, chip, report, **extras))
         return None if outcomes[-1].answer is None else scaled.unscale(outcomes[-1].answer)
 
     answer: Answer | None
@@ -79,7 +87,7 @@ def solve_on_chip(
     else:
         answer = run(problem)
 
-    verdict = None if answer is None else check(problem, answer)
+    verdict = None if answer is None else check(problem, answer, single=options.precision == "single")
     if answer is not None and verdict is not None and verdict.passed:
         found = {"status": answer.status} | answer_fields(problem, answer)
     else:

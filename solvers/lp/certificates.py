@@ -15,6 +15,7 @@ from solvers.lp.problem import Answer, Problem, crossed_bounds
 PRIMAL_TOLERANCE = 1e-6
 DUAL_TOLERANCE = 1e-7
 GAP_TOLERANCE = 1e-6
+SINGLE_ALLOWANCE = 100.0  # on the primal and dual tolerances, which lie at the rounding error of a single
 ROUNDING = 1e-10  # a sum this small beside its terms may be zero
 MARGIN_TOLERANCE = 1e-12  # a contradiction must exceed what reading decimals as doubles could cause
 SLOPE_TOLERANCE = 1e-9
@@ -31,8 +32,11 @@ class Check:
     measures: dict[str, float] = field(default_factory=dict)
 
 
-def check(problem: Problem, answer: Answer) -> Check:
-    """Whether `answer` proves its status for `problem`."""
+def check(problem: Problem, answer: Answer, *, single: bool = False) -> Check:
+    """Whether `answer` proves its status for `problem`.
+
+    An optimum found in `single` precision may have larger residuals, but its objective must be just as right.
+    """
     if crossing := crossed_bounds(problem):
         return Check(answer.status == "infeasible", crossing)
     if answer.status not in _PROOFS:
@@ -48,13 +52,15 @@ def check(problem: Problem, answer: Answer) -> Check:
             return Check(False, f"a value of {name} is infinite or not a number")
         vectors.append(np.asarray(vector, np.longdouble))
     with np.errstate(all="ignore"):  # an overflow gives NaN or infinity, which fails every test below
+        if single and verify is _optimal:
+            return _optimal(problem, vectors[0], vectors[1], SINGLE_ALLOWANCE)
         return verify(problem, *vectors)
 
 
-def _optimal(problem: Problem, x: Floats, duals: Floats) -> Check:
+def _optimal(problem: Problem, x: Floats, duals: Floats, allowance: float = 1.0) -> Check:
     """x is feasible, and the duals bound every feasible objective to within the gap of its own."""
     activities = problem.matrix.times(x)
-    feasible = _feasible(problem, x, activities)
+    feasible = _feasible(problem, x, activities, allowance)
     if not feasible.passed:
         return feasible
     units, cost = problem.units, problem.sense * problem.cost
@@ -71,7 +77,7 @@ def _optimal(problem: Problem, x: Floats, duals: Floats) -> Check:
     errors = np.abs(reduced) / _reduced_cost_sizes(problem, duals)
     dual_error, column = _worst(np.where(np.isinf(distance), errors, 0))
     measures = feasible.measures | {"dual_infeasibility": dual_error}
-    if not dual_error <= DUAL_TOLERANCE:
+    if not dual_error <= allowance * DUAL_TOLERANCE:
         name, value = problem.column_names[column], problem.sense * float(reduced[column])
         return Check(False, f"column {name} can improve the objective: reduced cost {value:.3g}", measures)
 
@@ -101,7 +107,7 @@ def _reduced_cost_sizes(problem: Problem, duals: Floats) -> Floats:
     return sizes
 
 
-def _feasible(problem: Problem, x: Floats, activities: Floats) -> Check:
+def _feasible(problem: Problem, x: Floats, activities: Floats, allowance: float = 1.0) -> Check:
     """x and its row activities are within their bounds."""
     values = np.concatenate([x, activities])
     lower = np.concatenate([problem.lower, problem.row_lower])
@@ -114,7 +120,7 @@ def _feasible(problem: Problem, x: Floats, activities: Floats) -> Check:
     sizes = np.minimum(1, unit) + 1e-3 * (unit + np.abs(nearest)) + np.minimum(1e-5 * terms, 1e2 * unit)
     error, worst = _worst(np.abs(values - nearest) / sizes)
     measures = {"primal_infeasibility": error}
-    if error <= PRIMAL_TOLERANCE:
+    if error <= allowance * PRIMAL_TOLERANCE:
         return Check(True, "the solution is feasible", measures)
     kind = "column" if worst < len(x) else "row"
     name, excess = (problem.column_names + problem.row_names)[worst], float(abs(values - nearest)[worst])

@@ -14,9 +14,8 @@ from solvers.standard.columns import Entering
 from solvers.standard.fields import LARGEST_FINITE
 from solvers.standard.iteration import Direct, Refusal, Rules
 from solvers.standard.refresh import Refresh
+from solvers.standard.settings import STRETCH
 
-STRETCH = 100
-"""The most iterations between two refreshes."""
 STALL = 40
 """So many degenerate pivots in a row have the bounds perturbed."""
 MOST_SETBACKS = 40
@@ -82,7 +81,7 @@ class Control:
         self._entering: Entering | None = None
 
     async def run(self, *, rebuilding: bool) -> Verdict:
-        """Start from a tableau that holds the problem's matrix, and go on until it must be rebuilt or is done."""
+        """Start from a tableau that holds the problem's matrix, and go on to a verdict or a rebuild."""
         progress = self._progress
         self._error = await self._refresh.first_values(keep_values=rebuilding)
         if rebuilding:

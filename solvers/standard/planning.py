@@ -8,9 +8,10 @@ from cellsim.errors import InputError
 from cellsim.runtime.transfers import LINE, QUADWORD, round_up
 from solvers.standard.fields import HELD
 from solvers.standard.layout import Layout
-from solvers.standard.settings import Precision, Settings
+from solvers.standard.settings import STRETCH, Precision, Settings
 
-LARGEST_BLOCK = 256
+LARGEST_BLOCK = STRETCH
+"""A refresh applies what is held back, so a larger block would never fill."""
 _RESIDENT_BUFFER = 4096
 _SMALL_BUFFER = 16384
 _LARGE_BUFFER = 65536

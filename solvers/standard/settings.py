@@ -8,6 +8,9 @@ import numpy as np
 
 Precision = type[np.float32] | type[np.float64]
 
+STRETCH = 100
+"""The most iterations between two refreshes."""
+
 
 @dataclass(frozen=True)
 class Settings:

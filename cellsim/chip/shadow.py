@@ -152,15 +152,38 @@ def _access(shadow: Record, place: int, kind: int, pointer: int, width: int, str
     end = low + (rows - 1) * stride + width
     pool = array_at(shadow.pool, shadow.size, ACCESS)
     heads = array_at(allocation.history, end // PAGE + 1, np.int32)
-    shadow.place, new.kind, new.origin, new.width, new.stride = place, kind, low, width, stride
+    shadow.place, new.kind, new.origin, new.width = place, kind, low, width
     while low < end:
         page = low // PAGE
-        new.low, new.high = low, min(end, (page + 1) * PAGE)
+        new.low, new.high, new.stride = low, min(end, (page + 1) * PAGE), stride
+        low = _first_byte(new, new.high)
+        _tighten(new)
         outcome = _visit(shadow, pool, heads, page)
         if outcome != CLEAR:
             return outcome
-        low = _first_byte(new, new.high)
     return CLEAR
+
+
+@inner
+def _tighten(access: Record) -> None:
+    """End an access at its last byte, and call a single row contiguous, so that later ones can cover it."""
+    if access.width != access.stride:
+        access.high -= max((access.high - 1 - access.origin) % access.stride + 1 - access.width, 0)
+        if _row_end(access, access.low) == access.high:
+            access.stride = access.width
+
+
+@inner
+def _supersede(new: Record, old: Record) -> bool:
+    """Take from `old` what `new` now stands for. Say whether nothing is left of it."""
+    if _covers(new, old):
+        return True
+    if new.width == new.stride and old.width == old.stride:
+        if new.low <= old.low:
+            old.low = new.high
+        elif new.high >= old.high:
+            old.high = new.low
+    return False
 
 
 @inner
@@ -179,9 +202,9 @@ def _visit(shadow: Record, pool: Record, heads: Record, page: int) -> int:
                 if old.kind == IGNORE and _covers(old, new):
                     return CLEAR
             elif same or _is_known(shadow, old):
-                redundant = new.kind >= old.kind and _covers(new, old)
+                redundant = new.kind >= old.kind and _supersede(new, old)
             elif old.kind == READ and new.kind == READ:
-                redundant = old.lane == new.lane and old.serial < new.serial and _covers(new, old)
+                redundant = old.lane == new.lane and old.serial < new.serial and _supersede(new, old)
             elif not _follows(old, new.lane, new.serial) and _clash(pool, heads[page], old, new):
                 return int(index)
         if redundant:

@@ -285,3 +285,20 @@ def test_an_early_access_is_remembered_while_the_history_outgrows_its_pool():
 
     with pytest.raises(RaceError, match="'near'"):
         run_spes(chip, program)
+
+
+def test_column_reads_are_forgotten_once_their_rows_have_been_rewritten_in_pieces():
+    chip = make_chip()
+    matrix, checker = chip.memory.alloc("matrix", (8, 3000)), chip._fabric.races
+
+    async def sweep(ppe):
+        for column in range(0, 2990, 7):
+            await ppe.run(block_total, matrix[:, column : column + 10])
+            for part in (matrix[:3, :1500], matrix[:3, 1500:], matrix[3:, :1500], matrix[3:, 1500:]):
+                await ppe.run(fill_block, part, 1.0)
+
+    async def main(ppe):
+        ppe.spawn(sweep)
+
+    chip.run(main)
+    assert len(checker._pool) == 1024  # as it began

@@ -12,6 +12,7 @@ from cellsim.analysis.tables import format_table
 from solvers import Result
 
 ROOT = Path(__file__).resolve().parents[1]
+sys.path.append(str(ROOT))  # for tests.oracle
 DATA = Path(os.environ.get("CELLSIM_LP_DATA", ROOT.parent / "shared" / "lp"))
 
 

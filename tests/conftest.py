@@ -1,3 +1,4 @@
+import csv
 import os
 from pathlib import Path
 
@@ -12,3 +13,23 @@ def lp_data():
     if not (folder / "reference.csv").is_file():
         pytest.skip("the public LP files are absent: set CELLSIM_LP_DATA to their folder")
     return folder
+
+
+@pytest.fixture(scope="session")
+def public_lp(lp_data):
+    """Gives the path of a Netlib problem, feasible or not, and its reference objective or None."""
+    with (lp_data / "reference.csv").open(newline="") as file:
+        rows = {row["name"]: row for row in csv.DictReader(file) if row["name"] != "greenbea"}
+
+    def find(name):
+        row = rows[name]
+        path = next((lp_data / row["set"]).glob(f"{name}.mps*"))
+        return path, float(row["objective"]) if row["objective"] else None
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def examples():
+    """The folder of the project's own example problems."""
+    return Path(__file__).resolve().parents[1] / "solvers" / "examples"

@@ -93,7 +93,8 @@ def _streamed(layout: Layout, settings: Settings, free: int) -> Layout:
     If hardly any rows could stay, their room goes to a wider panel and to larger buffers instead.
     """
     small = min(_SMALL_BUFFER, free // (2 * layout.buffers) // LINE * LINE)
-    layout = _with_panel(replace(layout, buffer_size=settings.buffer_size or small), free, free // 6)
+    layout = replace(layout, buffer_size=settings.buffer_size or small)
+    layout = _with_panel(layout, min(free // 6, _room_for_panel(layout, free)))
     if layout.footprint + layout.row_state_bytes <= free:
         layout = replace(layout, resident_row_state=True)
     if layout.footprint + layout.column_state_bytes <= free:
@@ -101,21 +102,24 @@ def _streamed(layout: Layout, settings: Settings, free: int) -> Layout:
 
     share = len(layout.row_ranges[0])
     if settings.residency == "stream" or share * layout.width * layout.itemsize > 8 * free:
-        roomy = _with_panel(
-            replace(layout, buffer_size=settings.buffer_size or _LARGE_BUFFER), 2 * free, free // 4
-        )
-        left = free - replace(roomy, buffer_size=0).footprint
-        size = settings.buffer_size or max(min(left // layout.buffers // LINE * LINE, _LARGE_BUFFER), small)
-        layout = _with_panel(replace(layout, buffer_size=size), free, free // 4)
+        room = min(free // 4, _room_for_panel(layout, free))
+        if settings.buffer_size is None:
+            widest = _with_panel(replace(layout, buffer_size=_LARGE_BUFFER), room)
+            left = free - LINE - replace(widest, buffer_size=0).footprint
+            layout = replace(layout, buffer_size=min(left // layout.buffers // LINE * LINE, _LARGE_BUFFER))
+        layout = _with_panel(layout, min(room, _room_for_panel(layout, free)))
     if settings.residency == "stream":
         return layout
     return replace(layout, resident_rows=min(_spare_rows(layout, free), share))
 
 
-def _with_panel(layout: Layout, free: int, most_bytes: int) -> Layout:
-    layout = replace(layout, panel_width=0)
-    room = min(most_bytes, free - layout.footprint - LINE) // (max(layout.block, 2) * layout.itemsize)
-    width = max(min(layout.width, layout.widest_tile, _WIDEST_STREAMED_PANEL, room), 0)
+def _room_for_panel(layout: Layout, free: int) -> int:
+    return free - LINE - replace(layout, panel_width=0).footprint
+
+
+def _with_panel(layout: Layout, room: int) -> Layout:
+    fitting = room // (max(layout.block, 2) * layout.itemsize)
+    width = max(min(layout.width, layout.widest_tile, _WIDEST_STREAMED_PANEL, fitting), 0)
     slice_width = len(layout.column_ranges[0])  # a panel is part of one member's slice, or whole slices
     multiple = slice_width if slice_width <= width < layout.width else layout.quad
     return replace(layout, panel_width=width // multiple * multiple)

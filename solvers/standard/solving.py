@@ -78,7 +78,9 @@ def solve_scaled(scaled: Scaled, options: object, chip: Chip, progress: Progress
         answer = read_answer(chip, ending.stage.image, scaled, status, position, direction)
     block = min(layout.block for layout in layouts)
     reduced = settings.block is not None and block < settings.block
-    warnings = (f"--block {settings.block} is too large here, so up to {block} pivots are held back",) * reduced
+    warnings = (
+        f"--block {settings.block} is too large here, so up to {block} pivots are held back",
+    ) * reduced
     counts = asdict(ending.progress.counts)
     return Outcome(status, answer, pivots, run, counts, [layout.record() for layout in layouts], warnings)
 

@@ -1,0 +1,34 @@
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from solvers.options import Options
+from solvers.standard.layout import padded_shape
+from solvers.standard.planning import plan
+from solvers.standard.settings import Settings
+
+
+@settings(max_examples=300, derandomize=True, deadline=None, database=None)
+@given(
+    shape=st.tuples(st.integers(0, 20_000), st.integers(0, 20_000))
+    | st.tuples(st.integers(0, 300), st.integers(0, 900)),
+    precision=st.sampled_from([np.float32, np.float64]),
+    free=st.integers(20_000, 1 << 20),
+    options=st.builds(
+        Options,
+        spes=st.integers(1, 8),
+        protocol=st.sampled_from(["direct", "mailbox"]),
+        residency=st.sampled_from(["auto", "stream"]),
+        buffers=st.integers(1, 4),
+        block=st.none() | st.integers(1, 200),
+    ),
+)
+def test_any_shape_gets_a_layout_that_fits_and_covers_it(shape, precision, free, options):
+    height, width = padded_shape(shape, (precision,))
+    layout = plan((height, width), precision, Settings.of(options.resolve()[0]), free)
+    assert layout.footprint <= free
+    assert layout.workable
+    assert [row for rows in layout.row_ranges for row in rows] == list(range(height))
+    assert [column for columns in layout.column_ranges for column in columns] == list(range(width))
+    assert max(map(len, layout.row_ranges)) == len(layout.row_ranges[0])
+    assert max(map(len, layout.column_ranges)) == len(layout.column_ranges[0])

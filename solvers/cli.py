@@ -11,7 +11,7 @@ from solvers.options import CHOICES
 from solvers.report import report
 from solvers.result import ANSWERS
 
-_METHOD, _CHIP = "Method", "Use of the chip"
+_METHOD, _CHIP, _ASYNPLEX = "Method", "Use of the chip", "ASYNPLEX"
 
 
 def _choice(name: str, panel: str, text: str) -> Any:
@@ -27,6 +27,10 @@ def _option(panel: str, text: str, metavar: str | None = None) -> Any:
     return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
 
+def _place(name: str, text: str) -> Any:
+    return _option(_ASYNPLEX, f"{text}: {', '.join(CHOICES[name])} (default by --spes).", "NAME")
+
+
 def solve(
     context: typer.Context,
     problem: Annotated[
@@ -39,7 +43,8 @@ def solve(
     scaling: Annotated[bool | None, _option(_METHOD, "Scale the problem first (default).")] = None,
     max_iterations: Annotated[int | None, _option(_METHOD, "Stop after so many iterations.", "N")] = None,
     spes: Annotated[
-        int | None, _option(_CHIP, "SPEs to use (default all); 0 for the PPE alone.", "N")
+        int | None,
+        _option(_CHIP, "SPEs to use (default: all that the method can); 0 for the PPE alone.", "N"),
     ] = None,
     protocol: Annotated[str | None, _choice("protocol", _CHIP, "How the SPEs agree on a pivot")] = None,
     mailboxes: Annotated[str | None, _choice("mailboxes", _CHIP, "How the PPE reaches mailboxes")] = None,
@@ -52,6 +57,11 @@ def solve(
         int | None, _option(_CHIP, "Pivots to apply in one pass (default by the sizes).", "K")
     ] = None,
     storage: Annotated[str | None, _choice("storage", _CHIP, "How PRICE stores the matrix")] = None,
+    iteration_processes: Annotated[
+        int | None, _option(_ASYNPLEX, "Iteration processes, one an SPE (default: the SPEs left).", "N")
+    ] = None,
+    invert_on: Annotated[str | None, _place("invert_on", "Where the invert processor runs")] = None,
+    managers_on: Annotated[str | None, _place("managers_on", "Where the two managers run")] = None,
     simd: Annotated[bool | None, _option(_CHIP, "Use vector instructions (default).")] = None,
     check_races: Annotated[bool | None, _option(_CHIP, "Look for DMA races (default).")] = None,
     machine: MachineOption = "cell",
@@ -80,6 +90,9 @@ def solve(
             buffer_size=buffer_size,
             block=block,
             storage=storage,
+            iteration_processes=iteration_processes,
+            invert_on=invert_on,
+            managers_on=managers_on,
             simd=simd,
             check_races=check_races,
             machine=None if source and source.name == "DEFAULT" else machine,

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import import_module
-from typing import TYPE_CHECKING, Protocol, cast
+from typing import TYPE_CHECKING, Any, Protocol, cast
 
 if TYPE_CHECKING:
     from cellsim.chip import Chip
@@ -32,6 +33,11 @@ class Method:
     least_spes: int = 0
     most_spes: int | None = None
     """None if it can use all that the machine has."""
+    placer: str | None = None
+    """A module whose `place` settles the options that depend on the number of SPEs."""
+
+    def place(self, given: Mapping[str, Any], most_spes: int) -> dict[str, Any]:
+        return import_module(self.placer).place(given, most_spes) if self.placer else {}
 
     @property
     def driver(self) -> Driver:
@@ -45,4 +51,11 @@ METHODS = {
         precisions=("double", "single", "mixed", "exact"),
     ),
     "revised": Method("solvers.primal.revised", ("storage",), most_spes=1),
+    "two-processor": Method("solvers.primal.two_processor", ("storage",), most_spes=2),
+    "asynplex": Method(
+        "solvers.primal.asynplex.solving",
+        ("storage", "iteration_processes", "invert_on", "managers_on"),
+        least_spes=1,
+        placer="solvers.primal.asynplex.placement",
+    ),
 }

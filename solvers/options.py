@@ -20,13 +20,22 @@ CHOICES = {
     "protocol": ("direct", "mailbox"),
     "residency": ("auto", "resident", "stream"),
     "storage": ("columns", "blocked"),
+    "invert_on": ("own-spe", "ppe", "shared"),
+    "managers_on": ("ppe", "one-spe", "own-spes", "shared"),
     "form": ("primal", "dual"),
     "mailboxes": ("mapped", "syscall"),
 }
-"""The first choice of each is its default."""
+"""The first choice of each is its default, unless the method places its roles by the number of SPEs."""
 
 _SWITCHES = ("simd", "scaling", "check_races")
-_COUNTS = {"spes": 0, "buffers": 1, "buffer_size": 16, "block": 1, "max_iterations": 0}
+_COUNTS = {
+    "spes": 0,
+    "buffers": 1,
+    "buffer_size": 16,
+    "block": 1,
+    "max_iterations": 0,
+    "iteration_processes": 1,
+}
 _DEFAULTS: dict[str, Any] = (
     {name: choices[0] for name, choices in CHOICES.items()} | dict.fromkeys(_SWITCHES, True) | {"buffers": 3}
 )
@@ -51,6 +60,9 @@ class Options:
     buffer_size: int | None = None
     block: int | None = None
     storage: str | None = None
+    iteration_processes: int | None = None
+    invert_on: str | None = None
+    managers_on: str | None = None
     simd: bool | None = None
     check_races: bool | None = None
     machine: str | os.PathLike[str] | Machine | None = None
@@ -86,7 +98,8 @@ class Options:
             raise InputError(f"--buffers must be from 1 to 4, not {self.buffers}")
         if given.get("buffer_size", 0) % 16:
             raise InputError(f"--buffer-size must be a multiple of 16 bytes, not {self.buffer_size}")
-        return replace(options, spes=spes, parameters=machine.settings()), machine
+        placement = {"spes": spes} | method.place(given, most)
+        return replace(options, parameters=machine.settings(), **placement), machine
 
     def record(self) -> dict[str, Any]:
         """Resolved options as JSON values, which `solve` takes again as keywords."""

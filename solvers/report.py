@@ -1,6 +1,6 @@
 """A result as text for a terminal."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from cellsim.analysis.tables import count_table, format_seconds, format_table, share_table
@@ -9,10 +9,12 @@ from solvers.result import Result
 
 SCREENFUL = 12
 """Values shown unless all are asked for."""
+STEPS = ("BTRAN", "PRICE", "CHUZC", "FTRAN", "CHUZR", "UPDATE", "INVERT")
+"""The phases of a revised method that come first in a table."""
 
 
 def report(result: Result, *, everything: bool = False) -> str:
-    """The answer, its nonzero values, and where the cycles went. `everything` adds all values, and counts by cause and phase."""
+    """The answer, the method's counters and where the cycles went. `everything` adds values and cycles."""
     sections = ["\n".join(f"{label:<11} {text}" for label, text in _summary(result))]
     for title, kind, values in (
         ("value", "column", result.x),
@@ -21,15 +23,25 @@ def report(result: Result, *, everything: bool = False) -> str:
     ):
         if values is not None:
             sections.append(_values(kind, title, values, everything))
+    if result.counts:
+        sections.append(_counters(result))
     if result.cycles:
         causes = {name: unit.cycles for name, unit in result.units.items()}
         phases = {name: unit.phases for name, unit in result.units.items()}
         title = "% of solving" if result.startup_cycles else "% of cycles"
         sections.append(share_table(title, _without_startup(causes), list(CAUSES)))
+        if result.config["method"] != "standard":
+            sections.append(share_table(f"{title}, by phase", _without_startup(phases), STEPS))
         if everything:
             sections.append(count_table("cycles by cause", causes, list(CAUSES)))
-            sections.append(count_table("cycles by phase", phases))
+            sections.append(count_table("cycles by phase", phases, STEPS))
     return "\n\n".join(sections)
+
+
+def _counters(result: Result) -> str:
+    counts = [(name, f"{count:,}") for name, count in result.counts.items()]
+    ratios = [(name, f"{ratio:,.2f}") for name, ratio in result.ratios.items()]
+    return format_table(["counter", "value"], counts + ratios)
 
 
 def _without_startup(counts: Mapping[str, Mapping[str, int]]) -> dict[str, dict[str, int]]:
@@ -50,6 +62,8 @@ def _summary(result: Result) -> Iterator[tuple[str, str]]:
         yield "solver", f"{config['method']}, {config['precision']}{form}, {where}"
     if config["method"] == "standard" and result.layouts and config["spes"]:
         yield "tableau", "; then ".join(_layout(layout) for layout in result.layouts)
+    if result.layouts and "role" in result.layouts[0]:
+        yield "roles", _roles(result.layouts)
     yield "status", result.status + _reason(result)
     if result.objective is not None:
         exact = "" if result.objective_exact is None else f" = {result.objective_exact}"
@@ -77,6 +91,15 @@ def _layout(layout: Mapping[str, Any]) -> str:
             else streamed
         )
     return f"{place}, block {layout['block']}"
+
+
+def _roles(layouts: Sequence[Mapping[str, Any]]) -> str:
+    """Where each role runs. Those that differ only by a number are named once."""
+    units: dict[str, list[str]] = {}
+    for layout in layouts:
+        units.setdefault(layout["role"].rstrip("0123456789 "), []).append(layout["unit"])
+    spans = {role: on[0] if len(on) == 1 else f"{on[0]} to {on[-1]}" for role, on in units.items()}
+    return f"\n{'':<12}".join(f"{role}: {span}" for role, span in spans.items())
 
 
 def _reason(result: Result) -> str:

@@ -19,6 +19,15 @@ SCHEMA = 1
 ANSWERS = ("optimal", "infeasible", "unbounded")
 """The statuses that come with a proof."""
 
+RATIOS = {
+    "inversion_interval": ("iterations", "inversions"),
+    "mean_eta_length": ("eta_length_sum", "iterations"),
+    "mean_inverse_lag": ("inverse_lag_sum", "inverses_installed"),
+    "offers_per_iteration": ("offers", "iterations"),
+    "messages_per_iteration": ("messages", "iterations"),
+}
+"""The numerator and denominator of each, among a result's `counts` and its `iterations`."""
+
 Named = dict[str, float]
 
 
@@ -53,10 +62,17 @@ class Result:
     host_seconds: float
     warnings: tuple[str, ...] = ()
 
+    @property
+    def ratios(self) -> dict[str, float]:
+        """Those of `RATIOS` whose counters this method has, unless the denominator is zero."""
+        raw = self.counts | {"iterations": self.iterations}
+        return {name: raw[a] / raw[b] for name, (a, b) in RATIOS.items() if a in raw and raw.get(b)}
+
     def to_dict(self) -> dict[str, Any]:
         """The run record that `--json` prints."""
         record = {"schema": SCHEMA} | {entry.name: getattr(self, entry.name) for entry in fields(self)}
         record["units"] = {name: asdict(unit) for name, unit in self.units.items()}
+        record["ratios"] = self.ratios
         record["traffic"] = self.traffic and asdict(self.traffic)
         record["objective_exact"] = None if self.objective_exact is None else str(self.objective_exact)
         record["check"] = self.check and asdict(self.check)

@@ -65,7 +65,8 @@ def solve_on_chip(
     """Solve with resolved `options` on the chips that `new_chip` makes. `extras` go to the method."""
     driver = METHODS[str(options.method)].driver
     if shape := peek_shape(source):
-        driver.refuse_if_too_large(shape[:: -1 if options.form == "dual" else 1], options, new_chip().machine)
+        rows, columns = reversed(shape) if options.form == "dual" else shape
+        driver.refuse_if_too_large((rows, columns), options, new_chip().machine)
     problem = load(source)
     outcomes: list[Outcome] = []
 
@@ -88,6 +89,7 @@ def solve_on_chip(
         answer = run(problem)
 
     verdict = None if answer is None else check(problem, answer, single=options.precision == "single")
+    found: dict[str, Any]
     if answer is not None and verdict is not None and verdict.passed:
         found = {"status": answer.status} | answer_fields(problem, answer)
     else:

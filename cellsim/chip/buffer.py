@@ -54,7 +54,6 @@ class Allocation:
         "owner",
         "pages",
         "place",
-        "plain_in",
         "pointer",
         "published",
         "space",
@@ -68,8 +67,6 @@ class Allocation:
         self.data, self.pointer = data, pointer
         self.space: Space | None = space
         """None once it is freed."""
-        self.plain_in = None if volatile else space
-        """Its space, if it is neither volatile nor freed."""
         self.pages = np.zeros(len(data) // PAGE + 1, np.int32)
         """For the race checker: the first past access of each page."""
         self.published: Knowledge | None = None
@@ -89,7 +86,7 @@ class Allocation:
 
     def free(self) -> None:
         """Make any later use an error."""
-        self.space = self.plain_in = None
+        self.space = None
         self._record["chip"] = 0
 
 

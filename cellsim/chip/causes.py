@@ -1,4 +1,4 @@
-"""Every cycle of every unit has exactly one of these causes. Those that wait on a channel end in `_wait`."""
+"""Every cycle of every unit has one of these causes. Waits on a channel or a flag end in `_wait`."""
 
 from cellsim.kernels import causes as pipeline
 
@@ -15,6 +15,7 @@ CAUSES: dict[str, str] = pipeline.CAUSES | {
     "mailbox_wait": "waiting for a word in a mailbox, or for room in one",
     "signal_wait": "waiting for a signal",
     "atomic_wait": "waiting for an atomic command, or for the loss of a reservation",
+    "spin_wait": "looping on loads until another unit changes a flag",
     "overlay_wait": "waiting for a kernel's code to arrive",
     "timer_wait": "waiting for the decrementer",
     "join": "the PPE waited for SPE programs, or its other thread, to end",
@@ -22,7 +23,7 @@ CAUSES: dict[str, str] = pipeline.CAUSES | {
     "idle": "the unit had no program",
 }
 
-_SPE_WAITS = ("dma", "queue", "mailbox", "signal", "atomic", "overlay", "timer")
+_SPE_WAITS = ("dma", "queue", "mailbox", "signal", "atomic", "spin", "overlay", "timer")
 SPE_CAUSES = (
     *pipeline.UNIT_CAUSES["spu"],
     *("control", "channel"),
@@ -32,5 +33,5 @@ SPE_CAUSES = (
 PPE_CAUSES = (
     *pipeline.UNIT_CAUSES["ppu"],
     *("control", "l1_miss", "l2_miss", "other_thread", "mmio", "system_call"),
-    *("dma_wait", "mailbox_wait", "join", "startup", "idle"),
+    *("dma_wait", "mailbox_wait", "spin_wait", "join", "startup", "idle"),
 )

@@ -87,6 +87,7 @@ class Copy(Command):
             payload = tuple(written.data[start : start + size] for start, size in self._written())
             names = self._operation, self.tag, read.owner, written.owner, written.name
             listener.dma(Dma(self.issuer, *names, self.moved[0], self.issued, cycle, payload))
+        fabric.wake_spinners(written, cycle)
 
     def _written(self) -> list[tuple[int, int]]:
         """The start in its allocation, and the size, of each run of bytes that the command writes."""

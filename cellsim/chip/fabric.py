@@ -8,7 +8,7 @@ from cellsim.chip.atomics import Reservations
 from cellsim.chip.buffer import Allocation, Space
 from cellsim.chip.bus import Bus
 from cellsim.chip.caches import Caches
-from cellsim.chip.engine import Engine
+from cellsim.chip.engine import Engine, Gate
 from cellsim.chip.listener import Listener
 from cellsim.chip.native import entry_point
 from cellsim.chip.packets import MEMORY_STOP
@@ -29,6 +29,8 @@ class Fabric:
         self.engine = Engine(self.bus, self.listeners)
         self.caches = Caches(machine)
         self.reservations = Reservations(machine, self.bus)
+        self.spinners: dict[Allocation, Gate] = {}
+        """Where units sleep until a volatile buffer changes."""
         self.unroll_list = entry_point(unroll_list)
         self.compile_seconds = 0.0
         """Host time spent compiling kernels or loading them, which is not part of the simulation."""
@@ -43,6 +45,11 @@ class Fabric:
     def cycles(self, microseconds: float) -> int:
         """A time as whole cycles."""
         return round(microseconds * 1000 * self.machine.chip.clock)
+
+    def wake_spinners(self, allocation: Allocation, cycle: int) -> None:
+        """A volatile buffer has just been written."""
+        if gate := self.spinners.get(allocation):
+            gate.changed(cycle)
 
     def overwritten(self, allocation: Allocation, start: int, size: int, writer: int, cycle: int) -> None:
         """An SPE has written main memory, so all other copies of those lines are void."""

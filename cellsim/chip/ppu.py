@@ -45,6 +45,7 @@ class Ppu(Unit):
             if stores and buffer.allocation.volatile:
                 span = buffer.nbytes if buffer.contiguous else len(buffer) * buffer.stride
                 self._fabric.reservations.revoke(buffer.address, span, clock.rank, start)
+                self._fabric.wake_spinners(buffer.allocation, clock.now)
         misses = self._fabric.caches.collect() if missed else None
         if self._threads.second_thread:
             await self._share_pipeline(start)
@@ -65,6 +66,10 @@ class Ppu(Unit):
         if kind == WRITE and allocation.volatile:
             self._fabric.reservations.revoke(allocation.address + offset, 1, clock.rank, clock.now)
         return offset
+
+    async def _after_loads(self, buffer: Buffer, count: int) -> None:
+        if self._fabric.caches.use(buffer, count, 0, False):
+            await self._serve(*self._fabric.caches.collect())
 
     async def _share_pipeline(self, start: int) -> None:
         """While both threads are in kernels, each runs at half of `ppe.thread_gain`."""

@@ -64,6 +64,7 @@ class RaceChecker:
         """Each unit's vector clock, in the form that is quickest to set one lane of."""
         for unit, clock in enumerate(self._clocks):
             clock[unit] = 1
+        self._last_learnt: list[Knowledge | None] = [None] * len(self._names)
         self._pool = np.zeros(1, shadow.ACCESS)
         self._enlarge_pool()
         self.unit_access = entry_point(shadow.unit_access)
@@ -157,7 +158,8 @@ class RaceChecker:
 
     def learn(self, unit: int, knowledge: Knowledge | None) -> None:
         """A unit has received a message that came with `knowledge`."""
-        if knowledge is not None:
+        if knowledge is not None and knowledge is not self._last_learnt[unit]:
+            self._last_learnt[unit] = knowledge
             clock = self._clocks[unit]
             np.maximum(clock, knowledge, out=clock)
 

@@ -274,11 +274,14 @@ class Spe(Spu):
     ) -> None:
         """Wait for what held a command up, and if it is still not plain, do or refuse it in Python."""
         listed, put, name = operation >= _GET_LIST, bool(operation & _PUT), OPERATIONS[operation]
-        if not self._queue.has_room():
+        full = not self._queue.has_room()
+        if full:
             await self._room()
         if listed:
             await self._catch_up()
-        if self._issue_plainly(operation, local, remote, elements, tag, fence, barrier, paid=True):
+        if (full or listed) and self._issue_plainly(
+            operation, local, remote, elements, tag, fence, barrier, paid=True
+        ):
             return
         if listed:
             rules.check_list(self.name, name, self._space, local, remote, elements)
@@ -340,6 +343,7 @@ class Spe(Spu):
         fabric, clock, allocation = self._fabric, self._clock, line.allocation
         fabric.caches.invalidate(allocation, line.address - allocation.address, LINE)
         fabric.reservations.revoke(line.address, LINE, clock.rank, clock.now, keep=self.index)
+        fabric.wake_spinners(allocation, clock.now)
 
     def _read_atomic_status(self) -> None:
         self._clock.stall("atomic_wait", self._clock.now + self.machine.mfc.atomic_latency)

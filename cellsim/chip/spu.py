@@ -62,8 +62,6 @@ class Spu(Unit):
         self._known = races.cells[clock.rank][self._queue.lanes :] if races else None
         """For each tag, the last serial that the race checker knows it to have waited for."""
         self._linked: dict[Routine, _Segment | None] = {}
-        self._horizon = 0
-        """The cycle from which it must let the chip catch up before it touches its local store."""
         self._decrementer_zero = 0
         """The tick of the timebase at which the decrementer reads 0."""
 

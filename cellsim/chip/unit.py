@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from cellsim.chip.buffer import Buffer, Index, Space, element_offset
+from cellsim.chip.buffer import Buffer, Index, Space, contents, element_offset
 from cellsim.chip.channels import Message
-from cellsim.chip.engine import Clock
+from cellsim.chip.engine import Clock, Gate
 from cellsim.chip.fabric import Fabric
 from cellsim.chip.races import RaceChecker
 from cellsim.chip.results import UnitCycles
@@ -82,6 +82,9 @@ class Unit:
         self.machine = fabric.machine
         self._fabric, self._clock, self._space, self._races = fabric, clock, space, fabric.races
         self._processor, self._control = processor, control
+        self._load_time: int = getattr(fabric.machine, processor).load_latency
+        self._horizon = 0
+        """The cycle from which it must let the chip catch up before it touches its memory."""
         self._routines: dict[tuple[Kernel, np.dtype[Any]], Routine] = {}
         self._called: set[Routine] = set()
         self._recent: dict[Kernel, Routine] = {}
@@ -122,6 +125,33 @@ class Unit:
         except (struct.error, OverflowError, TypeError):
             raise self._error(f"{buffer!r} cannot hold {value!r}") from None
         buffer.allocation.data.data[offset : offset + len(packed)] = packed
+        self._fabric.wake_spinners(buffer.allocation, self._clock.now)
+
+    async def spin(self, flags: Buffer, seen: tuple[Any, ...] | None = None) -> tuple[Any, ...]:
+        """Load all of a volatile view, row after row, until the values are not those `seen`."""
+        if type(flags) is not Buffer or flags.allocation.space is not self._space:
+            raise self._error(f"cannot spin: {misplaced(flags, self._space)}")
+        allocation, clock, view = flags.allocation, self._clock, contents(flags)
+        if not allocation.volatile:
+            raise self._error(f"cannot spin: buffer {flags.name!r} was not allocated with volatile=True")
+
+        def changed() -> bool:
+            return tuple(view.ravel().tolist()) != seen
+
+        while True:
+            clock.charge("control", self._control + view.size * self._load_time)
+            await clock.catch_up()
+            values = tuple(view.ravel().tolist())
+            self._receive((0, allocation.published))
+            await self._after_loads(flags, view.size)
+            if values != seen:
+                return values
+            if not changed():
+                gate = self._fabric.spinners.setdefault(allocation, Gate())
+                await clock.sleep(gate, changed, "spin_wait", lambda: f"a change in buffer {flags.name!r}")
+
+    async def _after_loads(self, buffer: Buffer, count: int) -> None:
+        """Spend what reading a whole buffer costs beyond its instructions."""
 
     async def _reach(self, buffer: Buffer, index: Index, kind: int) -> int:
         """Spend the time of a scalar access, and return its place in the allocation."""
@@ -150,13 +180,16 @@ class Unit:
             )
 
     def _shortcut(self, kernel: Kernel, arguments: Sequence[Any]) -> Routine | None:
-        """The routine of the last call of `kernel`, if this one has plain buffers of the same types."""
+        """The routine of the last call of `kernel`, if this one has buffers of the same types, in reach."""
         try:
             routine = self._recent[kernel]
             for position, dtype in routine.dtypes:
                 buffer = arguments[position]
-                if buffer.allocation.plain_in is not self._space or buffer.dtype is not dtype:
+                allocation = buffer.allocation
+                if allocation.space is not self._space or buffer.dtype is not dtype:
                     return None
+                if allocation.volatile:
+                    self._horizon = 0
         except (LookupError, AttributeError, TypeError):
             return None
         return routine

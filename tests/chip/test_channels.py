@@ -3,7 +3,7 @@ import pytest
 
 from cellsim.chip import DmaError
 from cellsim.errors import ProgramError
-from tests.chip.harness import check_books, make_chip, pause, run_spes
+from tests.chip.harness import check_books, fill, make_chip, pause, run_spes, total
 
 
 async def late_reader(spe, count):
@@ -203,3 +203,63 @@ def test_atomics_need_a_whole_volatile_line(volatile, start, rule):
 
     with pytest.raises(DmaError, match=rule):
         run_spes(chip, program)
+
+
+@pytest.mark.parametrize("writer", ["put", "putlluc", "store", "kernel"])
+def test_the_ppe_spins_until_any_flag_changes_and_may_then_read_the_data(writer):
+    chip = make_chip()
+    flags, data = chip.memory.alloc("flags", (2, 16), volatile=True), chip.memory.alloc("data", 16)
+
+    async def on_spe(spe):
+        ones = spe.alloc("ones", 16)
+        await spe.run(fill, ones, 1.0)
+        await spe.put(ones[:2], flags[0, 2:4], tag=1)  # beside the flags, so it ends no spin
+        await pause(spe, 20)
+        await spe.put(ones, data)
+        await spe.wait(0)
+        await getattr(spe, writer)(ones, flags[1])
+
+    async def on_thread(ppe):
+        for _ in range(100):
+            await ppe.run(fill, data, 1.0)
+        await (ppe.store(flags, (1, 0), 1.0) if writer == "store" else ppe.run(fill, flags[1], 1.0))
+
+    async def main(ppe):
+        if writer.startswith("put"):
+            await ppe.start({0: (on_spe,)})
+        else:
+            ppe.spawn(on_thread)
+        seen = await ppe.spin(flags[:, :1])
+        return seen, await ppe.spin(flags[:, :1], seen), await ppe.run(total, data)
+
+    run = chip.run(main)
+    check_books(run)
+    assert run.result == ((0, 0), (0, 1), 16)
+    assert run.units["ppe0"].cycles["spin_wait"] > 1000
+
+
+def test_an_spe_sees_a_flag_one_pass_after_it_lands():
+    shared = {}
+
+    async def receiver(spe):
+        shared["flag"] = spe.alloc("flag", 4, np.int32, volatile=True)
+        return await spe.spin(shared["flag"][:1], (0,)), spe.now
+
+    async def sender(spe):
+        word = spe.alloc("word", 4, np.int32)
+        await spe.store(word, 0, 7)
+        await spe.put(word, shared["flag"])
+
+    # The store takes 10 and the put 284; a pass is control 10 + one load of 6.
+    assert run_spes(make_chip(), receiver, sender).result[0] == ((7,), 10 + 284 + 16)
+
+
+@pytest.mark.parametrize(
+    ("volatile", "message"), [(True, "waits for a change in buffer 'flag'"), (False, "volatile=True")]
+)
+def test_a_spin_that_cannot_end_is_an_error(volatile, message):
+    async def program(spe):
+        await spe.spin(spe.alloc("flag", 1, volatile=volatile), (0,))
+
+    with pytest.raises(ProgramError, match=message):
+        run_spes(make_chip(), program)

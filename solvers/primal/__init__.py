@@ -1,0 +1,1 @@
+"""The primal revised simplex method: sequential, on two processors, and as ASYNPLEX."""

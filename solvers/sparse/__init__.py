@@ -1,0 +1,1 @@
+"""Sparse linear algebra on the chip, which all the revised simplex methods share."""

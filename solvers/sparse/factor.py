@@ -1,0 +1,135 @@
+"""The inverse of the present basis: that of an earlier one, and an eta for each pivot since."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cellsim.chip import Buffer
+from cellsim.runtime import read, update, write
+from solvers.sparse.inverting import Inverse
+from solvers.sparse.kernels.etas import (
+    ENTRY_NUMBERS,
+    drop_noise,
+    gather,
+    pack_eta,
+    scatter,
+)
+from solvers.sparse.workspace import Code, Workspace
+
+FACTOR_CODE = Code(streaming=(drop_noise,), indexing=(scatter, gather, pack_eta))
+MOST_UPDATES = 100
+"""After so many updates an inverse is stale, however short they are: rounding errors grow with each."""
+
+
+class _File:
+    """An eta file in main memory, whose start is also resident as far as it has been given room."""
+
+    def __init__(self, space: Workspace, room: int) -> None:
+        self._space, local = space, space.local(room // 128 * 128)
+        self._near = local.view(np.float64) if local else None
+        self._parts: list[tuple[int, Buffer]] = []
+
+    async def show(self, home: Buffer, known: int = 0) -> None:
+        """The file is now `home`, whose first `known` numbers are as before."""
+        split = min(len(self._near), len(home)) if self._near else 0
+        self._parts = [(split, home[split:])] if split < len(home) else []
+        if self._near and split:
+            self._parts.insert(0, (0, self._near[:split]))
+            await self._space.copy(self._near[known:split], home[known:split])
+
+    async def forwards(self, x: Buffer, start: int = 0) -> None:
+        space, left, held = self._space, 0, 0.0
+        for origin, part in self._parts:
+            async for _, (piece,) in space.tiles(read(part[max(start - origin, 0) :]), beside=x):
+                left, held = await space.run(scatter, x, piece.view(np.int32), piece, left, held)
+
+    async def transposed(self, x: Buffer) -> None:
+        space, total = self._space, 0.0
+        for _, part in reversed(self._parts):
+            async for _, (piece,) in space.tiles(read(part), beside=x, backwards=True):
+                total = await space.run(gather, x, piece.view(np.int32), piece, total)
+
+
+class Factor:
+    """One unit's solves with the basis. Its files share up to `room` bytes of what the workspace has spare."""
+
+    def __init__(self, space: Workspace, room: int = 1 << 30) -> None:
+        self._space, room = space, min(room, space.spare_bytes)
+        self._forward, self._backward, self._updates = (_File(space, room // 3) for _ in range(3))
+        self._etas = space.alloc("update etas", 1024)
+        self._ends = [0]
+        """Where each update eta starts, and where the last one ends."""
+        self._invert_work = self._spent = 0
+
+    @property
+    def updates(self) -> int:
+        """The number of update etas."""
+        return len(self._ends) - 1
+
+    @property
+    def update_entries(self) -> int:
+        """Their nonzeros."""
+        return self._ends[-1] // ENTRY_NUMBERS
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether an iteration now costs more than the mean since INVERT, with INVERT's own work counted in."""
+        dearer = self.updates * self.update_entries > self._spent + self._invert_work
+        return dearer or self.updates >= MOST_UPDATES
+
+    def eta(self, number: int) -> Buffer:
+        """An update eta, in main memory. It stays there until the next `adopt`."""
+        return self._etas[self._ends[number] : self._ends[number + 1]]
+
+    async def adopt(self, inverse: Inverse, keep: int = 0) -> None:
+        """Change to the inverse of the basis as it was `keep` updates ago, and drop the older etas."""
+        start, stop = self._ends[-1 - keep], self._ends[-1]
+        await self._space.copy(self._etas[: stop - start], self._etas[start:stop])
+        self._ends = [end - start for end in self._ends[-1 - keep :]]
+        await self._updates.show(self._etas[: stop - start])
+        await self._forward.show(inverse.forward)
+        await self._backward.show(inverse.backward)
+        self._invert_work, self._spent = inverse.work, 0
+
+    async def ftran(self, x: Buffer) -> None:
+        """Solve B x = x. It comes by rows, and leaves by positions in the basis."""
+        await self._forward.forwards(x)
+        await self._updates.forwards(x)
+
+    async def ftran_from(self, x: Buffer, number: int) -> None:
+        """Bring up to date a solution that was found when there were `number` update etas."""
+        await self._updates.forwards(x, self._ends[number])
+
+    async def btran(self, x: Buffer) -> None:
+        """Solve B^T x = x. It comes by positions, and leaves by rows."""
+        await self._updates.transposed(x)
+        await self._backward.forwards(x)
+
+    async def update(self, column: Buffer, position: int) -> Buffer:
+        """Put at `position` the variable whose FTRAN gave `column`, which loses its noise. Return the new eta."""
+        space, count, row = self._space, 0, 0
+        async for _, (part,) in space.tiles(update(column)):
+            count += await space.run(drop_noise, part)
+        eta = await self._extend(ENTRY_NUMBERS * count)
+        async for first, (piece,) in space.tiles(write(eta), beside=column):
+            entry = first // ENTRY_NUMBERS
+            row = await space.run(
+                pack_eta, piece.view(np.int32), piece, entry, column, position, count - 1, row
+            )
+        await self._updates.show(self._etas[: self._ends[-1]], self._ends[-2])
+        return eta
+
+    async def append(self, eta: Buffer) -> None:
+        """Follow an update that another unit has made."""
+        await self._space.copy(await self._extend(len(eta)), eta)
+        await self._updates.show(self._etas[: self._ends[-1]], self._ends[-2])
+
+    async def _extend(self, length: int) -> Buffer:
+        """Room for one more eta."""
+        start = self._ends[-1]
+        if start + length > len(self._etas):
+            old, self._etas = self._etas, self._space.alloc("update etas", 4 * (start + length))
+            await self._space.copy(self._etas[:start], old[:start])
+        self._ends.append(start + length)
+        self._spent += self.update_entries
+        return self._etas[start : start + length]

@@ -1,0 +1,1 @@
+"""The sparse core's kernels. None allocates, and none knows where its arrays have come from."""

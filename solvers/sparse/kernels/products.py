@@ -1,0 +1,95 @@
+"""Products with a matrix in compressed columns.
+
+A call sees some columns, with the `ends` of their entries, and a piece of the entries that begins with number
+`first`. It starts at `column`, whose entries start at `start`, and returns those two for the next piece.
+"""
+
+from cellsim.kernels import IntVector, Vector, kernel
+
+BLOCK = 4
+"""The adjacent rows that blocked storage keeps together, zeros included."""
+
+
+@kernel(simd=False, unroll=1)
+def dot_columns(
+    products: Vector,
+    wanted: Vector,
+    ends: IntVector,
+    rows: IntVector,
+    values: Vector,
+    x: Vector,
+    first: int,
+    column: int,
+    start: int,
+) -> tuple[int, int]:
+    """The product of `x` with each column that is wanted, and zero for the others."""
+    total = products[column] if start < first else 0.0
+    for j in range(column, len(ends)):
+        stop = ends[j]
+        if wanted[j] != 0.0:
+            for e in range(max(start - first, 0), min(stop - first, len(rows))):
+                total += values[e] * x[rows[e]]
+        products[j] = total
+        if stop - first > len(rows):
+            return j, start
+        start, total = stop, 0.0
+    return len(ends), start
+
+
+@kernel(unroll=1)
+def dot_blocks(
+    products: Vector,
+    wanted: Vector,
+    ends: IntVector,
+    rows: IntVector,
+    values: Vector,
+    x: Vector,
+    first: int,
+    column: int,
+    start: int,
+) -> tuple[int, int]:
+    """As `dot_columns`, where an entry is a block: one index serves four values, and needs no gathering."""
+    total = products[column] if start < first else 0.0
+    for j in range(column, len(ends)):
+        stop = ends[j]
+        if wanted[j] != 0.0:
+            for e in range(max(start - first, 0), min(stop - first, len(rows))):
+                i, k = rows[e], BLOCK * e
+                even = values[k] * x[i] + values[k + 2] * x[i + 2]
+                odd = values[k + 1] * x[i + 1] + values[k + 3] * x[i + 3]
+                total += even + odd
+        products[j] = total
+        if stop - first > len(rows):
+            return j, start
+        start, total = stop, 0.0
+    return len(ends), start
+
+
+@kernel(simd=False, unroll=1)
+def subtract_columns(
+    multiples: Vector,
+    ends: IntVector,
+    rows: IntVector,
+    values: Vector,
+    x: Vector,
+    first: int,
+    column: int,
+    start: int,
+) -> tuple[int, int]:
+    """Subtract a multiple of each column from `x`."""
+    for j in range(column, len(ends)):
+        multiple = multiples[j]
+        if multiple != 0.0:
+            for e in range(max(start - first, 0), min(ends[j] - first, len(rows))):
+                x[rows[e]] -= multiple * values[e]
+        if ends[j] - first > len(rows):
+            return j, start
+        start = ends[j]
+    return len(ends), start
+
+
+@kernel(simd=False, unroll=1)
+def place_entries(x: Vector, rows: IntVector, values: Vector, start: int, stop: int) -> None:
+    """Put in `x` the entries from `start` to `stop`, as far as the piece has them."""
+    for e in range(max(start, 0), min(stop, len(rows))):
+        x[rows[e]] = values[e]

@@ -23,8 +23,8 @@ Knowledge = NDArray[np.int64]
 
 _new = object.__new__
 
-PAGE = 16384
-"""The race checker files accesses by pages of this many bytes."""
+_PAGE_BITS = 14
+"""The race checker files accesses by pages, which start this large and shrink where they are crowded."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Space:
     """Tells the spaces of one chip from those of another."""
 
 
-PLACE = layout("pointer address size stop chip history cached")
+PLACE = layout("pointer address size stop chip history page_bits cached")
 """An allocation as compiled code sees it. `chip` is 0 if Python must handle it: volatile or freed."""
 
 
@@ -67,7 +67,7 @@ class Allocation:
         self.data, self.pointer = data, pointer
         self.space: Space | None = space
         """None once it is freed."""
-        self.pages = np.zeros(len(data) // PAGE + 1, np.int32)
+        self.pages = np.zeros((len(data) >> _PAGE_BITS) + 1, np.int32)
         """For the race checker: the first past access of each page."""
         self.published: Knowledge | None = None
         """What the writers of a volatile buffer knew, which its readers learn."""
@@ -75,7 +75,7 @@ class Allocation:
         """When each line last entered the PPE's two caches; None if the PPE has touched none."""
         mark = 0 if volatile else id(space.chip)
         self._record = np.array(
-            [(pointer, address, len(data), space.stop, mark, address_of(self.pages), 0)], PLACE
+            [(pointer, address, len(data), space.stop, mark, address_of(self.pages), _PAGE_BITS, 0)], PLACE
         )
         self.place = address_of(self._record)
 
@@ -83,6 +83,13 @@ class Allocation:
         """The PPE is about to use it for the first time."""
         self.cached = np.zeros((len(self.data) // LINE + 1, 2), np.int64)
         self._record["cached"] = address_of(self.cached)
+
+    def quarter_pages(self) -> NDArray[np.int32]:
+        """Change to empty pages of a quarter of the size, and return the old ones."""
+        old, self.pages = self.pages, np.zeros(4 * len(self.pages), np.int32)
+        self._record["history"] = address_of(self.pages)
+        self._record["page_bits"] -= 2
+        return old
 
     def free(self) -> None:
         """Make any later use an error."""

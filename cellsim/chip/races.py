@@ -11,7 +11,7 @@ from cellsim.chip.buffer import Allocation, Buffer, Knowledge
 from cellsim.chip.bus import PPE_THREADS
 from cellsim.chip.native import Record, address_of, entry_point, new_record
 from cellsim.chip.packets import Moved
-from cellsim.chip.shadow import FULL, TAGS, WRITE
+from cellsim.chip.shadow import CROWDED, FULL, TAGS, WRITE
 from cellsim.chip.sites import Sites
 from cellsim.errors import ProgramError
 
@@ -70,6 +70,7 @@ class RaceChecker:
         self.unit_access = entry_point(shadow.unit_access)
         self._unit_rows = entry_point(shadow.unit_rows)
         self._command_access = entry_point(shadow.command_access)
+        self._refile = entry_point(shadow.refile)
         self._forget = entry_point(shadow.forget)
         self._sites = Sites()
         self.here = self._sites.here
@@ -175,9 +176,17 @@ class RaceChecker:
         state["pool"], state["size"], state["free"] = address_of(self._pool), len(self._pool), used
 
     def _resolve(self, outcome: int, allocation: Allocation) -> None:
+        """Make the room that an access needs before it is tried again, or report its race."""
         if outcome == FULL:
             self._enlarge_pool()
-            return
+        elif outcome == CROWDED:
+            old_pages = allocation.quarter_pages()
+            while self._refile(self.address, allocation.place, address_of(old_pages), len(old_pages)):
+                self._enlarge_pool()
+        else:
+            raise self._report(outcome, allocation)
+
+    def _report(self, outcome: int, allocation: Allocation) -> RaceError:
         new, old = self._state["new"], self._pool[outcome]
         name = self._names[self._state["unit"]]
         if old["lane"] < TAGS:
@@ -189,7 +198,7 @@ class RaceChecker:
                 f"no wait, or message sent after a wait or behind a fence, tells {name} that this is over"
             )
         low, high = max(new["low"], old["low"]), min(new["high"], old["high"])
-        raise RaceError(
+        return RaceError(
             f"race on buffer {allocation.name!r} of {allocation.owner}, within bytes {low} to {high - 1}: "
             f"{self._describe(new)}, but {self._describe(old)}, and {missing}"
         )

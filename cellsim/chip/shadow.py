@@ -10,7 +10,7 @@ so the lists stay short however long the run is.
 
 import numpy as np
 
-from cellsim.chip.buffer import PAGE, PLACE
+from cellsim.chip.buffer import PLACE
 from cellsim.chip.native import Record, array_at, called, compiled, inner, layout
 from cellsim.chip.packets import REQUESTERS, Moved, piece_of
 
@@ -18,8 +18,9 @@ READ, WRITE, IGNORE, SETTLE = range(4)
 """IGNORE marks bytes whose contents do not matter. SETTLE says that a stalled list is done with its bytes."""
 TAGS = 32
 """Lanes come in blocks of this many: first the units, then the tags of each queue."""
-CLEAR, FULL = 0, -1
+CLEAR, FULL, CROWDED = 0, -1, -2
 """Outcomes. Any other is the index of the past access with which the new one races."""
+_CROWD, _SMALLEST_PAGE_BITS, _MOST_PAGES = 32, 10, 1 << 13
 
 ACCESS = layout(
     "next low high "  # it lies within bytes [low, high) of its allocation,
@@ -92,6 +93,34 @@ def forget(state: int, place: int, pages: int) -> int:
     return CLEAR
 
 
+@compiled
+def refile(state: int, place: int, old_heads: int, pages: int) -> int:
+    """Move an allocation's accesses from its old pages to its new ones. After FULL, it can be called again."""
+    shadow, allocation = array_at(state, 1, SHADOW)[0], array_at(place, 1, PLACE)[0]
+    pool, heads = (
+        array_at(shadow.pool, shadow.size, ACCESS),
+        array_at(allocation.history, 4 * pages, np.int32),
+    )
+    waiting = array_at(old_heads, pages, np.int32)
+    for old_page in range(pages):
+        while waiting[old_page]:
+            index = waiting[old_page]
+            old = pool[index]
+            while old.low < old.high:
+                page, made = old.low >> allocation.page_bits, shadow.free
+                if not made:
+                    return FULL
+                shadow.free = pool[made].next
+                pool[made] = old
+                part = pool[made]
+                part.high = min(old.high, page + 1 << allocation.page_bits)
+                part.next, heads[page] = heads[page], made
+                old.low = _first_byte(old, part.high)
+                _tighten(part)
+            waiting[old_page], old.next, shadow.free = old.next, shadow.free, index
+    return CLEAR
+
+
 @inner
 def sign(shadow: Record, unit: int, lane: int, serial: int, after: int, after_all: int, site: int) -> None:
     """Say who makes the accesses that follow."""
@@ -146,19 +175,20 @@ def _even_run(moved: Moved, first: int, end: int) -> tuple[int, int, int, int]:
 
 @called
 def _access(shadow: Record, place: int, kind: int, pointer: int, width: int, stride: int, rows: int) -> int:
-    """Split an access by page. Repeating one is harmless, so the caller can enlarge a full pool and retry."""
+    """Split an access by page. Repeating one is harmless, so the caller can make room and retry."""
     allocation, new = array_at(place, 1, PLACE)[0], shadow.new
-    low = pointer - allocation.pointer
+    low, bits = pointer - allocation.pointer, allocation.page_bits
     end = low + (rows - 1) * stride + width
     pool = array_at(shadow.pool, shadow.size, ACCESS)
-    heads = array_at(allocation.history, end // PAGE + 1, np.int32)
+    heads = array_at(allocation.history, (end >> bits) + 1, np.int32)
+    divisible = bits > _SMALLEST_PAGE_BITS and 4 * (allocation.size >> bits) <= _MOST_PAGES
     shadow.place, new.kind, new.origin, new.width = place, kind, low, width
     while low < end:
-        page = low // PAGE
-        new.low, new.high, new.stride = low, min(end, (page + 1) * PAGE), stride
+        page = low >> bits
+        new.low, new.high, new.stride = low, min(end, page + 1 << bits), stride
         low = _first_byte(new, new.high)
         _tighten(new)
-        outcome = _visit(shadow, pool, heads, page)
+        outcome = _visit(shadow, pool, heads, page, divisible)
         if outcome != CLEAR:
             return outcome
     return CLEAR
@@ -187,9 +217,10 @@ def _supersede(new: Record, old: Record) -> bool:
 
 
 @inner
-def _visit(shadow: Record, pool: Record, heads: Record, page: int) -> int:
+def _visit(shadow: Record, pool: Record, heads: Record, page: int, divisible: bool) -> int:
     """Compare the new access with each past one of a page, and add it to them."""
     new, previous, index = shadow.new, 0, np.int64(heads[page])
+    kept = 0
     while index:
         old = pool[index]
         following, redundant = old.next, False
@@ -214,7 +245,7 @@ def _visit(shadow: Record, pool: Record, heads: Record, page: int) -> int:
                 heads[page] = following
             old.next, shadow.free = shadow.free, index
         else:
-            previous = int(index)
+            previous, kept = int(index), kept + 1
         index = following
     if new.kind == SETTLE:
         return CLEAR
@@ -223,7 +254,7 @@ def _visit(shadow: Record, pool: Record, heads: Record, page: int) -> int:
     index, shadow.free = shadow.free, pool[shadow.free].next
     new.next = heads[page]
     pool[index], heads[page] = new, index
-    return CLEAR
+    return CROWDED if divisible and kept > _CROWD else CLEAR
 
 
 @inner

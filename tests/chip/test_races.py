@@ -229,19 +229,26 @@ def blocks(draw):
 
 
 @settings(derandomize=True, max_examples=150, deadline=None, database=None)
-@given(st.lists(blocks(), min_size=1, max_size=4), st.lists(blocks(), min_size=1, max_size=2))
-def test_strided_views_race_exactly_when_they_share_an_element_that_one_writes(first, second):
+@given(st.lists(blocks(), min_size=1, max_size=4), st.lists(blocks(), min_size=1, max_size=2), st.booleans())
+def test_strided_views_race_exactly_when_they_share_an_element_that_one_writes(first, second, crowded):
     chip = make_chip()
-    data = chip.memory.alloc("data", 6000)
+    whole = chip.memory.alloc("data", 6040)
+    data, delay = whole[:6000], chip.memory.alloc("delay", 100_000)
 
     async def touch(ppe, views):
         for writes, width, rows, columns in views:
             view = data.reshape(-1, width)[rows, columns]
             await (ppe.run(fill_block, view, 1.0) if writes else ppe.run(block_total, view))
 
+    async def later(ppe):
+        await ppe.run(total, delay)
+        await touch(ppe, second)
+
     async def main(ppe):
-        ppe.spawn(touch, second)
+        ppe.spawn(later)
         await touch(ppe, first)
+        for index in range(6000, 6040) if crowded else ():  # so many that the pages are split
+            await ppe.store(whole, index, 1.0)
 
     def marks(views):
         touched = np.zeros(6000, int)

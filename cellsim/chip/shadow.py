@@ -95,7 +95,7 @@ def forget(state: int, place: int, pages: int) -> int:
 
 @compiled
 def refile(state: int, place: int, old_heads: int, pages: int) -> int:
-    """Move an allocation's accesses from its old pages to its new ones. After FULL, it can be called again."""
+    """Move an allocation's accesses from its old pages to its new. After FULL, it can be called again."""
     shadow, allocation = array_at(state, 1, SHADOW)[0], array_at(place, 1, PLACE)[0]
     pool, heads = (
         array_at(shadow.pool, shadow.size, ACCESS),

@@ -27,6 +27,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except (InputError, ProgramError) as error:
         print(f"cellsim: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        print("cellsim: the host has too little memory for this run", file=sys.stderr)
+        sys.exit(1)
     except BrokenPipeError:
         # The reader has gone, as `head` does. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager
 from cellsim.analysis.tables import format_table
 
 _QUIET_SECONDS = 1.0
-_LOG_SECONDS = 10.0
+_REDRAW_SECONDS = 0.1
 
 
 def print_json(record: object) -> None:
@@ -35,7 +35,7 @@ def notice(text: str) -> None:
 def working() -> Iterator[Callable[[str], None]]:
     """Say when code is being compiled, and give a function that shows the progress of a long run.
 
-    A terminal gets one line that is redrawn; a pipe or file gets a line every ten seconds.
+    Progress is one line that is redrawn, so only a terminal gets it.
     """
     from cellsim.kernels.compiling import announce
 
@@ -49,7 +49,7 @@ class _Display:
     def __init__(self, stack: ExitStack) -> None:
         self._stack = stack
         self._terminal = sys.stderr.isatty()
-        self._due = time.monotonic() + (_QUIET_SECONDS if self._terminal else _LOG_SECONDS)
+        self._due = time.monotonic() + _QUIET_SECONDS
         self._redraw: Callable[[str], None] | None = None
         self._said_compiling = False
 
@@ -57,18 +57,16 @@ class _Display:
         if not self._said_compiling:
             self._said_compiling = True
             notice("Compiling kernels. They are cached, so later runs start at once.")
-        if self._terminal:
-            self._show(f"compiling {name}")
+        self._show(f"compiling {name}")
 
     def progress(self, text: str) -> None:
         now = time.monotonic()
         if now >= self._due:
-            self._due = now + (0.1 if self._terminal else _LOG_SECONDS)
+            self._due = now + _REDRAW_SECONDS
             self._show(text)
 
     def _show(self, text: str) -> None:
         if not self._terminal:
-            notice(text)
             return
         if self._redraw is None:
             from rich.console import Console

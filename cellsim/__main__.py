@@ -1,0 +1,5 @@
+"""`python -m cellsim`."""
+
+from cellsim.cli import main
+
+main()

@@ -63,7 +63,7 @@ def _read(source: Source) -> tuple[str, dict[str, object]]:
         return source, {}
     table = _parse(Path(source))
     version, preset = table.pop("format", FORMAT), table.pop("preset", "cell")
-    if version != FORMAT:
+    if str(version) != str(FORMAT):
         raise InputError(f"{source}: format {version!r} is unknown; this release reads format {FORMAT}")
     if not isinstance(preset, str) or preset not in PRESETS:
         raise InputError(f"{source}: preset {preset!r} is not one of {', '.join(PRESETS)}")
@@ -90,9 +90,12 @@ def _parse(path: Path) -> dict[str, Any]:
     if "\0" in text:
         raise InputError(f"{path}: holds NUL bytes; save it as UTF-8 text")
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        table = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " "))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
+    if not table:
+        raise InputError(f"{path}: names no preset and sets no parameter")
+    return table
 
 
 def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:

@@ -6,7 +6,7 @@ from cellsim import InputError
 from cellsim.cli import main
 from cellsim.machine import Machine, load_machine
 
-FILE = '# Café\nformat = 1\npreset = "ps3"\n\n[memory]\nbandwidth = 12.8\n'
+FILE = '# Café\nformat = "1"\npreset =\xa0"ps3"\n\n[memory]\nbandwidth = 12.8\n'
 
 
 def test_a_file_changes_its_preset_and_settings_change_the_file(tmp_path):
@@ -33,6 +33,7 @@ def test_a_machines_settings_make_it_again_from_any_preset(preset):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
+        ("# nothing", "sets no parameter"),
         ("format = 2", "format 2 is unknown"),
         ('preset = "ps4"', "not one of cell, ps3, qs22"),
         ("[memory]\nbandwith = 1", "the nearest is memory.bandwidth"),

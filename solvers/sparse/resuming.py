@@ -42,6 +42,7 @@ from cellsim.kernels.language.tree import (
     reads_in,
     stores_in,
 )
+from solvers.sparse.native import NativeNumerics
 
 FRAME_BITS = 8
 """An entry of the page table is a page's number, followed by so many bits for its frame."""
@@ -73,6 +74,7 @@ class Resumable(Kernel):
         super().__init__(_signature, replace(original.options, simd=False, unroll=1, select=False))
         self.name = f"paged_{original.name}"
         self._program = functools.cache(lambda kind: _derive(original._program(kind), self.name))
+        self._numerics = functools.cache(NativeNumerics)  # type: ignore[arg-type]
 
 
 resumable = functools.cache(Resumable)

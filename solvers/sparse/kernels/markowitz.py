@@ -99,7 +99,7 @@ def _widen_column(
 ) -> int:
     """Move a column to the free end of the storage, with room to spare. Return the new end."""
     first, end = column[FIRST], column[END]
-    move, limit = used - first, used + (end - first + fill) * 3 // 2
+    move, limit = used - first, used + ((end - first + fill) * 3 >> 1)
     if limit > len(entry_rows):
         return NO_ROOM
     for e in range(first, end):

@@ -43,17 +43,22 @@ class Network:
     """`roles` maps each name to `(unit, program, *arguments)`; the unit is `ppe0`, `ppe1`, `spe0`, ...
 
     `main` is the PPE's program. It runs each `program(port, *arguments)` and returns their results by name.
+    Unless `mapped`, the PPE reaches the SPEs by system calls.
     """
 
     def __init__(
-        self, memory: MainMemory, roles: Mapping[str, tuple[Any, ...]], delay: Delay | None = None
+        self,
+        memory: MainMemory,
+        roles: Mapping[str, tuple[Any, ...]],
+        delay: Delay | None = None,
+        mapped: bool = True,
     ) -> None:
         if len(roles) > MOST_ROLES:
             raise ProgramError(f"a network has at most {MOST_ROLES} roles, not {len(roles)}")
         for unit, *_ in roles.values():
             if unit not in ("ppe0", "ppe1") and not (unit[:3] == "spe" and unit[3:].isdecimal()):
                 raise ProgramError(f"a role runs on ppe0, ppe1, spe0, spe1, ..., not on {unit!r}")
-        self._roles, self._delay = roles, delay
+        self._roles, self._delay, self._mapped = roles, delay, mapped
         self._directory = Directory(memory, {name: role[0] for name, role in roles.items()})
         self.counts = self._directory.counts
 
@@ -62,7 +67,7 @@ class Network:
         units = self._directory.units
         spes = [int(unit[3:]) for unit in units if unit[:3] == "spe"]
         if spes:
-            await ppe.start(dict.fromkeys(spes, (self._on_spe,)))
+            await ppe.start(dict.fromkeys(spes, (self._on_spe,)), self._mapped)
         with ppe.phase("messages"):
             for spe in spes:
                 await ppe.read_mailbox(spe)

@@ -33,7 +33,7 @@ class MessageCounts:
 
 @dataclass(slots=True)
 class Message:
-    """`content` is the named tuple that was sent. If it has buffers, `Port.release` it when done with them."""
+    """`content` is the named tuple that was sent. If it has buffers, `Port.release` it after their use."""
 
     sender: str
     content: Any

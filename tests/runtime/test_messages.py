@@ -155,7 +155,7 @@ def test_each_pair_is_in_order_however_messages_are_delayed(seed):
         return heard
 
     result, _, _ = run({name: (unit, chatter) for name, unit in places.items()}, Delay(seed, 50_000))
-    assert result.result == dict.fromkeys(places, dict.fromkeys(places, list(range(30))))
+    assert result.result == {name: {sender: list(range(30)) for sender in places} for name in places}
 
 
 def test_a_delay_depends_on_its_seed_alone_and_changes_who_is_first():
@@ -329,7 +329,7 @@ def test_waiting_for_a_message_that_never_comes_is_a_deadlock():
     async def hopeful(port):
         await port.receive()
 
-    with pytest.raises(ProgramError, match="deadlock.*spe0 waits for.*inbox"):
+    with pytest.raises(ProgramError, match=r"deadlock.*spe0 waits for.*inbox"):
         run({"hopeful": ("spe0", hopeful)})
 
 

@@ -1,0 +1,83 @@
+"""`--method asynplex`: put the problem on a chip, start each role on its unit, and read the answer."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+from cellsim.chip import Chip, Spe, Unit
+from cellsim.runtime.messages import Delay, Network
+from cellsim.runtime.ports import Port
+from solvers.lp import Scaled
+from solvers.outcome import Outcome, Progress
+from solvers.primal.asynplex import kernels
+from solvers.primal.asynplex.basis_manager import basis_change_manager
+from solvers.primal.asynplex.column_manager import column_selection_manager
+from solvers.primal.asynplex.invert_processor import invert_processor
+from solvers.primal.asynplex.iteration_process import IterationProcess
+from solvers.primal.asynplex.placement import BASIS_MANAGER, COLUMN_MANAGER, INVERTER, Placement
+from solvers.primal.asynplex.records import PivotLog, add_counts, role_layouts
+from solvers.primal.image import read_answer, refuse_if_too_large, write_image, write_state
+from solvers.primal.simplex import Simplex, simplex_code
+from solvers.sparse.inverting import INVERT_CODE
+from solvers.sparse.workspace import Code, Workspace, open_workspace
+
+__all__ = ["refuse_if_too_large", "solve_scaled"]
+
+CANDIDATES_PER_PROCESS = 2
+
+
+def solve_scaled(
+    scaled: Scaled, options: Any, chip: Chip, progress: Progress | None = None, delay: Delay | None = None
+) -> Outcome:
+    """Solve on a fresh `chip`. A `delay` is for tests."""
+    placement = Placement(options.iteration_processes, options.invert_on, options.managers_on)
+    units, iterators = placement.units(), placement.iterators
+    image = write_image(chip, scaled, options)
+    settings, states = image.settings, {name: write_state(chip, image) for name in iterators}
+    table_rows = 1 + CANDIDATES_PER_PROCESS * (len(iterators) - 1)
+    eager = placement.invert_on != "shared"
+    log = PivotLog(progress)
+
+    @cache
+    def workspace(unit: Unit) -> Workspace:
+        """A unit loads the code of its own roles alone."""
+        code = INVERT_CODE if unit.name == units[INVERTER] else Code()
+        if unit.name in map(units.get, iterators):
+            code += simplex_code(image) + Code(streaming=(kernels.best_columns,))
+        return open_workspace(unit, chip.memory, code, image.matrix.size, simd=settings.simd)
+
+    async def iteration_process(port: Port) -> IterationProcess:
+        assert isinstance(port.unit, Spe)
+        table = port.unit.alloc("best columns", (table_rows, kernels.TABLE_FIELDS))
+        simplex = await Simplex.open(workspace(port.unit), image, states[port.name])
+        others = [name for name in iterators if name != port.name]
+        process = IterationProcess(port, simplex, table, others, eager, settings.max_iterations, log)
+        await process.run(first=port.name == iterators[0])
+        return process
+
+    # On a shared SPE, the roles take their room in this order, and a workspace takes all that is left.
+    programs: dict[str, tuple[Any, ...]] = {
+        COLUMN_MANAGER: (column_selection_manager, chip.memory, len(iterators), table_rows),
+        BASIS_MANAGER: (basis_change_manager,),
+        **dict.fromkeys(iterators, (iteration_process,)),
+        INVERTER: (invert_processor, workspace, image.matrix, iterators, eager),
+    }
+    network = Network(
+        chip.memory,
+        {name: (units[name], *call) for name, call in programs.items()},
+        delay,
+        settings.mailboxes == "mapped",
+    )
+    run = chip.run(network.main)
+
+    processes = {name: run.result[name] for name in iterators}
+    own = [
+        part
+        for each in processes.values()
+        for part in (each.counts, each.inverses.counts, each.candidate_counts)
+    ]
+    counts = add_counts(*own, run.result[INVERTER], run.result[BASIS_MANAGER], network.counts)
+    name, verdict = next((name, process.verdict) for name, process in processes.items() if process.verdict)
+    answer = read_answer(chip, image, states[name], verdict)
+    return Outcome(verdict.status, answer, log.pivots, run, counts, role_layouts(units))

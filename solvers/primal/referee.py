@@ -102,7 +102,7 @@ class Referee:
         self.stretch += 1
         self.on_bounds = False
         # Removing a fixed variable is progress however short the step, since it never comes back.
-        self.degenerate = 0 if pivot.change or pivot.side == STUCK else self.degenerate + 1
+        self.degenerate = 0 if abs(pivot.change) > SLACK or pivot.side == STUCK else self.degenerate + 1
 
     def note_repair(self) -> None:
         self.setbacks += 1

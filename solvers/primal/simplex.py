@@ -23,11 +23,11 @@ from solvers.sparse.workspace import GRAIN, Code, Workspace, around
 DEVEX_ERROR = 9.0
 """A new reference framework begins when an updated weight proves to be so many times too large."""
 
-_CODE = Code(
+STEP_CODE = Code(
     streaming=(
         *(pricing.best_column, pricing.apply_pivot_row, pricing.set_freedom, pricing.describe_price),
-        *(ratios.describe_variable, ratios.measure_column, ratios.best_row, ratios.describe_row),
-        *(exchanging.advance, exchanging.seat, exchanging.unseat, exchanging.describe_evicted),
+        *(ratios.describe_variable, ratios.measure_column, ratios.best_row),
+        *(exchanging.exchange, exchanging.rest, exchanging.describe_evicted),
         *(exchanging.list_numbers, exchanging.fill, refreshing.snap_to_bounds, refreshing.take_values),
         *(refreshing.set_working_costs, refreshing.set_prices),
     ),
@@ -37,7 +37,7 @@ _CODE = Code(
 
 def simplex_code(image: Image) -> Code:
     """What a `Simplex` runs. INVERT is not among it."""
-    return _CODE + FACTOR_CODE + image.matrix.code
+    return STEP_CODE + FACTOR_CODE + image.matrix.code
 
 
 class Simplex:
@@ -191,34 +191,27 @@ class Simplex:
             change = direction * measure.distance
             return Pivot(entering, entering, FLIP, change, 0.0, 1.0, measure.bound, -direction, 0.0)
 
-        best, position, limits = 0.0, FLIP, (direction, measure.step, rules.least_pivot)
+        best, position = 0.0, FLIP
+        limits = direction, measure.step, rules.least_pivot, rules.cost_share
         with self._phase("CHUZR"):
             async for first, tile in space.tiles(read(self.rows), read(self.work)):
-                best, i = await space.run(ratios.best_row, *tile, *limits, best, self._sized)
+                best, i, *found = await space.run(ratios.best_row, *tile, *limits, best, self._sized)
                 if i >= 0:
-                    position, found = (
-                        first + i,
-                        await space.run(ratios.describe_row, *tile, i, direction, rules.cost_share),
-                    )
+                    position, (leaving, step, *fate) = first + i, found
         if position == FLIP:
             return Refusal.SMALL_PIVOT
-        leaving, step, moved, *fate = found
         weight = max(measure.weight, 1.0)
         if self._devex and candidate.weight > DEVEX_ERROR * weight:
             weight = 0.0
-        change = direction * step if moved > 0 else 0.0
-        return Pivot(entering, leaving, position, change, measure.reduced_cost, weight, *fate)
+        return Pivot(entering, leaving, position, direction * step, measure.reduced_cost, weight, *fate)
 
     async def update(self, pivot: Pivot, rules: Rules) -> Buffer | None:
         """UPDATE the inverse, the values and the basis, from the column in `work`. Return the eta, if any."""
-        space = self.space
+        factor, position = self.factor, pivot.position
         with self._phase("UPDATE"):
-            eta = None if pivot.position == FLIP else await self.factor.update(self.work, pivot.position)
-            if pivot.change:
-                async for _, tile in space.tiles(update(self.values), read(self.work)):
-                    await space.run(exchanging.advance, *tile, pivot.change)
+            count = await factor.step(self.values, self.work, pivot.change)
             await self._exchange(pivot, rules)
-        return eta
+            return None if position == FLIP else await factor.update(self.work, position, count)
 
     async def follow(self, pivot: Pivot, eta: Buffer | None, values: Buffer, rules: Rules) -> None:
         """UPDATE by another unit's pivot, from its eta and its new `values`. `work` is left alone."""
@@ -249,18 +242,17 @@ class Simplex:
                 await space.run(pricing.apply_pivot_row, *tile, *places, *numbers, self._devex)
 
     async def _exchange(self, pivot: Pivot, rules: Rules) -> None:
-        space, entering, position = self.space, pivot.entering, pivot.position
-        reference = exchanging.SAME_REFERENCE
-        if position != FLIP:
-            parts = update(around(self.rows, position)), update(around(self.variables, entering))
-            numbers = entering, pivot.change, rules.cost_share, rules.perturbation
-            async for _, (rows, variables) in space.tiles(*parts):
-                places = rows, position % GRAIN, variables, entering % GRAIN
-                reference = await space.run(exchanging.seat, *places, *numbers)
-        async for _, (part,) in space.tiles(update(around(self.variables, pivot.leaving))):
-            await space.run(
-                exchanging.unseat, part, pivot.leaving % GRAIN, pivot.value, pivot.side, reference
-            )
+        space, (entering, leaving, position, change, _, _, value, side, _) = self.space, pivot
+        coming = update(around(self.variables, entering))
+        if position == FLIP:
+            async for _, (part,) in space.tiles(coming):
+                await space.run(exchanging.rest, part, entering % GRAIN, value, side)
+            return
+        # Two variables in one part must share one copy of it.
+        going = [] if leaving // GRAIN == entering // GRAIN else [update(around(self.variables, leaving))]
+        numbers = position, entering, leaving, change, value, side, rules.cost_share, rules.perturbation
+        async for _, parts in space.tiles(update(around(self.rows, position)), coming, *going):
+            await space.run(exchanging.exchange, parts[0], parts[1], parts[-1], *numbers)
         if not pivot.weight:
             for state, reference in ((self.variables, 1.0), (self.rows, 0.0)):
                 async for _, tile in space.tiles(write(state[fields.REFERENCE])):

@@ -9,14 +9,14 @@ from cellsim.runtime import read, update, write
 from solvers.sparse.inverting import Inverse
 from solvers.sparse.kernels.etas import (
     ENTRY_NUMBERS,
-    drop_noise,
+    subtract_and_count,
     gather,
     pack_eta,
     scatter,
 )
 from solvers.sparse.workspace import Code, Workspace
 
-FACTOR_CODE = Code(streaming=(drop_noise,), indexing=(scatter, gather, pack_eta))
+FACTOR_CODE = Code(streaming=(subtract_and_count,), indexing=(scatter, gather, pack_eta))
 MOST_UPDATES = 100
 """After so many updates an inverse is stale, however short they are: rounding errors grow with each."""
 
@@ -105,11 +105,16 @@ class Factor:
         await self._updates.transposed(x)
         await self._backward.forwards(x)
 
-    async def update(self, column: Buffer, position: int) -> Buffer:
-        """Put at `position` the variable whose FTRAN gave `column`, which loses its noise. Return the new eta."""
-        space, count, row = self._space, 0, 0
-        async for _, (part,) in space.tiles(update(column)):
-            count += await space.run(drop_noise, part)
+    async def step(self, values: Buffer, column: Buffer, multiple: float) -> int:
+        """values -= multiple * column. The same pass counts the column's nonzeros, for `update`."""
+        count = 0
+        async for _, tile in self._space.tiles(update(values), read(column)):
+            count += await self._space.run(subtract_and_count, *tile, multiple)
+        return count
+
+    async def update(self, column: Buffer, position: int, count: int) -> Buffer:
+        """Put at `position` the variable whose FTRAN gave `column`, of `count` nonzeros. Return the new eta."""
+        space, row = self._space, 0
         eta = await self._extend(ENTRY_NUMBERS * count)
         async for first, (piece,) in space.tiles(write(eta), beside=column):
             entry = first // ENTRY_NUMBERS

@@ -22,6 +22,8 @@ INVERT_CODE = Code(
         *(write_forward, reverse_cycles, transpose),
     )
 )
+_EFFORT = 3
+"""INVERT's visit to an entry is reckoned as so many of a solve's. It is the same for every unit, as pivots are."""
 
 
 class Growing:
@@ -54,7 +56,7 @@ class Inverse:
     backward: Buffer
     """Takes a vector by positions to the transposed system's solution by rows."""
     work: int
-    """About how many entries INVERT visited."""
+    """About what a new inverse costs, in entries of an eta file."""
     repairs: tuple[tuple[int, int], ...]
     """If the basis was singular, this is the inverse of one with these (position, logical) put in."""
 
@@ -126,7 +128,8 @@ class Inverter:
         forward = forward[: ENTRY_NUMBERS * ends[-1]]
         backward = await self._write_backward(forward, *ends[:2], into)
         repairs = [await self._repair(number) for number in range(done, copied)]
-        return Inverse(forward, backward, int(visited) + 8 * (entries + fill + size), tuple(repairs))
+        effort = _EFFORT * (int(visited) + 8 * (entries + fill + size)) + len(source.rows)
+        return Inverse(forward, backward, effort, tuple(repairs))
 
     async def _write_backward(
         self, forward: Buffer, lower_end: int, upper_end: int, into: InverseStore

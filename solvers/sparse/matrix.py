@@ -33,7 +33,8 @@ class Columns:
 
     def entries(self, start: int, stop: int) -> tuple[int, Operand, Operand]:
         """The least aligned piece that holds some entries: its first entry's number, its rows and its values."""
-        start, stop = start - start % GRAIN, padded(stop)
+        stop = padded(stop)
+        start = min(start - start % GRAIN, stop - GRAIN)  # never empty, so that its kernel runs
         return start, read(self.rows[start:stop]), read(self.values[start * self.width : stop * self.width])
 
 
@@ -114,7 +115,6 @@ class Matrix:
     async def column(self, variable: int, x: Buffer) -> None:
         """x = the column of `variable`."""
         space, storage = self._space, self._columns
-        await unit_vector(space, x)
         start = await space.load(storage.ends, variable - 1) if variable else 0
         stop = await space.load(storage.ends, variable)
         origin, rows, values = storage.entries(start, stop)
@@ -137,9 +137,6 @@ class Matrix:
             whole = len(ends) == len(storage.ends)
             stop = len(storage.rows) if whole else await space.unit.load(ends, len(ends) - 1)
             origin, rows, values = storage.entries(start, stop)
-            # A tile of empty columns has no entries, but its kernel must still run.
-            if not len(rows.block):
-                origin, rows, values = storage.entries(start - 1, stop)
             async for first, piece in space.tiles(rows, values, beside=x):
                 column, start = await space.run(code, *tile, *piece, x, origin + first, column, start)
 

@@ -96,7 +96,7 @@ def _derive(program: Program, name: str) -> Program:
     for entry in program.parameters.values():
         is_array = isinstance(entry, ArrayParameter)
         parameters += map(entry.field, ("data", "rows", "columns")) if is_array else [entry]  # type: ignore[union-attr]
-    whole = [If(_op("greater", _AT, 0), restore, []), *body, If(_op("greater", _STOP, 0), save, [])]
+    whole = [If(_op("greater", _AT, 0), restore, []), Call(body), If(_op("greater", _STOP, 0), save, [])]
     results = (_STOP, _PAGE, *program.results)
     return Program(name, {entry.name: entry for entry in parameters}, whole, results, returns_tuple=True)
 
@@ -195,7 +195,7 @@ class _Guard:
         return _op("less_equal", _AT, self._accesses)
 
     def _statement(self, statement: Statement) -> tuple[list[Statement], list[Statement] | None]:
-        """The statement's new text and, if it is an access, the arm that runs when its page is present."""
+        """The statement's new text and, if it is an access, that text again, for what follows to join."""
         match statement:
             case If(condition, then, otherwise):
                 return [If(condition, self.block(then), self.block(otherwise))], None
@@ -215,15 +215,21 @@ class _Guard:
         array, place = element.array, element.column
         if element.row is not None:
             place = _op("add", _op("multiply", element.row, array.field("columns")), place)
-        hit: list[Statement] = [Assign(_AT, _int(0)), action]
-        miss: list[Statement] = [Assign(_STOP, _int(self._accesses)), Assign(_AT, _int(_STOPPED))]
+        miss: list[Statement] = [
+            Assign(_STOP, _int(self._accesses)),
+            Assign(_AT, _int(_STOPPED)),
+            Jump("return"),
+        ]
         slot = _op("and", _PAGE, _op("subtract", _TABLE.field("columns"), 1))
-        return [
+        text: list[Statement] = [
             Assign(_PLACE, _op("add", array.field("data"), place)),
             Assign(_PAGE, _op("shift_right", _PLACE, _page_bits(element))),
             Assign(_ENTRY, _element(_TABLE, slot)),
-            If(_op("equal", _op("shift_right", _ENTRY, FRAME_BITS), _PAGE), hit, miss),
-        ], hit
+            If(_op("not_equal", _op("shift_right", _ENTRY, FRAME_BITS), _PAGE), miss, []),
+            Assign(_AT, _int(0)),
+            action,
+        ]
+        return text, text
 
 
 def _page_bits(element: Element) -> Expression:

@@ -9,7 +9,7 @@ Every array has its home in main memory, and a length that is a multiple of 16 b
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterator, Awaitable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,6 +62,9 @@ class Code:
     rare: tuple[Kernel, ...] = ()
     """Those that work on arrays in main memory now and then. They take turns in one overlay."""
 
+    def __iter__(self) -> Iterator[Kernel]:
+        return iter((*self.streaming, *self.indexing, *self.rare))
+
     def __add__(self, other: Code) -> Code:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return Code(*(tuple(dict.fromkeys(mine + theirs)) for mine, theirs in pairs))
@@ -72,7 +75,7 @@ class Workspace:
 
     def __init__(self, unit: Unit, memory: MainMemory, code: Code, simd: bool) -> None:
         self.unit, self._memory = unit, memory
-        every = (*code.streaming, *code.indexing, *code.rare, copy_numbers)
+        every = (*code, copy_numbers)
         self._lowered = {each: each if simd else each.with_options(simd=False) for each in every}
         self.page_misses = 0
 

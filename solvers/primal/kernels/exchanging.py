@@ -17,15 +17,9 @@ from solvers.primal.fields import (
     WORKING_COST,
 )
 from solvers.primal.kernels.ratios import side_of
+from solvers.sparse.workspace import GRAIN
 
 GOLDEN_RATIO = 0.6180339887498949
-SAME_REFERENCE = -1.0
-
-
-@kernel(unroll=2)
-def advance(values: Vector, column: Vector, change: float) -> None:
-    for i in range(len(values)):
-        values[i] -= change * column[i]
 
 
 @kernel
@@ -44,32 +38,35 @@ def _take_in(rows: Matrix, i: int, variables: Matrix, j: int, number: int) -> No
     variables[VALUE, j], variables[SIDE, j], variables[IS_BASIC, j] = 0.0, STUCK, 1.0
 
 
+@kernel
+def rest(variables: Matrix, j: int, value: float, side: float) -> None:
+    """Leave a variable nonbasic."""
+    variables[VALUE, j], variables[SIDE, j], variables[IS_BASIC, j] = value, side, 0.0
+
+
 @kernel(simd=False, unroll=1)
-def seat(
+def exchange(
     rows: Matrix,
-    i: int,
-    variables: Matrix,
-    j: int,
-    number: int,
+    coming: Matrix,
+    going: Matrix,
+    position: int,
+    entering: int,
+    leaving: int,
     change: float,
+    last_value: float,
+    side: float,
     cost_share: float,
     perturbation: float,
-) -> float:
-    """Make a variable basic at position `i`, and return the reference of the one that was there."""
-    reference = rows[REFERENCE, i]
-    _take_in(rows, i, variables, j, number)
+) -> None:
+    """Each matrix is the part `around` its index: the position, and the entering and the leaving variable."""
+    i = position % GRAIN
+    rest(going, leaving % GRAIN, last_value, side)
+    going[REFERENCE, leaving % GRAIN] = rows[REFERENCE, i]
+    _take_in(rows, i, coming, entering % GRAIN, entering)
     value = rows[VALUE, i] + change
     floor, ceiling = widened_bounds(rows, i, perturbation)
     rows[VALUE, i], rows[FLOOR, i], rows[CEILING, i] = value, min(floor, value), max(ceiling, value)
     rows[WORKING_COST, i] = cost_share * rows[COST, i]
-    return reference
-
-
-@kernel
-def unseat(variables: Matrix, j: int, value: float, side: float, reference: float) -> None:
-    variables[VALUE, j], variables[SIDE, j], variables[IS_BASIC, j] = value, side, 0.0
-    if reference != SAME_REFERENCE:
-        variables[REFERENCE, j] = reference
 
 
 @kernel

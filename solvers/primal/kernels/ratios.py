@@ -68,9 +68,19 @@ def measure_column(
 
 @kernel(unroll=1)
 def best_row(
-    rows: Matrix, column: Vector, direction: float, step: float, least_pivot: float, best: float, sized: bool
-) -> tuple[float, int]:
-    """Second pass: of the rows that block within `step`, the one with the largest pivot or the lowest number."""
+    rows: Matrix,
+    column: Vector,
+    direction: float,
+    step: float,
+    least_pivot: float,
+    cost_share: float,
+    best: float,
+    sized: bool,
+) -> tuple[float, int, int, float, float, float, float]:
+    """Second pass: of the rows that block within `step`, the one with the largest pivot or the lowest number.
+
+    Return its key and place, its variable and the step, and that variable's last value, side and change in cost.
+    """
     chosen, reach = -1, step * (1.0 + 1e-15)
     for i in range(len(column)):
         size = abs(column[i])
@@ -79,18 +89,12 @@ def best_row(
             key = rank if _room(rows, i, direction * column[i]) <= reach * size else 0.0
             if key > best:
                 best, chosen = key, i
-    return best, chosen
-
-
-@kernel
-def describe_row(
-    rows: Matrix, column: Vector, i: int, direction: float, cost_share: float
-) -> tuple[int, float, float, float, float, float]:
-    """The leaving variable, the step, how far it moves, its last value and side, and the change in its cost."""
-    rate = direction * column[i]
-    room, value = max(_room(rows, i, rate), 0.0), rows[VALUE, i]
+    if chosen < 0:
+        return best, chosen, 0, 0.0, 0.0, 0.0, 0.0
+    rate, value = direction * column[chosen], rows[VALUE, chosen]
+    room = max(_room(rows, chosen, rate), 0.0)
     if room > 0.0:
-        value = rows[FLOOR, i] if rate > 0.0 else rows[CEILING, i]
-    side = side_of(value, rows[LOWER, i], rows[UPPER, i])
-    cost_change = cost_share * rows[COST, i] - rows[WORKING_COST, i]
-    return int(rows[NUMBER, i]), room / abs(rate), room, value, side, cost_change
+        value = rows[FLOOR, chosen] if rate > 0.0 else rows[CEILING, chosen]
+    side = side_of(value, rows[LOWER, chosen], rows[UPPER, chosen])
+    cost_change = cost_share * rows[COST, chosen] - rows[WORKING_COST, chosen]
+    return best, chosen, int(rows[NUMBER, chosen]), room / abs(rate), value, side, cost_change

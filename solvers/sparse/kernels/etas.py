@@ -91,13 +91,12 @@ def gather(x: Vector, words: IntVector, numbers: Vector, total: float) -> float:
 
 
 @kernel(unroll=2)
-def drop_noise(x: Vector) -> int:
-    """Zero what counts as zero, and count the rest."""
+def subtract_and_count(values: Vector, column: Vector, multiple: float) -> int:
+    """Subtract a multiple of a column, and count the entries that its eta will have."""
     count = 0
-    for i in range(len(x)):
-        value = x[i]
-        x[i] = 0.0 if abs(value) <= NOISE else value
-        count += 0 if abs(value) <= NOISE else 1
+    for i in range(len(column)):
+        values[i] -= multiple * column[i]
+        count += 1 if abs(column[i]) > NOISE else 0
     return count
 
 
@@ -109,7 +108,7 @@ def pack_eta(
     if first == 0:
         set_entry(words, numbers, 0, pivot, length, 1.0 / x[pivot])
     for k in range(int(first == 0), len(numbers) >> 1):
-        while x[i] == 0.0 or i == pivot:
+        while not abs(x[i]) > NOISE or i == pivot:
             i += 1
         set_entry(words, numbers, k, i, -(first + k), x[i])
         i += 1

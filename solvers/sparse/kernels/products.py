@@ -5,6 +5,7 @@ A call sees some columns, with the `ends` of their entries, and a piece of the e
 """
 
 from cellsim.kernels import IntVector, Vector, kernel
+from solvers.sparse.kernels.etas import make_unit
 
 BLOCK = 4
 """The adjacent rows that blocked storage keeps together, zeros included."""
@@ -88,8 +89,10 @@ def subtract_columns(
     return len(ends), start
 
 
-@kernel(simd=False, unroll=1)
+@kernel
 def place_entries(x: Vector, rows: IntVector, values: Vector, start: int, stop: int) -> None:
-    """Put in `x` the entries from `start` to `stop`, as far as the piece has them."""
+    """Put in `x` the entries from `start` to `stop`, as far as the piece has them. The first piece clears it."""
+    if start >= 0:
+        make_unit(x, -1)
     for e in range(max(start, 0), min(stop, len(rows))):
         x[rows[e]] = values[e]

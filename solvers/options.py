@@ -20,7 +20,7 @@ CHOICES = {
     "protocol": ("direct", "mailbox"),
     "residency": ("auto", "resident", "stream"),
     "storage": ("columns", "blocked"),
-    "invert_on": ("own-spe", "ppe", "shared"),
+    "invert_on": ("ppe", "own-spe", "shared"),
     "managers_on": ("ppe", "one-spe", "own-spes", "shared"),
     "form": ("primal", "dual"),
     "mailboxes": ("mapped", "syscall"),

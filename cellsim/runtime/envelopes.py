@@ -67,24 +67,26 @@ class Codec:
     def __init__(self) -> None:
         self._kinds: dict[type, int] = {}
         self._readers: list[Callable[[Iterator[float]], Any]] = []
-        self._references: dict[float, Buffer] = {}
+        self._references: dict[float, list[Buffer]] = {}
+        """By its word, a buffer once for each receiver that has yet to read that."""
         self._handles = count(1.0)
 
-    def encode(self, content: tuple[Any, ...]) -> tuple[int, list[float], list[Buffer]]:
-        """Its kind, from 1; its words, good for one `decode`; and the buffers that it refers to."""
+    def encode(self, content: tuple[Any, ...], receivers: int) -> tuple[int, list[float], list[Buffer]]:
+        """Its kind, from 1; its words, good for one `decode` by each receiver; and the buffers that it refers to."""
         kind = self._kinds.get(type(content)) or self._learn(type(content))
         words: list[float] = []
-        buffers: list[Buffer] = []
+        buffers: dict[float, Buffer] = {}
         self._write(content, words, buffers)
+        self._references |= {word: [buffer] * receivers for word, buffer in buffers.items() if receivers}
         if len(words) > FIELDS:
             name = type(content).__name__
             raise ProgramError(f"a message has at most {FIELDS} fields, but {name} has {len(words)}")
-        return kind, words + [0.0] * (FIELDS - len(words)), buffers
+        return kind, words + [0.0] * (FIELDS - len(words)), list(buffers.values())
 
     def decode(self, kind: int, words: Words) -> Any:
         return self._readers[kind - 1](iter(words))
 
-    def _write(self, content: tuple[Any, ...], words: list[float], buffers: list[Buffer]) -> None:
+    def _write(self, content: tuple[Any, ...], words: list[float], buffers: dict[float, Buffer]) -> None:
         for value in content:
             if isinstance(value, tuple):
                 self._write(value, words, buffers)
@@ -92,10 +94,14 @@ class Codec:
                 if value.owner != "memory":
                     raise ProgramError(f"a message's body must be in main memory, unlike {value!r}")
                 words.append(next(self._handles))
-                self._references[words[-1]] = value
-                buffers.append(value)
+                buffers[words[-1]] = value
             else:
                 words.append(float(value))
+
+    def _resolve(self, words: Iterator[float]) -> Buffer:
+        word = next(words)
+        copies = self._references[word]
+        return copies.pop() if len(copies) > 1 else self._references.pop(word)[0]
 
     def _learn(self, kind: type) -> int:
         if not hasattr(kind, "_fields"):
@@ -107,7 +113,7 @@ class Codec:
         if kind in (int, float, bool):
             return lambda words: kind(next(words))
         if kind is Buffer:
-            return lambda words: self._references.pop(next(words))
+            return self._resolve
         if not hasattr(kind, "_fields"):
             raise ProgramError(f"a message's fields are numbers, buffers or NamedTuples of them, not {kind}")
         parts = [self._reader(part) for part in get_type_hints(kind).values()]

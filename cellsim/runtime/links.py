@@ -89,6 +89,9 @@ class Station:
         lines = wiring.first_lines
         self.links = [Link(peer, lines[number][peer], lines[peer][number]) for peer in range(len(lines))]
         self.receipts = 0
+        self.looked_at = -1
+        """The cycle at which it last finished reading its inbox."""
+        self.busy, self.waiting = unit.phase("messages"), unit.phase("waiting")
         owner = unit if isinstance(unit, Spe) else wiring.memory
         inbox = wiring.inboxes[number]
         self._inbox, self._numbers = list(inbox), inbox[:, 0:1]
@@ -117,10 +120,12 @@ class Station:
 
     async def collect(self, wait: bool) -> None:
         """Deliver all that has come. With `wait`, first wait until something has."""
-        await self._read_inbox(wait)
-        for link in self.links:
-            if link.received - link.reported >= RECEIPT_INTERVAL and link.peer != self.number:
-                await self._send_receipt(link)
+        for link in await self._read_inbox(wait):
+            if link.released - link.reported >= RECEIPT_INTERVAL:
+                self.receipts += 1
+                with self.busy:
+                    await self.post(link, 0, _RECEIPT)
+        self.looked_at = self.unit.now
 
     def release(self, link: Link, number: int) -> None:
         """The receiver of a message has finished with it."""
@@ -131,25 +136,21 @@ class Station:
     async def close(self) -> None:
         """See the last envelopes off."""
 
-    async def _send_receipt(self, link: Link) -> None:
-        if link.released - link.reported >= RECEIPT_INTERVAL:
-            self.receipts += 1
-            await self.post(link, 0, _RECEIPT)
-
-    async def _read_inbox(self, wait: bool) -> None:
+    async def _read_inbox(self, wait: bool) -> list[Link]:
+        """Return the links on which something has come."""
         unit = self.unit
-        with unit.phase("waiting" if wait else "messages"):
+        with self.waiting if wait else self.busy:
             numbers = await unit.spin(self._numbers, self._seen if wait else None)
         if numbers == self._seen:
-            return
-        with unit.phase("messages"):
-            for link, number in zip(self.links, numbers, strict=True):
-                if number > link.received:
-                    newest = await unit.run(unseal, self._inbox[link.peer])
-                    while link.received + 1 < newest[0]:
-                        self._accept(link, await self._read_filed(link.next_in))
-                    self._accept(link, newest)
-        self._seen = numbers
+            return []
+        self._seen, news = numbers, [link for link in self.links if numbers[link.peer] > link.received]
+        with self.busy:
+            for link in news:
+                newest = await unit.run(unseal, self._inbox[link.peer])
+                while link.received + 1 < newest[0]:
+                    self._accept(link, await self._read_filed(link.next_in))
+                self._accept(link, newest)
+        return news
 
     def _accept(self, link: Link, words: Words) -> None:
         link.received += 1

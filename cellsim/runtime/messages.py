@@ -153,7 +153,7 @@ class _Host:
             return
         unit, dues = self._unit, [held[0][0] for held in self._delayed.values() if held]
         if wait and dues:
-            with unit.phase("waiting"):
+            with self._station.waiting:
                 while unit.now < min(dues):
                     await unit.run(_pass_time, min(dues) - unit.now)
         await self._station.collect(wait and not dues)

@@ -117,16 +117,15 @@ class Port:
     async def send(self, to: str | Iterable[str], content: tuple[Any, ...]) -> Loan:
         """Send a named tuple to one role or several. The puts that fill its buffers must have finished."""
         directory, station, loan = self._directory, self._station, Loan()
-        bodies: list[Buffer] = []
-        with self.unit.phase("messages"):
-            for receiver in (to,) if isinstance(to, str) else to:
-                number, place = directory.address(receiver)
-                kind, fields, bodies = directory.codec.encode(content)
+        addresses = [directory.address(name) for name in ((to,) if isinstance(to, str) else to)]
+        kind, fields, bodies = directory.codec.encode(content, len(addresses))
+        with station.busy:
+            for number, place in addresses:
                 link = station.links[place]
                 await station.post(link, route(kind, bool(bodies), self._number, number), fields)
                 loan.append((link, link.sent))
-                directory.counts.messages += 1
-                directory.counts.message_bytes += LINE + sum([body.nbytes for body in bodies])
+        directory.counts.messages += len(addresses)
+        directory.counts.message_bytes += len(addresses) * (LINE + sum([body.nbytes for body in bodies]))
         for body in bodies:
             if (block := self._blank.pop(body.address, None)) is not None:
                 self._blocks[block.nbytes].lend(block, loan)
@@ -143,8 +142,11 @@ class Port:
     async def poll(self, *kinds: type) -> Message | None:
         """As `receive`, but None if no such message has come."""
         if (place := self._find(kinds)) is None:
-            await END_OF_TURN
-            place = self._find(kinds)
+            if self._station.looked_at == self.unit.now:
+                self._station.looked_at = -1  # that look will do for one probe
+            else:
+                await END_OF_TURN
+                place = self._find(kinds)
         return None if place is None else self._queue.pop(place)
 
     def release(self, message: Message) -> None:

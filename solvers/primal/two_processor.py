@@ -1,4 +1,4 @@
-"""`--method two-processor`, by Bixby and Schwabacher: one unit iterates while another inverts without pause."""
+"""`--method two-processor`, by Bixby and Schwabacher: one unit iterates while another inverts."""
 
 from __future__ import annotations
 

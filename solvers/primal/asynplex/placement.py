@@ -14,11 +14,9 @@ INVERTER, COLUMN_MANAGER, BASIS_MANAGER = (
     "basis change manager",
 )
 
-_INVERT_SPES = {"own-spe": 1, "ppe": 0, "shared": 0}
+_INVERT_SPES = {"ppe": 0, "own-spe": 1, "shared": 0}
 _MANAGER_SPES = {"ppe": 0, "one-spe": 1, "own-spes": 2, "shared": 0}
 """The SPEs that each choice takes beside those of the iteration processes. The first is preferred."""
-_SPES_FOR_OWN_INVERTER = 4
-"""With fewer, an SPE is better spent on iterating."""
 
 
 @dataclass(frozen=True)
@@ -56,11 +54,9 @@ class Placement:
 def place(given: Mapping[str, Any], most: int) -> dict[str, Any]:
     """`spes` and the options of a placement, from those that were given and the machine's `most` SPEs."""
     spes = given.get("spes", None if "iteration_processes" in given else most)
-    few = spes is not None and spes < _SPES_FOR_OWN_INVERTER
-    inverters = sorted(_INVERT_SPES, key=lambda choice: few and choice != "ppe")
     possible = [
         Placement(count, invert_on, managers_on)
-        for invert_on in ([given["invert_on"]] if "invert_on" in given else inverters)
+        for invert_on in ([given["invert_on"]] if "invert_on" in given else _INVERT_SPES)
         for managers_on in ([given["managers_on"]] if "managers_on" in given else _MANAGER_SPES)
         for count in (
             [given["iteration_processes"]] if "iteration_processes" in given else range(1, most + 1)

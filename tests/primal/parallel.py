@@ -1,14 +1,17 @@
-"""Solves whose messages are delayed at random, for the tests and for the longer run in the benchmarks."""
+"""What the tests of the parallel methods share. The benchmarks run more seeds of `delayed_run`."""
 
+import itertools
 import math
 import random
 
 import numpy as np
 
-from cellsim.chip import Chip
+from cellsim.chip import Chip, Listener
 from cellsim.runtime.messages import Delay
 from solvers.options import Options
+from solvers.primal.simplex import Simplex
 from solvers.solving import solve_on_chip
+from solvers.sparse.inverting import Inverter
 from tests.oracle import highs_solve, make_problem, random_problem
 
 
@@ -51,3 +54,39 @@ def delayed_run(seed):
         pricing=choice(["devex", "devex", "dantzig", "bland"]),
     )
     return problem, result
+
+
+def spoil_inversions(monkeypatch, first):
+    """From the `first` INVERT on, until a repair is made, show the inverter a basis with a column twice."""
+    build, repair, calls = Inverter.build, Simplex.repair, itertools.count(1)
+
+    async def spoiled(self, basic, into):
+        space, matrix = self._space, self._matrix
+        listed = [await space.load(basic, position) for position in range(matrix.size)]
+        structural = [position for position, variable in enumerate(listed) if variable < matrix.structurals]
+        if next(calls) >= first and len(structural) > 1:
+            basic = space.alloc("spoiled basis", len(basic), np.int32)
+            listed[structural[0]] = listed[structural[1]]
+            for position, variable in enumerate(listed):
+                await space.unit.store(basic, position, variable)
+        return await build(self, basic, into)
+
+    async def repair_once(self, repairs):
+        monkeypatch.setattr(Inverter, "build", build)
+        await repair(self, repairs)
+
+    monkeypatch.setattr(Inverter, "build", spoiled)
+    monkeypatch.setattr(Simplex, "repair", repair_once)
+
+
+class Events(Listener):
+    """The kernels and phases of a run, each as (unit, name, start, end)."""
+
+    def __init__(self):
+        self.kernels, self.phases = [], []
+
+    def kernel(self, *event):
+        self.kernels.append(event)
+
+    def phase(self, *event):
+        self.phases.append(event)

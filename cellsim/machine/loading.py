@@ -85,8 +85,10 @@ def _parse(path: Path) -> dict[str, Any]:
     if len(data) > _LARGEST_FILE:
         raise InputError(f"{path}: larger than 1 MiB, so not a machine file")
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    # Keys and values are ASCII, so a byte of a legacy code page can only be in a comment, or an error anyway.
-    text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    try:
+        text = data.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeError:  # keys and values are ASCII, so any code page reads them alike
+        text = data.decode("latin-1")
     if "\0" in text:
         raise InputError(f"{path}: holds NUL bytes; save it as UTF-8 text")
     try:

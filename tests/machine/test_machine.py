@@ -11,7 +11,7 @@ FILE = '# Café\nformat = "1"\npreset =\xa0"ps3"\n\n[memory]\nbandwidth = 12.8\n
 
 def test_a_file_changes_its_preset_and_settings_change_the_file(tmp_path):
     path = tmp_path / "slow.toml"
-    path.write_text(FILE)
+    path.write_text(FILE, "utf-8")
     machine = load_machine(path, {"chip.spes": "4"})
     assert (machine.chip.clock, machine.memory.bandwidth, machine.chip.spes) == (3.192, 12.8, 4)
 

@@ -43,6 +43,11 @@ def cut_below(span: range, longest: int, multiple: int) -> list[range]:
     return cut(span, -(-len(span) // (longest // multiple * multiple)), multiple)
 
 
+def records_footprint(members: int, words: int) -> int:
+    """The bytes of the team's buffers and of the entering and leaving records."""
+    return member_footprint(members, words) + 2 * round_up(4 * words, LINE)
+
+
 @dataclass(frozen=True)
 class Layout:
     """Where the data of one precision lives. What is not resident stays in main memory and is streamed."""
@@ -83,8 +88,8 @@ class Layout:
         return cut(range(self.width), self.members, self.multiple(self.width // self.members))
 
     @property
-    def record_length(self) -> int:
-        return round_up(HELD + self.block, self.quad)
+    def record_words(self) -> int:
+        return round_up(HELD + self.block, self.quad) * self.itemsize // 4
 
     @property
     def list_length(self) -> int:
@@ -130,13 +135,9 @@ class Layout:
     @property
     def footprint(self) -> int:
         """The bytes that the fullest SPE needs for data."""
-        record_words = (
-            2 * self.record_length
-        )  # reckoned in doubles, since a mixed solve has one size for both
         return (
             Stream.footprint(self.buffers, self.buffer_size, self.list_length)
-            + member_footprint(self.members, record_words)
-            + 2 * round_up(4 * record_words, LINE)
+            + records_footprint(self.members, self.record_words)
             + round_up(8 * self.block, LINE)
             + self._arrays(1, self.panel_size)
             + self._arrays(self.width, self.resident_rows)

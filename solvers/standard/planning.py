@@ -4,20 +4,32 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from cellsim.errors import InputError
 from cellsim.runtime.transfers import LINE, QUADWORD, round_up
 from solvers.standard.fields import HELD
-from solvers.standard.layout import Layout
+from solvers.standard.layout import Layout, records_footprint
 from solvers.standard.settings import STRETCH, Precision, Settings
 
 LARGEST_BLOCK = STRETCH
 """A refresh applies what is held back, so a larger block would never fill."""
+_RESIDENT_BLOCK = 4
+_STREAMED_BLOCK: dict[Precision, int] = {np.float64: 16, np.float32: 32}
 _RESIDENT_BUFFER = 4096
 _SMALL_BUFFER = 16384
 _LARGE_BUFFER = 65536
 _NARROWEST_RESIDENT_PANEL = 64
 _WIDEST_STREAMED_PANEL = 1024
 _MOST_SPES_SUGGESTED = 4096
+
+
+def plan_stages(shape: tuple[int, int], settings: Settings, free: int) -> list[Layout]:
+    """A layout for each precision. All stages use records of one size, the largest that any needs."""
+    if len(settings.stages) > 1:
+        longest = HELD + min(settings.block or _STREAMED_BLOCK[np.float32], LARGEST_BLOCK)
+        free -= records_footprint(0, 2 * round_up(longest, 4))
+    return [plan(shape, precision, settings, free) for precision in settings.stages]
 
 
 def plan(shape: tuple[int, int], precision: Precision, settings: Settings, free: int) -> Layout:
@@ -62,7 +74,7 @@ def _wanted_block(layout: Layout, settings: Settings, *, resident: bool) -> int:
         return min(settings.block, LARGEST_BLOCK)
     if settings.by_mailbox:
         return 1
-    enough = 4 if resident else 16 * (8 // layout.itemsize)
+    enough = _RESIDENT_BLOCK if resident else _STREAMED_BLOCK[layout.precision]
     return max(1, min(enough, layout.height // 4, layout.width // 4))
 
 

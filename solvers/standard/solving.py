@@ -16,7 +16,7 @@ from solvers.standard.fields import MOST_VARIABLES, ROW_FIELDS
 from solvers.standard.image import read_answer, tableau_bytes, write_image
 from solvers.standard.layout import padded_shape
 from solvers.standard.member import Stage
-from solvers.standard.planning import plan
+from solvers.standard.planning import plan_stages
 from solvers.standard.programs import RUNTIME_KERNELS, Ending, Solve, lowered_kernels, spe_kernels
 from solvers.standard.settings import Settings
 
@@ -55,8 +55,8 @@ def solve_scaled(scaled: Scaled, options: object, chip: Chip, progress: Progress
     settings = Settings.of(options)
     shape = padded_shape(scaled.shape, settings.stages)
     free = _free_for_data(chip.machine, settings) if settings.spes else 0
-    layouts = [plan(shape, precision, settings, free) for precision in settings.stages]
-    words = max(layout.record_length * layout.itemsize // 4 for layout in layouts)
+    layouts = plan_stages(shape, settings, free)
+    words = max(layout.record_words for layout in layouts)
     code = lowered_kernels(settings)
     stages = [Stage(settings, write_image(chip, scaled, layout, settings), code, words) for layout in layouts]
 

@@ -1,7 +1,12 @@
+from bisect import bisect_left
+
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from cellsim import InputError
+from solvers import solve
 from solvers.options import Options
 from solvers.standard.layout import padded_shape
 from solvers.standard.planning import plan
@@ -32,3 +37,19 @@ def test_any_shape_gets_a_layout_that_fits_and_covers_it(shape, precision, free,
     assert [column for columns in layout.column_ranges for column in columns] == list(range(width))
     assert max(map(len, layout.row_ranges)) == len(layout.row_ranges[0])
     assert max(map(len, layout.column_ranges)) == len(layout.column_ranges[0])
+
+
+@pytest.mark.parametrize(("precision", "spes"), [("double", 1), ("single", 3), ("mixed", 1), ("mixed", 2)])
+def test_a_layout_that_just_fits_does_not_overflow_the_local_store(precision, spes):
+    def options(lines):
+        return {"precision": precision, "spes": spes, "parameters": {"spe.local_store": 128 * lines}}
+
+    def is_resident(lines):
+        try:
+            return bool(solve("dense:40x60", residency="resident", max_iterations=0, **options(lines)))
+        except InputError:
+            return False
+
+    least = bisect_left(range(2048), True, lo=128, key=is_resident)
+    assert solve("dense:40x60", **options(least)).layouts[-1]["streamed_rows"] == 0
+    assert solve("dense:40x60", **options(least - 1)).layouts[-1]["streamed_rows"] > 0

@@ -72,7 +72,7 @@ class Codec:
         self._handles = count(1.0)
 
     def encode(self, content: tuple[Any, ...], receivers: int) -> tuple[int, list[float], list[Buffer]]:
-        """Its kind, from 1; its words, good for one `decode` by each receiver; and the buffers that it refers to."""
+        """Its kind, from 1; its words, good for one `decode` by each receiver; and its buffers."""
         kind = self._kinds.get(type(content)) or self._learn(type(content))
         words: list[float] = []
         buffers: dict[float, Buffer] = {}

@@ -62,7 +62,8 @@ class Inverses:
     async def install_newest(self, least: int = 0) -> None:
         """Change to the newest inverse that has come, keeping the etas of the pivots since its basis.
 
-        One that is ahead of this unit's basis must wait, and one that is singular or older than `least` is of no use.
+        One that is ahead of this unit's basis must wait. One that is singular, or older than `least`,
+        is of no use.
         """
         port, newest = self._port, None
         while message := await port.poll(NewInverse):
@@ -83,7 +84,7 @@ class Inverses:
             await self._install(newest)
 
     async def wait_for(self, version: int) -> None:
-        """Install the inverse of `version` or a later one, unless that of the present basis proves singular."""
+        """Install the inverse of `version` or a later one, unless that basis proves singular."""
         await self.install_newest(version)
         while self.installed < version and not (
             self._arrived and self._arrived[0].content.version == version

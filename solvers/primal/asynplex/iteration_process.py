@@ -37,7 +37,8 @@ from solvers.sparse.workspace import padded
 
 GROUPS_PER_ROW = 3
 """CHUZC divides the columns into so many groups for each candidate that it is to find."""
-KEPT_SHARE = 0.0
+KEPT_SHARE = 0.25
+"""Under Devex, a stale candidate is given up once its score falls below this share of its first."""
 
 
 @dataclass
@@ -66,10 +67,13 @@ class IterationProcess(Sequential):
         self.verdict: Verdict | None = None
         self._port, self._table, self._others = port, table, others
         self._replica = Replica(port, simplex, self.referee, self.inverses, others)
+        self._sides = simplex.variables[fields.SIDE]
+        self._devex = simplex.image.settings.pricing == "devex"
         self._drifted_at = -1
+        """The last basis at which it found the updated prices inaccurate."""
 
     async def run(self, first: bool) -> None:
-        """The `first` process makes basis 0 and prices it (2-5). The others begin by asking for a candidate."""
+        """The `first` process makes basis 0 and prices it (2-5). The others ask for a candidate."""
         port, replica = self._port, self._replica
         try:
             if first:
@@ -92,7 +96,7 @@ class IterationProcess(Sequential):
         counts.candidates += 1
         while await replica.apply_change(wait=replica.basis < column.basis):  # 10-12, I2
             pass
-        await self.inverses.install_newest()  # 7-9, I1
+        await self.inverses.install_newest()  # 7-9, I1; second, as it may be of a basis just reached
         if await self._can_move(column):
             await simplex.ftran(variable)  # 13-14
             await self._catch_up(column, wait=False)  # 15-18, I3
@@ -119,9 +123,7 @@ class IterationProcess(Sequential):
         if self._replica.restarted > column.basis:
             return False
         with self._port.unit.phase("CHUZR"):
-            side = await self.simplex.space.load(
-                self.simplex.variables[fields.SIDE], column.candidate.variable
-            )
+            side = await self.simplex.space.load(self._sides, column.candidate.variable)
         return side in (column.candidate.direction, fields.EITHER)
 
     async def _measure_if_attractive(self, column: Column) -> Measure | None:
@@ -130,12 +132,10 @@ class IterationProcess(Sequential):
             return None
         measure = await self.simplex.measure(candidate, rules, self.referee.slack)
         gain = -candidate.direction * measure.reduced_cost
-        if (
-            column.basis < self._replica.basis
-            and gain**2 / max(measure.weight, 1.0) < KEPT_SHARE * candidate.reduced_cost**2 / candidate.weight
-        ):
-            return None
-        return measure if gain > rules.optimality else None
+        first = candidate.reduced_cost
+        score, first_score = gain * gain / max(measure.weight, 1.0), first * first / candidate.weight
+        faded = self._devex and column.basis < self._replica.basis and score < KEPT_SHARE * first_score
+        return measure if gain > rules.optimality and not faded else None
 
     async def _offer(self) -> bool:
         await self._port.send(BASIS_MANAGER, Offer(self._replica.basis))  # 22, I5
@@ -193,16 +193,15 @@ class IterationProcess(Sequential):
     # What the listing leaves out.
 
     async def _review(self) -> None:
-        """No process has a candidate and this one has the newest prices, so it iterates as if it were alone."""
+        """No process has a candidate and this one has the newest prices, so it iterates as if alone."""
         simplex, referee = self.simplex, self.referee
         accepted = await self._offer()
         assert accepted, "nobody else has a candidate to offer"
         if candidate := await simplex.choose_column(referee.rules):
             self.candidate_counts.candidates += 1
             await simplex.ftran(candidate.variable)
-            await self._change_basis(
-                candidate, await simplex.measure(candidate, referee.rules, referee.slack)
-            )
+            measure = await simplex.measure(candidate, referee.rules, referee.slack)
+            await self._change_basis(candidate, measure)
         else:
             await self._end_stretch(End.ONLY_SMALL_PIVOTS if self._replica.small_pivots else End.NO_COLUMN)
 
@@ -223,12 +222,11 @@ class IterationProcess(Sequential):
         return self.inverses.singular or self._drifted_at > self._replica.restarted
 
     async def _end_stretch(self, end: End, candidate: Candidate | None = None) -> None:
-        """Give the verdict if it stands, and else refresh: with a fresh inverse, unless that is mere routine."""
+        """Give the verdict if it stands, and else refresh: with a fresh inverse, unless by routine."""
         self.counts.perturbations += end is End.STALL
         if status := self.referee.judge(end):
-            await self._finish(
-                Verdict(status, candidate.variable, candidate.direction) if candidate else Verdict(status)
-            )
+            ray = (candidate.variable, candidate.direction) if candidate else ()
+            await self._finish(Verdict(status, *ray))
         await self._replica.take_prices(announced=False)
         if end not in (End.STALE, End.STALL) or self._in_doubt:
             await self.invert()

@@ -7,7 +7,7 @@ only the maker of the latest change has them, and it hands them to the maker of 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import astuple, fields
+from dataclasses import asdict, astuple
 from typing import Any
 
 from cellsim.chip import Buffer
@@ -93,8 +93,8 @@ class Replica:
                     await space.copy(simplex.rows, change.rows)
                     await space.copy(simplex.variables, change.variables)
                     numbers = await read_numbers(space, change.referee)
-                for field, number in zip(fields(Referee), numbers, strict=True):
-                    setattr(self._referee, field.name, type(field.default)(number))
+                for (name, default), number in zip(asdict(Referee()).items(), numbers, strict=True):
+                    setattr(self._referee, name, type(default)(number))
                 self._inverses.version = change.version
                 await self._inverses.wait_for(change.installed)
         self._note(change)

@@ -10,11 +10,11 @@ import numpy as np
 from cellsim.chip import Buffer, Chip
 from cellsim.errors import InputError
 from cellsim.machine import Machine
+from cellsim.runtime.workspace import padded
 from solvers.lp import Answer, Scaled
 from solvers.lp.matrix import Floats
 from solvers.primal import fields as field
 from solvers.sparse.matrix import MatrixImage, write_matrix
-from solvers.sparse.workspace import padded
 
 _FARTHEST_START = 1e6
 """A variable whose nearer bound is farther off than this starts at zero, where its value costs no digits."""

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
 from cellsim.chip import Chip, Ppe, Unit
+from cellsim.runtime.workspace import compile_ahead, open_workspace
 from solvers.lp import Scaled
 from solvers.outcome import Outcome, Progress
 from solvers.primal.choices import FLIP, Candidate, Measure, Pivot, Refusal
@@ -13,7 +14,6 @@ from solvers.primal.image import Verdict, read_answer, refuse_if_too_large, writ
 from solvers.primal.referee import End, Referee
 from solvers.primal.simplex import Simplex, simplex_code
 from solvers.sparse.inverting import INVERT_CODE, InverseStore, Inverter
-from solvers.sparse.workspace import open_workspace
 
 __all__ = ["refuse_if_too_large", "solve_scaled"]
 
@@ -135,6 +135,9 @@ def solve_scaled(scaled: Scaled, options: object, chip: Chip, progress: Progress
     """Solve on a fresh `chip`."""
     image = write_image(chip, scaled, options)
     settings, state = image.settings, write_state(chip, image)
+    code = simplex_code(image) + INVERT_CODE
+    if settings.spes:
+        compile_ahead(code, chip.machine, simd=settings.simd)
     pivots: list[tuple[int, int]] = []
 
     def on_pivot(pivot: Pivot) -> None:
@@ -143,7 +146,6 @@ def solve_scaled(scaled: Scaled, options: object, chip: Chip, progress: Progress
             progress(len(pivots))
 
     async def iterate(unit: Unit) -> tuple[Verdict, Counts]:
-        code = simplex_code(image) + INVERT_CODE
         space = open_workspace(unit, chip.memory, code, image.matrix.size, simd=settings.simd)
         method = Sequential(await Simplex.open(space, image, state), settings.max_iterations, on_pivot)
         return await method.solve(), method.counts

@@ -10,6 +10,7 @@ import numpy as np
 
 from cellsim.chip import Buffer
 from cellsim.runtime import read, update, write
+from cellsim.runtime.workspace import GRAIN, Code, Workspace, around
 from solvers.primal import fields
 from solvers.primal.choices import FLIP, Candidate, Measure, Pivot, Refusal, Rules
 from solvers.primal.image import Image, State, Verdict
@@ -18,14 +19,13 @@ from solvers.primal.referee import Referee
 from solvers.sparse.factor import FACTOR_CODE, Factor
 from solvers.sparse.kernels.crashing import crash
 from solvers.sparse.matrix import Matrix, unit_vector
-from solvers.sparse.workspace import GRAIN, Code, Workspace, around
 
 DEVEX_ERROR = 9.0
 """A new reference framework begins when an updated weight proves to be so many times too large."""
 
 STEP_CODE = Code(
     streaming=(
-        *(pricing.best_column, pricing.apply_pivot_row, pricing.set_freedom, pricing.describe_price),
+        *(pricing.best_column, pricing.apply_pivot_row, pricing.set_freedom),
         *(ratios.describe_variable, ratios.measure_column, ratios.best_row),
         *(exchanging.exchange, exchanging.rest, exchanging.describe_evicted),
         *(exchanging.list_numbers, exchanging.fill, refreshing.snap_to_bounds, refreshing.take_values),
@@ -148,13 +148,6 @@ class Simplex:
                 if j >= 0:
                     candidate = Candidate(first + j, *found)
         return candidate
-
-    async def examine(self, variable: int, rules: Rules) -> Candidate | None:
-        """A variable as a candidate, unless at its present prices it has no gain."""
-        with self._phase("CHUZC"):
-            async for _, (prices,) in self.space.tiles(read(around(self.prices, variable))):
-                gain, *found = await self.space.run(pricing.describe_price, prices, variable % GRAIN)
-        return Candidate(variable, *found) if gain > rules.optimality else None
 
     async def pass_over(self, variable: int) -> None:
         """Keep a variable from being chosen until the prices are next computed afresh."""

@@ -6,15 +6,15 @@ import numpy as np
 
 from cellsim.chip import Buffer
 from cellsim.runtime import read, update, write
+from cellsim.runtime.workspace import Code, Workspace
 from solvers.sparse.inverting import Inverse
 from solvers.sparse.kernels.etas import (
     ENTRY_NUMBERS,
-    subtract_and_count,
     gather,
     pack_eta,
     scatter,
+    subtract_and_count,
 )
-from solvers.sparse.workspace import Code, Workspace
 
 FACTOR_CODE = Code(streaming=(subtract_and_count,), indexing=(scatter, gather, pack_eta))
 MOST_UPDATES = 100
@@ -35,7 +35,12 @@ class _File:
         self._parts = [(split, home[split:])] if split < len(home) else []
         if self._near and split:
             self._parts.insert(0, (0, self._near[:split]))
-            await self._space.copy(self._near[known:split], home[known:split])
+            if known < split:
+                await self._space.copy(self._near[known:split], home[known:split])
+
+    def room(self, start: int, stop: int) -> Buffer | None:
+        """The resident place for a part of the file, if all of that has one."""
+        return self._near[start:stop] if self._near and stop <= len(self._near) else None
 
     async def forwards(self, x: Buffer, start: int = 0) -> None:
         space, left, held = self._space, 0, 0.0
@@ -115,26 +120,33 @@ class Factor:
     async def update(self, column: Buffer, position: int, count: int) -> Buffer:
         """Put at `position` the variable whose FTRAN gave `column`, of `count` nonzeros. Return the new eta."""
         space, row = self._space, 0
-        eta = await self._extend(ENTRY_NUMBERS * count)
-        async for first, (piece,) in space.tiles(write(eta), beside=column):
+        eta, place = await self._extend(ENTRY_NUMBERS * count)
+        async for first, (piece,) in space.tiles(write(place), beside=column):
             entry = first // ENTRY_NUMBERS
             row = await space.run(
                 pack_eta, piece.view(np.int32), piece, entry, column, position, count - 1, row
             )
-        await self._updates.show(self._etas[: self._ends[-1]], self._ends[-2])
+        await self._file(eta, place)
         return eta
 
     async def append(self, eta: Buffer) -> None:
         """Follow an update that another unit has made."""
-        await self._space.copy(await self._extend(len(eta)), eta)
-        await self._updates.show(self._etas[: self._ends[-1]], self._ends[-2])
+        home, place = await self._extend(len(eta))
+        await self._space.copy(place, eta)
+        await self._file(home, place)
 
-    async def _extend(self, length: int) -> Buffer:
-        """Room for one more eta."""
+    async def _file(self, home: Buffer, place: Buffer) -> None:
+        """The newest eta has been written in `place`. Give its home, or else the resident part, a copy."""
+        await self._space.copy(home, place)
+        await self._updates.show(self._etas[: self._ends[-1]], self._ends[-2 if place is home else -1])
+
+    async def _extend(self, length: int) -> tuple[Buffer, Buffer]:
+        """Room for one more eta: its home, and where it is best written."""
         start = self._ends[-1]
         if start + length > len(self._etas):
             old, self._etas = self._etas, self._space.alloc("update etas", 4 * (start + length))
             await self._space.copy(self._etas[:start], old[:start])
         self._ends.append(start + length)
         self._spent += self.update_entries
-        return self._etas[start : start + length]
+        home = self._etas[start : start + length]
+        return home, self._updates.room(start, start + length) or home

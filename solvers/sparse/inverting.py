@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from cellsim.chip import Buffer
+from cellsim.runtime.workspace import Code, Workspace, padded
 from solvers.sparse.kernels import tables
 from solvers.sparse.kernels.etas import ENTRY_NUMBERS
 from solvers.sparse.kernels.filing import reverse_cycles, transpose, write_forward
 from solvers.sparse.kernels.markowitz import NO_ROOM, eliminate, list_nucleus
 from solvers.sparse.kernels.singletons import collect_basis, take_column_singletons, take_row_singletons
 from solvers.sparse.matrix import MatrixImage
-from solvers.sparse.workspace import Code, Workspace, padded
 
 INVERT_CODE = Code(
     rare=(

@@ -11,11 +11,11 @@ from cellsim.chip import Buffer, Chip
 from cellsim.kernels import Kernel
 from cellsim.runtime import read, write
 from cellsim.runtime.steps import Operand
+from cellsim.runtime.workspace import GRAIN, Code, Workspace, padded
 from solvers.lp import Scaled
 from solvers.lp.matrix import Floats, Integers
 from solvers.sparse.kernels.etas import make_unit
 from solvers.sparse.kernels.products import BLOCK, dot_blocks, dot_columns, place_entries, subtract_columns
-from solvers.sparse.workspace import GRAIN, Code, Workspace, padded
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class MatrixImage:
     @property
     def code(self) -> Code:
         """What a `Matrix` on this image runs."""
-        return Code((make_unit,), (place_entries, subtract_columns, _dot_kernel(self.priced)))
+        return Code((make_unit, _dot_kernel(self.priced)), (place_entries, subtract_columns))
 
 
 def write_matrix(chip: Chip, scaled: Scaled, storage: str = "columns") -> MatrixImage:
@@ -118,27 +118,37 @@ class Matrix:
         start = await space.load(storage.ends, variable - 1) if variable else 0
         stop = await space.load(storage.ends, variable)
         origin, rows, values = storage.entries(start, stop)
+        if not (near := space.reaches(x)):
+            await unit_vector(space, x)
         async for first, piece in space.tiles(rows, values, beside=x):
-            await space.run(place_entries, x, *piece, start - origin - first, stop - origin - first)
+            skipped = origin + first
+            await space.run(place_entries, x, *piece, start - skipped, stop - skipped, near and not first)
 
     async def price(self, x: Buffer, wanted: Buffer, products: Buffer) -> None:
         """products = x^T [A | I] where `wanted` is not zero, and zero elsewhere."""
-        await self._sweep(_dot_kernel(self._priced), self._priced, x, write(products), read(wanted))
+        await self._sweep(_dot_kernel(self._priced), self._priced, x, None, write(products), read(wanted))
 
     async def subtract(self, multiples: Buffer, x: Buffer) -> None:
         """x -= [A | I] multiples."""
-        await self._sweep(subtract_columns, self._columns, x, read(multiples))
+        await self._sweep(subtract_columns, self._columns, x, x, read(multiples))
 
-    async def _sweep(self, code: Kernel, storage: Columns, x: Buffer, *vectors: Operand) -> None:
-        """Run a kernel over tiles of the columns, and within each over pieces of their entries."""
+    async def _sweep(
+        self, code: Kernel, storage: Columns, x: Buffer, beside: Buffer | None, *vectors: Operand
+    ) -> None:
+        """Run a kernel over tiles of the columns, and within each over pieces of their entries.
+
+        If `x` is out of reach, a kernel that writes it (`beside`) is paged, and one that reads it has it gathered.
+        """
         space, start = self._space, 0
-        async for _, tile in space.tiles(*vectors, read(storage.ends), beside=x):
+        gathers = beside is None and not space.reaches(x)
+        async for _, tile in space.tiles(*vectors, read(storage.ends), beside=beside):
             ends, column = tile[-1], 0
             whole = len(ends) == len(storage.ends)
             stop = len(storage.rows) if whole else await space.unit.load(ends, len(ends) - 1)
             origin, rows, values = storage.entries(start, stop)
-            async for first, piece in space.tiles(rows, values, beside=x):
-                column, start = await space.run(code, *tile, *piece, x, origin + first, column, start)
+            async for first, piece in space.tiles(rows, values, beside=beside):
+                near = await space.gather(x, piece[0], storage.width) if gathers else x
+                column, start = await space.run(code, *tile, *piece, near, origin + first, column, start)
 
 
 async def unit_vector(space: Workspace, x: Buffer, one: int = -1) -> None:

@@ -1,6 +1,7 @@
 """UPDATE: take the step, and move variables into and out of the basis."""
 
 from cellsim.kernels import IntVector, Matrix, Vector, kernel
+from cellsim.runtime.workspace import GRAIN
 from solvers.primal.fields import (
     CEILING,
     COST,
@@ -17,7 +18,6 @@ from solvers.primal.fields import (
     WORKING_COST,
 )
 from solvers.primal.kernels.ratios import side_of
-from solvers.sparse.workspace import GRAIN
 
 GOLDEN_RATIO = 0.6180339887498949
 

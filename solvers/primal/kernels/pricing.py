@@ -60,10 +60,3 @@ def apply_pivot_row(
 @kernel
 def set_freedom(prices: Matrix, j: int, freedom: float) -> None:
     prices[FREEDOM, j] = freedom
-
-
-@kernel
-def describe_price(prices: Matrix, j: int) -> tuple[float, float, float]:
-    """The gain, the reduced cost and the weight."""
-    reduced = prices[REDUCED_COST, j]
-    return gain_of(reduced, prices[FREEDOM, j]), reduced, prices[WEIGHT, j]

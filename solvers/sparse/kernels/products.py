@@ -90,9 +90,9 @@ def subtract_columns(
 
 
 @kernel
-def place_entries(x: Vector, rows: IntVector, values: Vector, start: int, stop: int) -> None:
-    """Put in `x` the entries from `start` to `stop`, as far as the piece has them. The first piece clears it."""
-    if start >= 0:
+def place_entries(x: Vector, rows: IntVector, values: Vector, start: int, stop: int, clear: bool) -> None:
+    """Put in `x` the entries from `start` to `stop`, as far as the piece has them."""
+    if clear:
         make_unit(x, -1)
     for e in range(max(start, 0), min(stop, len(rows))):
         x[rows[e]] = values[e]

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from cellsim.chip import Buffer, Spe
-from cellsim.kernels import IntVector, Kernel, kernel
-from cellsim.runtime.transfers import LINE, get_block, put_block, round_up
-from solvers.sparse.resuming import FRAME_BITS, SAVE_AREA, resumable
+from cellsim.errors import ProgramError
+from cellsim.kernels import IntMatrix, IntVector, Kernel, kernel
+from cellsim.kernels.resuming import FRAME_BITS, SAVE_AREA, resumable
+from cellsim.runtime.transfers import LINE, QUADWORD, get_block, put_block, round_up
 
 LEAST_ROOM = 8192
 """The fewest bytes that a software cache can work in."""
+_LIST_LENGTH = 256
 _FRAMES = 1 << FRAME_BITS
 
 
@@ -21,6 +23,31 @@ _FRAMES = 1 << FRAME_BITS
 def empty_table(table: IntVector) -> None:
     for slot in range(len(table)):
         table[slot] = 0
+
+
+@kernel(unroll=1)
+def list_gather(elements: IntMatrix, indices: IntVector, group: int) -> None:
+    """List the aligned `group` of doubles around each index, and point the index at where it will land."""
+    for e in range(len(indices)):
+        within = indices[e] & group - 1
+        elements[e, 0], elements[e, 1] = 8 * group, 8 * (indices[e] - within)
+        indices[e] = group * e + within
+
+
+async def gather(spe: Spe, room: Buffer, vector: Buffer, indices: Buffer, width: int, tag: int) -> Buffer:
+    """Fetch by DMA lists `width` elements of a vector from each index, and renumber the indices to match."""
+    group, count = max(width, QUADWORD // 8), len(indices)
+    size = 8 * group * count
+    near, elements = (
+        room[:size].view(np.float64),
+        room[size : size + 8 * count].view(np.int32).reshape(count, 2),
+    )
+    await spe.run(list_gather, elements, indices, group)
+    for first in range(0, count, _LIST_LENGTH):
+        last = first + _LIST_LENGTH
+        await spe.get_list(near[group * first : group * last], vector, elements[first:last], tag)
+    await spe.wait(tag)
+    return near
 
 
 def bytes_of(buffer: Buffer) -> Buffer:
@@ -87,7 +114,9 @@ class Call:
                 await spe.store(table, slot, 0)
                 if written:
                     await spe.put(near, far, tag)
-            first, array, written = next(entry for entry in pages if entry[0] <= page)
+            first, array, written = next((entry for entry in pages if entry[0] <= page), pages[0])
+            if not 0 <= page - first << shift < array.nbytes:
+                raise ProgramError(f"{spe.name}: kernel {self._code.name} has an index outside its arrays")
             far = array[page - first << shift : page + 1 - first << shift]
             near = cache[frame << shift : (frame << shift) + far.nbytes]
             await spe.get(near, far, tag, fence=True)

@@ -18,6 +18,7 @@ from dataclasses import replace
 from itertools import groupby
 
 from cellsim.kernels import IntVector, Kernel, Vector64
+from cellsim.kernels.host.direct import NativeNumerics
 from cellsim.kernels.language.operators import convert, operate
 from cellsim.kernels.language.tree import (
     ArrayParameter,
@@ -42,7 +43,6 @@ from cellsim.kernels.language.tree import (
     reads_in,
     stores_in,
 )
-from solvers.sparse.native import NativeNumerics
 
 FRAME_BITS = 8
 """An entry of the page table is a page's number, followed by so many bits for its frame."""

@@ -1,0 +1,297 @@
+"""Where a unit's data are: one program text serves the PPE, which works in place, and an SPE.
+
+Every array has its home in main memory, and a length that is a multiple of 16 bytes. On an SPE it is used
+
+    resident    `keep` has found it room for the whole run
+    streamed    `tiles` brings it through two buffers, for a kernel that walks it in order
+    borrowed    `run` clears the local store for a kernel that jumps about in it, and pages what does not fit
+"""
+
+from __future__ import annotations
+
+from collections.abc import AsyncIterator, Awaitable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from cellsim.chip import Buffer, Spe, Unit
+from cellsim.chip.memory import MainMemory
+from cellsim.errors import InputError
+from cellsim.kernels import Kernel, Vector64, kernel
+from cellsim.kernels.resuming import resumable
+from cellsim.machine import Machine
+from cellsim.runtime.paging import LEAST_ROOM, Call, bytes_of, empty_table, gather, list_gather
+from cellsim.runtime.steps import Operand
+from cellsim.runtime.stream import Stream
+from cellsim.runtime.transfers import LARGEST_DMA, LINE, list_rows, pieces, round_up
+
+GRAIN = 4
+"""Arrays are padded to, and cut at, multiples of so many elements, which keeps every DMA aligned."""
+Tiles = AsyncIterator[tuple[int, list[Buffer]]]
+
+_TAG = 4
+_LIST_LENGTH = 32
+_LEAST_TILE = 2048
+
+
+def padded(count: int) -> int:
+    return round_up(max(count, 1), GRAIN)
+
+
+def around(array: Buffer, index: int) -> Buffer:
+    """The least part of a vector, or of a matrix's columns, that holds `index`: at `index % GRAIN`."""
+    span = slice(index - index % GRAIN, index - index % GRAIN + GRAIN)
+    return array[span] if len(array.shape) == 1 else array[:, span]
+
+
+@kernel
+def copy_numbers(target: Vector64, source: Vector64) -> None:
+    for k in range(len(target)):
+        target[k] = source[k]
+
+
+@dataclass(frozen=True)
+class Code:
+    """The kernels of a role, by how they reach their arrays. Codes can be added."""
+
+    streaming: tuple[Kernel, ...] = ()
+    """Those that are only given tiles."""
+    indexing: tuple[Kernel, ...] = ()
+    """Those that also jump about in a work vector, and are paged if that cannot be resident."""
+    rare: tuple[Kernel, ...] = ()
+    """Those that work on arrays in main memory now and then. They take turns in one overlay."""
+
+    def __iter__(self) -> Iterator[Kernel]:
+        return iter((*self.streaming, *self.indexing, *self.rare))
+
+    def __add__(self, other: Code) -> Code:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Code(*(tuple(dict.fromkeys(mine + theirs)) for mine, theirs in pairs))
+
+
+class Workspace:
+    """A PPE thread's workspace, which is main memory itself. `open_workspace` makes the right kind."""
+
+    def __init__(self, unit: Unit, memory: MainMemory, code: Code, simd: bool) -> None:
+        self.unit, self._memory = unit, memory
+        every = (*code, copy_numbers)
+        self._lowered = {each: _lowered(each, simd) for each in every}
+        self.page_misses = 0
+
+    @property
+    def spare_bytes(self) -> int:
+        """What `keep` and `local` can still give."""
+        return 0
+
+    def alloc(self, name: str, shape: int | tuple[int, int], dtype: DTypeLike = np.float64) -> Buffer:
+        """A new array of zeros in main memory."""
+        return self._memory.alloc(name, shape, dtype)
+
+    def local(self, size: int) -> Buffer | None:
+        """So many bytes of the local store for the rest of the run, if it has them."""
+        return None
+
+    async def keep(self, home: Buffer) -> Buffer:
+        """What to use from now on in place of `home`: a resident copy if there is room, or else itself."""
+        if (room := self.local(home.nbytes)) is None:
+            return home
+        await self.copy(room, home)
+        return room.view(home.dtype).reshape(home.shape)
+
+    def run(self, code: Kernel, *arguments: Any) -> Awaitable[Any]:
+        """Run a kernel on tiles and resident arrays, or on whole arrays wherever they are."""
+        return self.unit.run(self._lowered[code], *arguments)
+
+    async def tiles(self, *operands: Operand, beside: Buffer | None = None, backwards: bool = False) -> Tiles:
+        """Cut arrays alike along their last axis, and give each tile's first index and its usable copies.
+
+        An array may be a whole multiple as long as the first. `beside` is a vector that the kernel indexes:
+        unless that is resident, the arrays are given whole, for `run` to page. Loops nest two deep, and must
+        not be left early.
+        """
+        yield 0, [operand.block for operand in operands]
+
+    def reaches(self, array: Buffer) -> bool:
+        """Whether a kernel can work on `array` where it is."""
+        return True
+
+    async def gather(self, vector: Buffer, indices: Buffer, width: int) -> Buffer:
+        """What a kernel can read in place of `vector`, `width` elements from each of a tile of `indices`.
+
+        The tile is renumbered to match. The result lasts until the next `gather`, or until `run` must borrow.
+        """
+        return vector
+
+    async def load(self, array: Buffer, index: int) -> Any:
+        """One element of a vector."""
+        return await self.unit.load(array, index)
+
+    async def copy(self, target: Buffer, source: Buffer) -> None:
+        """Copy the bytes of `source`. If the two overlap, `target` must start first."""
+        if source.nbytes and target.pointer != source.pointer:
+            await self.run(copy_numbers, *(each.reshape(-1).view(np.float64) for each in (target, source)))
+
+
+class LocalWorkspace(Workspace):
+    """An SPE's workspace: its code, two streams, and a pool with the resident arrays at the bottom."""
+
+    def __init__(self, spe: Spe, memory: MainMemory, code: Code, simd: bool, rows: int, reserve: int) -> None:
+        super().__init__(spe, memory, code, simd)
+        self._spe, self._name = spe, spe.name
+        self._load_code(code, rows, reserve)
+        self._tile, pool = self._divide(spe.free_bytes - reserve)
+        self._streams = [Stream(spe, 2, self._tile, list_length=_LIST_LENGTH, first_tag=n) for n in (0, 2)]
+        self._transit = spe.alloc("transit", (self._tile // 2,), np.uint8)
+        self._pool = spe.alloc("pool", (pool,), np.uint8)
+        self._swap = memory.alloc(f"{spe.name}'s swap area", (pool,), np.uint8)
+        self._used = 0
+
+    def _load_code(self, code: Code, rows: int, reserve: int) -> None:
+        spe, lowered = self._spe, self._lowered
+
+        def size(kernels: Sequence[Kernel]) -> list[int]:
+            return [round_up(each.compile(spe.machine, "spu").code_bytes, LINE) for each in kernels]
+
+        linked = [lowered[each] for each in (*code.streaming, *code.indexing, copy_numbers)]
+        linked += [list_rows, empty_table, list_gather]
+        overlaid = [form for each in code.rare for form in (lowered[each], resumable(lowered[each]))]
+        free = spe.free_bytes - reserve - sum(size(linked))
+        self._pages_vectors = self._divide(free - max(size(overlaid), default=0))[1] < 8 * padded(rows)
+        if self._pages_vectors:
+            overlaid += [resumable(lowered[each]) for each in code.indexing]
+        if (pool := self._divide(free - max(size(overlaid), default=0))[1]) < LEAST_ROOM:
+            enough = round_up(spe.machine.spe.local_store + LEAST_ROOM - pool, 1024)
+            raise InputError(
+                f"a local store of {spe.machine.spe.local_store:,} bytes cannot hold the code and the "
+                f"least buffers; use --set spe.local_store={enough} or more"
+            )
+        spe.link(*linked)
+        if overlaid:
+            spe.overlay(*([each] for each in overlaid))
+
+    @staticmethod
+    def _divide(free: int) -> tuple[int, int]:
+        """The bytes of each stream buffer and of the pool, which leave half a buffer for copies in transit."""
+        tile = min(max(round_up(free // 21, 2 * LINE), _LEAST_TILE), LARGEST_DMA)
+        return tile, (free - tile // 2 - 2 * Stream.footprint(2, tile, _LIST_LENGTH)) // LINE * LINE
+
+    @property
+    def spare_bytes(self) -> int:
+        # Where every solve borrows the pool, resident arrays would only be in the way.
+        return 0 if self._pages_vectors else len(self._pool) - self._used
+
+    def local(self, size: int) -> Buffer | None:
+        if not 0 < size <= self.spare_bytes:
+            return None
+        start, self._used = self._used, self._used + round_up(size, LINE)
+        return self._pool[start : start + size]
+
+    def run(self, code: Kernel, *arguments: Any) -> Awaitable[Any]:
+        for at in code.arrays:
+            if arguments[at].allocation.owner != self._name:
+                return self._borrow(self._lowered[code], arguments)
+        return self._spe.run(self._lowered[code], *arguments)
+
+    async def _borrow(self, code: Kernel, arguments: Sequence[Any]) -> Any:
+        pool, used = self._pool, self._used
+        call = Call(self._spe, code, arguments, _TAG)
+        if call.size <= len(pool) - used:
+            return await call.run_whole(pool[used:])
+        await self.copy(self._swap[:used], pool[:used])
+        call = Call(self._spe, code, [self._swapped(each) for each in arguments], _TAG)
+        result = await (call.run_whole(pool) if call.size <= len(pool) else call.run_paged(pool))
+        await self.copy(pool[:used], self._swap[:used])
+        self.page_misses += call.misses
+        return result
+
+    def _swapped(self, argument: Any) -> Any:
+        """Where an argument is while the pool is lent out."""
+        if not isinstance(argument, Buffer) or argument.allocation is not self._pool.allocation:
+            return argument
+        start = argument.address - self._pool.address
+        return self._swap[start : start + argument.nbytes].view(argument.dtype).reshape(argument.shape)
+
+    async def tiles(self, *operands: Operand, beside: Buffer | None = None, backwards: bool = False) -> Tiles:
+        name = self._name
+        far = [operand.block.nbytes for operand in operands if operand.block.allocation.owner != name]
+        if not far or (beside is not None and not self.reaches(beside)):
+            yield 0, [operand.block for operand in operands]
+            return
+        if not (length := operands[0].block.shape[-1]):
+            return
+        width = (self._tile - LINE * (len(far) - 1)) * length // sum(far) // GRAIN * GRAIN
+        firsts = range(0, length, width)[:: -1 if backwards else 1]
+        steps = ([_cut(operand, first, width, length) for operand in operands] for first in firsts)
+        stream, number = self._streams.pop(), 0
+        async for copies in stream.over(steps if width < length else [operands]):
+            yield firsts[number], copies
+            number += 1
+        self._streams.append(stream)
+
+    def reaches(self, array: Buffer) -> bool:
+        return array.allocation.owner == self._name
+
+    async def gather(self, vector: Buffer, indices: Buffer, width: int) -> Buffer:
+        return await gather(self._spe, self._pool[self._used :], vector, indices, width, _TAG)
+
+    async def load(self, array: Buffer, index: int) -> Any:
+        if self.reaches(array):
+            return await self._spe.load(array, index)
+        part = self._transit[: GRAIN * array.dtype.itemsize].view(array.dtype)
+        await self.copy(part, around(array, index))
+        return await self._spe.load(part, index % GRAIN)
+
+    async def copy(self, target: Buffer, source: Buffer) -> None:
+        size, spe = source.nbytes, self._spe
+        if not size or target.pointer == source.pointer:
+            return
+        fetching, storing = self.reaches(target), self.reaches(source)
+        if fetching and storing:
+            await super().copy(target, source)
+        elif fetching or storing:
+            near, far = (target, source) if fetching else (source, target)
+            for pair in [(near, far)] if size <= LARGEST_DMA else pieces(bytes_of(near), bytes_of(far)):
+                await (spe.get if fetching else spe.put)(*pair, _TAG)
+            await spe.wait(_TAG)
+        else:
+            # Fences keep the commands in order, since they share a buffer and the two arrays may overlap.
+            step, target, source = len(self._transit), bytes_of(target), bytes_of(source)
+            for first in range(0, size, step):
+                part = self._transit[: size - first]
+                await spe.get(part, source[first : first + step], _TAG, fence=True)
+                await spe.put(part, target[first : first + step], _TAG, fence=True)
+            await spe.wait(_TAG)
+
+
+def _cut(operand: Operand, first: int, width: int, length: int) -> Operand:
+    block = operand.block
+    scale = block.shape[-1] // length
+    span = slice(first * scale, (first + width) * scale)
+    return Operand(block[span] if len(block.shape) == 1 else block[:, span], *operand[1:])
+
+
+def compile_ahead(code: Code, machine: Machine, *, simd: bool = True) -> None:
+    """Find the size of an SPE's code before the run, so that the run's host time does not include it."""
+    for each in code:
+        lowered = _lowered(each, simd)
+        for form in (lowered,) if each in code.streaming else (lowered, resumable(lowered)):
+            form.compile(machine, "spu")
+
+
+def _lowered(code: Kernel, simd: bool) -> Kernel:
+    return code if simd else code.with_options(simd=False)
+
+
+def open_workspace(
+    unit: Unit, memory: MainMemory, code: Code, rows: int, *, simd: bool = True, reserve: int = 0
+) -> Workspace:
+    """The workspace of `unit`, whose `indexing` kernels jump about in a work vector of `rows` doubles.
+
+    On an SPE it loads `code`, and takes the DMA tags 0 to 4 and all the local store but `reserve` bytes. The
+    first array to be kept must be the work vector.
+    """
+    if isinstance(unit, Spe):
+        return LocalWorkspace(unit, memory, code, simd, rows, reserve)
+    return Workspace(unit, memory, code, simd)

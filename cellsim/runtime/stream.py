@@ -89,6 +89,10 @@ class Stream:
         for slot, step in zip(cycle(self._slots), steps):
             if isinstance(step, Step):
                 yield step.plans.get(slot) or step.plans.setdefault(slot, slot.plan(step.items))
+            elif isinstance(step, Operand):
+                raise ProgramError(
+                    f"{self._spe.name}: a step is a tuple or list of operands, even of only one"
+                )
             else:
                 yield slot.plan(step)
 

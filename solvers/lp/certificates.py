@@ -15,8 +15,10 @@ from solvers.lp.problem import Answer, Problem, crossed_bounds
 PRIMAL_TOLERANCE = 1e-6
 DUAL_TOLERANCE = 1e-7
 GAP_TOLERANCE = 1e-6
-SINGLE_ALLOWANCE = 100.0  # on the primal and dual tolerances, which lie at the rounding error of a single
+SINGLE_NOISE = 2e-6  # what a few operations on singles may lose
+SINGLE_DUAL_TOLERANCE = 1e-5
 ROUNDING = 1e-10  # a sum this small beside its terms may be zero
+NOISE = 1e-14  # what a few operations on doubles may lose
 MARGIN_TOLERANCE = 1e-12  # a contradiction must exceed what reading decimals as doubles could cause
 SLOPE_TOLERANCE = 1e-9
 REACH = 1e3  # natural units for which a Farkas vector answers even for the sums that it takes as zero
@@ -53,14 +55,14 @@ def check(problem: Problem, answer: Answer, *, single: bool = False) -> Check:
         vectors.append(np.asarray(vector, np.longdouble))
     with np.errstate(all="ignore"):  # an overflow gives NaN or infinity, which fails every test below
         if single and verify is _optimal:
-            return _optimal(problem, vectors[0], vectors[1], SINGLE_ALLOWANCE)
+            return _optimal(problem, vectors[0], vectors[1], single=True)
         return verify(problem, *vectors)
 
 
-def _optimal(problem: Problem, x: Floats, duals: Floats, allowance: float = 1.0) -> Check:
+def _optimal(problem: Problem, x: Floats, duals: Floats, *, single: bool = False) -> Check:
     """x is feasible, and the duals bound every feasible objective to within the gap of its own."""
     activities = problem.matrix.times(x)
-    feasible = _feasible(problem, x, activities, allowance)
+    feasible = _feasible(problem, x, activities, SINGLE_NOISE * single)
     if not feasible.passed:
         return feasible
     units, cost = problem.units, problem.sense * problem.cost
@@ -77,7 +79,7 @@ def _optimal(problem: Problem, x: Floats, duals: Floats, allowance: float = 1.0)
     errors = np.abs(reduced) / _reduced_cost_sizes(problem, duals)
     dual_error, column = _worst(np.where(np.isinf(distance), errors, 0))
     measures = feasible.measures | {"dual_infeasibility": dual_error}
-    if not dual_error <= allowance * DUAL_TOLERANCE:
+    if not dual_error <= (SINGLE_DUAL_TOLERANCE if single else DUAL_TOLERANCE):
         name, value = problem.column_names[column], problem.sense * float(reduced[column])
         return Check(False, f"column {name} can improve the objective: reduced cost {value:.3g}", measures)
 
@@ -103,11 +105,13 @@ def _reduced_cost_sizes(problem: Problem, duals: Floats) -> Floats:
     cost, unit = np.abs(problem.cost), problem.units.objective / problem.units.columns
     terms = cost + problem.matrix.transposed_times(np.abs(duals).astype(np.float64), absolute=True)
     floor = np.minimum(1e-1 * unit, np.where(cost > 0, 1e4 * cost, np.inf))
-    sizes: Floats = np.clip(terms, floor, 1e2 * (cost + unit))
+    # Multipliers carry the rounding errors of the largest cost, whichever column they then meet.
+    rounding = NOISE / DUAL_TOLERANCE * unit * np.max(cost / unit, initial=0)
+    sizes: Floats = np.maximum(np.clip(terms, floor, 1e2 * (cost + unit)), rounding)
     return sizes
 
 
-def _feasible(problem: Problem, x: Floats, activities: Floats, allowance: float = 1.0) -> Check:
+def _feasible(problem: Problem, x: Floats, activities: Floats, noise: float = 0.0) -> Check:
     """x and its row activities are within their bounds."""
     values = np.concatenate([x, activities])
     lower = np.concatenate([problem.lower, problem.row_lower])
@@ -118,9 +122,10 @@ def _feasible(problem: Problem, x: Floats, activities: Floats, allowance: float 
     nearest = np.clip(values, lower, upper)
     # The allowance for rounding in a row's terms is capped, or huge values that cancel would excuse anything.
     sizes = np.minimum(1, unit) + 1e-3 * (unit + np.abs(nearest)) + np.minimum(1e-5 * terms, 1e2 * unit)
+    sizes += noise / PRIMAL_TOLERANCE * np.minimum(terms, 1e2 * unit)
     error, worst = _worst(np.abs(values - nearest) / sizes)
     measures = {"primal_infeasibility": error}
-    if error <= allowance * PRIMAL_TOLERANCE:
+    if error <= PRIMAL_TOLERANCE:
         return Check(True, "the solution is feasible", measures)
     kind = "column" if worst < len(x) else "row"
     name, excess = (problem.column_names + problem.row_names)[worst], float(abs(values - nearest)[worst])

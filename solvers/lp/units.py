@@ -19,6 +19,9 @@ FIT_TOLERANCE = 1e-6  # on the mean exponent of each row and column
 FIT_STEPS = 1000
 ROUNDING_POINT = 0.4871  # not one half, on which matrices of small integers would often land exactly
 SMALL_VALUE_MARGIN = 6  # nine in ten bounds, and costs, end up at least 2 ** -this
+# A tolerance of 1e-9 in a unit over 2 ** LARGE_UNIT would excuse more than 1e-7 in the user's terms. So huge
+# values stay as large as 2 ** LARGE_VALUE, where that tolerance is still far above their rounding errors.
+LARGE_UNIT, LARGE_VALUE = 7, 10
 LARGEST_SHIFT = 300  # keeps a product of three factors within the range of a double
 
 
@@ -40,6 +43,8 @@ def natural_units(matrix: SparseMatrix, cost: Floats, row_bounds: Bounds, column
     sizes = [_typical(_smaller_bound(row_bounds), row_shifts)]
     sizes.append(_typical(_smaller_bound(column_bounds), -column_shifts))
     solution_size = min((size for size in sizes if size is not None), default=0)
+    typical_unit = int(np.median(solution_size - row_shifts)) if len(row_shifts) else solution_size
+    solution_size -= min(max(typical_unit - LARGE_UNIT, 0), LARGE_VALUE)
     row_shifts -= solution_size
     column_shifts += solution_size
     objective_size = _typical(cost, column_shifts) or 0

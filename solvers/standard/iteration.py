@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -30,13 +31,8 @@ class Rules:
     least_pivot: float
 
 
-class Direct:
-    """The SPEs work among themselves, and each prices a slice of the columns.
-
-    Each gets its slice of the leaving row from the row's owner, makes that slice of the pivot row, and prices
-    at once. The others get the slice from there, so every port carries about one copy of the row. Because
-    the next column is known before the rows are updated, that pass also gathers it.
-    """
+class Iteration(ABC):
+    """The steps that both protocols have. They differ in how the column and the row are shared."""
 
     def __init__(self, member: Member) -> None:
         self.member = member
@@ -87,9 +83,9 @@ class Direct:
                 await self.columns.change_one(kernels.clear_field, entering.position, field)
             await self.columns.price()
 
-    async def restore_basis(self) -> int:
-        """Pivot in each column that was basic, on its largest free entry. Return the number of pivots."""
-        rules, pivots = Rules(0.0, 0.0, self.member.tolerances.tiny_pivot), 0
+    async def restore_basis(self, least_pivot: float) -> tuple[int, int]:
+        """Pivot in each column that was basic, on its largest free entry. Count those done and those lost."""
+        rules, pivots, lost = Rules(0.0, 0.0, least_pivot), 0, 0
         await self.columns.find_returning()
         while (entering := await self.choose_column()) is not None:
             await self._fetch_column(entering)
@@ -97,11 +93,12 @@ class Direct:
             winner = await self.member.team.elect(await self.rows.offer(0.0, rules.least_pivot, True))
             if winner is None:  # it stays nonbasic at its value, and a logical stays basic in its place
                 await self.columns.change_one(kernels.clear_field, entering.position, WAS_BASIC)
+                lost += 1
             else:
                 await self._pivot(entering, winner, rules)
                 pivots += 1
             await self.columns.find_returning()
-        return pivots
+        return pivots, lost
 
     async def _fetch_column(self, entering: Entering) -> None:
         member = self.member
@@ -127,48 +124,10 @@ class Direct:
         member.held += 1
         return leaving
 
+    @abstractmethod
     async def _share_column(self) -> bool:
-        team = self.member.team
-        winner = await team.elect(self.columns.key)
-        if winner is not None:
-            await team.share(winner, self.member.scratch.entering)
-        return winner is not None
+        """Give every member the record of the best column, if there is one."""
 
+    @abstractmethod
     async def _share_row(self, entering: Entering, winner: int) -> Leaving:
-        member, record = self.member, self.member.scratch.leaving
-        await member.team.share(winner, record)
-        leaving = Leaving(*await member.run(kernels.describe_row, record))
-        stored = self.tableau.stored_row(leaving.position)
-        await self.columns.make_pivot_row(stored, record, entering.position, self.columns.passes)
-        return leaving
-
-
-class Mailbox(Direct):
-    """Eldhuset's protocol (2009, section 3.2.2): everything goes through the PPE.
-
-    1. Each SPE has a batch of consecutive rows.
-    2. The first SPE prices all the columns, and the PPE passes its choice on.
-    3. Each SPE sends the PPE the strictest bound of its rows. Harris's second pass is one more such exchange.
-    4. The PPE asks the winner to put the pivot row in main memory, and then the others to get it.
-    5. Each SPE updates its rows and tells the PPE, which goes to step 2.
-    """
-
-    def __init__(self, member: Member) -> None:
-        super().__init__(member)
-        self._whole_row = self.columns.passes_over(member.stage.holdings[0].columns)
-
-    async def _share_column(self) -> bool:
-        member = self.member
-        if member.held == member.layout.block:
-            with member.unit.phase("update"):
-                await self.tableau.flush()
-        return await member.team.announce(self.columns.key is not None, member.scratch.entering)
-
-    async def _share_row(self, entering: Entering, winner: int) -> Leaving:
-        member = self.member
-        if winner == member.team.rank:
-            own = Leaving(*await member.run(kernels.describe_row, member.offer))
-            stored = self.tableau.stored_row(own.position)
-            await self.columns.make_pivot_row(stored, member.offer, entering.position, self._whole_row)
-        await member.team.share(winner, member.scratch.leaving)
-        return Leaving(*await member.run(kernels.describe_row, member.scratch.leaving))
+        """Give every member the record of the winner's row, and have the pivot row made."""

@@ -24,11 +24,15 @@ _WIDEST_STREAMED_PANEL = 1024
 _MOST_SPES_SUGGESTED = 4096
 
 
+def largest_block(settings: Settings) -> int:
+    """The most pivots that any layout for these settings holds back."""
+    return min(settings.block or _STREAMED_BLOCK[settings.stages[0]], LARGEST_BLOCK)
+
+
 def plan_stages(shape: tuple[int, int], settings: Settings, free: int) -> list[Layout]:
     """A layout for each precision. All stages use records of one size, the largest that any needs."""
     if len(settings.stages) > 1:
-        longest = HELD + min(settings.block or _STREAMED_BLOCK[np.float32], LARGEST_BLOCK)
-        free -= records_footprint(0, 2 * round_up(longest, 4))
+        free -= records_footprint(0, 2 * round_up(HELD + largest_block(settings), 4))
     return [plan(shape, precision, settings, free) for precision in settings.stages]
 
 

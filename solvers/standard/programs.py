@@ -15,14 +15,14 @@ from cellsim.runtime.signal_team import SignalHub
 from cellsim.runtime.team import Hub, Solo, Team, copy_words, highest
 from cellsim.runtime.transfers import list_rows
 from solvers.standard import kernels
-from solvers.standard.control import Control, Progress, Verdict
-from solvers.standard.iteration import Direct, Mailbox
+from solvers.standard.control import Control, Tally, Verdict
 from solvers.standard.member import Member, Scratch, Stage, allocate_scratch
+from solvers.standard.protocols import Direct, Mailbox
+from solvers.standard.referee import Referee
 from solvers.standard.settings import Settings
 
 _SINGLE_ITERATIONS = 20
 """Rounding errors can lead single precision on for ever, so it gets this many iterations a variable."""
-_MOST_PROVISIONAL_SETBACKS = 3
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Ending:
 
     verdict: Verdict
     stage: Stage
-    progress: Progress
+    tally: Tally
 
 
 def lowered_kernels(settings: Settings) -> dict[Kernel, Kernel]:
@@ -93,26 +93,27 @@ class Solve:
 
     async def _work(self, unit: Spe | Ppe, team: Team, scratch_for: Callable[[Stage], Scratch]) -> Ending:
         """Solve in each precision in turn, handing the basis on."""
-        progress = Progress(self._on_iteration if team.rank == 0 else None)
+        tally = Tally(self._on_iteration if team.rank == 0 else None)
         for number, stage in enumerate(self._stages):
             member = Member(unit, team, stage, scratch_for(stage))
-            verdict = await self._stage(member, number, progress)
+            verdict = await self._stage(member, number, tally)
             if verdict.status == "iteration_limit":
-                if progress.iterations == self._settings.max_iterations:
+                if tally.iterations == self._settings.max_iterations:
                     break
                 verdict = Verdict("numerical_trouble")
             if stage is not self._stages[-1]:
                 await self._hand_over(member, number, number + 1)
                 member.free()
-        return Ending(verdict, stage, progress)
+        return Ending(verdict, stage, tally)
 
-    async def _stage(self, member: Member, number: int, progress: Progress) -> Verdict:
+    async def _stage(self, member: Member, number: int, tally: Tally) -> Verdict:
         """Load the tableau and iterate; whenever the error has grown, rebuild it and go on."""
         image, provisional = member.stage.image, member.stage is not self._stages[-1]
         with member.unit.phase("load"):
             await member.team.barrier()
         protocol = (Mailbox if self._settings.by_mailbox else Direct)(member)
-        control = Control(protocol, progress, self._limit(member.stage), provisional=provisional)
+        referee = Referee(member.tolerances, image.state.shape[1], provisional=provisional)
+        control = Control(protocol, referee, tally, self._limit(member.stage))
         rebuilding = number > 0
         while True:
             with member.unit.phase("load"):
@@ -122,7 +123,7 @@ class Solve:
             verdict = await control.run(rebuilding=rebuilding)
             with member.unit.phase("load"):
                 await member.holdings.store_states()
-            if verdict.status != "rebuild" or (provisional and control.setbacks > _MOST_PROVISIONAL_SETBACKS):
+            if verdict.status != "rebuild":
                 return verdict
             await self._hand_over(member, number, number)
             rebuilding = True

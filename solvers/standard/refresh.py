@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from solvers.standard import kernels
 from solvers.standard.fields import PROBE_SUM, VALUE_SUM
-from solvers.standard.iteration import Direct
+from solvers.standard.iteration import Iteration
 
 
 class Refresh:
     """Every member makes the same calls, and gets the same results."""
 
-    def __init__(self, protocol: Direct) -> None:
-        self._unit, self._team = protocol.member.unit, protocol.member.team
-        self._columns, self._rows, self._tableau = protocol.columns, protocol.rows, protocol.tableau
+    def __init__(self, iteration: Iteration) -> None:
+        self._unit, self._team = iteration.member.unit, iteration.member.team
+        self._columns, self._rows, self._tableau = iteration.columns, iteration.rows, iteration.tableau
 
     async def flush(self) -> None:
         """Apply the pivots that are held back, once every member has finished the last of them."""

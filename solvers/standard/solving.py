@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -14,40 +14,43 @@ from solvers.lp import Scaled
 from solvers.outcome import Outcome, Progress
 from solvers.standard.fields import MOST_VARIABLES, ROW_FIELDS
 from solvers.standard.image import read_answer, tableau_bytes, write_image
-from solvers.standard.layout import padded_shape
+from solvers.standard.layout import Layout, padded_shape
 from solvers.standard.member import Stage
-from solvers.standard.planning import plan_stages
+from solvers.standard.planning import largest_block, plan_stages
 from solvers.standard.programs import RUNTIME_KERNELS, Ending, Solve, lowered_kernels, spe_kernels
 from solvers.standard.settings import Settings
+
+_SMALL_BUFFERS = 16384
+"""More than the records and the padding between arrays take."""
 
 
 def refuse_if_too_large(shape: tuple[int, int], options: object, machine: Machine) -> None:
     """Raise an error, before any work is done, if main memory cannot hold the tableau."""
     settings = Settings.of(options)
     padded = padded_shape(shape, settings.stages)
-    # Each precision has the matrix, the tableau, and two states.
-    needed = sum(
-        2 * (tableau_bytes(padded, precision) + tableau_bytes((ROW_FIELDS, sum(padded)), precision))
-        for precision in settings.stages
-    )
-    if needed <= machine.memory.size and sum(padded) <= MOST_VARIABLES:
-        return
+    if sum(padded) > MOST_VARIABLES:
+        raise InputError(f"the standard method numbers at most {MOST_VARIABLES:,} rows and columns together")
+    needed = _bytes_needed(padded, settings)
     if needed <= machine.memory.size:
-        raise InputError(
-            f"{sum(shape):,} rows and columns are more than the {MOST_VARIABLES:,} that can be numbered"
-        )
-    remedies = ["--method revised, which keeps a sparse matrix sparse"]
-    if (
-        settings.precision != "single"
-        and needed <= (2 if settings.precision == "double" else 3) * machine.memory.size
-    ):
+        return
+    remedies = ["--method revised, if the matrix is sparse"]
+    if _bytes_needed(padded, replace(settings, precision="single")) <= machine.memory.size:
         remedies.append("--precision single")
-    remedies.append(f"--set memory.size={1 << (needed + needed // 8).bit_length()}")
+    if _bytes_needed(padded, replace(settings, block=1)) <= machine.memory.size:
+        remedies.append("--block 1")
+    remedies.append(f"a machine with --set memory.size={1 << needed.bit_length()}")
     raise InputError(
-        f"the standard method's dense tableau of {shape[0]:,} x {shape[1]:,} and its matrix need "
-        f"{needed / 2**20:,.0f} MiB, but the machine has {machine.memory.size / 2**20:,.0f} MiB. "
+        f"the standard method's dense tableau of {shape[0]:,} x {shape[1]:,} and its other data need "
+        f"{needed / 2**20:,.1f} MiB, but the machine has {machine.memory.size / 2**20:,.1f} MiB. "
         f"What would fit: {'; '.join(remedies)}"
     )
+
+
+def _bytes_needed(padded: tuple[int, int], settings: Settings) -> int:
+    """For each precision the matrix, the tableau, two states and the held-back pivots; then a saved basis."""
+    beside = (2 * ROW_FIELDS + largest_block(settings), sum(padded))
+    each = (2 * tableau_bytes(padded, stage) + tableau_bytes(beside, stage) for stage in settings.stages)
+    return sum(each) + 16 * sum(padded) + _SMALL_BUFFERS
 
 
 def solve_scaled(scaled: Scaled, options: object, chip: Chip, progress: Progress | None = None) -> Outcome:
@@ -76,13 +79,33 @@ def solve_scaled(scaled: Scaled, options: object, chip: Chip, progress: Progress
     if status in ("optimal", "infeasible", "unbounded"):
         position, direction = (column.position, column.direction) if column else (0, 0.0)
         answer = read_answer(chip, ending.stage.image, scaled, status, position, direction)
+    counts = asdict(ending.tally.counts)
+    return Outcome(
+        status,
+        answer,
+        pivots,
+        run,
+        counts,
+        [layout.record() for layout in layouts],
+        _warnings(settings, layouts),
+    )
+
+
+def _warnings(settings: Settings, layouts: list[Layout]) -> tuple[str, ...]:
+    warnings = []
     block = min(layout.block for layout in layouts)
-    reduced = settings.block is not None and block < settings.block
-    warnings = (
-        f"--block {settings.block} is too large here, so up to {block} pivots are held back",
-    ) * reduced
-    counts = asdict(ending.progress.counts)
-    return Outcome(status, answer, pivots, run, counts, [layout.record() for layout in layouts], warnings)
+    if settings.block is not None and block < settings.block:
+        warnings.append(f"--block {settings.block} is too large here, so up to {block} pivots are held back")
+    for_spes = (
+        settings.protocol,
+        settings.mailboxes,
+        settings.residency,
+        settings.buffers,
+        settings.buffer_size,
+    )
+    if settings.spes == 0 and for_spes != ("direct", "mapped", "auto", 3, None):
+        warnings.append("on the PPE alone, the protocol, mailboxes, residency and buffers make no difference")
+    return tuple(warnings)
 
 
 def _free_for_data(machine: Machine, settings: Settings) -> int:

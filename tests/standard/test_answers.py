@@ -143,3 +143,42 @@ def test_the_exact_solve_gives_the_fraction_and_no_cycles(public_lp):
     result = solve(public_lp("afiro")[0], precision="exact")
     assert result.objective_exact == Fraction(-406659, 875)
     assert (result.cycles, result.startup_cycles, result.units) == (None, None, {})
+
+
+def chain(length, growth):
+    """Each value must exceed `growth` times the last, so the tableau's entries span many powers of ten."""
+    matrix = np.eye(length) - growth * np.eye(length, k=-1) + 0.1 * np.eye(length, k=-2)
+    return make_problem(matrix, np.eye(length)[-1], [(1, INF)] * length)
+
+
+@pytest.mark.parametrize("precision", ["double", "mixed"])
+@pytest.mark.parametrize(("length", "growth"), [(32, 1.5), (16, 3)])
+def test_a_rebuild_that_loses_a_column_does_not_start_a_loop(length, growth, precision):
+    problem = chain(length, growth)
+    result = solve(problem, spes=0, precision=precision, max_iterations=20 * length)
+    assert result.objective == near(solve(problem, precision="exact").objective)
+
+
+def test_a_problem_beyond_double_precision_ends():
+    assert solve(chain(60, 3), spes=0, max_iterations=10_000).status == "numerical_trouble"
+
+
+def test_a_small_clash_between_huge_bounds_is_infeasible():
+    problem = make_problem([[1, 1], [1, 1]], [1, 1], [(-INF, 1e9), (1e9 + 0.5, INF)])
+    assert solve(problem, spes=0).status == "infeasible"
+
+
+def test_single_precision_excuses_only_its_own_rounding_errors():
+    problem = make_problem([[1, 1], [1, 1]], [1, 1], [(-INF, 9), (9.00006, INF)])
+    assert solve(problem, spes=1, precision="single").status != "optimal"
+
+
+def test_costs_of_very_different_sizes_do_not_fail_the_check():
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        matrix, cost = (
+            rng.integers(-5, 9, (6, 7)),
+            rng.integers(-9, 9, 7) * rng.choice([1, 1e-6, 1e-9, 1e-9], 7),
+        )
+        problem = make_problem([*matrix, [1] * 7], cost, [(-INF, 20)] * 7)
+        assert solve(problem, spes=0, pricing="dantzig").objective == near(highs_solve(problem)[1])

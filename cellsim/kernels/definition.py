@@ -15,7 +15,7 @@ from cellsim.errors import InputError, ProgramError
 from cellsim.kernels.cache import cached, compiler_digest
 from cellsim.kernels.compiler.lowering import Lowered, lower
 from cellsim.kernels.compiler.options import Options
-from cellsim.kernels.host.numerics import Numerics
+from cellsim.kernels.host.direct import numerics_of
 from cellsim.kernels.language.source import HasSource, Source
 from cellsim.kernels.language.statements import translate
 from cellsim.kernels.language.tree import Type
@@ -49,7 +49,7 @@ class Kernel(HasSource):
         # The rest is shared by the variants that `with_options` makes.
         self._variants = {options: self}
         self._program = functools.cache(functools.partial(translate, self.source))
-        self._numerics = functools.cache(Numerics)
+        self._numerics = functools.cache(numerics_of)
         self.__doc__, self.__module__ = function.__doc__, function.__module__
 
     def __repr__(self) -> str:

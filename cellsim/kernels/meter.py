@@ -12,6 +12,7 @@ import numpy as np
 from cellsim.errors import ProgramError
 from cellsim.kernels.compiling import load
 from cellsim.kernels.host import layout
+from cellsim.kernels.host.direct import DirectNumerics
 from cellsim.kernels.host.numerics import Numerics
 from cellsim.kernels.language.tree import (
     ArrayParameter,
@@ -56,7 +57,7 @@ def bind(numerics, state, address, slow_check, fail):
 class Compiled:
     """A kernel for one processor at one precision."""
 
-    def __init__(self, program: Program, numerics: Numerics, tariff: Tariff) -> None:
+    def __init__(self, program: Program, numerics: Numerics | DirectNumerics, tariff: Tariff) -> None:
         self.name = program.name
         self.code_bytes = tariff.code_bytes
         loaded = {part.array.position for part in reads_in(program.body) if isinstance(part, Element)}

@@ -17,10 +17,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
 
-from cellsim.kernels import IntVector, Kernel, Vector64
-from cellsim.kernels.host.direct import NativeNumerics
+from cellsim.errors import ProgramError
+from cellsim.kernels.arrays import IntVector, Vector64
+from cellsim.kernels.definition import Kernel
 from cellsim.kernels.language.operators import convert, operate
 from cellsim.kernels.language.tree import (
+    FIELDS,
     ArrayParameter,
     Assign,
     Call,
@@ -39,7 +41,7 @@ from cellsim.kernels.language.tree import (
     Variable,
     While,
     assigned_in,
-    parts_of,
+    has_load,
     reads_in,
     stores_in,
 )
@@ -74,18 +76,19 @@ class Resumable(Kernel):
         super().__init__(_signature, replace(original.options, simd=False, unroll=1, select=False))
         self.name = f"paged_{original.name}"
         self._program = functools.cache(lambda kind: _derive(original._program(kind), self.name))
-        self._numerics = functools.cache(NativeNumerics)  # type: ignore[arg-type]
 
 
 resumable = functools.cache(Resumable)
 
 
 def _derive(program: Program, name: str) -> Program:
+    if any(array.type == "single" for array in program.arrays):
+        raise ProgramError(f"kernel {program.name} cannot be paged in single precision")
     body = _Guard().block(_Flattener().block(program.body, 0))
     own = (_AT, _STOP, _PAGE, _ENTRY, _PLACE)
     kept = [variable for variable in dict.fromkeys(assigned_in(body)) if variable not in own]
     if 8 * len(kept) > SAVE_AREA:
-        raise ValueError(f"kernel {program.name} has too many variables to be paged")
+        raise ProgramError(f"kernel {program.name} has too many variables to be paged")
     homes = [
         _element(_NUMBERS, _int(n)) if variable.type == "double" else _element(_WORDS, _int(2 * n))
         for n, variable in enumerate(kept)
@@ -94,8 +97,10 @@ def _derive(program: Program, name: str) -> Program:
     save: list[Statement] = [Store(home, convert(v, home.type)) for v, home in zip(kept, homes, strict=True)]
     parameters: list[Variable | ArrayParameter] = [_WORDS, _NUMBERS, _TABLE, _AT, _SHIFT]
     for entry in program.parameters.values():
-        is_array = isinstance(entry, ArrayParameter)
-        parameters += map(entry.field, ("data", "rows", "columns")) if is_array else [entry]  # type: ignore[union-attr]
+        if isinstance(entry, ArrayParameter):
+            parameters += [entry.field(part) for part in FIELDS[:3]]
+        else:
+            parameters.append(entry)
     whole = [If(_op("greater", _AT, 0), restore, []), Call(body), If(_op("greater", _STOP, 0), save, [])]
     results = (_STOP, _PAGE, *program.results)
     return Program(name, {entry.name: entry for entry in parameters}, whole, results, returns_tuple=True)
@@ -132,7 +137,9 @@ class _Flattener:
             case For(variable, start, stop, step, body, site):
                 coming = Variable("int", f"cache_coming{depth}")
                 before.append(Assign(coming, start))
-                rising = not isinstance(step, Constant) or step.value > 0
+                if not isinstance(step, Constant):
+                    raise ProgramError(f"{site}: a loop that is paged must have a constant step")
+                rising = step.value > 0
                 heading: list[Statement] = [
                     If(_op("less" if rising else "greater", coming, stop), [], [Jump("break")]),
                     Assign(variable, coming),
@@ -151,7 +158,7 @@ class _Flattener:
                 element, loaded = self._indexed(expression, before), self._temporary(expression.type)
                 before.append(Assign(loaded, element))
                 return loaded
-            case Operation("bool", "and" | "or" as name, (left, right)) if _has_load(right):
+            case Operation("bool", "and" | "or" as name, (left, right)) if has_load(right):
                 # The left side may be what keeps the right side's index in bounds.
                 needed, outcome, arm = self._temporary("bool"), self._temporary("bool"), list[Statement]()
                 before += [Assign(outcome, self._without_loads(left, before)), Assign(needed, outcome)]
@@ -242,10 +249,6 @@ def _cached(element: Element) -> Element:
     frame = _op("and", _ENTRY, (1 << FRAME_BITS) - 1)
     move = _op("shift_left", _op("subtract", frame, _PAGE), _page_bits(element))
     return _element(_WORDS if element.type == "int" else _NUMBERS, _op("add", _PLACE, move))
-
-
-def _has_load(expression: Expression) -> bool:
-    return any(isinstance(part, Element) for part in parts_of(expression))
 
 
 def _has_access(statement: Statement) -> bool:

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from cellsim.kernels.host import layout
+from cellsim.kernels.host import direct, layout
 from cellsim.kernels.processors.instructions import HINT
 from tests.kernels.harness import CELL, call, module_from
 from tests.kernels.random_kernels import LENGTH, random_kernels
@@ -43,8 +43,9 @@ def assert_flow_is_conserved(lowered, meter):
     assert sum(map(times, lowered.blocks[-1].incoming)) == 1
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_a_random_kernel_computes_what_python_does_and_every_edge_count_adds_up(tmp_path, seed):
+@pytest.mark.parametrize("seed", range(8))
+def test_a_random_kernel_computes_what_python_does_and_every_edge_count_adds_up(tmp_path, monkeypatch, seed):
+    monkeypatch.setattr(direct, "LONG", 10**6 if seed < 3 else 0)  # through Numba, or straight to LLVM
     plain, compiled = both_forms(tmp_path, seed)
     for (unit, options), data in itertools.product(VARIANTS, range(4)):
         expected, given = arguments(data), arguments(data)

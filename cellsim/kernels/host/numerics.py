@@ -32,7 +32,7 @@ from cellsim.kernels.language.tree import (
     Type,
     Variable,
     While,
-    parts_of,
+    has_load,
     reads_in,
     statements_in,
     stores_in,
@@ -48,6 +48,14 @@ class Check:
 
     site: Site
     problem: str
+
+    @staticmethod
+    def endless(site: Site) -> "Check":
+        return Check(site, "this loop has made {length} passes in one call, and is taken never to end")
+
+    @staticmethod
+    def no_step(site: Site) -> "Check":
+        return Check(site, "the step of the range is zero")
 
 
 class Numerics:
@@ -144,8 +152,8 @@ class Numerics:
         else:
             self._write(f"before{loop.counter} = {passes}")
             with self._suite(f"while {self._value(loop.condition)}:"):
-                problem = "this loop has made {length} passes in one call, and is taken never to end"
-                self._write(f"{passes} = {self._check(passes, str(MOST_PASSES), loop.site, problem)} + 1")
+                endless = Check.endless(loop.site)
+                self._write(f"{passes} = {self._check(passes, str(MOST_PASSES), endless)} + 1")
                 self._statements(loop.body)
             self._write(f"counters[{loop.counter}] += {passes} > before{loop.counter}")
         if "return" in escapes(loop.body):
@@ -156,7 +164,7 @@ class Numerics:
         start, stop, step = map(self._value, (loop.start, loop.stop, loop.step))
         trips = f"trips{loop.counter}"
         if not isinstance(loop.step, Constant):
-            self._write(self._check(f"int64({step} == 0)", "1", loop.site, "the step of the range is zero"))
+            self._write(self._check(f"int64({step} == 0)", "1", Check.no_step(loop.site)))
         self._write(f"{trips} = trip_count({start}, {stop}, {step})")
         if is_straight(loop.body):
             left = trips
@@ -204,8 +212,8 @@ class Numerics:
         return {
             (index, length): affine
             for element in elements
-            for index, length, _ in _indices(element)
-            if (affine := facts.affine(index)) and not _loads(*(term for _, term in affine.terms))
+            for index, length, _ in index_checks(element)
+            if (affine := facts.affine(index)) and not has_load(*(term for _, term in affine.terms))
         }
 
     def _affine(self, index: Affine, variable: str) -> str:
@@ -213,21 +221,15 @@ class Numerics:
         parts = [text if factor == 1 else f"{factor} * {text}" for factor, text in terms if factor]
         return f"({' + '.join([*parts, str(index.offset)] if index.offset or not parts else parts)})"
 
-    def _check(self, index: str, length: str, site: Site, problem: str) -> str:
-        self.checks.append(Check(site, problem))
+    def _check(self, index: str, length: str, check: Check) -> str:
+        self.checks.append(check)
         return f"checked({index}, {length}, state, {len(self.checks)})"
 
     def _element(self, element: Element) -> str:
         array = element.array
         *row, column = (
-            self._proven.get((index, length))
-            or self._check(
-                self._value(index),
-                length.name,
-                element.site,
-                f"{what} {{index}} is outside {array.name}, which has {{length}} {counted}",
-            )
-            for index, length, (what, counted) in _indices(element)
+            self._proven.get((index, length)) or self._check(self._value(index), length.name, check)
+            for index, length, check in index_checks(element)
         )
         offset = f"{row[0]} * {array.field('stride').name} + {column}" if row else column
         return f"{array.field('data').name}[{offset}]"
@@ -240,20 +242,23 @@ class Numerics:
                 return name
             case Element():
                 return self._formula(expression.type, "load", self._element(expression))
-            case Operation("bool", "and" | "or" as name, (left, right)) if _loads(right):
+            case Operation("bool", "and" | "or" as name, (left, right)) if has_load(right):
                 return f"({self._value(left)} {name} {self._value(right)})"
             case _:
                 operands = expression.operands
                 return self._formula(operands[0].type, expression.name, *map(self._value, operands))
 
 
-def _indices(element: Element) -> list[tuple[Expression, Variable, tuple[str, str]]]:
-    """Each index of an element, its bound, and the words for both."""
-    rows, columns = element.array.field("rows"), element.array.field("columns")
+def index_checks(element: Element) -> list[tuple[Expression, Variable, Check]]:
+    """Each index of an element, its bound, and what to say if it is outside that."""
+    array = element.array
+
+    def check(what: str, counted: str) -> Check:
+        return Check(
+            element.site, f"{what} {{index}} is outside {array.name}, which has {{length}} {counted}"
+        )
+
+    rows, columns = array.field("rows"), array.field("columns")
     if element.row is None:
-        return [(element.column, columns, ("index", "elements"))]
-    return [(element.row, rows, ("row", "rows")), (element.column, columns, ("column", "columns"))]
-
-
-def _loads(*expressions: Expression) -> bool:
-    return any(isinstance(part, Element) for part in parts_of(*expressions))
+        return [(element.column, columns, check("index", "elements"))]
+    return [(element.row, rows, check("row", "rows")), (element.column, columns, check("column", "columns"))]

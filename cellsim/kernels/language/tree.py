@@ -224,6 +224,11 @@ def parts_of(*expressions: Expression) -> Iterator[Expression]:
         yield from parts_of(*operands_of(expression))
 
 
+def has_load(*expressions: Expression) -> bool:
+    """Whether any of the expressions reads memory."""
+    return any(isinstance(part, Element) for part in parts_of(*expressions))
+
+
 def reads_in(body: list[Statement]) -> Iterator[Expression]:
     """Every expression, large or small, that `body` reads."""
     for statement in statements_in(body):

@@ -18,7 +18,7 @@ from solvers.report import STEPS
 from tests.primal.parallel import agrees, delayed_run
 
 SPEEDUP_PROBLEMS = ("shell", "sctap3", "25fv47", "scfxm3")
-PLACEMENT_PROBLEMS = ("shell", "scagr25", "bandm", "israel")
+PLACEMENT_PROBLEMS = ("shell", "agg2", "bandm")
 SEEDS = 1000
 
 
@@ -90,7 +90,7 @@ def placement() -> None:
     rows, loaded = [], [load(netlib(name).path) for name in PLACEMENT_PROBLEMS]
     for invert_on, managers_on in (
         *(("ppe", managers_on) for managers_on in ("ppe", "one-spe", "own-spes", "shared")),
-        *((invert_on, "ppe") for invert_on in ("own-spe", "shared")),
+        *((invert_on, "one-spe") for invert_on in ("own-spe", "shared")),
     ):
         results = [
             solvers.solve(problem, method="asynplex", invert_on=invert_on, managers_on=managers_on)
@@ -99,6 +99,7 @@ def placement() -> None:
         millions = [solving_cycles(result) / 1e6 for result in results]
         figures = (f"{each:.1f}" for each in (*millions, geometric_mean(millions)))
         rows.append((invert_on, managers_on, results[0].config["iteration_processes"], *figures))
+        print(*rows[-1], file=sys.stderr)
     show(
         "Million cycles on 8 SPEs",
         ("invert on", "managers on", "processes", *PLACEMENT_PROBLEMS, "mean"),

@@ -2,7 +2,7 @@
 
     two_processor.py [paper] [answers] [disguised] [larger]
 
-With no argument it runs all but `larger`.
+With no argument it runs all but `larger`, which alone has the paper's `pilot`.
 """
 
 from asynplex import check_answers, run_parts
@@ -28,10 +28,10 @@ PAPER = {
 """Table 1 of Solving Linear Programs with Two Processors (1989): the time ratio, and iterations a factor."""
 
 
-def paper() -> None:
+def paper(most_rows: int = 1400) -> None:
     """Each run is set against `revised` on the unit that iterates: the PPE for 0 SPEs, and else an SPE."""
     known, rows, columns = {each.name.replace(".", ""): each for each in references("netlib")}, [], []
-    for name in (name for name in PAPER if name in known):
+    for name in (name for name in PAPER if name in known and known[name].rows <= most_rows):
         problem = load(known[name].path)
         alone = [solvers.solve(problem, method="revised", spes=spes) for spes in (0, 1)]
         pairs = [solvers.solve(problem, method="two-processor", spes=spes) for spes in (0, 1, 2)]
@@ -59,6 +59,7 @@ def disguised() -> None:
 
 
 def larger() -> None:
+    paper(most_rows=2500)
     check_answers("two-processor", problems(1001, 2500, "netlib", "infeasible"), spes=0)
 
 

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from cellsim.chip import Chip, Unit
+from cellsim.chip import Chip
 from cellsim.runtime.messages import Delay, Network
 from cellsim.runtime.ports import Port
 from solvers.lp import Scaled
 from solvers.outcome import Outcome, Progress
+from solvers.primal.asynplex.hosting import PivotLog, add_counts, role_layouts, workspaces
 from solvers.primal.asynplex.inverses import REFRESH_INTERVAL, Inverses
 from solvers.primal.asynplex.invert_processor import invert_processor
 from solvers.primal.asynplex.messages import Stop
 from solvers.primal.asynplex.placement import INVERTER
-from solvers.primal.asynplex.records import PivotLog, add_counts, role_layouts
 from solvers.primal.choices import Pivot
 from solvers.primal.image import Verdict, read_answer, refuse_if_too_large, write_image, write_state
 from solvers.primal.revised import Sequential
 from solvers.primal.simplex import Simplex, simplex_code
 from solvers.sparse.inverting import INVERT_CODE
-from solvers.sparse.workspace import Workspace, open_workspace
 
 __all__ = ["refuse_if_too_large", "solve_scaled"]
 
@@ -66,9 +65,9 @@ def solve_scaled(
     settings, state, log = image.settings, write_state(chip, image), PivotLog(progress)
     units = dict(zip((OPTIMISER, INVERTER), _UNITS[settings.spes], strict=True))
 
-    def workspace(unit: Unit) -> Workspace:
-        code = INVERT_CODE if unit.name == units[INVERTER] else simplex_code(image)
-        return open_workspace(unit, chip.memory, code, image.matrix.size, simd=settings.simd)
+    workspace = workspaces(
+        chip, image, [(units[INVERTER], INVERT_CODE), (units[OPTIMISER], simplex_code(image))]
+    )
 
     async def optimise(port: Port) -> tuple[Verdict, Optimiser]:
         optimiser = Optimiser(

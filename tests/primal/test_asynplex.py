@@ -160,10 +160,11 @@ def test_prices_that_are_not_resident_are_handed_on_too():
 @pytest.mark.parametrize(
     ("given", "expected"),
     [
-        ({}, (8, 8, "ppe", "ppe")),
+        ({}, (8, 7, "ppe", "one-spe")),
+        ({"spes": 6}, (6, 6, "ppe", "ppe")),
         ({"iteration_processes": 2}, (2, 2, "ppe", "ppe")),
         ({"invert_on": "own-spe", "managers_on": "own-spes"}, (8, 5, "own-spe", "own-spes")),
-        ({"spes": 8, "iteration_processes": 7}, (8, 7, "ppe", "one-spe")),
+        ({"spes": 8, "iteration_processes": 8}, (8, 8, "ppe", "ppe")),
         ({"spes": 8, "iteration_processes": 5}, (8, 5, "own-spe", "own-spes")),
         ({"machine": "ps3", "managers_on": "one-spe"}, (6, 5, "ppe", "one-spe")),
     ],

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from cellsim.chip import Buffer
 from cellsim.runtime import read, write
 from cellsim.runtime.ports import Port
-from solvers.sparse.workspace import Workspace, padded
+from cellsim.runtime.workspace import Workspace, padded
 
 
 async def write_arrays(port: Port, space: Workspace, *arrays: Buffer) -> Buffer:

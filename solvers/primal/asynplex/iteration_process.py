@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from cellsim.chip import Buffer
 from cellsim.runtime import read
 from cellsim.runtime.ports import Port
+from cellsim.runtime.workspace import padded
 from solvers.primal import fields
 from solvers.primal.asynplex import kernels
 from solvers.primal.asynplex.bodies import write_arrays
@@ -33,7 +34,6 @@ from solvers.primal.image import Verdict
 from solvers.primal.referee import End
 from solvers.primal.revised import Sequential, has_drifted
 from solvers.primal.simplex import Simplex
-from solvers.sparse.workspace import padded
 
 GROUPS_PER_ROW = 3
 """CHUZC divides the columns into so many groups for each candidate that it is to find."""

@@ -17,6 +17,8 @@ INVERTER, COLUMN_MANAGER, BASIS_MANAGER = (
 _INVERT_SPES = {"ppe": 0, "own-spe": 1, "shared": 0}
 _MANAGER_SPES = {"ppe": 0, "one-spe": 1, "own-spes": 2, "shared": 0}
 """The SPEs that each choice takes beside those of the iteration processes. The first is preferred."""
+_SPES_TO_SPARE = 7
+"""With so many, quicker replies from managers on an SPE are worth more than another iteration process."""
 
 
 @dataclass(frozen=True)
@@ -54,10 +56,12 @@ class Placement:
 def place(given: Mapping[str, Any], most: int) -> dict[str, Any]:
     """`spes` and the options of a placement, from those that were given and the machine's `most` SPEs."""
     spes = given.get("spes", None if "iteration_processes" in given else most)
+    plenty = spes is not None and spes >= _SPES_TO_SPARE
+    managers = sorted(_MANAGER_SPES, key=lambda choice: plenty and choice != "one-spe")
     possible = [
         Placement(count, invert_on, managers_on)
         for invert_on in ([given["invert_on"]] if "invert_on" in given else _INVERT_SPES)
-        for managers_on in ([given["managers_on"]] if "managers_on" in given else _MANAGER_SPES)
+        for managers_on in ([given["managers_on"]] if "managers_on" in given else managers)
         for count in (
             [given["iteration_processes"]] if "iteration_processes" in given else range(1, most + 1)
         )

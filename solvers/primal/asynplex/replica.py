@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import asdict, astuple
-from typing import Any
 
 from cellsim.chip import Buffer
 from cellsim.runtime.ports import Message, Port
@@ -19,6 +18,7 @@ from solvers.primal.choices import Pivot
 from solvers.primal.referee import Referee
 from solvers.primal.simplex import Simplex
 
+Change = BasisChange | NoPivot | Restart
 _NEWS = (BasisChange, NoPivot, Restart, PricesWanted, Stop)
 
 
@@ -27,6 +27,8 @@ class Stopped(Exception):
 
 
 class Replica:
+    """`basis` counts the changes that it has applied or made, from -1 before the first basis exists."""
+
     def __init__(
         self, port: Port, simplex: Simplex, referee: Referee, inverses: Inverses, others: Sequence[str]
     ) -> None:
@@ -41,7 +43,9 @@ class Replica:
         self._priced: int | None = None
         """If it holds the baton, the basis of its prices."""
         self._made = -1
+        """The basis that its own last change led to."""
         self._last_maker = ""
+        """Who made the last change that it followed."""
         self._heir: str | None = None
         """Who made the change after this process's last."""
 
@@ -80,7 +84,7 @@ class Replica:
         else:
             self._early[message.content.basis] = message
 
-    async def _apply(self, change: Any) -> None:
+    async def _apply(self, change: Change) -> None:
         simplex, space = self._simplex, self._space
         match change:
             case BasisChange(_, pivot, body):
@@ -99,7 +103,7 @@ class Replica:
                 await self._inverses.wait_for(change.installed)
         self._note(change)
 
-    def _note(self, change: Any) -> None:
+    def _note(self, change: Change) -> None:
         self.basis += 1
         match change:
             case BasisChange(_, Pivot(weight=0.0)):
@@ -112,25 +116,25 @@ class Replica:
     # Leading, after an accepted offer.
 
     async def announce_pivot(self, pivot: Pivot, eta: Buffer | None) -> None:
-        arrays = [array for array in (self._values, eta) if array is not None and self._others]
         with self._space.unit.phase("UPDATE"):
-            body = await write_arrays(self._port, self._space, *arrays)
+            body = await (self._body(self._values) if eta is None else self._body(self._values, eta))
         await self._announce(BasisChange(self.basis + 1, pivot, body))
 
     async def announce_no_pivot(self, too_small: bool) -> None:
         await self._announce(NoPivot(self.basis + 1, too_small))
 
     async def announce_restart(self) -> None:
-        port, space, inverses, wanted = self._port, self._space, self._inverses, bool(self._others)
-        with space.unit.phase("REFRESH"):
-            referee = await write_numbers(port, space, astuple(self._referee) * wanted)
-            rows = await write_arrays(port, space, *[self._simplex.rows] * wanted)
-            variables = await write_arrays(port, space, *[self._simplex.variables] * wanted)
-        await self._announce(
-            Restart(self.basis + 1, inverses.version, inverses.installed, referee, rows, variables)
-        )
+        simplex, inverses = self._simplex, self._inverses
+        with self._space.unit.phase("REFRESH"):
+            referee = await write_numbers(self._port, self._space, astuple(self._referee))
+            state = referee, await self._body(simplex.rows), await self._body(simplex.variables)
+        await self._announce(Restart(self.basis + 1, inverses.version, inverses.installed, *state))
 
-    async def _announce(self, change: Any) -> None:
+    async def _body(self, *arrays: Buffer) -> Buffer:
+        """A process that is alone copies nothing."""
+        return await write_arrays(self._port, self._space, *(arrays if self._others else ()))
+
+    async def _announce(self, change: Change) -> None:
         await self._port.send(self._others, change)
         self._note(change)
         self._made, self._heir = self.basis, None

@@ -2,29 +2,30 @@
 
 from __future__ import annotations
 
-from functools import cache
+from itertools import chain
 from typing import Any
 
-from cellsim.chip import Chip, Spe, Unit
+from cellsim.chip import Chip, Spe
 from cellsim.runtime.messages import Delay, Network
 from cellsim.runtime.ports import Port
+from cellsim.runtime.workspace import Code
 from solvers.lp import Scaled
 from solvers.outcome import Outcome, Progress
 from solvers.primal.asynplex import kernels
 from solvers.primal.asynplex.basis_manager import basis_change_manager
 from solvers.primal.asynplex.column_manager import column_selection_manager
+from solvers.primal.asynplex.hosting import PivotLog, add_counts, role_layouts, workspaces
 from solvers.primal.asynplex.invert_processor import invert_processor
 from solvers.primal.asynplex.iteration_process import IterationProcess
 from solvers.primal.asynplex.placement import BASIS_MANAGER, COLUMN_MANAGER, INVERTER, Placement
-from solvers.primal.asynplex.records import PivotLog, add_counts, role_layouts
 from solvers.primal.image import read_answer, refuse_if_too_large, write_image, write_state
 from solvers.primal.simplex import Simplex, simplex_code
 from solvers.sparse.inverting import INVERT_CODE
-from solvers.sparse.workspace import Code, Workspace, open_workspace
 
 __all__ = ["refuse_if_too_large", "solve_scaled"]
 
 CANDIDATES_PER_PROCESS = 2
+"""CHUZC finds one candidate, and so many more for each other process: some will be taken already."""
 
 
 def solve_scaled(
@@ -39,13 +40,10 @@ def solve_scaled(
     eager = placement.invert_on != "shared"
     log = PivotLog(progress)
 
-    @cache
-    def workspace(unit: Unit) -> Workspace:
-        """A unit loads the code of its own roles alone."""
-        code = INVERT_CODE if unit.name == units[INVERTER] else Code()
-        if unit.name in map(units.get, iterators):
-            code += simplex_code(image) + Code(streaming=(kernels.best_columns,))
-        return open_workspace(unit, chip.memory, code, image.matrix.size, simd=settings.simd)
+    iterating = simplex_code(image) + Code(streaming=(kernels.best_columns,))
+    workspace = workspaces(
+        chip, image, [(units[INVERTER], INVERT_CODE), *((units[name], iterating) for name in iterators)]
+    )
 
     async def iteration_process(port: Port) -> IterationProcess:
         assert isinstance(port.unit, Spe)
@@ -63,21 +61,13 @@ def solve_scaled(
         **dict.fromkeys(iterators, (iteration_process,)),
         INVERTER: (invert_processor, workspace, image.matrix, iterators, eager),
     }
-    network = Network(
-        chip.memory,
-        {name: (units[name], *call) for name, call in programs.items()},
-        delay,
-        settings.mailboxes == "mapped",
-    )
+    roles = {name: (units[name], *call) for name, call in programs.items()}
+    network = Network(chip.memory, roles, delay, mapped=settings.mailboxes == "mapped")
     run = chip.run(network.main)
 
     processes = {name: run.result[name] for name in iterators}
-    own = [
-        part
-        for each in processes.values()
-        for part in (each.counts, each.inverses.counts, each.candidate_counts)
-    ]
-    counts = add_counts(*own, run.result[INVERTER], run.result[BASIS_MANAGER], network.counts)
+    parts = [(each.counts, each.inverses.counts, each.candidate_counts) for each in processes.values()]
+    counts = add_counts(*chain(*parts), run.result[INVERTER], run.result[BASIS_MANAGER], network.counts)
     name, verdict = next((name, process.verdict) for name, process in processes.items() if process.verdict)
     answer = read_answer(chip, image, states[name], verdict)
     return Outcome(verdict.status, answer, log.pivots, run, counts, role_layouts(units))

@@ -5,13 +5,16 @@ taken to walk the argument from its start, and scattered ones to fall on its lin
 replace first in, first out, so a line is present until a cacheful of others have entered after it.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cellsim.chip.buffer import PLACE, Allocation, Buffer
 from cellsim.chip.native import Record, array_at, compiled, entry_point, inner, layout, new_record
 from cellsim.chip.packets import LINE
+from cellsim.kernels.host.layout import WORDS_A_COUNTER
+from cellsim.kernels.meter import Meter
 from cellsim.machine import Machine
 
 _CACHES = layout("l1 streamed lone written_back random", capacity=(np.int64, 2), entered=(np.int64, 2))
@@ -36,7 +39,9 @@ class Caches:
         state, self._state = new_record(_CACHES)
         state["capacity"] = state["entered"] = machine.ppe.l1 // LINE, machine.ppe.l2 // LINE
         self._counts = state.base.view(np.int64)[: len(Misses._fields)]
+        self._count_words = self._counts.data
         self._walk = entry_point(_walk)
+        self._walk_tallied = entry_point(_walk_tallied)
 
     def use(self, buffer: Buffer, loads: int, stores: int, scattered: bool) -> int:
         """Account for a kernel's accesses to one argument. Nonzero means misses to `collect`."""
@@ -49,11 +54,37 @@ class Caches:
             self._state, allocation.place, start, width, buffer.stride, rows, size, loads, stores, scattered
         )
 
+    def use_all(self, meter: Meter, arguments: Sequence[Any]) -> int:
+        """As `use`, for each array of a kernel's last call. This is the PPE's inner loop."""
+        missed, walk, state = 0, self._walk_tallied, self._state
+        for position, weights, counts, counters in meter.tallies:
+            buffer = arguments[position]
+            allocation, rows = buffer.allocation, 1 if buffer.extent >= 0 else buffer.shape[0]
+            if allocation.cached is None:
+                allocation.enter_caches()
+            start, width, size = (
+                buffer.pointer - allocation.pointer,
+                buffer.nbytes // rows,
+                buffer.dtype.itemsize,
+            )
+            missed = walk(
+                state, allocation.place, start, width, buffer.stride, rows, size, weights, counts, counters
+            )
+        return missed
+
     def use_byte(self, allocation: Allocation, byte: int, store: bool) -> int:
         """As `use`, for one load or store at a known place."""
         if allocation.cached is None:
             allocation.enter_caches()
         return self._walk(self._state, allocation.place, byte, 1, 1, 1, 1, not store, store, True)
+
+    def collect_level_one(self) -> int:
+        """If level 2 has answered all the misses since they were last collected, collect them. If not, 0."""
+        counts = self._count_words
+        if counts[1] or counts[2] or counts[3]:
+            return 0
+        misses, counts[0] = counts[0], 0
+        return misses
 
     def collect(self) -> Misses:
         """The misses since the last call."""
@@ -86,7 +117,7 @@ def _walk(
     entries = array_at(table, ((start + rows * stride + width) // LINE + 1, 2), np.int64)
     accesses, lines = max(loads, stores), rows * -(-width // LINE)
     if not lines:
-        return 0
+        return int(caches.l1 | caches.streamed | caches.lone)
     if scattered and (accesses < 4 * lines or lines > caches.capacity[0]):
         for count in range(accesses):
             caches.random = caches.random * 6364136223846793005 + 1442695040888963407
@@ -107,6 +138,34 @@ def _walk(
                 _touch(caches, entries, line, loads > 0, stores > 0, scattered > 0)
             left, row = left - width, (row + 1) % rows
     return int(caches.l1 | caches.streamed | caches.lone)
+
+
+@compiled
+def _walk_tallied(
+    state: int,
+    place: int,
+    start: int,
+    width: int,
+    stride: int,
+    rows: int,
+    size: int,
+    weights: int,
+    counts: int,
+    counters: int,
+) -> int:
+    """`_walk`, with the accesses taken from one of a meter's `tallies`."""
+    weight, count = (
+        array_at(weights, (3, counters), np.int64),
+        array_at(counts, (counters, WORDS_A_COUNTER), np.int64),
+    )
+    loads = stores = apart = 0
+    for counter in range(counters):
+        loads += weight[0, counter] * count[counter, 0]
+        stores += weight[1, counter] * count[counter, 0]
+        apart += weight[2, counter] * count[counter, 0]
+    return _walk(
+        state, place, start, width, stride, rows, size, loads, stores, int(2 * apart > loads + stores)
+    )
 
 
 @inner

@@ -38,22 +38,28 @@ class Ppu(Unit):
         await clock.catch_up()
         start = clock.now
         result = self._execute(routine, arguments)
-        missed = 0
-        for position, (loads, stores, scattered) in routine.meter.accesses().items():
-            buffer = arguments[position]
-            missed |= self._fabric.caches.use(buffer, loads, stores, scattered)
-            if stores and buffer.allocation.volatile:
-                span = buffer.nbytes if buffer.contiguous else len(buffer) * buffer.stride
-                self._fabric.reservations.revoke(buffer.address, span, clock.rank, start)
-                self._fabric.wake_spinners(buffer.allocation, clock.now)
-        misses = self._fabric.caches.collect() if missed else None
+        caches, level_one, misses = self._fabric.caches, 0, None
+        if caches.use_all(routine.meter, arguments) and not (level_one := caches.collect_level_one()):
+            misses = caches.collect()
+        for position, kind in routine.uses:
+            if kind == WRITE and (buffer := arguments[position]).allocation.volatile:
+                self._publish(buffer, routine.meter.accesses()[position][1], start)
         if self._threads.second_thread:
             await self._share_pipeline(start)
         else:
             self._threads.computing_until[self._thread] = clock.now
         if misses:
             await self._serve(*misses)
+        elif level_one:
+            clock.charge("l1_miss", level_one * self.machine.ppe.l2_latency)
         return result
+
+    def _publish(self, buffer: Buffer, stores: int, start: int) -> None:
+        """Let others notice a kernel's stores to a volatile buffer."""
+        if stores:
+            span = buffer.nbytes if buffer.contiguous else len(buffer) * buffer.stride
+            self._fabric.reservations.revoke(buffer.address, span, self._clock.rank, start)
+            self._fabric.wake_spinners(buffer.allocation, self._clock.now)
 
     async def _reach(self, buffer: Buffer, index: Index, kind: int) -> int:
         offset, clock, allocation = self._locate(buffer, index), self._clock, buffer.allocation

@@ -90,6 +90,7 @@ class Unit:
         self._recent: dict[Kernel, Routine] = {}
         """Routines that are ready to run, as they were last called."""
         self._phases: dict[str, int] = {}
+        self._blocks: dict[str, Phase] = {}
         self._phase, self._phase_start = "idle", 0
 
     @property
@@ -99,7 +100,7 @@ class Unit:
 
     def phase(self, name: str) -> Phase:
         """Count the cycles of a `with` block under `name`. Blocks nest, and the innermost counts."""
-        return Phase(self, name)
+        return self._blocks.get(name) or self._blocks.setdefault(name, Phase(self, name))
 
     def ignore_races(self, buffer: Buffer) -> None:
         """Declare that from now on the contents of `buffer`, which may be a view, do not matter."""
@@ -276,6 +277,7 @@ class Unit:
     def _account(self, cycles: int, startup: int) -> UnitCycles:
         """Close the books. Time without a program is `startup` as far as the run had any, and else `idle`."""
         self._begin(cycles)
+        self._blocks.clear()  # they refer back to the unit, and would keep the chip's memory alive
         causes, phases = dict(self._clock.spent), dict(self._phases)
         for routine in self._called:
             for cause, count in routine.meter.causes().items():

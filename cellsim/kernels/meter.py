@@ -87,6 +87,13 @@ class Meter:
         counters[layout.COST] = self._by_cause.sum(axis=0)
         counters[layout.WIDTH] = tariff.widths
         self._last, self._total = counters[layout.LAST], counters[layout.TOTAL]
+        first, step = self._by_access.ctypes.data, 3 * self._by_access.strides[0]
+        self.tallies = [
+            (position, first + number * step, self._last.ctypes.data, program.counters)
+            for number, position in enumerate(self._positions)
+        ]
+        """`accesses` for compiled code. For each array: its position, the addresses of its three rows of
+        weights and of the last call's counts, and the number of counters."""
         numerics = load(program.name, compiled.numerics.text)
         check = functools.partial(_check_arguments, program)
         self.call = _binder(program)(numerics, self._state.data, self._state.ctypes.data, check, self._fail)

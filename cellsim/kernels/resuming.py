@@ -101,7 +101,11 @@ def _derive(program: Program, name: str) -> Program:
             parameters += [entry.field(part) for part in FIELDS[:3]]
         else:
             parameters.append(entry)
-    whole = [If(_op("greater", _AT, 0), restore, []), Call(body), If(_op("greater", _STOP, 0), save, [])]
+    whole: list[Statement] = [
+        If(_op("greater", _AT, 0), restore, []),
+        Call(body),
+        If(_op("greater", _STOP, 0), save, []),
+    ]
     results = (_STOP, _PAGE, *program.results)
     return Program(name, {entry.name: entry for entry in parameters}, whole, results, returns_tuple=True)
 

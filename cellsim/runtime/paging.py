@@ -88,7 +88,7 @@ class Call:
         return result
 
     async def run_paged(self, room: Buffer) -> Any:
-        """Run the resumable kernel, and serve its misses. The oldest page makes way, or one in the same slot."""
+        """Run the resumable kernel, and serve its misses. The oldest page goes, or one in the same slot."""
         spe, tag, code = self._spe, self._tag, resumable(self._code)
         slots = 1 << (len(room) // 64).bit_length() - 1
         table, cache = room[: 4 * slots].view(np.int32), room[4 * slots :]
@@ -130,7 +130,7 @@ class Call:
         return tuple(results) if self._returns_tuple else next(iter(results), None)
 
     def _number_pages(self, shift: int) -> tuple[list[tuple[int, Buffer, bool]], list[Any]]:
-        """Each array's first page, the last array first, and the arguments as the resumable kernel takes them."""
+        """Each array's first page, from the last array back, and the resumable kernel's arguments."""
         firsts, page = {}, 1  # an empty slot of the table reads as page 0
         for key, array in self._arrays.items():
             firsts[key] = page

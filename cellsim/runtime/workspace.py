@@ -173,7 +173,7 @@ class LocalWorkspace(Workspace):
 
     @staticmethod
     def _divide(free: int) -> tuple[int, int]:
-        """The bytes of each stream buffer and of the pool, which leave half a buffer for copies in transit."""
+        """The bytes of a stream buffer and of the pool. They leave half a buffer for copies in transit."""
         tile = min(max(round_up(free // 21, 2 * LINE), _LEAST_TILE), LARGEST_DMA)
         return tile, (free - tile // 2 - 2 * Stream.footprint(2, tile, _LIST_LENGTH)) // LINE * LINE
 

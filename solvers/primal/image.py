@@ -130,7 +130,7 @@ def _first_weights(image: Image, width: int) -> Floats:
 
 
 def read_answer(chip: Chip, image: Image, state: State, verdict: Verdict) -> Answer | None:
-    """The answer in a published state, whose work vector holds the duals, or the column that nothing blocks."""
+    """The answer in a published state. Its work vector holds the duals, or the column of a ray."""
     if verdict.status not in ("optimal", "infeasible", "unbounded"):
         return None
     size, structurals = image.scaled.shape

@@ -1,6 +1,6 @@
 """The decisions between stretches of iterations: the phase, the guard against stalling, and the verdict.
 
-A solve alternates between a refresh, which computes values and prices afresh, and a stretch that updates them.
+A solve alternates between a refresh, which computes values and prices, and a stretch, which updates them.
 All tolerances are in the units of the scaled problem, whose typical entry, bound and cost are near 1.
 """
 
@@ -45,7 +45,7 @@ class Referee:
 
     feasible: bool = False
     on_bounds: bool = True
-    """Whether the bounds are the true ones, and each nonbasic variable is, or is to be put, exactly on its own."""
+    """Whether the bounds are the true ones, and a refresh puts the nonbasic variables exactly on them."""
     polish: int = 0
     """0 before the one stretch at `LAST_OPTIMALITY`, 1 during it, 2 after it."""
     perturbation: float = 0.0
@@ -75,7 +75,7 @@ class Referee:
 
     @property
     def trusts_rays(self) -> bool:
-        """Phase I cannot be unbounded, and a polishing gain may be noise: then such a column is passed over."""
+        """Whether to believe a column that nothing blocks. Phase I has none, and a tiny gain may be noise."""
         return self.feasible and self.polish != 1
 
     @property

@@ -111,7 +111,7 @@ class Simplex:
         referee.note_objective(objective + await self.price_afresh(referee.rules))
 
     async def price_afresh(self, rules: Rules) -> float:
-        """Reduced costs from the duals, which stay in `work`. Return the nonbasic variables' part of the objective."""
+        """Reduced costs from the duals, which stay in `work`. Return the objective's nonbasic part."""
         space, objective = self.space, 0.0
         await self._find_duals()
         with self._phase("PRICE"):

@@ -27,16 +27,18 @@ class _File:
     def __init__(self, space: Workspace, room: int) -> None:
         self._space, local = space, space.local(room // 128 * 128)
         self._near = local.view(np.float64) if local else None
-        self._parts: list[tuple[int, Buffer]] = []
+        self._parts: list[tuple[int, Buffer, Buffer]] = []
+        """Where each starts in the file, and its words and numbers."""
 
     async def show(self, home: Buffer, known: int = 0) -> None:
         """The file is now `home`, whose first `known` numbers are as before."""
-        split = min(len(self._near), len(home)) if self._near else 0
-        self._parts = [(split, home[split:])] if split < len(home) else []
-        if self._near and split:
-            self._parts.insert(0, (0, self._near[:split]))
+        split, parts = 0, [(0, home)]
+        if self._near:
+            split = min(len(self._near), len(home))
+            parts = [(0, self._near[:split]), (split, home[split:])]
             if known < split:
                 await self._space.copy(self._near[known:split], home[known:split])
+        self._parts = [(origin, part.view(np.int32), part) for origin, part in parts if part.nbytes]
 
     def room(self, start: int, stop: int) -> Buffer | None:
         """The resident place for a part of the file, if all of that has one."""
@@ -44,19 +46,22 @@ class _File:
 
     async def forwards(self, x: Buffer, start: int = 0) -> None:
         space, left, held = self._space, 0, 0.0
-        for origin, part in self._parts:
-            async for _, (piece,) in space.tiles(read(part[max(start - origin, 0) :]), beside=x):
-                left, held = await space.run(scatter, x, piece.view(np.int32), piece, left, held)
+        for origin, words, part in self._parts:
+            rest = part[start - origin :] if start > origin else part
+            async for _, (piece,) in space.tiles(read(rest), beside=x):
+                as_words = words if piece is part else piece.view(np.int32)
+                left, held = await space.run(scatter, x, as_words, piece, left, held)
 
     async def transposed(self, x: Buffer) -> None:
         space, total = self._space, 0.0
-        for _, part in reversed(self._parts):
+        for _, words, part in reversed(self._parts):
             async for _, (piece,) in space.tiles(read(part), beside=x, backwards=True):
-                total = await space.run(gather, x, piece.view(np.int32), piece, total)
+                as_words = words if piece is part else piece.view(np.int32)
+                total = await space.run(gather, x, as_words, piece, total)
 
 
 class Factor:
-    """One unit's solves with the basis. Its files share up to `room` bytes of what the workspace has spare."""
+    """One unit's solves with the basis. Its files share up to `room` spare bytes of the local store."""
 
     def __init__(self, space: Workspace, room: int = 1 << 30) -> None:
         self._space, room = space, min(room, space.spare_bytes)
@@ -78,7 +83,7 @@ class Factor:
 
     @property
     def is_stale(self) -> bool:
-        """Whether an iteration now costs more than the mean since INVERT, with INVERT's own work counted in."""
+        """Whether an iteration now costs more than the mean since INVERT, counting INVERT's own work."""
         dearer = self.updates * self.update_entries > self._spent + self._invert_work
         return dearer or self.updates >= MOST_UPDATES
 
@@ -118,7 +123,7 @@ class Factor:
         return count
 
     async def update(self, column: Buffer, position: int, count: int) -> Buffer:
-        """Put at `position` the variable whose FTRAN gave `column`, of `count` nonzeros. Return the new eta."""
+        """Put at `position` the variable whose FTRAN gave `column`, of `count` nonzeros. Give its eta."""
         space, row = self._space, 0
         eta, place = await self._extend(ENTRY_NUMBERS * count)
         async for first, (piece,) in space.tiles(write(place), beside=column):

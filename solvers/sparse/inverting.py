@@ -23,7 +23,7 @@ INVERT_CODE = Code(
     )
 )
 _EFFORT = 3
-"""INVERT's visit to an entry is reckoned as so many of a solve's. It is the same for every unit, as pivots are."""
+"""INVERT's visit to an entry counts as so many of a solve's: on every unit, so that the pivots agree."""
 
 
 class Growing:
@@ -122,11 +122,11 @@ class Inverter:
                 return None
         self._entry_room, self._pattern_room = used * 3 // 2 + size, listed * 3 // 2 + size
 
-        # Each pivot has at most two headers for its one entry, and a cycle has at least two rows for its header.
+        # A pivot's entry becomes at most two headers, and a cycle has one header for at least two rows.
         forward = into.forward.take(space, ENTRY_NUMBERS * (entries + fill + done + size * 3 // 2 + 1))
         ends = await run(write_forward, forward.view(np.int32), forward, *work, size, singletons, done)
         forward = forward[: ENTRY_NUMBERS * ends[-1]]
-        backward = await self._write_backward(forward, *ends[:2], into)
+        backward = await self._write_backward(forward, ends[0], ends[1], into)
         repairs = [await self._repair(number) for number in range(done, copied)]
         effort = _EFFORT * (int(visited) + 8 * (entries + fill + size)) + len(source.rows)
         return Inverse(forward, backward, effort, tuple(repairs))

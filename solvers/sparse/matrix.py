@@ -32,7 +32,9 @@ class Columns:
         return self.ends.nbytes + self.rows.nbytes + self.values.nbytes
 
     def entries(self, start: int, stop: int) -> tuple[int, Operand, Operand]:
-        """The least aligned piece that holds some entries: its first entry's number, its rows and its values."""
+        """The least aligned piece that holds some entries: the number of its first, its rows, its values."""
+        if start == 0 and stop == len(self.rows):
+            return 0, read(self.rows), read(self.values)
         stop = padded(stop)
         start = min(start - start % GRAIN, stop - GRAIN)  # never empty, so that its kernel runs
         return start, read(self.rows[start:stop]), read(self.values[start * self.width : stop * self.width])
@@ -137,7 +139,7 @@ class Matrix:
     ) -> None:
         """Run a kernel over tiles of the columns, and within each over pieces of their entries.
 
-        If `x` is out of reach, a kernel that writes it (`beside`) is paged, and one that reads it has it gathered.
+        If `x` is out of reach, it is paged for a kernel that writes it (`beside`), and else gathered.
         """
         space, start = self._space, 0
         gathers = beside is None and not space.reaches(x)

@@ -118,7 +118,7 @@ def test_an_arrow_is_factored_without_fill():
     dense = 4 * np.eye(50)
     dense[0], dense[:, 0] = 1, 2
     forward = solve_both_ways(dense, range(50), PPE)[0].forward
-    # An entry for each nonzero, of which the pivots are L's headers, and at most a header for each column of U.
+    # An entry for each nonzero, the pivots being L's headers, and at most a header for each column of U.
     assert forward.nbytes // 16 <= np.count_nonzero(dense) + 50
 
 

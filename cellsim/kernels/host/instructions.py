@@ -1,4 +1,4 @@
-"""The LLVM instructions for each operation: what `formulas` gives as Python text, without single precision."""
+"""The LLVM instructions for each operation: what `formulas` has as Python text, but for singles."""
 
 from typing import Any
 

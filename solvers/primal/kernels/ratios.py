@@ -79,7 +79,7 @@ def best_row(
 ) -> tuple[float, int, int, float, float, float, float]:
     """Second pass: of the rows that block within `step`, the one with the largest pivot or the lowest number.
 
-    Return its key and place, its variable and the step, and that variable's last value, side and change in cost.
+    Return its key, place and variable, the step, and that variable's last value, side and change in cost.
     """
     chosen, reach = -1, step * (1.0 + 1e-15)
     for i in range(len(column)):

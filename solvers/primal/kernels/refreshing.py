@@ -73,7 +73,7 @@ def set_working_costs(rows: Matrix, tolerance: float, cost_share: float, objecti
 def set_prices(
     prices: Matrix, variables: Matrix, products: Vector, cost_share: float, objective: float
 ) -> float:
-    """Take the reduced costs from the columns' products with the duals. Add the nonbasic part to `objective`."""
+    """Reduced costs from the columns' products with the duals. Add the nonbasic part to `objective`."""
     for j in range(len(products)):
         cost = cost_share * variables[COST, j]
         prices[REDUCED_COST, j], prices[FREEDOM, j] = cost - products[j], variables[SIDE, j]

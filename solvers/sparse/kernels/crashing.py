@@ -22,7 +22,7 @@ def crash(
     size: int,
     structurals: int,
 ) -> None:
-    """A column enters on a row that no earlier one has touched: a free column on any, others on an equation."""
+    """A column enters on a row that no earlier one has touched: an equation, unless the column is free."""
     for i in range(size):
         basic[i] = structurals + i
         kinds[i] = _EQUATION if lower[structurals + i] == upper[structurals + i] else _INEQUALITY

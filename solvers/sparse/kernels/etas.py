@@ -104,7 +104,7 @@ def subtract_and_count(values: Vector, column: Vector, multiple: float) -> int:
 def pack_eta(
     words: IntVector, numbers: Vector, first: int, x: Vector, pivot: int, length: int, i: int
 ) -> int:
-    """Write a column's eta from its entry `first` on, looking for nonzeros from `x[i]` on. Return the new `i`."""
+    """Write a column's eta from its entry `first` on, with nonzeros from `x[i]` on. Return the new `i`."""
     if first == 0:
         set_entry(words, numbers, 0, pivot, length, 1.0 / x[pivot])
     for k in range(int(first == 0), len(numbers) >> 1):

@@ -51,7 +51,7 @@ def _unlink(columns: IntMatrix, rows: IntMatrix, c: int) -> None:
 def list_nucleus(
     columns: IntMatrix, rows: IntMatrix, entry_rows: IntVector, entry_values: Vector, size: int
 ) -> None:
-    """Sort the entries of each column without a pivot into finished and active ones, and list it by its count."""
+    """Part the finished and the active entries of each column without a pivot, and list it by its count."""
     for c in range(size):
         if columns[c, MATE] == NONE:
             active, end = columns[c, FIRST], columns[c, END]

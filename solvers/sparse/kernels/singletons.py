@@ -91,7 +91,7 @@ def take_column_singletons(
     pattern: IntVector,
     size: int,
 ) -> tuple[int, int]:
-    """Pivot on each column with one active entry. Return the number of pivots, and the length of the pattern."""
+    """Pivot on each column with one active entry. Return the number of pivots and the pattern's length."""
     listed = _list_rows(columns, rows, entry_rows, pattern, size)
     done = 0
     for origin in range(size):

@@ -1,1 +1,0 @@
-from cellsim.runtime.workspace import *  # noqa: F403

@@ -9,7 +9,7 @@ Every array has its home in main memory, and a length that is a multiple of 16 b
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterator, Awaitable, Iterator, Sequence
+from collections.abc import AsyncIterator, Awaitable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,7 +23,7 @@ from cellsim.kernels import Kernel, Vector64, kernel
 from cellsim.kernels.resuming import resumable
 from cellsim.machine import Machine
 from cellsim.runtime.paging import LEAST_ROOM, Call, bytes_of, empty_table, gather, list_gather
-from cellsim.runtime.steps import Operand
+from cellsim.runtime.steps import Operand, Step
 from cellsim.runtime.stream import Stream
 from cellsim.runtime.transfers import LARGEST_DMA, LINE, list_rows, pieces, round_up
 
@@ -34,6 +34,7 @@ Tiles = AsyncIterator[tuple[int, list[Buffer]]]
 _TAG = 4
 _LIST_LENGTH = 32
 _LEAST_TILE = 2048
+_MOST_REMEMBERED = 4096
 
 
 def padded(count: int) -> int:
@@ -146,7 +147,8 @@ class LocalWorkspace(Workspace):
         self._transit = spe.alloc("transit", (self._tile // 2,), np.uint8)
         self._pool = spe.alloc("pool", (pool,), np.uint8)
         self._swap = memory.alloc(f"{spe.name}'s swap area", (pool,), np.uint8)
-        self._used = 0
+        self._used = self._remembered = 0
+        self._sweeps: dict[Hashable, list[Step]] = {}
 
     def _load_code(self, code: Code, rows: int, reserve: int) -> None:
         spe, lowered = self._spe, self._lowered
@@ -214,21 +216,35 @@ class LocalWorkspace(Workspace):
         return self._swap[start : start + argument.nbytes].view(argument.dtype).reshape(argument.shape)
 
     async def tiles(self, *operands: Operand, beside: Buffer | None = None, backwards: bool = False) -> Tiles:
-        name = self._name
-        far = [operand.block.nbytes for operand in operands if operand.block.allocation.owner != name]
+        blocks, name = [operand.block for operand in operands], self._name
+        far = [block.nbytes for block in blocks if block.allocation.owner != name]
         if not far or (beside is not None and not self.reaches(beside)):
-            yield 0, [operand.block for operand in operands]
+            yield 0, blocks
             return
-        if not (length := operands[0].block.shape[-1]):
-            return
-        width = (self._tile - LINE * (len(far) - 1)) * length // sum(far) // GRAIN * GRAIN
-        firsts = range(0, length, width)[:: -1 if backwards else 1]
-        steps = ([_cut(operand, first, width, length) for operand in operands] for first in firsts)
-        stream, number = self._streams.pop(), 0
-        async for copies in stream.over(steps if width < length else [operands]):
-            yield firsts[number], copies
-            number += 1
+        key = tuple([(block.pointer, block.shape, block.dtype, *ways) for block, *ways in operands])
+        steps = self._sweeps.get(key) or self._plan_sweep(key, operands, far)
+        stream = self._streams.pop()
+        async for first, *copies in stream.over(steps[::-1] if backwards else steps):
+            yield first, copies
         self._streams.append(stream)
+
+    def _plan_sweep(self, key: Hashable, operands: Sequence[Operand], far: list[int]) -> list[Step]:
+        """Cut arrays into steps. Most sweeps come again, and remembering them saves host time."""
+        if not (length := operands[0].block.shape[-1]):
+            return []
+        width = (self._tile - LINE * (len(far) - 1)) * length // sum(far) // GRAIN * GRAIN
+        steps = [
+            Step(
+                first,
+                *(operands if width >= length else (_cut(each, first, width, length) for each in operands)),
+            )
+            for first in range(0, length, width)
+        ]
+        self._remembered += len(steps)
+        if self._remembered > _MOST_REMEMBERED:
+            self._sweeps, self._remembered = {}, len(steps)
+        self._sweeps[key] = steps
+        return steps
 
     def reaches(self, array: Buffer) -> bool:
         return array.allocation.owner == self._name

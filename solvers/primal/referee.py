@@ -15,7 +15,7 @@ from solvers.primal.fields import LARGEST_FINITE, STUCK
 
 SLACK = 2e-10
 """How far Harris's test first lets a variable pass its bound. As in EXPAND, it grows through a stretch."""
-FEASIBILITY, LAST_FEASIBILITY = 1e-9, 1e-7
+FEASIBILITY, LAST_FEASIBILITY = 1e-9, 1e-8
 """A larger violation starts phase I; one that phase I cannot remove is forgiven up to the second."""
 OPTIMALITY, LAST_OPTIMALITY = 1e-9, 1e-12
 """A smaller gain does not enter; the second holds for one stretch before an answer is given."""
@@ -25,7 +25,7 @@ PERTURBATION = 1e-6
 STALL = 40
 """So many degenerate pivots in a row have the bounds perturbed."""
 MOST_SETBACKS = 60
-"""The solver gives up after so many setbacks, and one more for each thousand iterations."""
+"""The solver gives up after so many setbacks. It grows as the root of the iterations, so any cycle ends."""
 
 
 class End(Enum):
@@ -80,7 +80,10 @@ class Referee:
 
     @property
     def hopeless(self) -> bool:
-        return self.violation > LARGEST_FINITE or self.setbacks > MOST_SETBACKS + self.iterations // 1000
+        return (
+            self.violation > LARGEST_FINITE
+            or self.setbacks > MOST_SETBACKS + math.isqrt(self.iterations) // 4
+        )
 
     def note_violation(self, violation: float) -> None:
         """Choose the phase from the largest violation of a working bound by fresh values."""

@@ -123,11 +123,11 @@ def test_an_arrow_is_factored_without_fill():
 
 
 def test_a_factor_larger_than_the_local_store_has_the_same_bits_on_every_unit():
-    dense = sparse_matrix(150, 0.05, seed=3)
-    inverse, expected, _ = solve_both_ways(dense, range(150), PPE)
+    dense = sparse_matrix(90, 0.15, seed=3)
+    inverse, expected, _ = solve_both_ways(dense, range(90), PPE)
     assert inverse.forward.nbytes > CRAMPED
-    assert solve_both_ways(dense, range(150), ROOMY)[1] == expected
-    _, bits, misses = solve_both_ways(dense, range(150), CRAMPED)
+    assert solve_both_ways(dense, range(90), ROOMY)[1] == expected
+    _, bits, misses = solve_both_ways(dense, range(90), CRAMPED)
     assert bits == expected
     assert misses > 0
 

@@ -84,7 +84,7 @@ class Caches:
         if counts[1] or counts[2] or counts[3]:
             return 0
         misses, counts[0] = counts[0], 0
-        return misses
+        return int(misses)
 
     def collect(self) -> Misses:
         """The misses since the last call."""

@@ -16,7 +16,7 @@ from cellsim.runtime.transfers import LINE, QUADWORD, get_block, put_block, roun
 LEAST_ROOM = 8192
 """The fewest bytes that a software cache can work in."""
 _LIST_LENGTH = 256
-_FRAMES = 1 << FRAME_BITS
+_PAGE, _FEWEST_FRAMES, _MOST_FRAMES = 1024, 32, 1 << FRAME_BITS
 
 
 @kernel
@@ -52,6 +52,12 @@ async def gather(spe: Spe, room: Buffer, vector: Buffer, indices: Buffer, width:
 
 def bytes_of(buffer: Buffer) -> Buffer:
     return buffer.reshape(-1).view(np.uint8)
+
+
+def _page_shift(size: int) -> int:
+    """log2 of the page for a cache of `size` bytes: the usual one, or what gives 32 to 256 frames."""
+    usual = min(_PAGE, size // _FEWEST_FRAMES).bit_length() - 1
+    return max(usual, ((size - 1) // _MOST_FRAMES).bit_length())
 
 
 class Call:
@@ -92,7 +98,7 @@ class Call:
         spe, tag, code = self._spe, self._tag, resumable(self._code)
         slots = 1 << (len(room) // 64).bit_length() - 1
         table, cache = room[: 4 * slots].view(np.int32), room[4 * slots :]
-        shift = max((len(cache) - 1) // _FRAMES, LINE - 1).bit_length()
+        shift = _page_shift(len(cache))
         frames = range(-(-SAVE_AREA >> shift), len(cache) >> shift)
         pages, arguments = self._number_pages(shift)
         words, numbers = cache.view(np.int32), cache.view(np.float64)

@@ -123,11 +123,12 @@ def test_an_arrow_is_factored_without_fill():
 
 
 def test_a_factor_larger_than_the_local_store_has_the_same_bits_on_every_unit():
-    dense = sparse_matrix(90, 0.15, seed=3)
-    inverse, expected, _ = solve_both_ways(dense, range(90), PPE)
+    dense = 3 * np.eye(240) + sum(np.eye(240, k=offset) / 9 for offset in range(1, 17))
+    dense[100:140, 100:140] = sparse_matrix(40, 0.15, seed=3)  # a nucleus, between two triangles
+    inverse, expected, _ = solve_both_ways(dense, range(240), PPE)
     assert inverse.forward.nbytes > CRAMPED
-    assert solve_both_ways(dense, range(90), ROOMY)[1] == expected
-    _, bits, misses = solve_both_ways(dense, range(90), CRAMPED)
+    assert solve_both_ways(dense, range(240), ROOMY)[1] == expected
+    _, bits, misses = solve_both_ways(dense, range(240), CRAMPED)
     assert bits == expected
     assert misses > 0
 

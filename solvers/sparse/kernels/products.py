@@ -4,66 +4,59 @@ A call sees some columns, with the `ends` of their entries, and a piece of the e
 `first`. It starts at `column`, whose entries start at `start`, and returns those two for the next piece.
 """
 
-from cellsim.kernels import IntVector, Vector, kernel
+from collections.abc import Callable
+
+from cellsim.kernels import IntVector, Kernel, Vector, kernel
 from solvers.sparse.kernels.etas import make_unit
 
 BLOCK = 4
 """The adjacent rows that blocked storage keeps together, zeros included."""
 
 
-@kernel(simd=False, unroll=1)
-def dot_columns(
-    products: Vector,
-    wanted: Vector,
-    ends: IntVector,
-    rows: IntVector,
-    values: Vector,
-    x: Vector,
-    first: int,
-    column: int,
-    start: int,
-) -> tuple[int, int]:
-    """The product of `x` with each column that is wanted, and zero for the others."""
-    total = products[column] if start < first else 0.0
-    for j in range(column, len(ends)):
-        stop = ends[j]
-        if wanted[j] != 0.0:
-            for e in range(max(start - first, 0), min(stop - first, len(rows))):
-                total += values[e] * x[rows[e]]
-        products[j] = total
-        if stop - first > len(rows):
-            return j, start
-        start, total = stop, 0.0
-    return len(ends), start
+@kernel
+def _add_entry(total: float, rows: IntVector, values: Vector, x: Vector, e: int) -> float:
+    return total + values[e] * x[rows[e]]
 
 
-@kernel(unroll=1)
-def dot_blocks(
-    products: Vector,
-    wanted: Vector,
-    ends: IntVector,
-    rows: IntVector,
-    values: Vector,
-    x: Vector,
-    first: int,
-    column: int,
-    start: int,
-) -> tuple[int, int]:
-    """As `dot_columns`, where an entry is a block: one index serves four values, and needs no gathering."""
-    total = products[column] if start < first else 0.0
-    for j in range(column, len(ends)):
-        stop = ends[j]
-        if wanted[j] != 0.0:
-            for e in range(max(start - first, 0), min(stop - first, len(rows))):
-                i, k = rows[e], BLOCK * e
-                even = values[k] * x[i] + values[k + 2] * x[i + 2]
-                odd = values[k + 1] * x[i + 1] + values[k + 3] * x[i + 3]
-                total += even + odd
-        products[j] = total
-        if stop - first > len(rows):
-            return j, start
-        start, total = stop, 0.0
-    return len(ends), start
+@kernel
+def _add_block(total: float, rows: IntVector, values: Vector, x: Vector, e: int) -> float:
+    """One index serves four values."""
+    i, k = rows[e], BLOCK * e
+    even = values[k] * x[i] + values[k + 2] * x[i + 2]
+    odd = values[k + 1] * x[i + 1] + values[k + 3] * x[i + 3]
+    return total + (even + odd)
+
+
+def _dot_with(add: Callable[[float, IntVector, Vector, Vector, int], float]) -> Kernel:
+    @kernel(simd=False, unroll=1)
+    def dot(
+        products: Vector,
+        wanted: Vector,
+        ends: IntVector,
+        rows: IntVector,
+        values: Vector,
+        x: Vector,
+        first: int,
+        column: int,
+        start: int,
+    ) -> tuple[int, int]:
+        """The product of `x` with each column that is wanted, and zero for the others."""
+        total = products[column] if start < first else 0.0
+        for j in range(column, len(ends)):
+            stop = ends[j]
+            if wanted[j] != 0.0:
+                for e in range(max(start - first, 0), min(stop - first, len(rows))):
+                    total = add(total, rows, values, x, e)
+            products[j] = total
+            if stop - first > len(rows):
+                return j, start
+            start, total = stop, 0.0
+        return len(ends), start
+
+    return dot
+
+
+dot_columns, dot_blocks = _dot_with(_add_entry), _dot_with(_add_block)
 
 
 @kernel(simd=False, unroll=1)

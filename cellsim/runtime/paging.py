@@ -61,14 +61,14 @@ def _page_shift(size: int) -> int:
 
 
 class Call:
-    """A kernel and its arguments. Views of the same bytes as different types count as one array."""
+    """A kernel and its arguments. Views with one start count as one array; others must not overlap."""
 
     def __init__(self, spe: Spe, code: Kernel, arguments: Sequence[Any], tag: int) -> None:
         self._spe, self._code, self._arguments, self._tag = spe, code, arguments, tag
         compiled = code.compile(spe.machine, "spu")
         self._returns_tuple = compiled.program.returns_tuple
         far = [arguments[at] for at in code.arrays if arguments[at].owner != spe.name]
-        self._arrays = {array.pointer: bytes_of(array) for array in far}
+        self._arrays = {array.pointer: bytes_of(array) for array in sorted(far, key=lambda each: each.nbytes)}
         self._written = {arguments[at].pointer for at in compiled.writes}
         self.size = sum(round_up(array.nbytes, LINE) for array in self._arrays.values())
         """The room that its arrays would take, apart from those that are local."""
@@ -84,7 +84,7 @@ class Call:
         arguments = list(self._arguments)
         for at in self._code.arrays:
             if (array := arguments[at]).pointer in copies:
-                arguments[at] = copies[array.pointer].view(array.dtype).reshape(array.shape)
+                arguments[at] = copies[array.pointer][: array.nbytes].view(array.dtype).reshape(array.shape)
         await spe.wait(self._tag)
         result = await spe.run(self._code, *arguments)
         for key, array in self._arrays.items():

@@ -10,7 +10,8 @@ from solvers.result import Result
 SCREENFUL = 12
 """Values shown unless all are asked for."""
 STEPS = ("BTRAN", "PRICE", "CHUZC", "FTRAN", "CHUZR", "UPDATE", "INVERT")
-"""The phases of a revised method that come first in a table."""
+"""The phases of a revised method's iterations."""
+_PHASES = (*STEPS, "REFRESH", "CRASH", "messages", "waiting")
 
 
 def report(result: Result, *, everything: bool = False) -> str:
@@ -31,10 +32,10 @@ def report(result: Result, *, everything: bool = False) -> str:
         title = "% of solving" if result.startup_cycles else "% of cycles"
         sections.append(share_table(title, _without_startup(causes), list(CAUSES)))
         if result.config["method"] != "standard":
-            sections.append(share_table(f"{title}, by phase", _without_startup(phases), STEPS))
+            sections.append(share_table(f"{title}, by phase", _without_startup(phases), _PHASES))
         if everything:
             sections.append(count_table("cycles by cause", causes, list(CAUSES)))
-            sections.append(count_table("cycles by phase", phases, STEPS))
+            sections.append(count_table("cycles by phase", phases, _PHASES))
     return "\n\n".join(sections)
 
 

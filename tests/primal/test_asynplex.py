@@ -95,6 +95,11 @@ def test_a_run_repeats_from_its_record_and_reports_its_counters(larger):
         assert expected in text
 
 
+def test_the_instruments_change_no_cycle():
+    plain, watched = solve(SMALL, method="asynplex", check_races=False), run(SMALL, listeners=[Events()])
+    assert (plain.cycles, plain.pivot_digest) == (watched.cycles, watched.pivot_digest)
+
+
 def test_one_process_wastes_nothing_and_six_are_faster(larger):
     alone = run(LARGER, iteration_processes=1)
     assert alone.counts["offers_rejected"] == alone.counts["candidates_unattractive"] == 0

@@ -53,31 +53,38 @@ def larger() -> None:
 
 
 def highs_primal(problem: Problem) -> tuple[float, int]:
-    """The seconds and iterations of HiGHS's primal simplex without presolve."""
+    """The processor seconds and iterations of HiGHS's primal simplex without presolve."""
     highs, matrix = highspy.Highs(), problem.matrix
     for option, value in {"output_flag": False, "presolve": "off", "simplex_strategy": 4}.items():
         highs.setOptionValue(option, value)
     highs.addRows(problem.shape[0], problem.row_lower, problem.row_upper, 0, [], [], [])
     bounds, entries = (problem.lower, problem.upper), (matrix.starts[:-1], matrix.rows, matrix.values)
     highs.addCols(problem.shape[1], problem.sense * problem.cost, *bounds, len(matrix.values), *entries)
-    started = time.perf_counter()
+    started = time.thread_time()
     highs.run()
-    return time.perf_counter() - started, highs.getInfo().simplex_iteration_count
+    return time.thread_time() - started, highs.getInfo().simplex_iteration_count
+
+
+def simulation_seconds(problem: Problem) -> tuple[float, int]:
+    """The same for the simulation: its host time, less the share for which other processes had the core."""
+    wall, processor = time.perf_counter(), time.thread_time()
+    result = solve(problem)
+    share = (time.thread_time() - processor) / (time.perf_counter() - wall)
+    return result.host_seconds * share, result.iterations
 
 
 def speed() -> None:
     rows, times, iterations = [], [], []
+    solve(load(netlib("degen2").path))  # loads the kernels
     for reference in problems(0, 1000, "netlib"):
         problem = load(reference.path)
-        result, (seconds, count) = solve(problem), highs_primal(problem)
-        times.append(result.host_seconds / seconds)
-        iterations.append(result.iterations / count)
-        milliseconds = f"{1e3 * result.host_seconds:.1f}", f"{1e3 * seconds:.1f}"
-        rows.append((reference.name, result.iterations, count, *milliseconds, f"{times[-1]:.1f}"))
+        (seconds, count), (highs_seconds, highs_count) = simulation_seconds(problem), highs_primal(problem)
+        times.append(seconds / highs_seconds)
+        iterations.append(count / highs_count)
+        milliseconds = f"{1e3 * seconds:.1f}", f"{1e3 * highs_seconds:.1f}"
+        rows.append((reference.name, count, highs_count, *milliseconds, f"{times[-1]:.1f}"))
     show("On the PPE, beside HiGHS", ("problem", "iterations", "HiGHS", "host ms", "HiGHS", "ratio"), rows)
-    print(
-        f"geometric means: {geometric_mean(times):.1f} times the host time (at most 15 is the aim), ", end=""
-    )
+    print(f"geometric means: {geometric_mean(times):.1f} times the host time (the aim is 15), ", end="")
     print(f"{geometric_mean(iterations):.2f} times the iterations")
 
 

@@ -46,7 +46,9 @@ def references(*sets: str) -> Iterator[Reference]:
         for row in csv.DictReader(file):
             if row["set"] in sets:
                 objective = float(row["objective"]) if row["objective"] else None
-                yield Reference(row["set"], row["name"], int(row["rows"]), int(row["cols"]), row["status"], objective)
+                yield Reference(
+                    row["set"], row["name"], int(row["rows"]), int(row["cols"]), row["status"], objective
+                )
 
 
 def netlib(name: str) -> Reference:

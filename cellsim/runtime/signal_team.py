@@ -16,7 +16,7 @@ from cellsim.runtime.team import TAG, Hub, Service, Team, copy_words, highest, j
 from cellsim.runtime.transfers import get_block
 
 _VOTED = 16
-"""Bit `rank` of the leader's signal says that a member has arrived; bit `_VOTED + rank`, that it has a key."""
+"""Bit `rank` of the leader's signal says that a member has come; bit `_VOTED + rank`, that it has a key."""
 _NOBODY = 0xFF
 _DISBAND = 1 << 24
 

@@ -1,0 +1,71 @@
+"""A basis: which variables are basic, and at which bound each of the others rests."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cellsim.errors import InputError
+from solvers.lp.matrix import Floats
+from solvers.lp.problem import Problem
+
+STATUSES = ("basic", "lower", "upper")
+BASIC, AT_LOWER, AT_UPPER = range(3)
+
+NamedBasis = Mapping[str, Mapping[str, str]]
+"""For "columns" and for "rows", the status of each by name."""
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """A status for each column, and for the activity of each row. Scaling does not change it.
+
+    As many are basic as there are rows, but they may be dependent. A variable that lacks the bound named
+    rests at its other one, and a free one at zero.
+    """
+
+    columns: NDArray[np.int8]
+    rows: NDArray[np.int8]
+
+    @property
+    def statuses(self) -> NDArray[np.int8]:
+        """The columns', then the rows'."""
+        return np.concatenate([self.columns, self.rows])
+
+    def resting_values(self, lower: Floats, upper: Floats) -> Floats:
+        """Where each variable rests if it is not basic, given the bounds in the order of `statuses`."""
+        high = np.isfinite(upper) & ((self.statuses == AT_UPPER) | np.isinf(lower))
+        return np.where(high, upper, np.where(np.isfinite(lower), lower, 0.0))
+
+    def named(self, problem: Problem) -> dict[str, dict[str, str]]:
+        sides = ("columns", problem.column_names, self.columns), ("rows", problem.row_names, self.rows)
+        return {
+            kind: {name: STATUSES[code] for name, code in zip(names, codes.tolist(), strict=True)}
+            for kind, names, codes in sides
+        }
+
+    @classmethod
+    def from_names(cls, named: NamedBasis, problem: Problem) -> Basis:
+        """A column that is not named rests at its lower bound, and a row that is not named is basic."""
+        if not set(named) <= {"columns", "rows"} or not all(isinstance(v, Mapping) for v in named.values()):
+            raise InputError('a basis maps "columns" and "rows" to the status of each by name')
+        columns = _codes(named.get("columns", {}), problem.column_names, "column", AT_LOWER)
+        rows = _codes(named.get("rows", {}), problem.row_names, "row", BASIC)
+        basis = cls(columns, rows)
+        if (count := int((basis.statuses == BASIC).sum())) != len(rows):
+            raise InputError(f"the basis has {count} basic variables, but the problem has {len(rows)} rows")
+        return basis
+
+
+def _codes(given: Mapping[str, str], names: tuple[str, ...], kind: str, default: int) -> NDArray[np.int8]:
+    numbers, codes = {name: k for k, name in enumerate(names)}, np.full(len(names), default, np.int8)
+    for name, status in given.items():
+        if name not in numbers:
+            raise InputError(f"the basis names the {kind} {name!r}, which the problem does not have")
+        if status not in STATUSES:
+            raise InputError(f"the status of {kind} {name!r} must be basic, lower or upper, not {status!r}")
+        codes[numbers[name]] = STATUSES.index(status)
+    return codes

@@ -56,6 +56,7 @@ def solve(
     block: Annotated[
         int | None, _option(_CHIP, "Pivots to apply in one pass (default by the sizes).", "K")
     ] = None,
+    unroll: Annotated[int | None, _option(_CHIP, "Unrolling of the update (default 8).", "N")] = None,
     storage: Annotated[str | None, _choice("storage", _CHIP, "How PRICE stores the matrix")] = None,
     iteration_processes: Annotated[
         int | None, _option(_ASYNPLEX, "Iteration processes, one an SPE (default: the SPEs left).", "N")
@@ -97,7 +98,8 @@ def solve(
             check_races=check_races,
             machine=None if source and source.name == "DEFAULT" else machine,
             parameters=settings_from(settings) or None,
-            progress=lambda count: show(f"iteration {count:,}"),
+            callback=lambda pivot: show(f"iteration {pivot.iteration:,}"),
+            unroll=unroll,
         )
     for warning in result.warnings:
         notice(f"warning: {warning}")

@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     from cellsim.chip import Chip
     from cellsim.machine import Machine
     from solvers.lp import Scaled
-    from solvers.outcome import Outcome, Progress
+    from solvers.lp.basis import Basis
+    from solvers.outcome import Outcome
+    from solvers.watch import Watch
 
 
 class Driver(Protocol):
@@ -20,8 +22,10 @@ class Driver(Protocol):
     def refuse_if_too_large(self, shape: tuple[int, int], options: object, machine: Machine) -> None:
         """Raise an `InputError`, before any work is done, if a problem of this shape cannot fit."""
 
-    def solve_scaled(self, scaled: Scaled, options: object, chip: Chip, progress: Progress | None) -> Outcome:
-        """Solve on a fresh `chip`."""
+    def solve_scaled(
+        self, scaled: Scaled, options: object, chip: Chip, watch: Watch, start: Basis | None
+    ) -> Outcome:
+        """Solve on a fresh `chip`, from `start` or else from a basis of the method's own choice."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,8 @@ class Method:
     options: tuple[str, ...]
     """Those that it has beside the ones that all methods have."""
     precisions: tuple[str, ...] = ("double",)
+    pricings: tuple[str, ...] = ("devex", "dantzig", "bland")
+    """The first is the default."""
     least_spes: int = 0
     most_spes: int | None = None
     """None if it can use all that the machine has."""
@@ -47,7 +53,7 @@ class Method:
 METHODS = {
     "standard": Method(
         "solvers.standard.solving",
-        ("protocol", "residency", "buffers", "buffer_size", "block"),
+        ("protocol", "residency", "buffers", "buffer_size", "block", "unroll"),
         precisions=("double", "single", "mixed", "exact"),
     ),
     "revised": Method("solvers.primal.revised", ("storage",), most_spes=1),

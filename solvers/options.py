@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import numbers
 import operator
 import os
 from collections.abc import Mapping
@@ -16,7 +18,7 @@ from solvers.methods import METHODS
 CHOICES = {
     "method": tuple(METHODS),
     "precision": ("double", "single", "mixed", "exact"),
-    "pricing": ("devex", "dantzig", "bland"),
+    "pricing": ("devex", "dantzig", "bland", "steepest"),
     "protocol": ("direct", "mailbox"),
     "residency": ("auto", "resident", "stream"),
     "storage": ("columns", "blocked"),
@@ -25,9 +27,9 @@ CHOICES = {
     "form": ("primal", "dual"),
     "mailboxes": ("mapped", "syscall"),
 }
-"""The first choice of each is its default, unless the method places its roles by the number of SPEs."""
+"""The first choice of each is its default, unless the method has its own."""
 
-_SWITCHES = ("simd", "scaling", "check_races")
+_SWITCHES = ("simd", "scaling", "check_races", "bound_flipping")
 _COUNTS = {
     "spes": 0,
     "buffers": 1,
@@ -35,11 +37,28 @@ _COUNTS = {
     "block": 1,
     "max_iterations": 0,
     "iteration_processes": 1,
+    "unroll": 1,
+    "candidates": 1,
 }
+_AMOUNTS = {"time_limit": (math.inf, "a number of seconds from 0 up"), "cutoff": (1, "a number from 0 to 1")}
+_MOST = {"buffers": 4, "unroll": 64}
 _DEFAULTS: dict[str, Any] = (
-    {name: choices[0] for name, choices in CHOICES.items()} | dict.fromkeys(_SWITCHES, True) | {"buffers": 3}
+    {name: choices[0] for name, choices in CHOICES.items()}
+    | dict.fromkeys(_SWITCHES, True)
+    | {"buffers": 3, "unroll": 8, "cutoff": 0.95}
 )
-_FOR_EXACT = ("method", "precision", "pricing", "max_iterations")
+_FOR_EXACT = ("method", "precision", "pricing", "max_iterations", "time_limit")
+_COMMON = (
+    *_FOR_EXACT,
+    "form",
+    "scaling",
+    "spes",
+    "mailboxes",
+    "simd",
+    "check_races",
+    "machine",
+    "parameters",
+)
 
 
 @dataclass(frozen=True)
@@ -50,6 +69,7 @@ class Options:
     precision: str | None = None
     pricing: str | None = None
     max_iterations: int | None = None
+    time_limit: float | None = None
     form: str | None = None
     scaling: bool | None = None
     spes: int | None = None
@@ -59,10 +79,14 @@ class Options:
     buffers: int | None = None
     buffer_size: int | None = None
     block: int | None = None
+    unroll: int | None = None
     storage: str | None = None
     iteration_processes: int | None = None
     invert_on: str | None = None
     managers_on: str | None = None
+    bound_flipping: bool | None = None
+    cutoff: float | None = None
+    candidates: int | None = None
     simd: bool | None = None
     check_races: bool | None = None
     machine: str | os.PathLike[str] | Machine | None = None
@@ -75,6 +99,8 @@ class Options:
         method = METHODS[name]
         if given.get("precision", "double") not in method.precisions:
             raise InputError(f"--method {name} has no --precision {self.precision}")
+        if given.setdefault("pricing", method.pricings[0]) not in method.pricings:
+            raise InputError(f"--method {name} has no --pricing {self.pricing}")
         known = _names(name, self.precision)
         if extra := ", ".join(_flag(option, value) for option, value in given.items() if option not in known):
             owner = (
@@ -94,8 +120,6 @@ class Options:
             raise InputError(f"--spes {spes} is more than the machine's {machine.chip.spes} SPEs")
         if not method.least_spes <= spes <= most:
             raise InputError(f"--method {name} runs on {method.least_spes} to {most} SPEs, not {spes}")
-        if given.get("buffers", 0) > 4:
-            raise InputError(f"--buffers must be from 1 to 4, not {self.buffers}")
         if given.get("buffer_size", 0) % 16:
             raise InputError(f"--buffer-size must be a multiple of 16 bytes, not {self.buffer_size}")
         placement = {"spes": spes} | method.place(given, most)
@@ -118,8 +142,7 @@ def _names(method: str, precision: str | None) -> list[str]:
     """The options that apply."""
     if precision == "exact":
         return list(_FOR_EXACT)
-    foreign = {name for other in METHODS.values() for name in other.options} - set(METHODS[method].options)
-    return [field.name for field in fields(Options) if field.name not in foreign]
+    return [field.name for field in fields(Options) if field.name in _COMMON + METHODS[method].options]
 
 
 def _checked(name: str, value: Any) -> Any:
@@ -130,7 +153,14 @@ def _checked(name: str, value: Any) -> Any:
     if name in _COUNTS:
         if isinstance(value, bool) or not hasattr(value, "__index__") or value < _COUNTS[name]:
             raise InputError(f"{_flag(name)} must be a whole number from {_COUNTS[name]} up, not {value!r}")
+        if value > _MOST.get(name, value):
+            raise InputError(f"{_flag(name)} must be from {_COUNTS[name]} to {_MOST[name]}, not {value}")
         return operator.index(value)
+    if name in _AMOUNTS:
+        most, kind = _AMOUNTS[name]
+        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) <= most:
+            raise InputError(f"{_flag(name)} must be {kind}, not {value!r}")
+        return float(value) if math.isfinite(value) else None
     return bool(value) if name in _SWITCHES else value
 
 

@@ -1,13 +1,10 @@
 """What every method hands back from one run on the chip."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from cellsim.chip import Run
 from solvers.lp import Answer
-
-Progress = Callable[[int], object]
-"""Is told the count of iterations after each one."""
+from solvers.lp.basis import Basis
 
 
 @dataclass(frozen=True)
@@ -16,8 +13,8 @@ class Outcome:
 
     status: str
     answer: Answer | None
-    pivots: list[tuple[int, int]]
-    """The entering and leaving variable of each iteration: the columns from 0, then the rows."""
+    basis: Basis
+    """The last one, whatever the status."""
     run: Run
     counts: dict[str, int]
     """Raw counters, which can be added over runs."""

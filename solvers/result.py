@@ -14,6 +14,7 @@ import numpy as np
 from cellsim.chip.results import Traffic, UnitCycles
 from solvers.lp import Answer, Check, Problem
 from solvers.lp.matrix import Floats
+from solvers.watch import Moment
 
 SCHEMA = 1
 ANSWERS = ("optimal", "infeasible", "unbounded")
@@ -48,9 +49,11 @@ class Result:
     farkas: Named | None = None
     ray: Named | None = None
     ray_origin: Named | None = None
+    basis: dict[str, dict[str, str]] | None = None
     check: Check | None = None
     iterations: int
     pivot_digest: str
+    history: list[Moment] = field(default_factory=list)
     counts: dict[str, int] = field(default_factory=dict)
     cycles: int | None = None
     startup_cycles: int | None = None

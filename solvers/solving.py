@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
-from dataclasses import fields, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields
+from functools import cache, partial
 from typing import Any
 
 from cellsim.analysis.runs import in_sequence
-from cellsim.chip import Chip
+from cellsim.chip import Chip, Listener
+from cellsim.errors import InputError
 from cellsim.machine import Machine
 from solvers.lp import Answer, Check, Problem, Source, check, crossed_bounds, dualise, load, peek_shape, scale
+from solvers.lp.basis import Basis, NamedBasis
 from solvers.methods import METHODS
 from solvers.options import Options
-from solvers.outcome import Outcome, Progress
+from solvers.outcome import Outcome
 from solvers.result import Result, answer_fields, digest
+from solvers.watch import Callback, Watch
+
+Start = str | os.PathLike[str] | NamedBasis | None
+"""A basis file, or the `basis` of a result."""
 
 
 def solve(
@@ -24,6 +31,7 @@ def solve(
     precision: str | None = None,
     pricing: str | None = None,
     max_iterations: int | None = None,
+    time_limit: float | None = None,
     form: str | None = None,
     scaling: bool | None = None,
     spes: int | None = None,
@@ -33,33 +41,41 @@ def solve(
     buffers: int | None = None,
     buffer_size: int | None = None,
     block: int | None = None,
+    unroll: int | None = None,
     storage: str | None = None,
     iteration_processes: int | None = None,
     invert_on: str | None = None,
     managers_on: str | None = None,
+    bound_flipping: bool | None = None,
+    cutoff: float | None = None,
+    candidates: int | None = None,
     simd: bool | None = None,
     check_races: bool | None = None,
     machine: str | os.PathLike[str] | Machine | None = None,
     parameters: Mapping[str, object] | None = None,
-    progress: Progress | None = None,
+    basis: Start = None,
+    callback: Callback | None = None,
+    listeners: Sequence[Listener] = (),
 ) -> Result:
-    """Solve an MPS file, or a generator such as "dense:256x512,seed=1", as `cellsim solve` does.
+    """Solve a file, a `Problem` or a generator such as "dense:256x512,seed=1", as `cellsim solve` does.
 
-    The keywords are the command's options, with `parameters` for `--set`; None gives the default. `progress`
-    is called with the count of iterations after each one. Bad input raises `cellsim.InputError`.
+    The keywords are the command's options, with `parameters` for `--set`; None gives the default. `callback`
+    is told of each iteration, and `listeners` of the chip's events. Bad input raises `cellsim.InputError`.
     """
     given = locals()
     options, resolved = Options(**{entry.name: given[entry.name] for entry in fields(Options)}).resolve()
     if resolved is None:
-        return _solve_exactly(problem, options, progress)
-    return solve_on_chip(problem, options, lambda: Chip(resolved, bool(options.check_races)), progress)
+        return _solve_exactly(problem, options, basis, callback)
+    races = bool(options.check_races)
+    return solve_on_chip(problem, options, lambda: Chip(resolved, races, listeners), basis, callback)
 
 
 def solve_on_chip(
     source: Source,
     options: Options,
     new_chip: Callable[[], Chip],
-    progress: Progress | None = None,
+    basis: Start = None,
+    callback: Callback | None = None,
     **extras: Any,
 ) -> Result:
     """Solve with resolved `options` on the chips that `new_chip` makes. `extras` go to the method."""
@@ -68,25 +84,24 @@ def solve_on_chip(
         rows, columns = reversed(shape) if options.form == "dual" else shape
         driver.refuse_if_too_large((rows, columns), options, new_chip().machine)
     problem = load(source)
+    start, watch = _read_start(basis, problem), Watch(options.max_iterations, options.time_limit, callback)
     outcomes: list[Outcome] = []
 
-    def run(form: Problem) -> Answer | None:
-        chip, done = new_chip(), sum(len(outcome.pivots) for outcome in outcomes)
+    def run(form: Problem, first: Basis | None) -> tuple[Answer | None, Basis]:
+        chip = new_chip()
         driver.refuse_if_too_large(form.shape, options, chip.machine)
         scaled = scale(form, bool(options.scaling))
-        report = (lambda count: progress(done + count)) if progress else None
-        limit = None if options.max_iterations is None else options.max_iterations - done
-        limited = replace(options, max_iterations=limit)
-        outcomes.append(driver.solve_scaled(scaled, limited, chip, report, **extras))
-        return None if outcomes[-1].answer is None else scaled.unscale(outcomes[-1].answer)
+        watch.begin(scaled, sum(outcome.run.cycles for outcome in outcomes))
+        outcomes.append(outcome := driver.solve_scaled(scaled, options, chip, watch, first, **extras))
+        return outcome.answer and scaled.unscale(outcome.answer), outcome.basis
 
     answer: Answer | None
     if crossed_bounds(problem):
-        answer = Answer("infeasible")
+        answer, last = Answer("infeasible"), None
     elif options.form == "dual":
-        answer = _through_the_dual(problem, run)
+        answer, last = _through_the_dual(problem, start, run)
     else:
-        answer = run(problem)
+        answer, last = run(problem, start)
 
     verdict = None if answer is None else check(problem, answer, single=options.precision == "single")
     found: dict[str, Any]
@@ -94,15 +109,12 @@ def solve_on_chip(
         found = {"status": answer.status} | answer_fields(problem, answer)
     else:
         limited = answer is None and outcomes[-1].status == "iteration_limit"
-        found = {"status": "iteration_limit" if limited else "numerical_trouble"}
+        found = {"status": _limit(watch) if limited else "numerical_trouble"}
     total = in_sequence([outcome.run for outcome in outcomes] or [new_chip().run(_nothing)])
-    pivots = [pivot for outcome in outcomes for pivot in outcome.pivots]
     counts = [outcome.counts for outcome in outcomes]
     return Result(
-        **_identity(problem, options) | found,
+        **_common_fields(problem, options, watch, start, last) | found,
         check=verdict,
-        iterations=len(pivots),
-        pivot_digest=digest(pivots),
         counts={name: sum(count[name] for count in counts) for name in (counts[0] if counts else ())},
         cycles=total.cycles,
         startup_cycles=total.startup_cycles,
@@ -115,40 +127,71 @@ def solve_on_chip(
     )
 
 
-def _through_the_dual(problem: Problem, run: Callable[[Problem], Answer | None]) -> Answer | None:
+def _read_start(basis: Start, problem: Problem) -> Basis | None:
+    if isinstance(basis, Mapping):
+        return Basis.from_names(basis, problem)
+    if isinstance(basis, str | os.PathLike):
+        from solvers.lp.basis_files import read_basis
+
+        return read_basis(basis, problem)
+    if basis is not None:
+        raise InputError(f"a basis is a file's path or the `basis` of a result, not {type(basis).__name__}")
+    return None
+
+
+def _through_the_dual(
+    problem: Problem, start: Basis | None, run: Callable[[Problem, Basis | None], tuple[Answer | None, Basis]]
+) -> tuple[Answer | None, Basis]:
     """An infeasible dual leaves open whether the problem is unbounded or infeasible; a second run tells."""
     form = dualise(problem)
-    first = run(form.problem)
+    first, last = run(form.problem, start and form.basis_from(start))
     if first is None or first.status != "infeasible":
-        return first and form.recover(first)
-    second = run(form.feasibility_form().problem)
-    return second and form.settle(first, second)
+        return first and form.recover(first), form.recover_basis(last)
+    second, last = run(form.feasibility_form().problem, None)
+    return second and form.settle(first, second), form.recover_basis(last)
 
 
 async def _nothing(_: object) -> None:
     """The program for a problem that reading has already settled."""
 
 
-def _solve_exactly(source: Source, options: Options, progress: Progress | None) -> Result:
+def _solve_exactly(source: Source, options: Options, basis: Start, callback: Callback | None) -> Result:
     from solvers import exact  # gmpy2 takes a while to import
 
-    outcome = exact.solve(source, str(options.pricing), options.max_iterations, progress)
-    found: dict[str, Any] = {"status": outcome.status}
+    watch, start_for = (
+        Watch(options.max_iterations, options.time_limit, callback),
+        cache(partial(_read_start, basis)),
+    )
+    outcome = exact.solve(source, str(options.pricing), watch, start_for)
+    problem = outcome.problem
+    found: dict[str, Any] = {"status": outcome.status if outcome.answer else _limit(watch)}
     if outcome.answer is not None:
-        found |= answer_fields(outcome.problem, outcome.answer)
-        found["check"] = Check(True, crossed_bounds(outcome.problem) or "the proof holds in exact arithmetic")
+        found |= answer_fields(problem, outcome.answer)
+        found["check"] = Check(True, crossed_bounds(problem) or "the proof holds in exact arithmetic")
     if outcome.objective is not None:
         found["objective"] = float(outcome.objective)
     return Result(
-        **_identity(outcome.problem, options) | found,
+        **_common_fields(problem, options, watch, start_for(problem), outcome.basis) | found,
         objective_exact=outcome.objective,
-        iterations=outcome.iterations,
-        pivot_digest=digest(outcome.pivots),
         host_seconds=outcome.host_seconds,
-        warnings=outcome.problem.warnings,
+        warnings=problem.warnings,
     )
 
 
-def _identity(problem: Problem, options: Options) -> dict[str, Any]:
-    rows, columns = problem.shape
-    return {"problem": problem.name, "rows": rows, "columns": columns, "config": options.record()}
+def _limit(watch: Watch) -> str:
+    return "time_limit" if watch.stopped else "iteration_limit"
+
+
+def _common_fields(
+    problem: Problem, options: Options, watch: Watch, start: Basis | None, last: Basis | None
+) -> dict[str, Any]:
+    return {
+        "problem": problem.name,
+        "rows": problem.shape[0],
+        "columns": problem.shape[1],
+        "basis": last and last.named(problem),
+        "iterations": len(watch.pivots),
+        "pivot_digest": digest(watch.pivots),
+        "history": watch.history,
+        "config": options.record() | ({"basis": start.named(problem)} if start else {}),
+    }

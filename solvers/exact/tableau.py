@@ -6,6 +6,7 @@ from typing import NamedTuple
 from gmpy2 import mpq
 
 from solvers.exact.rational import Bound, Rational, RationalProblem
+from solvers.lp.basis import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Basis
 
 Row = dict[int, Rational]  # the nonzero rates at which something changes with each nonbasic variable
 
@@ -21,13 +22,13 @@ class Step(NamedTuple):
 
 
 class Tableau:
-    """The state of the method. It starts with the rows' activities basic.
+    """The state of the method. Unless it is given a `start`, the rows' activities are basic.
 
     While a basic variable is outside its bounds the objective is the sum of such violations (phase I).
     Only a run of steps of length 0 can cycle. If one meets a basis twice, Bland's rule finishes that run.
     """
 
-    def __init__(self, problem: RationalProblem, pricing: str) -> None:
+    def __init__(self, problem: RationalProblem, pricing: str, start: Basis | None = None) -> None:
         self.pricing = pricing
         self.lower, self.upper = problem.lower, problem.upper
         width = len(problem.cost)
@@ -39,7 +40,28 @@ class Tableau:
         self.weights: dict[int, float] = {}
         self.stalled_at: set[int] = set()
         self.cycling = False
+        if start is not None:
+            self._go_to(start.statuses.tolist())
         self._update_violations()
+
+    @property
+    def statuses(self) -> list[int]:
+        """Those of a `Basis`."""
+        return [
+            BASIC
+            if j in self.rows
+            else AT_LOWER
+            if value == lower
+            else AT_UPPER
+            if value == upper
+            else AT_ZERO
+            for j, (value, lower, upper) in enumerate(zip(self.values, self.lower, self.upper, strict=True))
+        ]
+
+    @property
+    def infeasibility(self) -> Rational:
+        """The objective of phase I."""
+        return sum(abs(self.values[j] - self._ahead(j, side)) for j, side in self.violations.items())
 
     @property
     def rates(self) -> Row:
@@ -95,6 +117,17 @@ class Tableau:
         """A row's dual value in the current phase, given the number of its activity."""
         return self.rates.get(activity, mpq(0)) - self.violations.get(activity, 0)
 
+    def _go_to(self, statuses: list[int]) -> None:
+        """Pivot to a basis. A column that depends on those before it stays out."""
+        for column in range(len(statuses) - len(self.rows)):
+            able = [j for j, row in self.rows.items() if statuses[j] != BASIC and column in row]
+            if statuses[column] == BASIC and able:
+                self._pivot(column, min(able, key=lambda j: len(self.rows[j])))
+        self.weights.clear()
+        self.values = list(map(_resting, statuses, self.lower, self.upper))
+        for basic, row in self.rows.items():
+            self.values[basic] = sum((rate * self.values[j] for j, rate in row.items()), mpq(0))
+
     def _ahead(self, variable: int, change: Rational) -> Bound:
         return self.upper[variable] if change > 0 else self.lower[variable]
 
@@ -136,6 +169,15 @@ class Tableau:
 def _start(lower: Bound, upper: Bound) -> Rational:
     """The bound nearer to 0, or 0 for a free column."""
     return min((bound for bound in (lower, upper) if bound is not None), key=abs, default=mpq(0))
+
+
+def _resting(status: int, lower: Bound, upper: Bound) -> Rational:
+    if status == AT_ZERO:
+        return (
+            mpq(0) if (lower is None or lower < 0) and (upper is None or upper > 0) else _start(lower, upper)
+        )
+    choices = (upper, lower) if status == AT_UPPER else (lower, upper)
+    return next((bound for bound in choices if bound is not None), mpq(0))
 
 
 def _add_multiple(row: Row, factor: Rational, other: Row) -> None:

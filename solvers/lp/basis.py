@@ -12,8 +12,8 @@ from cellsim.errors import InputError
 from solvers.lp.matrix import Floats
 from solvers.lp.problem import Problem
 
-STATUSES = ("basic", "lower", "upper")
-BASIC, AT_LOWER, AT_UPPER = range(3)
+STATUSES = ("basic", "lower", "upper", "zero")
+BASIC, AT_LOWER, AT_UPPER, AT_ZERO = range(4)
 
 NamedBasis = Mapping[str, Mapping[str, str]]
 """For "columns" and for "rows", the status of each by name."""
@@ -24,7 +24,7 @@ class Basis:
     """A status for each column, and for the activity of each row. Scaling does not change it.
 
     As many are basic as there are rows, but they may be dependent. A variable that lacks the bound named
-    rests at its other one, and a free one at zero.
+    rests at its other one, and a free one at zero. So may one whose bounds are both far from zero.
     """
 
     columns: NDArray[np.int8]
@@ -38,7 +38,18 @@ class Basis:
     def resting_values(self, lower: Floats, upper: Floats) -> Floats:
         """Where each variable rests if it is not basic, given the bounds in the order of `statuses`."""
         high = np.isfinite(upper) & ((self.statuses == AT_UPPER) | np.isinf(lower))
-        return np.where(high, upper, np.where(np.isfinite(lower), lower, 0.0))
+        low = np.isfinite(lower) & ~high
+        at_bound = np.where(high, upper, np.where(low, lower, 0.0))
+        return np.where(self.statuses == AT_ZERO, np.clip(0.0, lower, upper), at_bound)
+
+    @classmethod
+    def at(cls, values: Floats, basic: NDArray[np.bool_], lower: Floats, upper: Floats, width: int) -> Basis:
+        """The basis of a solver's state. A variable that is not `basic` takes the nearest resting place."""
+        with np.errstate(invalid="ignore"):
+            between = np.where((lower < 0) & (upper > 0), np.abs(values), np.inf)
+            distances = np.stack([np.abs(values - lower), np.abs(values - upper), between])
+        statuses = np.where(basic, BASIC, AT_LOWER + distances.argmin(axis=0)).astype(np.int8)
+        return cls(statuses[:width], statuses[width:])
 
     def named(self, problem: Problem) -> dict[str, dict[str, str]]:
         sides = ("columns", problem.column_names, self.columns), ("rows", problem.row_names, self.rows)
@@ -66,6 +77,6 @@ def _codes(given: Mapping[str, str], names: tuple[str, ...], kind: str, default:
         if name not in numbers:
             raise InputError(f"the basis names the {kind} {name!r}, which the problem does not have")
         if status not in STATUSES:
-            raise InputError(f"the status of {kind} {name!r} must be basic, lower or upper, not {status!r}")
+            raise InputError(f"the status of {kind} {name!r} must be one of {STATUSES}, not {status!r}")
         codes[numbers[name]] = STATUSES.index(status)
     return codes

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cellsim.errors import InputError
+from solvers.lp.basis import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Basis
 from solvers.lp.matrix import Floats, Integers, SparseMatrix
 from solvers.lp.problem import Answer, Problem, crossed_bounds
 
@@ -23,6 +24,36 @@ class DualForm:
     primal: Problem
     origin: Floats
     ranged: Integers
+    other_lower: Integers
+    other_upper: Integers
+
+    def basis_from(self, primal: Basis) -> Basis:
+        """The complementary basis: a multiplier is basic if its primal variable rests at its bound."""
+        problem, height = self.primal, self.primal.shape[0]
+        bounds = np.r_[problem.lower, problem.row_lower], np.r_[problem.upper, problem.row_upper]
+        places = np.where(primal.statuses == BASIC, np.nan, primal.resting_values(*bounds))
+        x, activities = np.split(places, [problem.shape[1]])
+        at_top = activities[self.ranged] == problem.row_upper[self.ranged]
+        low, high = self.other_lower, self.other_upper
+        at_low, at_high = x[low] == problem.lower[low], x[high] == problem.upper[high]
+        columns, rows = np.r_[primal.rows != BASIC, at_top, at_low, at_high], primal.columns != BASIC
+        columns[:height][self.ranged[at_top]] = rows[low[at_low]] = rows[high[at_high]] = False
+        return Basis(*(np.where(basic, BASIC, AT_LOWER).astype(np.int8) for basic in (columns, rows)))
+
+    def recover_basis(self, dual: Basis) -> Basis:
+        """The inverse of `basis_from`."""
+        problem = self.primal
+        ends = np.cumsum([problem.shape[0], len(self.ranged), len(self.other_lower)])
+        at_side, at_top, at_low, at_high = np.split(dual.columns == BASIC, ends)
+        origins = np.select(
+            [self.origin == problem.lower, self.origin == problem.upper], [AT_LOWER, AT_UPPER], AT_ZERO
+        )
+        columns = np.where(dual.rows == BASIC, origins, BASIC).astype(np.int8)
+        sides = np.where(np.isfinite(problem.row_lower), AT_LOWER, AT_UPPER)
+        rows = np.where(at_side, sides, BASIC).astype(np.int8)
+        rows[self.ranged[at_top]] = columns[self.other_upper[at_high]] = AT_UPPER
+        columns[self.other_lower[at_low]] = AT_LOWER
+        return Basis(columns, rows)
 
     def recover(self, answer: Answer) -> Answer | None:
         """The primal's answer from the dual's. None if the dual is infeasible: see `feasibility_form`."""
@@ -108,4 +139,4 @@ def dualise(problem: Problem) -> DualForm:
         upper=np.where(positive, np.inf, 0.0),
         warnings=problem.warnings,
     )
-    return DualForm(dual, problem, origin, ranged)
+    return DualForm(dual, problem, origin, ranged, other_lower, other_upper)

@@ -24,6 +24,11 @@ class Scaled:
         self.row_lower: Floats = problem.row_lower / units.rows
         self.row_upper: Floats = problem.row_upper / units.rows
 
+    @property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The lower and the upper bounds of the columns, and then of the rows."""
+        return np.concatenate([self.lower, self.row_lower]), np.concatenate([self.upper, self.row_upper])
+
     def dense_columns(self, start: int, stop: int) -> Floats:
         """Columns `start` to `stop` of the scaled matrix, as a new array."""
         dense = self.problem.matrix.dense_columns(start, stop)

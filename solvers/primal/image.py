@@ -12,6 +12,7 @@ from cellsim.errors import InputError
 from cellsim.machine import Machine
 from cellsim.runtime.workspace import padded
 from solvers.lp import Answer, Scaled
+from solvers.lp.basis import BASIC, Basis
 from solvers.lp.matrix import Floats
 from solvers.primal import fields as field
 from solvers.sparse.matrix import MatrixImage, write_matrix
@@ -31,7 +32,6 @@ class Settings:
     storage: str
     mailboxes: str
     simd: bool
-    max_iterations: int | None
 
     @classmethod
     def of(cls, options: object) -> Settings:
@@ -45,6 +45,8 @@ class Image:
     scaled: Scaled
     settings: Settings
     matrix: MatrixImage
+    start: Basis | None
+    """If there is none, the crash chooses the first basis."""
 
 
 class State(NamedTuple):
@@ -79,13 +81,13 @@ def refuse_if_too_large(shape: tuple[int, int], options: object, machine: Machin
         )
 
 
-def write_image(chip: Chip, scaled: Scaled, options: object) -> Image:
+def write_image(chip: Chip, scaled: Scaled, options: object, start: Basis | None) -> Image:
     settings = Settings.of(options)
-    return Image(scaled, settings, write_matrix(chip, scaled, settings.storage))
+    return Image(scaled, settings, write_matrix(chip, scaled, settings.storage), start)
 
 
 def write_state(chip: Chip, image: Image) -> State:
-    """A state with no basis yet. Padding is variables that are fixed at zero, and rows that never block."""
+    """A state with no basis seated. Padding is variables fixed at zero, and rows that never block."""
     (size, structurals), alloc = image.scaled.shape, chip.memory.alloc
     height, width = padded(size), padded(size + structurals)
     state = State(
@@ -96,12 +98,14 @@ def write_state(chip: Chip, image: Image) -> State:
         alloc("variables", (field.VARIABLE_FIELDS, width)),
         alloc("basic variables", height, np.int32),
     )
-    chip.write(state.variables, _first_variables(image.scaled, width))
+    chip.write(state.variables, _first_variables(image.scaled, width, image.start))
+    if image.start is not None:
+        chip.write(state.basic[:size], np.flatnonzero(image.start.statuses == BASIC).astype(np.int32))
     chip.write(state.prices[field.WEIGHT], _first_weights(image, width))
     return state
 
 
-def _first_variables(scaled: Scaled, width: int) -> Floats:
+def _first_variables(scaled: Scaled, width: int, start: Basis | None) -> Floats:
     variables, real = np.zeros((field.VARIABLE_FIELDS, width)), sum(scaled.shape)
     lower, upper = variables[field.LOWER], variables[field.UPPER]
     lower[:real] = np.maximum(np.concatenate([scaled.lower, -scaled.row_upper]), -field.INFINITY)
@@ -110,6 +114,8 @@ def _first_variables(scaled: Scaled, width: int) -> Floats:
     variables[field.REFERENCE] = 1
     nearer = np.where(np.abs(lower) <= np.abs(upper), lower, upper)
     value = np.where(np.abs(nearer) <= _FARTHEST_START, nearer, np.clip(0, lower, upper))
+    if start is not None:
+        value[:real] = _signs(scaled) * start.resting_values(*scaled.bounds)
     variables[field.VALUE] = value
     variables[field.SIDE] = np.select(
         [lower == upper, value == lower, value == upper],
@@ -117,6 +123,11 @@ def _first_variables(scaled: Scaled, width: int) -> Floats:
         field.EITHER,
     )
     return variables
+
+
+def _signs(scaled: Scaled) -> Floats:
+    """What turns the variables into the columns and the rows' activities, and back."""
+    return np.repeat([1.0, -1.0], scaled.shape[::-1])
 
 
 def _first_weights(image: Image, width: int) -> Floats:
@@ -127,6 +138,14 @@ def _first_weights(image: Image, width: int) -> Floats:
     if image.settings.pricing == "dantzig" and len(sizes):  # the rule is about the user's own coefficients
         weights[: len(sizes)] = np.clip(sizes / np.median(sizes), 1e-14, 1e14) ** 2
     return weights
+
+
+def read_basis(chip: Chip, image: Image, state: State) -> Basis:
+    """The basis of a published state."""
+    scaled = image.scaled
+    variables = chip.read(state.variables)[:, : sum(scaled.shape)]
+    values, basic = _signs(scaled) * variables[field.VALUE], variables[field.IS_BASIC] != 0
+    return Basis.at(values, basic, *scaled.bounds, scaled.shape[1])
 
 
 def read_answer(chip: Chip, image: Image, state: State, verdict: Verdict) -> Answer | None:

@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
 from cellsim.chip import Chip, Ppe, Unit
 from cellsim.runtime.workspace import compile_ahead, open_workspace
 from solvers.lp import Scaled
-from solvers.outcome import Outcome, Progress
+from solvers.lp.basis import Basis
+from solvers.outcome import Outcome
 from solvers.primal.choices import FLIP, Candidate, Measure, Pivot, Refusal
-from solvers.primal.image import Verdict, read_answer, refuse_if_too_large, write_image, write_state
+from solvers.primal.image import (
+    Verdict,
+    read_answer,
+    read_basis,
+    refuse_if_too_large,
+    write_image,
+    write_state,
+)
+from solvers.primal.log import Log
 from solvers.primal.referee import End, Referee
 from solvers.primal.simplex import Simplex, simplex_code
 from solvers.sparse.inverting import INVERT_CODE, InverseStore, Inverter
+from solvers.watch import Watch
 
 __all__ = ["refuse_if_too_large", "solve_scaled"]
 
@@ -39,11 +48,15 @@ class Counts:
 class Sequential:
     """The whole method on one unit. A subclass can get its inverses elsewhere."""
 
-    def __init__(self, simplex: Simplex, limit: int | None, on_pivot: Callable[[Pivot], object]) -> None:
+    def __init__(self, simplex: Simplex, log: Log) -> None:
         self.simplex, self.referee, self.counts = simplex, Referee(), Counts()
-        self._limit, self._on_pivot = limit, on_pivot
+        self._log = log
         self._inverter: Inverter | None = None
         self._store = InverseStore()
+
+    @property
+    def at_limit(self) -> bool:
+        return self.referee.iterations >= self._log.watch.limit
 
     async def solve(self) -> Verdict:
         """Go from the first basis to a verdict, and publish the last state."""
@@ -75,7 +88,7 @@ class Sequential:
     async def _alternate(self) -> Verdict:
         simplex, referee = self.simplex, self.referee
         while True:
-            await simplex.refresh(referee)
+            self._log.objective = await simplex.refresh(referee)
             if referee.hopeless:
                 return Verdict("numerical_trouble")
             end, candidate = await self._stretch()
@@ -104,7 +117,7 @@ class Sequential:
                 exhausted = End.ONLY_SMALL_PIVOTS if pivot is Refusal.SMALL_PIVOT else exhausted
                 await simplex.pass_over(candidate.variable)
                 continue
-            if referee.iterations == self._limit:
+            if self.at_limit:
                 return End.NO_COLUMN if referee.polish == 1 and not referee.stretch else None, None
             self.count(pivot)
             await simplex.update(pivot, rules)
@@ -121,7 +134,7 @@ class Sequential:
         self.counts.bound_flips += pivot.position == FLIP
         self.counts.eta_length_sum += self.simplex.factor.updates
         self.referee.note_pivot(pivot)
-        self._on_pivot(pivot)
+        self._log.pivot(pivot, self.referee.feasible, self.simplex.space.unit.now)
 
 
 def has_drifted(candidate: Candidate, measure: Measure) -> bool:
@@ -131,23 +144,17 @@ def has_drifted(candidate: Candidate, measure: Measure) -> bool:
     )
 
 
-def solve_scaled(scaled: Scaled, options: object, chip: Chip, progress: Progress | None = None) -> Outcome:
+def solve_scaled(scaled: Scaled, options: object, chip: Chip, watch: Watch, start: Basis | None) -> Outcome:
     """Solve on a fresh `chip`."""
-    image = write_image(chip, scaled, options)
+    image = write_image(chip, scaled, options, start)
     settings, state = image.settings, write_state(chip, image)
     code = simplex_code(image) + INVERT_CODE
     if settings.spes:
         compile_ahead(code, chip.machine, simd=settings.simd)
-    pivots: list[tuple[int, int]] = []
-
-    def on_pivot(pivot: Pivot) -> None:
-        pivots.append((pivot.entering, pivot.leaving))
-        if progress is not None:
-            progress(len(pivots))
 
     async def iterate(unit: Unit) -> tuple[Verdict, Counts]:
         space = open_workspace(unit, chip.memory, code, image.matrix.size, simd=settings.simd)
-        method = Sequential(await Simplex.open(space, image, state), settings.max_iterations, on_pivot)
+        method = Sequential(await Simplex.open(space, image, state), Log(watch))
         return await method.solve(), method.counts
 
     async def main(ppe: Ppe) -> object:
@@ -158,4 +165,5 @@ def solve_scaled(scaled: Scaled, options: object, chip: Chip, progress: Progress
 
     run = chip.run(main)
     verdict, counts = run.result
-    return Outcome(verdict.status, read_answer(chip, image, state, verdict), pivots, run, asdict(counts))
+    answer = read_answer(chip, image, state, verdict)
+    return Outcome(verdict.status, answer, read_basis(chip, image, state), run, asdict(counts))

@@ -64,13 +64,14 @@ class Simplex:
     # The basis as a whole.
 
     async def crash(self) -> None:
-        """Choose the first basis, and leave its list in `basic`."""
+        """Choose the first basis unless one was given, and leave its list in `basic`."""
         space, matrix, homes = self.space, self.image.matrix, self.homes
         columns, kinds = matrix.columns, space.alloc("kinds of rows", len(self.basic), np.int32)
         bounds = homes.variables[fields.LOWER], homes.variables[fields.UPPER]
         with self._phase("CRASH"):
             arrays = self.basic, kinds, *bounds, columns.ends, columns.rows, columns.values
-            await space.run(crash, *arrays, matrix.size, matrix.structurals)
+            if self.image.start is None:
+                await space.run(crash, *arrays, matrix.size, matrix.structurals)
             await space.run(exchanging.seat_all, self.rows, self.variables, self.basic, matrix.size)
 
     async def list_basis(self, basic: Buffer) -> None:
@@ -92,8 +93,8 @@ class Simplex:
                     Pivot(logical, leaving, position, 0, 0, 1, value, side, 0), Rules(0, 0, 0, 0)
                 )
 
-    async def refresh(self, referee: Referee) -> None:
-        """Compute the basic variables afresh, let the referee choose the phase, and price afresh."""
+    async def refresh(self, referee: Referee) -> float:
+        """Compute the values afresh, let the referee choose the phase, price, and give its objective."""
         space, worst, objective = self.space, 0.0, 0.0
         with self._phase("REFRESH"):
             if referee.on_bounds:
@@ -108,7 +109,9 @@ class Simplex:
             tolerance, share = referee.feasibility, referee.rules.cost_share
             async for _, tile in space.tiles(update(self.rows)):
                 objective = await space.run(refreshing.set_working_costs, *tile, tolerance, share, objective)
-        referee.note_objective(objective + await self.price_afresh(referee.rules))
+        objective += await self.price_afresh(referee.rules)
+        referee.note_objective(objective)
+        return objective
 
     async def price_afresh(self, rules: Rules) -> float:
         """Reduced costs from the duals, which stay in `work`. Return the objective's nonbasic part."""
@@ -182,7 +185,9 @@ class Simplex:
             return Refusal.UNBLOCKED
         if measure.distance <= measure.step:
             change = direction * measure.distance
-            return Pivot(entering, entering, FLIP, change, 0.0, 1.0, measure.bound, -direction, 0.0)
+            return Pivot(
+                entering, entering, FLIP, change, measure.reduced_cost, 1.0, measure.bound, -direction, 0.0
+            )
 
         best, position = 0.0, FLIP
         limits = direction, measure.step, rules.least_pivot, rules.cost_share

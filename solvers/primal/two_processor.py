@@ -6,17 +6,27 @@ from cellsim.chip import Chip
 from cellsim.runtime.messages import Delay, Network
 from cellsim.runtime.ports import Port
 from solvers.lp import Scaled
-from solvers.outcome import Outcome, Progress
-from solvers.primal.asynplex.hosting import PivotLog, add_counts, role_layouts, workspaces
+from solvers.lp.basis import Basis
+from solvers.outcome import Outcome
+from solvers.primal.asynplex.hosting import add_counts, role_layouts, workspaces
 from solvers.primal.asynplex.inverses import REFRESH_INTERVAL, Inverses
 from solvers.primal.asynplex.invert_processor import invert_processor
 from solvers.primal.asynplex.messages import Stop
 from solvers.primal.asynplex.placement import INVERTER
 from solvers.primal.choices import Pivot
-from solvers.primal.image import Verdict, read_answer, refuse_if_too_large, write_image, write_state
+from solvers.primal.image import (
+    Verdict,
+    read_answer,
+    read_basis,
+    refuse_if_too_large,
+    write_image,
+    write_state,
+)
+from solvers.primal.log import Log
 from solvers.primal.revised import Sequential
 from solvers.primal.simplex import Simplex, simplex_code
 from solvers.sparse.inverting import INVERT_CODE
+from solvers.watch import Watch
 
 __all__ = ["refuse_if_too_large", "solve_scaled"]
 
@@ -28,8 +38,8 @@ _UNITS = (("ppe0", "ppe1"), ("spe0", "ppe0"), ("spe0", "spe1"))
 class Optimiser(Sequential):
     """The sequential method, but that its inverses come from the other processor."""
 
-    def __init__(self, port: Port, simplex: Simplex, limit: int | None, log: PivotLog) -> None:
-        super().__init__(simplex, limit, log)
+    def __init__(self, port: Port, simplex: Simplex, log: Log) -> None:
+        super().__init__(simplex, log)
         self.inverses = Inverses(port, simplex, eager=True)
         self._unreported: Pivot | None = None
 
@@ -58,11 +68,11 @@ class Optimiser(Sequential):
 
 
 def solve_scaled(
-    scaled: Scaled, options: object, chip: Chip, progress: Progress | None = None, delay: Delay | None = None
+    scaled: Scaled, options: object, chip: Chip, watch: Watch, start: Basis | None, delay: Delay | None = None
 ) -> Outcome:
     """Solve on a fresh `chip`. A `delay` is for tests."""
-    image = write_image(chip, scaled, options)
-    settings, state, log = image.settings, write_state(chip, image), PivotLog(progress)
+    image = write_image(chip, scaled, options, start)
+    settings, state, log = image.settings, write_state(chip, image), Log(watch)
     units = dict(zip((OPTIMISER, INVERTER), _UNITS[settings.spes], strict=True))
 
     workspace = workspaces(
@@ -70,9 +80,7 @@ def solve_scaled(
     )
 
     async def optimise(port: Port) -> tuple[Verdict, Optimiser]:
-        optimiser = Optimiser(
-            port, await Simplex.open(workspace(port.unit), image, state), settings.max_iterations, log
-        )
+        optimiser = Optimiser(port, await Simplex.open(workspace(port.unit), image, state), log)
         verdict = await optimiser.solve()
         await port.send(INVERTER, Stop())
         return verdict, optimiser
@@ -86,4 +94,4 @@ def solve_scaled(
     verdict, optimiser = run.result[OPTIMISER]
     counts = add_counts(optimiser.counts, optimiser.inverses.counts, run.result[INVERTER], network.counts)
     answer = read_answer(chip, image, state, verdict)
-    return Outcome(verdict.status, answer, log.pivots, run, counts, role_layouts(units))
+    return Outcome(verdict.status, answer, read_basis(chip, image, state), run, counts, role_layouts(units))

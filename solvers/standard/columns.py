@@ -57,6 +57,13 @@ class Columns:
         async for (state,) in self.passes.over(lambda part: [update(part.state)], "state"):
             await self._member.run(kernel, state, *arguments)
 
+    async def fold(self, kernel: Kernel, start: float, *arguments: float) -> float:
+        """Run a kernel that reads the state of every column, handing each result to the next call."""
+        result = start
+        async for (state,) in self.passes.over(lambda part: [read(part.state)]):
+            result = await self._member.run(kernel, result, state, *arguments)
+        return result
+
     async def change_one(self, kernel: Kernel, position: int, *arguments: Buffer | float) -> None:
         """Run a kernel on the state of one column, if it is this member's."""
         member, sheet = self._member, self._member.holdings.columns

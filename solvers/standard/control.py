@@ -5,11 +5,11 @@ Every member runs this, and decides only on what the team has agreed, so all mem
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from solvers.standard.columns import Entering
 from solvers.standard.iteration import Iteration, Refusal, Rules
+from solvers.standard.log import Log
 from solvers.standard.referee import End, Next, Referee
 from solvers.standard.refresh import Refresh
 from solvers.standard.settings import STRETCH
@@ -33,8 +33,7 @@ class Counts:
 class Tally:
     """What a member carries through a whole solve."""
 
-    on_iteration: Callable[[int, int], None] | None
-    """Is told the numbers of the entering and the leaving variable."""
+    log: Log
     iterations: int = 0
     counts: Counts = field(default_factory=Counts)
 
@@ -48,11 +47,12 @@ class Verdict:
 
 
 class Control:
-    """One stage of a solve, which stops when the tally has reached `limit` iterations."""
+    """One stage of a solve, which stops at `limit` iterations of the tally, or at those of the watch."""
 
     def __init__(self, iteration: Iteration, referee: Referee, tally: Tally, limit: float) -> None:
         self._iteration, self._refresh = iteration, Refresh(iteration)
         self._referee, self._tally, self._limit = referee, tally, limit
+        self._rank = iteration.member.team.rank
         self._entering: Entering | None = None
 
     async def run(self, *, rebuilding: bool) -> Verdict:
@@ -69,6 +69,7 @@ class Control:
         while not referee.hopeless:
             referee.choose_phase(await refresh.violation(referee.perturbation))
             await refresh.reduced_costs(referee.feasibility, float(referee.feasible))
+            tally.log.refreshed(self._rank, await refresh.objective_part(float(referee.feasible)))
             before = tally.iterations
             end = await self._stretch()
             if end is End.LIMIT:
@@ -96,7 +97,7 @@ class Control:
             self._entering = entering = await iteration.choose_column()
             if entering is None:
                 return End.ONLY_REFUSED_COLUMNS if refused and not polishing else End.NO_COLUMN
-            if tally.iterations >= self._limit:
+            if tally.iterations >= min(self._limit, tally.log.watch.limit):
                 return End.NO_COLUMN if polishing and not done else End.LIMIT
             # As in EXPAND, the slack grows, so that a variable that has used it up still has a little.
             leaving = await iteration.iterate(entering, rules, tolerances.slack * (1 + done / STRETCH))
@@ -111,6 +112,12 @@ class Control:
             tally.iterations += 1
             tally.counts.phase_one_iterations += not referee.feasible
             tally.counts.bound_flips += leaving is None
-            if tally.on_iteration is not None:
-                tally.on_iteration(entering.number, (leaving or entering).number)
+            if self._rank == 0:
+                numbers, step = (
+                    (entering.number, (leaving or entering).number),
+                    leaving.step if leaving else entering.room,
+                )
+                tally.log.pivot(
+                    *numbers, step, abs(entering.reduced_cost), referee.feasible, iteration.member.unit.now
+                )
         return End.STALL if stalled >= STALL else End.FULL

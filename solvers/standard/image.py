@@ -9,6 +9,7 @@ import numpy as np
 from cellsim.chip import Buffer, Chip
 from cellsim.runtime.transfers import LINE, round_up
 from solvers.lp import Answer, Scaled
+from solvers.lp.basis import BASIC, Basis
 from solvers.lp.matrix import Floats
 from solvers.standard import fields
 from solvers.standard.layout import Layout, cut_below
@@ -47,8 +48,8 @@ def _stride(width: int, itemsize: int) -> int:
     return (round_up(width * itemsize, LINE) // LINE | 1) * LINE // itemsize
 
 
-def write_image(chip: Chip, scaled: Scaled, layout: Layout, settings: Settings) -> Image:
-    """Put the problem in main memory, with its first basis."""
+def write_image(chip: Chip, scaled: Scaled, layout: Layout, settings: Settings, start: Basis | None) -> Image:
+    """Put the problem in main memory, with its logicals basic and the variables of `start` marked."""
 
     def matrix_of(name: str, height: int, width: int) -> Buffer:
         shape = (height, _stride(width, layout.itemsize))
@@ -71,6 +72,11 @@ def write_image(chip: Chip, scaled: Scaled, layout: Layout, settings: Settings) 
             chip.write(target[:height, span.start : span.stop], columns)
     state = _first_state(scaled, layout, settings).astype(layout.precision)
     chip.write(image.first_state, state)
+    if start is not None:
+        real = _real_positions(scaled, layout)
+        state[fields.WAS_BASIC, layout.width :] = 1
+        state[fields.WAS_BASIC, real] = start.statuses == BASIC
+        state[fields.VALUE, real] = start.resting_values(*scaled.bounds)
     chip.write(image.state, state)
     return image
 
@@ -82,8 +88,7 @@ def _first_state(scaled: Scaled, layout: Layout, settings: Settings) -> Floats:
     state[fields.NUMBER] = np.arange(state.shape[1])
     state[fields.LOWER, layout.width :] = -np.inf
     state[fields.UPPER, layout.width :] = np.inf
-    state[fields.LOWER, real] = np.concatenate([scaled.lower, scaled.row_lower])
-    state[fields.UPPER, real] = np.concatenate([scaled.upper, scaled.row_upper])
+    state[fields.LOWER, real], state[fields.UPPER, real] = scaled.bounds
     state[fields.COST, : scaled.shape[1]] = scaled.cost
 
     state[fields.WEIGHT] = 1 + state[fields.NUMBER] if settings.pricing == "bland" else 1
@@ -103,6 +108,13 @@ def _first_state(scaled: Scaled, layout: Layout, settings: Settings) -> Floats:
 def _real_positions(scaled: Scaled, layout: Layout) -> np.ndarray[tuple[int], np.dtype[np.intp]]:
     height, width = scaled.shape
     return np.concatenate([np.arange(width), layout.width + np.arange(height)])
+
+
+def read_basis(chip: Chip, image: Image, scaled: Scaled) -> Basis:
+    """The basis of the final state."""
+    state = chip.read(image.state).astype(np.float64)
+    order = np.argsort(state[fields.NUMBER])[_real_positions(scaled, image.layout)]
+    return Basis.at(state[fields.VALUE, order], order >= image.layout.width, *scaled.bounds, scaled.shape[1])
 
 
 def read_answer(

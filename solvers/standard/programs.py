@@ -16,6 +16,7 @@ from cellsim.runtime.team import Hub, Solo, Team, copy_words, highest
 from cellsim.runtime.transfers import list_rows
 from solvers.standard import kernels
 from solvers.standard.control import Control, Tally, Verdict
+from solvers.standard.log import Log
 from solvers.standard.member import Member, Scratch, Stage, allocate_scratch
 from solvers.standard.protocols import Direct, Mailbox
 from solvers.standard.referee import Referee
@@ -37,7 +38,10 @@ class Ending:
 def lowered_kernels(settings: Settings) -> dict[Kernel, Kernel]:
     """Each of the solver's kernels, with the options that the user chose."""
     every: list[Kernel] = [getattr(kernels, name) for name in kernels.__all__]
-    return {kernel: kernel if settings.simd else kernel.with_options(simd=False) for kernel in every}
+    code = {kernel: kernel if settings.simd else kernel.with_options(simd=False) for kernel in every}
+    for update in (kernels.apply_pivots, kernels.apply_pivots_into):
+        code[update] = code[update].with_options(unroll=settings.unroll)
+    return code
 
 
 def spe_kernels(settings: Settings) -> list[Kernel]:
@@ -52,10 +56,10 @@ RUNTIME_KERNELS = (copy_words, highest, list_rows)
 
 
 class Solve:
-    """One solve: `main` is the PPE's program."""
+    """One solve: `main` is the PPE's program. If it is `warm`, it begins by pivoting to the basis given."""
 
-    def __init__(self, chip: Chip, stages: Sequence[Stage], on_iteration: Callable[[int, int], None]) -> None:
-        self._chip, self._stages, self._on_iteration = chip, stages, on_iteration
+    def __init__(self, chip: Chip, stages: Sequence[Stage], log: Log, warm: bool) -> None:
+        self._chip, self._stages, self._log, self._warm = chip, stages, log, warm
         self._settings = stages[0].settings
         self._basis: Buffer = chip.memory.alloc("basis", (2, stages[0].image.state.shape[1]), np.float64)
 
@@ -93,12 +97,12 @@ class Solve:
 
     async def _work(self, unit: Spe | Ppe, team: Team, scratch_for: Callable[[Stage], Scratch]) -> Ending:
         """Solve in each precision in turn, handing the basis on."""
-        tally = Tally(self._on_iteration if team.rank == 0 else None)
+        tally = Tally(self._log)
         for number, stage in enumerate(self._stages):
             member = Member(unit, team, stage, scratch_for(stage))
             verdict = await self._stage(member, number, tally)
             if verdict.status == "iteration_limit":
-                if tally.iterations == self._settings.max_iterations:
+                if tally.iterations >= self._log.watch.limit:
                     break
                 verdict = Verdict("numerical_trouble")
             if stage is not self._stages[-1]:
@@ -114,7 +118,7 @@ class Solve:
         protocol = (Mailbox if self._settings.by_mailbox else Direct)(member)
         referee = Referee(member.tolerances, image.state.shape[1], provisional=provisional)
         control = Control(protocol, referee, tally, self._limit(member.stage))
-        rebuilding = number > 0
+        rebuilding = number > 0 or self._warm
         while True:
             with member.unit.phase("load"):
                 await member.holdings.fetch_states()
@@ -133,7 +137,5 @@ class Solve:
             await member.team.call_ppe(old * len(self._stages) + new)
 
     def _limit(self, stage: Stage) -> float:
-        limit = math.inf if self._settings.max_iterations is None else self._settings.max_iterations
-        if stage.image.layout.precision is np.float32:
-            return min(limit, _SINGLE_ITERATIONS * stage.image.state.shape[1])
-        return limit
+        single = stage.image.layout.precision is np.float32
+        return _SINGLE_ITERATIONS * stage.image.state.shape[1] if single else math.inf

@@ -8,7 +8,7 @@ from solvers.standard.iteration import Iteration
 
 
 class Refresh:
-    """Every member makes the same calls, and gets the same results."""
+    """Every member makes the same calls, and but for its part of the objective gets the same results."""
 
     def __init__(self, iteration: Iteration) -> None:
         self._unit, self._team = iteration.member.unit, iteration.member.team
@@ -45,6 +45,12 @@ class Refresh:
             largest = await self._rows.fold(kernels.aim_rows, 0.0, tolerance, cost_share)
             if await self._team.maximum(largest) > 0:
                 await self._tableau.price_out()
+
+    async def objective_part(self, cost_share: float) -> float:
+        """What this member's variables add to the objective of the phase."""
+        with self._unit.phase("refresh"):
+            part = await self._rows.fold(kernels.add_objective, 0.0, cost_share)
+            return await self._columns.fold(kernels.add_objective, part, cost_share)
 
     async def _multiply(self, *, values: bool, probe: bool) -> float:
         for total in (VALUE_SUM, PROBE_SUM):

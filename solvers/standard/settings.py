@@ -26,7 +26,7 @@ class Settings:
     buffer_size: int | None
     block: int | None
     simd: bool
-    max_iterations: int | None
+    unroll: int
 
     @classmethod
     def of(cls, options: object) -> Settings:

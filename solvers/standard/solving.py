@@ -11,14 +11,17 @@ from cellsim.chip.spe import free_bytes
 from cellsim.errors import InputError
 from cellsim.machine import Machine
 from solvers.lp import Scaled
-from solvers.outcome import Outcome, Progress
+from solvers.lp.basis import Basis
+from solvers.outcome import Outcome
 from solvers.standard.fields import MOST_VARIABLES, ROW_FIELDS
-from solvers.standard.image import read_answer, tableau_bytes, write_image
+from solvers.standard.image import read_answer, read_basis, tableau_bytes, write_image
 from solvers.standard.layout import Layout, padded_shape
+from solvers.standard.log import Log
 from solvers.standard.member import Stage
 from solvers.standard.planning import largest_block, plan_stages
 from solvers.standard.programs import RUNTIME_KERNELS, Ending, Solve, lowered_kernels, spe_kernels
 from solvers.standard.settings import Settings
+from solvers.watch import Watch
 
 _SMALL_BUFFERS = 16384
 """More than the records and the padding between arrays take."""
@@ -53,26 +56,25 @@ def _bytes_needed(padded: tuple[int, int], settings: Settings) -> int:
     return sum(each) + 16 * sum(padded) + _SMALL_BUFFERS
 
 
-def solve_scaled(scaled: Scaled, options: object, chip: Chip, progress: Progress | None = None) -> Outcome:
+def solve_scaled(scaled: Scaled, options: object, chip: Chip, watch: Watch, start: Basis | None) -> Outcome:
     """Solve on a fresh `chip`."""
-    settings = Settings.of(options)
+    settings, warnings = Settings.of(options), []
+    if start is not None and settings.precision == "mixed":
+        settings = replace(settings, precision="double")
+        warnings.append(
+            "the basis takes the place of the stage in single precision, so this run is all in double"
+        )
     shape = padded_shape(scaled.shape, settings.stages)
     free = _free_for_data(chip.machine, settings) if settings.spes else 0
     layouts = plan_stages(shape, settings, free)
     words = max(layout.record_words for layout in layouts)
     code = lowered_kernels(settings)
-    stages = [Stage(settings, write_image(chip, scaled, layout, settings), code, words) for layout in layouts]
+    stages = [
+        Stage(settings, write_image(chip, scaled, layout, settings, start), code, words) for layout in layouts
+    ]
 
-    pivots: list[tuple[int, int]] = []
-    dummy_columns = shape[1] - scaled.shape[1]
-
-    def on_iteration(*numbers: int) -> None:
-        entering, leaving = (number - dummy_columns * (number >= shape[1]) for number in numbers)
-        pivots.append((entering, leaving))
-        if progress is not None:
-            progress(len(pivots))
-
-    run = chip.run(Solve(chip, stages, on_iteration).main)
+    log = Log(watch, scaled.shape[1], shape[1])
+    run = chip.run(Solve(chip, stages, log, warm=start is not None).main)
     ending: Ending = run.result
     status, column = ending.verdict.status, ending.verdict.column
     answer = None
@@ -83,11 +85,11 @@ def solve_scaled(scaled: Scaled, options: object, chip: Chip, progress: Progress
     return Outcome(
         status,
         answer,
-        pivots,
+        read_basis(chip, ending.stage.image, scaled),
         run,
         counts,
         [layout.record() for layout in layouts],
-        _warnings(settings, layouts),
+        (*warnings, *_warnings(settings, layouts)),
     )
 
 

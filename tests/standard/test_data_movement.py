@@ -12,6 +12,7 @@ from solvers.lp import load, scale
 from solvers.options import Options
 from solvers.solving import solve_on_chip
 from solvers.standard.solving import solve_scaled
+from solvers.watch import Watch
 from tests.oracle import make_problem
 
 
@@ -59,10 +60,12 @@ def test_the_pivots_and_the_answer_do_not_depend_on_the_layout(shape, precision)
 
 
 def final_tableau(**given):
-    options, machine = Options(max_iterations=11, **given).resolve()
+    options, machine = Options(**given).resolve()
     chip = Chip(machine)
-    outcome = solve_scaled(scale(load("dense:24x40")), options, chip)
-    assert (outcome.status, len(outcome.pivots)) == ("iteration_limit", 11)
+    scaled, watch = scale(load("dense:24x40")), Watch(11)
+    watch.begin(scaled)
+    outcome = solve_scaled(scaled, options, chip, watch, None)
+    assert (outcome.status, len(watch.pivots)) == ("iteration_limit", 11)
     holdings = outcome.run.result.stage.holdings
     return np.vstack([chip.read(band.entries) for rank in sorted(holdings) for band in holdings[rank].bands])
 

@@ -1,4 +1,4 @@
-"""The host's part in a run of roles: their code beforehand, and their pivots and counters afterwards."""
+"""The host's part in a run of roles: their code beforehand, and their counters afterwards."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
@@ -8,8 +8,6 @@ from typing import Any
 
 from cellsim.chip import Chip, Unit
 from cellsim.runtime.workspace import Code, Workspace, compile_ahead, open_workspace
-from solvers.outcome import Progress
-from solvers.primal.choices import Pivot
 from solvers.primal.image import Image
 
 
@@ -28,19 +26,6 @@ def workspaces(chip: Chip, image: Image, needs: Iterable[tuple[str, Code]]) -> C
         )
 
     return workspace
-
-
-class PivotLog:
-    """Is called with each pivot, by whichever process makes it."""
-
-    def __init__(self, progress: Progress | None) -> None:
-        self.pivots: list[tuple[int, int]] = []
-        self._progress = progress
-
-    def __call__(self, pivot: Pivot) -> None:
-        self.pivots.append((pivot.entering, pivot.leaving))
-        if self._progress is not None:
-            self._progress(len(self.pivots))
 
 
 def add_counts(*parts: Any) -> dict[str, int]:

@@ -6,7 +6,7 @@ stretches of iterations, such as changing phase or giving a verdict, is done her
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cellsim.chip import Buffer
@@ -31,6 +31,7 @@ from solvers.primal.asynplex.placement import BASIS_MANAGER, COLUMN_MANAGER, INV
 from solvers.primal.asynplex.replica import Replica, Stopped
 from solvers.primal.choices import Candidate, Measure, Pivot, Refusal
 from solvers.primal.image import Verdict
+from solvers.primal.log import Log
 from solvers.primal.referee import End
 from solvers.primal.revised import Sequential, has_drifted
 from solvers.primal.simplex import Simplex
@@ -59,10 +60,9 @@ class IterationProcess(Sequential):
         table: Buffer,
         others: Sequence[str],
         eager_inverter: bool,
-        limit: int | None,
-        on_pivot: Callable[[Pivot], object],
+        log: Log,
     ) -> None:
-        super().__init__(simplex, limit, on_pivot)
+        super().__init__(simplex, log)
         self.inverses, self.candidate_counts = Inverses(port, simplex, eager_inverter), CandidateCounts()
         self.verdict: Verdict | None = None
         self._port, self._table, self._others = port, table, others
@@ -159,7 +159,7 @@ class IterationProcess(Sequential):
             await replica.take_prices()
             await simplex.pass_over(variable)
             return await self._propose(basis)
-        if referee.iterations == self._limit:
+        if self.at_limit:
             await self._finish(Verdict("iteration_limit"))
 
         self.count(pivot)
@@ -214,8 +214,7 @@ class IterationProcess(Sequential):
         if pivot is Refusal.UNBLOCKED and referee.trusts_rays:
             return End.UNBLOCKED
         polishing = referee.polish == 1 and not referee.stretch
-        at_limit = isinstance(pivot, Pivot) and referee.iterations == self._limit
-        return End.NO_COLUMN if polishing and at_limit else None
+        return End.NO_COLUMN if polishing and isinstance(pivot, Pivot) and self.at_limit else None
 
     @property
     def _in_doubt(self) -> bool:
@@ -236,7 +235,7 @@ class IterationProcess(Sequential):
         self.counts.repairs += await self.inverses.make_fresh(self.referee)
 
     async def _restart(self) -> None:
-        await self.simplex.refresh(self.referee)
+        self._log.objective = await self.simplex.refresh(self.referee)
         self.candidate_counts.refreshes += 1
         if self.referee.hopeless:
             await self._finish(Verdict("numerical_trouble"))

@@ -10,17 +10,20 @@ from cellsim.runtime.messages import Delay, Network
 from cellsim.runtime.ports import Port
 from cellsim.runtime.workspace import Code
 from solvers.lp import Scaled
-from solvers.outcome import Outcome, Progress
+from solvers.lp.basis import Basis
+from solvers.outcome import Outcome
 from solvers.primal.asynplex import kernels
 from solvers.primal.asynplex.basis_manager import basis_change_manager
 from solvers.primal.asynplex.column_manager import column_selection_manager
-from solvers.primal.asynplex.hosting import PivotLog, add_counts, role_layouts, workspaces
+from solvers.primal.asynplex.hosting import add_counts, role_layouts, workspaces
 from solvers.primal.asynplex.invert_processor import invert_processor
 from solvers.primal.asynplex.iteration_process import IterationProcess
 from solvers.primal.asynplex.placement import BASIS_MANAGER, COLUMN_MANAGER, INVERTER, Placement
-from solvers.primal.image import read_answer, refuse_if_too_large, write_image, write_state
+from solvers.primal.image import read_answer, read_basis, refuse_if_too_large, write_image, write_state
+from solvers.primal.log import Log
 from solvers.primal.simplex import Simplex, simplex_code
 from solvers.sparse.inverting import INVERT_CODE
+from solvers.watch import Watch
 
 __all__ = ["refuse_if_too_large", "solve_scaled"]
 
@@ -29,16 +32,16 @@ CANDIDATES_PER_PROCESS = 2
 
 
 def solve_scaled(
-    scaled: Scaled, options: Any, chip: Chip, progress: Progress | None = None, delay: Delay | None = None
+    scaled: Scaled, options: Any, chip: Chip, watch: Watch, start: Basis | None, delay: Delay | None = None
 ) -> Outcome:
     """Solve on a fresh `chip`. A `delay` is for tests."""
     placement = Placement(options.iteration_processes, options.invert_on, options.managers_on)
     units, iterators = placement.units(), placement.iterators
-    image = write_image(chip, scaled, options)
+    image = write_image(chip, scaled, options, start)
     settings, states = image.settings, {name: write_state(chip, image) for name in iterators}
     table_rows = 1 + CANDIDATES_PER_PROCESS * (len(iterators) - 1)
     eager = placement.invert_on != "shared"
-    log = PivotLog(progress)
+    log = Log(watch)
 
     iterating = simplex_code(image) + Code(streaming=(kernels.best_columns,))
     workspace = workspaces(
@@ -50,7 +53,7 @@ def solve_scaled(
         table = port.unit.alloc("best columns", (table_rows, kernels.TABLE_FIELDS))
         simplex = await Simplex.open(workspace(port.unit), image, states[port.name])
         others = [name for name in iterators if name != port.name]
-        process = IterationProcess(port, simplex, table, others, eager, settings.max_iterations, log)
+        process = IterationProcess(port, simplex, table, others, eager, log)
         await process.run(first=port.name == iterators[0])
         return process
 
@@ -70,4 +73,5 @@ def solve_scaled(
     counts = add_counts(*chain(*parts), run.result[INVERTER], run.result[BASIS_MANAGER], network.counts)
     name, verdict = next((name, process.verdict) for name, process in processes.items() if process.verdict)
     answer = read_answer(chip, image, states[name], verdict)
-    return Outcome(verdict.status, answer, log.pivots, run, counts, role_layouts(units))
+    basis = read_basis(chip, image, states[name])
+    return Outcome(verdict.status, answer, basis, run, counts, role_layouts(units))

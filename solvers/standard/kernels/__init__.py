@@ -4,6 +4,7 @@ from solvers.standard.kernels.pricing import describe_column, flip, price, seat_
 from solvers.standard.kernels.ratios import advance, describe_row, longest_step, offer_row, seat_entering
 from solvers.standard.kernels.rebuilding import mark_basis, offer_returning, release_rows, save_basis
 from solvers.standard.kernels.refreshing import (
+    add_objective,
     add_rows,
     adopt_sums,
     aim_columns,
@@ -24,6 +25,7 @@ from solvers.standard.kernels.vectors import add_multiple, clear_field, copy_row
 
 __all__ = [
     "add_multiple",
+    "add_objective",
     "add_rows",
     "adopt_sums",
     "advance",

@@ -101,6 +101,16 @@ def aim_columns(state: Matrix, cost_share: float) -> None:
         state[REDUCED_COST, j] = cost_share * state[COST, j]
 
 
+@kernel(simd=False, unroll=1)
+def add_objective(total: float, state: Matrix, cost_share: float) -> float:
+    """Add these variables' part of the objective: their costs, or in phase I their violations."""
+    for j in range(state.shape[1]):
+        value = state[VALUE, j]
+        violation = max(max(state[LOWER, j] - value, value - state[UPPER, j]), 0.0)
+        total += state[COST, j] * value if cost_share > 0.0 else violation
+    return total
+
+
 @kernel(simd=True, unroll=4)
 def add_rows(reduced_costs: Vector, tile: Matrix, costs: Vector) -> None:
     for i in range(len(tile)):

@@ -1,0 +1,1 @@
+"""The papers' experiments, rerun on the simulated chip. The manual is docs/reproducing.md."""

@@ -5,16 +5,23 @@ from dataclasses import fields, is_dataclass, replace
 from functools import reduce
 from typing import Any
 
-from cellsim.chip.results import Run
+from cellsim.chip.results import Run, StoreContents
 
 
 def in_sequence(runs: Sequence[Run]) -> Run:
-    """The account of runs of the same units, one after another, with the result of the last."""
+    """The account of runs of the same units, one after another, with the result of the last.
+
+    Counters are added up, and each local store is given as it was when fullest.
+    """
     total: Run = reduce(_add, (replace(run, result=0) for run in runs))
     return replace(total, result=runs[-1].result)
 
 
 def _add(first: Any, second: Any) -> Any:
+    if first is None:
+        return second
+    if isinstance(first, StoreContents):
+        return max(first, second, key=lambda contents: contents.used)
     if is_dataclass(first) and not isinstance(first, type):
         names = (entry.name for entry in fields(first))
         return replace(first, **{name: _add(getattr(first, name), getattr(second, name)) for name in names})

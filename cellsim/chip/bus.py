@@ -101,6 +101,11 @@ class Bus:
             ring_busy_cycles=tuple(int(n) * slot // TICKS for n in state["ring_packets"][: state["rings"]]),
             packets_sent={name: int(by_route[stop].sum()) for name, stop in stops.items()},
             packets_received={name: int(by_route[:, stop].sum()) for name, stop in stops.items()},
+            packets_between={
+                name: {target: n for target, far in stops.items() if (n := int(by_route[stop, far]))}
+                for name, stop in stops.items()
+                if by_route[stop].any()
+            },
         )
 
 

@@ -63,6 +63,8 @@ class Chip:
             self._running = False
             units, threads.units = threads.units, {}  # without this cycle, memory is freed with the chip
         cycles, startup = max(job.unit.now, fabric.bus.last_finish), threads.startup_cycles
+        for listener in fabric.listeners:
+            listener.finish(cycles)
         in_order = sorted(units.values(), key=lambda unit: unit._clock.rank)
         return Run(
             result=job.result,

@@ -142,6 +142,10 @@ class Clock:
         self.now += cycles
         self.spent[cause] += cycles
 
+    def hold(self, cause: str, cycles: int) -> None:
+        """Be held up by `cause` for `cycles`. Unlike a `charge`, it is told to listeners."""
+        self.stall(cause, self.now + cycles)
+
     def stall(self, cause: str, until: int) -> None:
         """Be held up by `cause` until cycle `until`, unless that has passed."""
         if until > self.now:

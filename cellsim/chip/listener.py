@@ -41,3 +41,12 @@ class Listener:
 
     def phase(self, unit: str, name: str, start: int, end: int) -> None:
         """A unit has left a `with unit.phase(name)` block."""
+
+    def word(self, sender: str, receiver: str, register: str, sent: int, arrived: int) -> None:
+        """A word has passed between the PPE and an SPE's `mailbox` or `signal` register, without a DMA."""
+
+    def startup(self, start: int, end: int) -> None:
+        """SPE threads are about to be started or stopped, and meanwhile no SPE runs a program."""
+
+    def finish(self, cycles: int) -> None:
+        """The run has ended."""

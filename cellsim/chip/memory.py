@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike, NDArray
 from cellsim.chip.buffer import Allocation, Buffer, Shape, Space, dense, element_type, extents_of
 from cellsim.chip.native import address_of
 from cellsim.chip.packets import LINE
+from cellsim.chip.results import StoreContents
 from cellsim.errors import InputError, ProgramError
 from cellsim.machine import Machine
 
@@ -88,6 +89,7 @@ class LocalStore:
             _Block(self._size - stack, stack, "stack", None),
         ]
         self._at_start = list(self._blocks)
+        self._fullest, self._least_free = list(self._blocks), self.free_bytes
 
     @property
     def free_bytes(self) -> int:
@@ -106,21 +108,40 @@ class LocalStore:
         return dense(allocation, allocation.pointer, kind, extents)
 
     def reserve(self, label: str, size: int) -> None:
-        """Set aside room for code."""
+        """Set aside room for the code of a `kernel NAME` or an `overlay of NAMES`."""
         self._insert(_Block(self._find_gap(label, size), whole_lines(size), label, None))
 
     def free(self, allocation: Allocation) -> None:
         """Give back a buffer's room. Any later use of the buffer is an error."""
+        self._note_fullest()
         self._blocks = [block for block in self._blocks if block.allocation is not allocation]
         allocation.free()
 
     def clear(self) -> list[Allocation]:
         """Free all that a program has put in the store, and return its buffers."""
+        self._note_fullest()
         allocations = [block.allocation for block in self._blocks if block.allocation]
         for allocation in allocations:
             allocation.free()
         self._blocks = list(self._at_start)
         return allocations
+
+    def fullest(self) -> StoreContents:
+        """What it held at the first moment when it had least room."""
+        self._note_fullest()
+        code: dict[str, int] = {}
+        buffers: dict[str, int] = {}
+        for block in self._fullest:
+            if block.size and block not in self._at_start:
+                table = buffers if block.allocation else code
+                name = block.allocation.name if block.allocation else block.label.removeprefix("kernel ")
+                table[name] = table.get(name, 0) + block.size
+        program, stack = self._at_start
+        return StoreContents(program.size, stack.size, code, buffers)
+
+    def _note_fullest(self) -> None:
+        if (free := self.free_bytes) < self._least_free:
+            self._fullest, self._least_free = list(self._blocks), free
 
     def _insert(self, block: _Block) -> None:
         bisect.insort(self._blocks, block, key=lambda entry: entry[:2])

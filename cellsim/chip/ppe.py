@@ -38,10 +38,10 @@ class Ppe(Ppu):
             if index in threads.spe_jobs:
                 raise self._error(f"spe{index} has been started and not yet joined")
         jobs = {index: Job(threads.spe(index)) for index in calls}
-        threads.spe_jobs |= jobs
         for index in calls:
             threads.elements[index].reset(mapped, signal_mode)
         self._spend_startup(len(calls) * self.machine.ppe.spe_start)
+        threads.spe_jobs |= jobs
         for index, (program, *arguments) in calls.items():
             self._launch(jobs[index], program, tuple(arguments))
 
@@ -85,28 +85,27 @@ class Ppe(Ppu):
             await clock.until(
                 mailbox, mailbox.room, "mailbox_wait", lambda: f"room in spe{spe}'s inbound mailbox"
             )
-            clock.charge("mmio", self.machine.ppe.mmio_read)
+            clock.hold("mmio", self.machine.ppe.mmio_read)
         await self._write_register()
         mailbox.deliver(self._message(word), clock.now)
+        self._report_word(self.name, f"spe{spe}", "mailbox", clock.now - self.machine.ppe.mmio_write)
 
     async def read_mailbox(self, spe: int) -> int:
         """Poll an SPE's outbound mailbox until it has a word, and take that."""
         element = await self._enter(spe)
-        return await self._take(element.outbound, f"a word in spe{spe}'s outbound mailbox", 0, reads=2)
+        return await self._take(element.outbound, f"spe{spe}", "outbound", 0, reads=2)
 
     async def read_interrupt_mailbox(self, spe: int) -> int:
         """Sleep in the operating system until an SPE writes its interrupt mailbox, and take the word."""
         element = await self._enter(spe, privileged=True)
         wake_up = self._fabric.cycles(self.machine.ppe.interrupt)
-        return await self._take(
-            element.interrupt, f"a word in spe{spe}'s interrupt mailbox", wake_up, reads=1
-        )
+        return await self._take(element.interrupt, f"spe{spe}", "interrupt", wake_up, reads=1)
 
     async def mailbox_status(self, spe: int) -> tuple[int, int]:
         """The words waiting in an SPE's outbound mailbox, and the room in its inbound one."""
         element = await self._enter(spe)
         status = element.outbound.count(), element.inbound.room()
-        self._clock.charge("mmio", self.machine.ppe.mmio_read)
+        self._clock.hold("mmio", self.machine.ppe.mmio_read)
         return status
 
     async def send_signal(self, spe: int, word: int, register: int = 0) -> None:
@@ -115,6 +114,7 @@ class Ppe(Ppu):
         element = await self._enter(spe)
         await self._write_register()
         element.signals[register].deliver(self._message(word), self._clock.now)
+        self._report_word(self.name, f"spe{spe}", "signal", self._clock.now - self.machine.ppe.mmio_write)
 
     async def get(
         self, local: Buffer, remote: Buffer, tag: int = 0, fence: bool = False, barrier: bool = False
@@ -134,7 +134,7 @@ class Ppe(Ppu):
         mask = queue.mask(self.name, tags)
         await queue.until(clock, lambda: not queue.busy & mask, "dma_wait", lambda: queue.predicament(mask))
         queue.observe(clock, tags)
-        clock.charge("mmio", self.machine.ppe.mmio_read)
+        clock.hold("mmio", self.machine.ppe.mmio_read)
 
     async def _proxy(
         self, put: bool, local: Buffer, remote: Buffer, tag: int, fence: bool, barrier: bool
@@ -150,7 +150,7 @@ class Ppe(Ppu):
         accepted = queue.has_room()
         if accepted:
             queue.enqueue(self._clock, Copy(operation, put, local, remote), tag, fence, barrier)
-        self._clock.charge("mmio", self.machine.ppe.mmio_read)
+        self._clock.hold("mmio", self.machine.ppe.mmio_read)
         return accepted
 
     def _running(self, spe: int) -> int:
@@ -165,23 +165,28 @@ class Ppe(Ppu):
         await self._clock.catch_up()
         element = self._threads.elements[self._running(spe)]
         if privileged or not element.mapped:
-            self._clock.charge("system_call", self._fabric.cycles(self.machine.ppe.system_call))
+            self._clock.hold("system_call", self._fabric.cycles(self.machine.ppe.system_call))
             await self._clock.catch_up()
         return element
 
     async def _write_register(self) -> None:
-        self._clock.charge("mmio", self.machine.ppe.mmio_write)
+        self._clock.hold("mmio", self.machine.ppe.mmio_write)
         await self._clock.catch_up()
 
-    async def _take(self, mailbox: Mailbox, reason: str, wake_up: int, reads: int) -> int:
-        clock = self._clock
+    async def _take(self, mailbox: Mailbox, spe: str, which: str, wake_up: int, reads: int) -> int:
+        clock, reason = self._clock, f"a word in {spe}'s {which} mailbox"
         while True:  # the other thread may take the word first
             await clock.until(mailbox, mailbox.count, "mailbox_wait", lambda: reason)
             clock.stall("system_call", mailbox.delivered + wake_up)
-            clock.charge("mmio", reads * self.machine.ppe.mmio_read)
+            clock.hold("mmio", reads * self.machine.ppe.mmio_read)
             await clock.catch_up()
             if mailbox.count():
+                self._report_word(spe, self.name, "mailbox", mailbox.delivered)
                 return self._receive(mailbox.take(clock.now))
+
+    def _report_word(self, sender: str, receiver: str, register: str, sent: int) -> None:
+        for listener in self._fabric.listeners:
+            listener.word(sender, receiver, register, sent, self._clock.now)
 
     def _launch(self, job: Job, program: Program, arguments: tuple[Any, ...]) -> None:
         self._races = self._fabric.races
@@ -204,6 +209,9 @@ class Ppe(Ppu):
         clock = self._clock
         end = clock.now + self._fabric.cycles(microseconds)
         self._threads.count_startup(clock.now, end)
+        if end > clock.now and all(job.done for job in self._threads.spe_jobs.values()):
+            for listener in self._fabric.listeners:
+                listener.startup(clock.now, end)
         outer = self._switch_phase("startup")
         clock.stall("startup", end)
         self._switch_phase(outer)

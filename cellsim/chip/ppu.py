@@ -51,7 +51,7 @@ class Ppu(Unit):
         if misses:
             await self._serve(*misses)
         elif level_one:
-            clock.charge("l1_miss", level_one * self.machine.ppe.l2_latency)
+            clock.hold("l1_miss", level_one * self.machine.ppe.l2_latency)
         return result
 
     def _publish(self, buffer: Buffer, stores: int, start: int) -> None:
@@ -86,13 +86,13 @@ class Ppu(Unit):
         ends[other] += delay
         await clock.catch_up()
         while ends[self._thread] > clock.now:
-            clock.charge("other_thread", ends[self._thread] - clock.now)
+            clock.hold("other_thread", ends[self._thread] - clock.now)
             await clock.catch_up()
 
     async def _serve(self, l1: int, streamed: int, lone: int, written_back: int) -> None:
         """Wait for a kernel's misses. The core is in order, so none of their time hides behind its work."""
         clock, requester = self._clock, self.machine.chip.spes + self._thread
-        clock.charge("l1_miss", l1 * self.machine.ppe.l2_latency)
+        clock.hold("l1_miss", l1 * self.machine.ppe.l2_latency)
         # The caches know how many lines move, not which: take consecutive ones, spread over all banks.
         address = clock.now * LINE
         if streamed or written_back:

@@ -5,13 +5,37 @@ from typing import Any
 
 
 @dataclass(frozen=True)
+class StoreContents:
+    """What a local store held when it was fullest, in bytes, each rounded up to whole lines."""
+
+    program: int
+    """The code between kernels."""
+    stack: int
+    code: dict[str, int]
+    """By kernel or overlay."""
+    buffers: dict[str, int]
+    """By name. Those that share a name are added up."""
+
+    @property
+    def used(self) -> int:
+        """All of it together."""
+        return self.program + self.stack + sum(self.code.values()) + sum(self.buffers.values())
+
+
+@dataclass(frozen=True)
 class UnitCycles:
-    """Where one unit's cycles went. Each of the two maps sums to the run's cycles."""
+    """Where one unit's cycles went, and what it did. `cycles` and `phases` each sum to the run's cycles."""
 
     cycles: dict[str, int]
     """By cause; see `cellsim.chip.causes.CAUSES`."""
     phases: dict[str, int]
     """By the innermost `phase` of the program; else `other`, `startup` or `idle`."""
+    flops: int = 0
+    """Floating-point operations that its kernels' instructions did. A multiply-add is two in each lane."""
+    flop_cycles: int = 0
+    """Time for which those instructions held their pipe."""
+    local_store: StoreContents | None = None
+    """None for a PPE thread."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +59,8 @@ class Traffic:
     packets_sent: dict[str, int]
     """By port: `memory`, `ppe`, `spe0`, ..."""
     packets_received: dict[str, int]
+    packets_between: dict[str, dict[str, int]]
+    """By the port that sent them, and then by the port that received them. Pairs with none are left out."""
 
 
 @dataclass(frozen=True)

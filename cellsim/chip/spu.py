@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -202,7 +202,7 @@ class Spu(Unit):
         spent = self._clock.spent
         spent["control"] += (self._commands + self._waits + self._calls) * self._control
         spent["channel"] += self._commands * self._issue + self._waits * 3 * self._channel
-        return super()._account(cycles, startup)
+        return replace(super()._account(cycles, startup), local_store=self._element.store.fullest())
 
     def _use_channels(self, count: int) -> None:
         self._clock.charge("control", self._control)

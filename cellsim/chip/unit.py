@@ -279,11 +279,16 @@ class Unit:
         self._begin(cycles)
         self._blocks.clear()  # they refer back to the unit, and would keep the chip's memory alive
         causes, phases = dict(self._clock.spent), dict(self._phases)
+        flops = flop_cycles = 0
         for routine in self._called:
+            done, held = routine.meter.arithmetic()
+            flops, flop_cycles = flops + done, flop_cycles + held
             for cause, count in routine.meter.causes().items():
                 causes[cause] += count
         moved = min(causes["idle"], startup - causes["startup"])
         for table in (causes, phases):
             table["idle"] -= moved
             table["startup"] = table.get("startup", 0) + moved
-        return UnitCycles(causes, {name: count for name, count in phases.items() if count})
+        return UnitCycles(
+            causes, {name: count for name, count in phases.items() if count}, flops, flop_cycles
+        )

@@ -103,6 +103,12 @@ class Meter:
         """The cycles of all calls so far, by cause."""
         return dict(zip(self._compiled.tariff.cycles, (self._by_cause @ self._total).tolist(), strict=True))
 
+    def arithmetic(self) -> tuple[int, int]:
+        """The floating-point operations of all calls so far, and the cycles for which they held a pipe."""
+        flops, held = (np.array(self._compiled.tariff.arithmetic, np.int64) @ self._total).tolist()
+        # The PPU has two such pipes, and a divide may outlast its kernel.
+        return flops, min(held, sum(self.causes().values()))
+
     def accesses(self) -> dict[int, tuple[int, int, bool]]:
         """What the last call did with each array argument, by position.
 

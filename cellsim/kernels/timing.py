@@ -17,6 +17,20 @@ from cellsim.kernels.processors.pipeline import InFlight, Pipeline
 _SETTLING_PASSES = 4
 """An in-order pipeline forgets quickly: after this many passes, a loop is in its steady state."""
 
+_ARITHMETIC = {
+    name: (operations, lanes)
+    for names, operations, lanes in (
+        ("fa fs fm vaddfp vsubfp", 1, 4),
+        ("fma fms fnms vmaddfp vnmsubfp", 2, 4),
+        ("dfa dfs dfm", 1, 2),
+        ("dfma dfms dfnms", 2, 2),
+        ("fadd fsub fmul fdiv fsqrt", 1, 1),
+        ("fmadd fmsub fnmsub", 2, 1),
+    )
+    for name in names.split()
+}
+"""The floating-point operations of an instruction in each lane, and its lanes if it works on a vector."""
+
 
 def usual_edge(block: Block) -> Edge:
     """The way into `block` that is taken to be the usual one: round a loop, or else without a miss."""
@@ -61,13 +75,16 @@ class Tariff:
     """Three rows for each array: elements loaded, elements stored, and how many of both are scattered."""
     widths: list[int]
     """For a counter that begins a loop, the trips that one pass of the loop takes."""
+    arithmetic: list[list[int]]
+    """Two rows: floating-point operations, and the cycles for which their instructions hold a pipe."""
 
     @staticmethod
     def of(program: Program, lowered: Lowered) -> Tariff:
         """Spread the cost of each edge over the counters that give its count."""
         causes = UNIT_CAUSES[lowered.processor.name]
         kinds = [(array.position, kind) for array in program.arrays for kind in ("load", "store", "scatter")]
-        rows: dict[object, list[int]] = {key: [0] * program.counters for key in (*causes, *kinds)}
+        keys = (*causes, *kinds, "flops", "flop_cycles")
+        rows: dict[object, list[int]] = {key: [0] * program.counters for key in keys}
         for edge, pipeline in time_edges(lowered.blocks, lowered.processor).items():
             for key, amount in _amounts(pipeline):
                 for counter, weight in edge.flow.terms:
@@ -80,6 +97,7 @@ class Tariff:
             {cause: rows[cause] for cause in causes},
             [rows[kind] for kind in kinds],
             widths,
+            [rows["flops"], rows["flop_cycles"]],
         )
 
     def encoded(self) -> bytes:
@@ -93,9 +111,14 @@ class Tariff:
 
 
 def _amounts(pipeline: Pipeline) -> Iterator[tuple[object, int]]:
-    """Cycles by cause, and elements by array and direction."""
+    """Cycles by cause, elements by array and direction, and arithmetic."""
     yield from pipeline.causes.items()
     for issue in pipeline.issues:
         if access := issue.instruction.access:
             yield (access.array.position, "store" if access.is_store else "load"), access.elements
             yield (access.array.position, "scatter"), access.elements * access.is_scattered
+        name, result = issue.instruction.name, issue.instruction.result
+        if name in _ARITHMETIC:
+            (operations, lanes), timing = _ARITHMETIC[name], pipeline.processor.timings[name]
+            yield "flops", operations * (lanes if result and result.vector else 1)
+            yield "flop_cycles", max(timing.busy, 1 + timing.stall)

@@ -1,0 +1,126 @@
+"""Why a run took as long as it did. docs/chip.md gives the definitions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from cellsim.analysis.colours import by_family
+from cellsim.chip.packets import LINE
+from cellsim.chip.results import Run, UnitCycles
+from cellsim.machine import Machine
+
+_SATURATED = 2 / 3
+"""Waits for data are blamed on a bandwidth if it alone needs this share of their time."""
+_CLOSE = 0.8
+"""A second resource is named if it needs this share of the time of the first."""
+
+_NAMES = {
+    "arithmetic": "arithmetic",
+    "memory": "memory bandwidth",
+    "synchronisation": "synchronisation",
+    "bus": "the bus",
+    "latency": "the latency of transfers",
+    "control": "control code",
+}
+_STALLS = {
+    "double_stall": "the stall after each double-precision instruction",
+    "dependency": "waiting for operands",
+    "branch_miss": "mispredicted branches",
+    "unit_busy": "divides and multiplies that are not pipelined",
+    "hint_stall": "late branch hints",
+}
+_MEANS = {
+    "mailbox_wait": "waiting on mailboxes",
+    "signal_wait": "waiting for signals",
+    "spin_wait": "spinning on flags",
+    "atomic_wait": "in atomic commands",
+    "timer_wait": "waiting for the decrementer",
+    "mmio": "reading and writing the SPEs' registers",
+    "system_call": "in the operating system",
+    "join": "waiting for other programs to end",
+    "idle": "without a program",
+}
+
+
+@dataclass(frozen=True)
+class Bottleneck:
+    """The resource that limits a run, and the time that each of three would need if all else were free."""
+
+    resource: str
+    """`arithmetic`, `memory`, `synchronisation`, `bus`, `latency` or `control`; `none` for an empty run."""
+    sentence: str
+    cycles: int
+    """The run without its start-up. No bound is larger."""
+    bounds: dict[str, int]
+    """In cycles, for `arithmetic`, `memory` and `synchronisation`."""
+
+
+def find_bottleneck(run: Run, machine: Machine) -> Bottleneck:
+    """Judge a run by its counters."""
+    families = {name: by_family(unit.cycles) for name, unit in run.units.items()}
+    kernels = {name: spent["instructions"] + spent["pipeline stalls"] for name, spent in families.items()}
+    own = {name: kernels[name] + spent["control"] + spent["data waits"] for name, spent in families.items()}
+    busiest, computing = max(own, key=own.__getitem__), max(kernels, key=kernels.__getitem__)
+    cycles = run.cycles - min(unit.cycles["startup"] for unit in run.units.values())
+    bounds = {
+        "arithmetic": kernels[computing],
+        # Memory acknowledges a write before it has made it, so its last work can outlast the run.
+        "memory": min(run.traffic.memory_busy_cycles, cycles),
+        "synchronisation": cycles - own[busiest],
+    }
+    if cycles == 0:
+        return Bottleneck("none", "Nothing ran on the chip, so nothing limits it.", 0, bounds)
+
+    link, bus = _busiest_link(run, machine)
+    needs = bounds | {"bus": min(bus, cycles), "control": families[busiest]["control"]}
+    if max(needs["memory"], needs["bus"]) < _SATURATED * families[busiest]["data waits"]:
+        needs["latency"] = families[busiest]["data waits"]
+    first, second, *_ = sorted(needs, key=lambda resource: -needs[resource])
+    share, unit = _percent(needs[first], cycles), run.units[busiest]
+    moved = run.traffic.memory_bytes_read + run.traffic.memory_bytes_written
+    rate = f"{moved * machine.chip.clock / cycles:.1f} of its {machine.memory.bandwidth:g} GB/s"
+    remedy = "cache misses" if busiest.startswith("ppe") else "DMAs"
+    reason = {
+        "arithmetic": f"{computing} runs kernels for {share} of the time{_stalls(run.units[computing])}",
+        "memory": f"main memory is busy for {share} of the time, and moves {rate}",
+        "synchronisation": f"even the busiest unit, {busiest}, spends {share} of the time on the others, "
+        f"mostly {_MEANS[max(_MEANS, key=lambda cause: unit.cycles.get(cause, 0))]}",
+        "bus": f"{link} is busy for {share} of the time",
+        "latency": f"{busiest} waits for its {remedy} for {share} of the time, "
+        f"though main memory is busy for only {_percent(needs['memory'], cycles)}",
+        "control": f"{busiest} spends {share} of the time between kernels, because its steps are small",
+    }[first]
+    if needs[second] >= _CLOSE * needs[first]:
+        reason += f"; {_NAMES[second]} is close behind, at {_percent(needs[second], cycles)}"
+    return Bottleneck(first, f"The limit is {_NAMES[first]}: {reason}.", cycles, bounds)
+
+
+def peak_gflops(machine: Machine, spes: int, single: bool = False) -> float:
+    """The roof of a roofline: multiply-adds in every lane of `spes` SPEs, or of the PPE if there are none."""
+    if spes == 0:
+        return machine.chip.clock * (8 if single else 2)
+    return spes * machine.chip.clock * (8 if single else 4 / (1 + machine.spu.double_stall))
+
+
+def _busiest_link(run: Run, machine: Machine) -> tuple[str, int]:
+    """The ring, or the port of a unit, that needs most time for its packets, and that time."""
+    bus, traffic = machine.bus, run.traffic
+    slot = LINE / bus.width * bus.cycle / bus.efficiency
+    links = {f"ring {ring}": busy / bus.ring_transfers for ring, busy in enumerate(traffic.ring_busy_cycles)}
+    for way, counts in (("out of", traffic.packets_sent), ("into", traffic.packets_received)):
+        links |= {f"the port {way} {port}": n * slot for port, n in counts.items() if port != "memory"}
+    link = max(links, key=links.__getitem__)
+    return link, int(links[link])
+
+
+def _stalls(unit: UnitCycles) -> str:
+    """The stall that takes most of a unit's kernels, if it takes much."""
+    spent = by_family(unit.cycles)
+    kernels = spent["instructions"] + spent["pipeline stalls"]
+    cause = max(_STALLS, key=lambda cause: unit.cycles.get(cause, 0))
+    lost = unit.cycles.get(cause, 0)
+    return f", and loses {_percent(lost, kernels)} of that to {_STALLS[cause]}" if 5 * lost > kernels else ""
+
+
+def _percent(part: int, whole: int) -> str:
+    return f"{100 * part / whole:.0f}%"

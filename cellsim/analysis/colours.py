@@ -1,0 +1,97 @@
+"""The colour of each cause, phase and transfer, in every plot and report.
+
+A family of causes shares a hue, and its members differ in lightness. The hues follow Okabe and Ito's
+palette, which stays distinct under the common kinds of colour blindness.
+"""
+
+import zlib
+from collections.abc import Iterable, Mapping
+
+_FAMILIES = {
+    "instructions": {"dual_issue": "#08386b", "single_issue": "#0072b2"},
+    "pipeline stalls": {
+        "branch_miss": "#3597d3",
+        "dependency": "#62bbee",
+        "unit_busy": "#86ccf3",
+        "double_stall": "#a9dbf7",
+        "hint_stall": "#c6e7fa",
+        "nop": "#e0f2fc",
+    },
+    "control": {"channel": "#c2b50f", "control": "#f0e442", "other_thread": "#f9f4b0"},
+    "data waits": {
+        "l2_miss": "#8f3d00",
+        "dma_wait": "#d55e00",
+        "queue_wait": "#f08a33",
+        "l1_miss": "#f7b274",
+        "overlay_wait": "#fbd7b5",
+    },
+    "synchronisation": {
+        "system_call": "#3d0c2b",
+        "mmio": "#611644",
+        "mailbox_wait": "#882262",
+        "signal_wait": "#ad4486",
+        "spin_wait": "#cc79a7",
+        "atomic_wait": "#dc9dc1",
+        "timer_wait": "#e9bfd8",
+        "join": "#f3dcea",
+    },
+    "no program": {"startup": "#9a9a9a", "idle": "#d9d9d9"},
+}
+_FAMILY_FACES = ("single_issue", "dependency", "control", "dma_wait", "signal_wait", "idle")
+
+CAUSE_COLOURS = {cause: colour for family in _FAMILIES.values() for cause, colour in family.items()}
+"""In the order in which causes are stacked."""
+FAMILIES = {name: tuple(family) for name, family in _FAMILIES.items()}
+FAMILY_COLOURS = {name: CAUSE_COLOURS[cause] for name, cause in zip(FAMILIES, _FAMILY_FACES, strict=True)}
+KERNEL_COLOUR = FAMILY_COLOURS["instructions"]
+"""A kernel on a timeline, where its cycles are not split by cause."""
+OTHER, OTHER_COLOUR = "other", "#666666"
+TRANSFER_COLOURS = {"get": "#3fbf98", "put": "#00573f", "message": "#222222"}
+
+_PHASE_PALETTE = (
+    *("#77aadd", "#ee8866", "#eedd88", "#ffaabb", "#99ddff", "#44bb99"),
+    *("#bbcc33", "#aaaa00", "#b9a0dc", "#c9a27e", "#cceecc", "#8ea3b0"),
+)
+"""Light enough for black labels. The first eight are from Paul Tol's light scheme."""
+_NO_PHASE = {OTHER: OTHER_COLOUR} | _FAMILIES["no program"]
+
+
+def cause_colour(cause: str) -> str:
+    """The colour of a cause or a family of causes; grey for `OTHER` and for a name that is not known."""
+    return CAUSE_COLOURS.get(cause) or FAMILY_COLOURS.get(cause, OTHER_COLOUR)
+
+
+def transfer_kind(operation: str) -> str:
+    """`get`, `put` or `message`: the key in `TRANSFER_COLOURS` for a transfer's operation."""
+    return "get" if operation.startswith(("get", "overlay")) else "put" if "put" in operation else "message"
+
+
+def phase_colours(names: Iterable[str]) -> dict[str, str]:
+    """A colour for each phase. It follows from the name, unless another of `names` has taken that one."""
+    colours: dict[str, str] = {}
+    for name in sorted(set(names)):
+        first = zlib.crc32(name.encode(errors="replace")) % len(_PHASE_PALETTE)
+        turn = _PHASE_PALETTE[first:] + _PHASE_PALETTE[:first]
+        unused = (colour for colour in turn if colour not in colours.values())
+        colours[name] = _NO_PHASE.get(name) or next(unused, turn[0])
+    return colours
+
+
+def fold(bars: Iterable[Mapping[str, float]], least: float = 0.02) -> list[dict[str, float]]:
+    """Bars of cycles by cause, all with the same keys in stacking order, and few enough for a legend.
+
+    The causes that reach the share `least` of no bar are added up under `OTHER`.
+    """
+    bars = list(bars)
+    major = {cause for bar in bars for cause, n in bar.items() if n and n >= least * sum(bar.values())}
+    kept = [cause for cause in CAUSE_COLOURS if cause in major]
+    rests = [sum(n for cause, n in bar.items() if cause not in kept) for bar in bars]
+    return [
+        {cause: bar.get(cause, 0) for cause in kept} | ({OTHER: rest} if any(rests) else {})
+        for bar, rest in zip(bars, rests, strict=True)
+    ]
+
+
+def by_family(cycles: Mapping[str, int]) -> dict[str, int]:
+    """Cycles by cause, added up by family."""
+    return {name: sum(cycles.get(cause, 0) for cause in causes) for name, causes in FAMILIES.items()}

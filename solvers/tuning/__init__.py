@@ -1,0 +1,1 @@
+"""The search for a solve's fastest options. The manual is docs/tuning.md."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from cellsim.analysis.colours import by_family
+from cellsim.analysis.runs import cycles_after_startup
 from cellsim.chip.packets import LINE
 from cellsim.chip.results import Run, UnitCycles
 from cellsim.machine import Machine
@@ -61,7 +62,7 @@ def find_bottleneck(run: Run, machine: Machine) -> Bottleneck:
     kernels = {name: spent["instructions"] + spent["pipeline stalls"] for name, spent in families.items()}
     own = {name: kernels[name] + spent["control"] + spent["data waits"] for name, spent in families.items()}
     busiest, computing = max(own, key=own.__getitem__), max(kernels, key=kernels.__getitem__)
-    cycles = run.cycles - min(unit.cycles["startup"] for unit in run.units.values())
+    cycles = cycles_after_startup(run)
     bounds = {
         "arithmetic": kernels[computing],
         # Memory acknowledges a write before it has made it, so its last work can outlast the run.

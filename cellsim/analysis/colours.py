@@ -47,6 +47,13 @@ KERNEL_COLOUR = FAMILY_COLOURS["instructions"]
 """A kernel on a timeline, where its cycles are not split by cause."""
 OTHER, OTHER_COLOUR = "other", "#666666"
 TRANSFER_COLOURS = {"get": "#3fbf98", "put": "#00573f", "message": "#222222"}
+STORE_COLOURS = {
+    "code": "#4b4591",
+    "stack": "#a9a4d8",
+    "buffers": "#e6b422",
+    "next buffer": "#f3d77e",
+    "free": "#f1f3f5",
+}
 
 _PHASE_PALETTE = (
     *("#77aadd", "#ee8866", "#eedd88", "#ffaabb", "#99ddff", "#44bb99"),
@@ -59,6 +66,12 @@ _NO_PHASE = {OTHER: OTHER_COLOUR} | _FAMILIES["no program"]
 def cause_colour(cause: str) -> str:
     """The colour of a cause or a family of causes; grey for `OTHER` and for a name that is not known."""
     return CAUSE_COLOURS.get(cause) or FAMILY_COLOURS.get(cause, OTHER_COLOUR)
+
+
+def ink_on(colour: str) -> str:
+    """Black or white, whichever can be read on `colour`."""
+    red, green, blue = bytes.fromhex(colour[1:])
+    return "#000000" if 0.299 * red + 0.587 * green + 0.114 * blue > 128 else "#ffffff"
 
 
 def transfer_kind(operation: str) -> str:

@@ -17,6 +17,11 @@ def in_sequence(runs: Sequence[Run]) -> Run:
     return replace(total, result=runs[-1].result)
 
 
+def cycles_after_startup(run: Run) -> int:
+    """The run without its start-up, except for any that a unit worked through."""
+    return run.cycles - min(unit.cycles["startup"] for unit in run.units.values())
+
+
 def _add(first: Any, second: Any) -> Any:
     if first is None:
         return second

@@ -4,18 +4,26 @@ import bz2
 import codecs
 import gzip
 import io
+import os
 import re
+import sys
 import unicodedata
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
+from operator import itemgetter
+from typing import IO
 
 from cellsim.errors import InputError
+from cellsim.files import PathLike
 
 MAX_BYTES = 512 << 20  # of a file, and of its content once unpacked
-MAX_LINE = 1 << 20  # characters
+MAX_LINE = 16 << 20  # characters: enough for a row of a million terms
 CHUNK = 1 << 20
+STANDARD_INPUT = "<stdin>"
 
+_UNMEASURED_CHUNKS = 64
 _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -46,39 +54,59 @@ class Text:
     content: bytes
     encoding: str
 
+    @property
+    def ends_in_newline(self) -> bool:
+        """Whether the last line is finished."""
+        return self.content[-4:].rstrip(b"\0").endswith((b"\n", b"\r"))
+
     def lines(self) -> Iterator[tuple[int, str]]:
-        """Each line with its number, from 1, and without its ending."""
+        """Each line that is not empty, with its number, from 1, and without its ending."""
         stream = io.TextIOWrapper(io.BytesIO(self.content), self.encoding)
-        count, unfinished = 0, ""
+        count = 0
         while chunk := stream.read(min(CHUNK, MAX_LINE)):
+            last = len(chunk) - chunk.rfind("\n") - 1
+            rest = stream.readline(MAX_LINE + 1 - last)
+            too_long = last + len(rest.rstrip("\n")) > MAX_LINE
+            chunk += rest
             for mark in _INVISIBLE:
                 chunk = chunk.replace(mark, "")
             if control := _CONTROL.search(chunk):
                 line = count + 1 + chunk.count("\n", 0, control.start())
-                cause = f"not a text file: it holds the control byte 0x{ord(control.group()):02x}"
-                raise LineError(self.path, line, cause)
-            # What looks the same is read the same: an accent in either Unicode form, a no-break space.
-            lines = unicodedata.normalize("NFC", unfinished + chunk).replace("\xa0", " ").split("\n")
-            if len(lines[0]) > MAX_LINE:
-                raise LineError(self.path, count + 1, f"the line is longer than {MAX_LINE:,} characters")
-            unfinished = lines.pop()
-            yield from enumerate(lines, count + 1)
-            count += len(lines)
-        if unfinished:
-            yield count + 1, unfinished
+                raise LineError(self.path, line, _not_text(ord(control.group())))
+            if too_long:
+                line = count + 1 + chunk.count("\n", 0, -1)
+                raise LineError(self.path, line, f"the line is longer than {MAX_LINE:,} characters")
+            if not chunk.isascii():  # what looks the same is read the same
+                chunk = unicodedata.normalize("NFC", chunk).replace("\xa0", " ")
+                chunk = chunk.replace("\u2028", "\n").replace("\u2029", "\n")
+            if not chunk.isspace():
+                yield from filter(itemgetter(1), enumerate(chunk.split("\n"), count + 1))
+            count += chunk.count("\n")
 
 
-def read_text(path: str) -> Text:
-    """Read a plain, gzip or bzip2 file, told apart by content."""
+def read_text(source: PathLike) -> Text:
+    """Read a plain, gzip or bzip2 file, told apart by content. The string "-" is standard input."""
+    path = STANDARD_INPUT if source == "-" else os.fspath(source)
+    if not path or "\0" in path:
+        raise InputError(f"{path!r} is not the name of a file")
     try:
-        with open(path, "rb") as file:
-            content = _read_limited(path, file)
+        if source == "-":
+            content = _read_standard_input()
+        else:
+            with open(path, "rb") as file:
+                _check_size(path, os.fstat(file.fileno()).st_size)
+                content = _join(_chunks(path, file))
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
     except IsADirectoryError:
         raise InputError(f"{path}: this is a directory, not a file") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    return decode(path, content)
+
+
+def decode(path: str, content: bytes) -> Text:
+    """The text of a file's bytes."""
     content = _unpack(path, content)
     return Text(path, content, _encoding(path, content))
 
@@ -88,28 +116,60 @@ def quoted(word: str) -> str:
     return repr(word if len(word) <= 40 else word[:37] + "...")
 
 
-def _read_limited(path: str, stream: io.BufferedIOBase) -> bytes:
-    content = io.BytesIO()
+def _not_text(byte: int) -> str:
+    return f"not a text file: it holds the control byte 0x{byte:02x}"
+
+
+def _read_standard_input() -> bytes:
+    if sys.stdin is None or sys.stdin.closed:
+        raise InputError(f"{STANDARD_INPUT}: standard input is closed")
+    if not hasattr(sys.stdin, "buffer"):  # a program has put text in its place
+        return _join(_chunks(STANDARD_INPUT, io.BytesIO(sys.stdin.read(MAX_BYTES + 1).encode())))
+    return _join(_chunks(STANDARD_INPUT, sys.stdin.buffer))
+
+
+def _check_size(path: str, size: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(f"{path}: the content is larger than the limit of {MAX_BYTES >> 20} MiB")
+
+
+def _chunks(path: str, stream: IO[bytes] | io.BufferedIOBase) -> Iterator[bytes]:
+    size = 0
     while chunk := stream.read(CHUNK):
-        if content.tell() + len(chunk) > MAX_BYTES:
-            raise InputError(f"{path}: the content is larger than the limit of {MAX_BYTES >> 20} MiB")
-        content.write(chunk)
+        if not size and chunk.startswith(bytes(8)):
+            raise LineError(path, 1, _not_text(0))
+        size += len(chunk)
+        _check_size(path, size)
+        yield chunk
+
+
+def _join(chunks: Iterable[bytes]) -> bytes:
+    """Unlike `bytes.join`, this holds the content only once."""
+    content = io.BytesIO()
+    content.writelines(chunks)
     return content.getvalue()
 
 
 def _unpack(path: str, content: bytes) -> bytes:
-    for magic, kind in _ARCHIVES.items():
-        if content.startswith(magic):
-            raise InputError(f"{path}: unpack this {kind} file first; only gzip and bzip2 are read directly")
-    stream: io.BufferedIOBase
     if content.startswith(b"\x1f\x8b"):
-        kind, stream = "gzip", gzip.GzipFile(fileobj=io.BytesIO(content))
+        content = _inflate(path, "gzip", lambda: gzip.GzipFile(fileobj=io.BytesIO(content)))
     elif re.match(rb"BZh[1-9]", content):
-        kind, stream = "bzip2", bz2.BZ2File(io.BytesIO(content))
-    else:
-        return content
+        content = _inflate(path, "bzip2", lambda: bz2.BZ2File(io.BytesIO(content)))
+    kind = "tar" if content[257:263] in (b"ustar\0", b"ustar ") and b"\0" in content[:257] else None
+    if kind := next((kind for magic, kind in _ARCHIVES.items() if content.startswith(magic)), kind):
+        raise InputError(f"{path}: unpack this {kind} file first; only gzip and bzip2 are read directly")
+    return content
+
+
+def _inflate(path: str, kind: str, opened: Callable[[], io.BufferedIOBase]) -> bytes:
+    """Large content is measured before it is kept, so that a small file cannot fill the memory."""
     try:
-        return _read_limited(path, stream)
+        chunks = _chunks(path, opened())
+        start = _join(islice(chunks, _UNMEASURED_CHUNKS))
+        if not sum(map(len, chunks)):
+            return start
+        del start
+        return _join(_chunks(path, opened()))
     except (OSError, EOFError, zlib.error):
         raise InputError(f"{path}: the {kind} data is truncated or damaged") from None
 

@@ -1,6 +1,38 @@
-"""Linear programming on the simulated Cell. The manual is docs/solving.md."""
+"""Linear programming on the simulated Cell. docs/python.md is the reference.
 
-from solvers.result import Result
-from solvers.solving import solve
+What `__all__` names is public; the modules inside may change.
+"""
 
-__all__ = ["Result", "solve"]
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from solvers.arrays import LinprogResult, linprog
+    from solvers.lp import Problem, load
+    from solvers.result import Result
+    from solvers.solving import solve
+    from solvers.watch import Pivot
+
+__all__ = ["LinprogResult", "Pivot", "Problem", "Result", "linprog", "load", "solve"]
+
+_HOMES = {
+    "arrays": ("LinprogResult", "linprog"),
+    "lp": ("Problem", "load", "write_problem"),
+    "result": ("Result",),
+    "solving": ("solve",),
+    "sweeping": ("load_sweep", "sweep"),
+    "tuning": ("tune",),
+    "watch": ("Pivot",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """Each is imported on first use, so that `cellsim --help` need not wait for Numba."""
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"solvers.{module}"), name)
+        raise AttributeError(f"module 'solvers' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -94,15 +94,15 @@ class Options:
 
     def resolve(self) -> tuple[Options, Machine | None]:
         """These options, checked and with their defaults, and their machine. An exact solve has none."""
-        given = {name: _checked(name, value) for name, value in vars(self).items() if value is not None}
+        given = {name: checked(name, value) for name, value in vars(self).items() if value is not None}
         name = given.get("method", _DEFAULTS["method"])
         method = METHODS[name]
         if given.get("precision", "double") not in method.precisions:
             raise InputError(f"--method {name} has no --precision {self.precision}")
         if given.setdefault("pricing", method.pricings[0]) not in method.pricings:
             raise InputError(f"--method {name} has no --pricing {self.pricing}")
-        known = _names(name, self.precision)
-        if extra := ", ".join(_flag(option, value) for option, value in given.items() if option not in known):
+        known = applicable(name, self.precision)
+        if extra := ", ".join(flag(option, value) for option, value in given.items() if option not in known):
             owner = (
                 "--precision exact, which solves on the host,"
                 if self.precision == "exact"
@@ -120,14 +120,12 @@ class Options:
             raise InputError(f"--spes {spes} is more than the machine's {machine.chip.spes} SPEs")
         if not method.least_spes <= spes <= most:
             raise InputError(f"--method {name} runs on {method.least_spes} to {most} SPEs, not {spes}")
-        if given.get("buffer_size", 0) % 16:
-            raise InputError(f"--buffer-size must be a multiple of 16 bytes, not {self.buffer_size}")
         placement = {"spes": spes} | method.place(given, most)
         return replace(options, parameters=machine.settings(), **placement), machine
 
     def record(self) -> dict[str, Any]:
         """Resolved options as JSON values, which `solve` takes again as keywords."""
-        values = {name: getattr(self, name) for name in _names(str(self.method), self.precision)}
+        values = {name: getattr(self, name) for name in applicable(str(self.method), self.precision)}
         if self.parameters is None:
             return values
         # The parameters are complete, so the record of a run on a machine file does not depend on that file.
@@ -138,33 +136,39 @@ class Options:
         return values | {"machine": preset, "parameters": parameters}
 
 
-def _names(method: str, precision: str | None) -> list[str]:
-    """The options that apply."""
+def applicable(method: str, precision: str | None) -> list[str]:
+    """The names of the options that apply."""
     if precision == "exact":
         return list(_FOR_EXACT)
     return [field.name for field in fields(Options) if field.name in _COMMON + METHODS[method].options]
 
 
-def _checked(name: str, value: Any) -> Any:
+def checked(name: str, value: Any) -> Any:
+    """The value as the option holds it, if the option can have it."""
     if name in CHOICES and value not in CHOICES[name]:
-        raise InputError(f"{_flag(name)} must be one of {', '.join(CHOICES[name])}, not {value!r}")
+        raise InputError(f"{flag(name)} must be one of {', '.join(CHOICES[name])}, not {value!r}")
     if name in _SWITCHES and value not in (True, False):
         raise InputError(f"{name} must be True or False, not {value!r}")
     if name in _COUNTS:
         if isinstance(value, bool) or not hasattr(value, "__index__") or value < _COUNTS[name]:
-            raise InputError(f"{_flag(name)} must be a whole number from {_COUNTS[name]} up, not {value!r}")
+            raise InputError(f"{flag(name)} must be a whole number from {_COUNTS[name]} up, not {value!r}")
         if value > _MOST.get(name, value):
-            raise InputError(f"{_flag(name)} must be from {_COUNTS[name]} to {_MOST[name]}, not {value}")
+            raise InputError(f"{flag(name)} must be from {_COUNTS[name]} to {_MOST[name]}, not {value}")
+        if name == "buffer_size" and value % 16:
+            raise InputError(f"--buffer-size must be a multiple of 16 bytes, not {value}")
         return operator.index(value)
     if name in _AMOUNTS:
         most, kind = _AMOUNTS[name]
         if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) <= most:
-            raise InputError(f"{_flag(name)} must be {kind}, not {value!r}")
+            raise InputError(f"{flag(name)} must be {kind}, not {value!r}")
         return float(value) if math.isfinite(value) else None
     return bool(value) if name in _SWITCHES else value
 
 
-def _flag(name: str, value: object = None) -> str:
+def flag(name: str, value: object = None) -> str:
     if name == "parameters":
         return "--set"
     return ("--no-" if value is False else "--") + name.replace("_", "-")
+
+
+_names, _checked, _flag = applicable, checked, flag

@@ -1,22 +1,31 @@
-"""A result as text for a terminal."""
+"""A result as text for a terminal, or as tables for a notebook."""
 
+from __future__ import annotations
+
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from html import escape
+from typing import TYPE_CHECKING, Any
 
 from cellsim.analysis.tables import count_table, format_seconds, format_table, share_table
 from cellsim.chip.causes import CAUSES
-from solvers.result import Result
+
+if TYPE_CHECKING:
+    from solvers.result import Result
 
 SCREENFUL = 12
 """Values shown unless all are asked for."""
 STEPS = ("BTRAN", "PRICE", "CHUZC", "FTRAN", "CHUZR", "UPDATE", "INVERT")
 """The phases of a revised method's iterations."""
+_WIDTH = 100
 _PHASES = (*STEPS, "REFRESH", "CRASH", "messages", "waiting")
 
 
 def report(result: Result, *, everything: bool = False) -> str:
     """The answer, the method's counters and where the cycles went. `everything` adds values and cycles."""
-    sections = ["\n".join(f"{label:<11} {text}" for label, text in _summary(result))]
+    sections = ["\n".join(f"{label:<11} {text}" for label, text in summary(result))]
+    if result.bottleneck and result.bottleneck.cycles:
+        sections.append(textwrap.fill(result.bottleneck.sentence, _WIDTH) + "\n" + _bounds(result))
     for title, kind, values in (
         ("value", "column", result.x),
         ("multiplier", "row", result.farkas),
@@ -39,6 +48,36 @@ def report(result: Result, *, everything: bool = False) -> str:
     return "\n\n".join(sections)
 
 
+def as_html(result: Result) -> str:
+    """The summary, and the share of each cause in each unit's solving cycles."""
+    facts = [*summary(result), *([("bottleneck", result.bottleneck.sentence)] if result.bottleneck else [])]
+    units = _without_startup({name: unit.cycles for name, unit in result.units.items()})
+    shares = [
+        (cause, *(f"{100 * unit.get(cause, 0) / sum(unit.values()):.1f}" for unit in units.values()))
+        for cause in CAUSES
+        if any(unit.get(cause) for unit in units.values())
+    ]
+    return _html_table((), facts, "left") + (
+        _html_table(("% of solving", *units), shares, "right") if shares else ""
+    )
+
+
+def _html_table(header: Sequence[str], rows: Sequence[Sequence[str]], side: str) -> str:
+    def line(tag: str, cells: Sequence[str]) -> str:
+        return (
+            "<tr>" + "".join(f'<{tag} style="text-align:{side}">{escape(c)}</{tag}>' for c in cells) + "</tr>"
+        )
+
+    body = line("th", header) * bool(header) + "".join(line("td", row) for row in rows)
+    return f'<table class="tex2jax_ignore mathjax_ignore">{body}</table>'
+
+
+def _bounds(result: Result) -> str:
+    assert result.bottleneck is not None
+    needs = ", ".join(f"{resource} {cycles:,}" for resource, cycles in result.bottleneck.bounds.items())
+    return f"Cycles that each alone would need: {needs}."
+
+
 def _counters(result: Result) -> str:
     counts = [(name, f"{count:,}") for name, count in result.counts.items()]
     ratios = [(name, f"{ratio:,.2f}") for name, ratio in result.ratios.items()]
@@ -50,7 +89,8 @@ def _without_startup(counts: Mapping[str, Mapping[str, int]]) -> dict[str, dict[
     return {name: {key: n for key, n in unit.items() if key != "startup"} for name, unit in counts.items()}
 
 
-def _summary(result: Result) -> Iterator[tuple[str, str]]:
+def summary(result: Result) -> Iterator[tuple[str, str]]:
+    """The headline facts, each with its label."""
     config = result.config
     yield "problem", f"{_printable(result.problem)}, {result.rows:,} rows x {result.columns:,} columns"
     if result.cycles is None:

@@ -5,15 +5,21 @@ from __future__ import annotations
 import hashlib
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from cellsim.analysis.bottleneck import Bottleneck
 from cellsim.chip.results import Traffic, UnitCycles
+from cellsim.errors import InputError
+from cellsim.files import PathLike
 from solvers.lp import Answer, Check, Problem
+from solvers.lp.basis import Basis
 from solvers.lp.matrix import Floats
+from solvers.report import as_html
+from solvers.solution import write_solution
 from solvers.watch import Moment
 
 SCHEMA = 1
@@ -30,6 +36,7 @@ RATIOS = {
 """The numerator and denominator of each, among a result's `counts` and its `iterations`."""
 
 Named = dict[str, float]
+_HEADLINE = ("problem", "status", "objective", "iterations", "cycles")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,10 +67,20 @@ class Result:
     seconds: float | None = None
     units: dict[str, UnitCycles] = field(default_factory=dict)
     traffic: Traffic | None = None
+    bottleneck: Bottleneck | None = None
     layouts: list[dict[str, Any]] = field(default_factory=list)
     config: dict[str, Any]
     host_seconds: float
     warnings: tuple[str, ...] = ()
+    _model: Problem = field(compare=False)
+
+    def __repr__(self) -> str:
+        figures = ", ".join(f"{name}={getattr(self, name)!r}" for name in _HEADLINE)
+        return f"Result({figures}, ...)"
+
+    def _repr_html_(self) -> str:
+        """How Jupyter shows it."""
+        return as_html(self)
 
     @property
     def ratios(self) -> dict[str, float]:
@@ -73,13 +90,26 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The run record that `--json` prints."""
-        record = {"schema": SCHEMA} | {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        record = {"schema": SCHEMA} | {name: item for name, item in vars(self).items() if name != "_model"}
         record["units"] = {name: asdict(unit) for name, unit in self.units.items()}
         record["ratios"] = self.ratios
         record["traffic"] = self.traffic and asdict(self.traffic)
+        record["bottleneck"] = self.bottleneck and asdict(self.bottleneck)
         record["objective_exact"] = None if self.objective_exact is None else str(self.objective_exact)
         record["check"] = self.check and asdict(self.check)
         return {key: _plain(value) for key, value in record.items()}
+
+    def write_solution(self, path: PathLike) -> None:
+        """Write every value, dual and reduced cost, as CSV or JSON by the ending of `path`."""
+        write_solution(self.to_dict(), path)
+
+    def write_basis(self, path: PathLike) -> None:
+        """Write the last basis in the MPS basis format."""
+        from solvers.lp.basis_files import write_basis
+
+        if self.basis is None:
+            raise InputError(f"{path}: there is no basis to write, because bounds cross")
+        write_basis(Basis.from_names(self.basis, self._model), self._model, path)
 
 
 def _plain(value: Any) -> Any:

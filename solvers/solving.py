@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cache, partial
 from typing import Any
 
+from cellsim.analysis.bottleneck import find_bottleneck
 from cellsim.analysis.runs import in_sequence
 from cellsim.chip import Chip, Listener
 from cellsim.errors import InputError
-from cellsim.machine import Machine
+from cellsim.files import PathLike
+from cellsim.machine import Machine, load_machine
 from solvers.lp import Answer, Check, Problem, Source, check, crossed_bounds, dualise, load, peek_shape, scale
 from solvers.lp.basis import Basis, NamedBasis
 from solvers.methods import METHODS
 from solvers.options import Options
 from solvers.outcome import Outcome
+from solvers.recording import Recording, Window, check_outputs
 from solvers.result import Result, answer_fields, digest
 from solvers.watch import Callback, Watch
 
@@ -55,6 +58,10 @@ def solve(
     parameters: Mapping[str, object] | None = None,
     basis: Start = None,
     callback: Callback | None = None,
+    trace: PathLike | None = None,
+    report: PathLike | None = None,
+    trace_window: Window = None,
+    trace_limit: int | None = None,
     listeners: Sequence[Listener] = (),
 ) -> Result:
     """Solve a file, a `Problem` or a generator such as "dense:256x512,seed=1", as `cellsim solve` does.
@@ -64,10 +71,21 @@ def solve(
     """
     given = locals()
     options, resolved = Options(**{entry.name: given[entry.name] for entry in fields(Options)}).resolve()
+    recording = Recording(trace, report, trace_window, trace_limit, exact=resolved is None)
+    check_outputs(
+        {"--trace": trace, "--report": report},
+        {"the problem": problem, "the basis": basis, "the machine": machine},
+    )
     if resolved is None:
-        return _solve_exactly(problem, options, basis, callback)
-    races = bool(options.check_races)
-    return solve_on_chip(problem, options, lambda: Chip(resolved, races, listeners), basis, callback)
+        result = _solve_exactly(problem, options, basis, callback)
+    else:
+        new_chip = partial(Chip, resolved, bool(options.check_races), [*listeners, *recording.listeners])
+        result = solve_on_chip(problem, options, new_chip, basis, callback)
+    try:
+        notes = recording.write(result)
+    except InputError as error:  # the result outlives a full disk
+        notes = [str(error)]
+    return replace(result, warnings=(*result.warnings, *notes))
 
 
 def solve_on_chip(
@@ -79,17 +97,17 @@ def solve_on_chip(
     **extras: Any,
 ) -> Result:
     """Solve with resolved `options` on the chips that `new_chip` makes. `extras` go to the method."""
-    driver = METHODS[str(options.method)].driver
+    driver, machine = METHODS[str(options.method)].driver, load_machine("cell", options.parameters)
     if shape := peek_shape(source):
         rows, columns = reversed(shape) if options.form == "dual" else shape
-        driver.refuse_if_too_large((rows, columns), options, new_chip().machine)
+        driver.refuse_if_too_large((rows, columns), options, machine)
     problem = load(source)
     start, watch = _read_start(basis, problem), Watch(options.max_iterations, options.time_limit, callback)
     outcomes: list[Outcome] = []
 
     def run(form: Problem, first: Basis | None) -> tuple[Answer | None, Basis]:
         chip = new_chip()
-        driver.refuse_if_too_large(form.shape, options, chip.machine)
+        driver.refuse_if_too_large(form.shape, options, machine)
         scaled = scale(form, bool(options.scaling))
         watch.begin(scaled, sum(outcome.run.cycles for outcome in outcomes))
         outcomes.append(outcome := driver.solve_scaled(scaled, options, chip, watch, first, **extras))
@@ -121,6 +139,7 @@ def solve_on_chip(
         seconds=total.seconds,
         units=total.units,
         traffic=total.traffic,
+        bottleneck=find_bottleneck(total, machine),
         layouts=outcomes[0].layouts if outcomes else [],
         host_seconds=total.host_seconds,
         warnings=problem.warnings + (outcomes[0].warnings if outcomes else ()),
@@ -187,6 +206,7 @@ def _common_fields(
 ) -> dict[str, Any]:
     return {
         "problem": problem.name,
+        "_model": problem,
         "rows": problem.shape[0],
         "columns": problem.shape[1],
         "basis": last and last.named(problem),

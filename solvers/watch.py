@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable
+from time import monotonic
 from typing import NamedTuple
 
 import numpy as np
@@ -78,8 +78,8 @@ class Watch:
         self.limit -= len(self.pivots) - self._earlier_iterations
         self._earlier_iterations, self._earlier_cycles = len(self.pivots), cycle
         if self._seconds is not None and self._deadline == math.inf:
-            self._deadline = time.monotonic() + self._seconds
-        if time.monotonic() >= self._deadline:
+            self._deadline = monotonic() + self._seconds
+        if monotonic() >= self._deadline:
             self._stop()
 
     def pivot(
@@ -101,7 +101,7 @@ class Watch:
                 self._callback(Pivot(count, names[entering], names[leaving], length, objective, phase, cycle))
             except StopIteration:
                 self._stop()
-        if time.monotonic() >= self._deadline:
+        if monotonic() >= self._deadline:
             self._stop()
 
     def _stop(self) -> None:

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from cellsim.cli.options import examples
 from cellsim.errors import InputError, ProgramError
 
 _BUILT_IN = {
@@ -17,6 +18,11 @@ _BUILT_IN = {
     "bench": "cellsim.cli.bench:app",
     "validate": "cellsim.cli.validate:validate",
 }
+_EXAMPLES = (
+    "cellsim solve example:foundry",
+    "cellsim sweep dense:128x256 --spes 1-8 --max-iterations 32 --out scaling",
+    "cellsim bench dma --op get --size 16384 --depth 8 --spes 6",
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -39,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 def _build(wanted: str) -> typer.Typer:
     """The command tree. Importing a command takes time, so one that is named is the only one loaded."""
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-    app.callback()(_root)
+    app.callback(epilog=examples(*_EXAMPLES))(_root)
     places = {entry.name: entry.value for entry in entry_points(group="cellsim.commands")} | _BUILT_IN
     for name in [wanted] if wanted in places else places:
         module, _, attribute = places[name].partition(":")
@@ -47,7 +53,7 @@ def _build(wanted: str) -> typer.Typer:
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
-            app.command(name)(command)
+            app.command(name, epilog=examples(*getattr(command, "examples", ())))(command)
     return app
 
 

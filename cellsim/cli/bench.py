@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from cellsim.cli.options import JsonOption, MachineOption, SetOption, machine_from
+from cellsim.cli.options import JsonOption, MachineOption, SetOption, examples, machine_from
 from cellsim.cli.output import print_json, working
 from cellsim.errors import InputError
 from cellsim.machine import Machine
@@ -14,7 +14,11 @@ from cellsim.machine import Machine
 _LATENCY = "{ns_one_way:.5g} ns one way, {ns_per_round_trip:.5g} ns a round trip"
 
 app = typer.Typer(
-    no_args_is_help=True, help="Measure DMA, mailboxes, signals and atomics on the simulated chip."
+    no_args_is_help=True,
+    help="Measure DMA, mailboxes, signals and atomics on the simulated chip.",
+    epilog=examples(
+        "cellsim bench dma --op get --size 16384 --depth 8 --spes 6", "cellsim bench signal --pair 0:7"
+    ),
 )
 
 

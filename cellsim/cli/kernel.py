@@ -4,14 +4,11 @@ from dataclasses import asdict
 from enum import StrEnum
 from typing import Annotated
 
-import numpy as np
 import typer
 
-from cellsim.analysis.schedule import format_schedule, schedule_of
 from cellsim.cli.options import JsonOption, MachineOption, SetOption, machine_from
 from cellsim.cli.output import print_json, print_table
 from cellsim.errors import InputError
-from cellsim.kernels.finding import find_kernel, offered_kernels
 
 
 class Unit(StrEnum):
@@ -49,6 +46,9 @@ def kernel(
 
     SIMD, unrolling, hints and select are as the kernel declares them, unless they are given here.
     """
+    from cellsim.analysis.schedule import format_schedule, schedule_of
+    from cellsim.kernels.finding import find_kernel
+
     hardware = machine_from(machine, settings)
     if name is None:
         _list_kernels(json)
@@ -56,7 +56,7 @@ def kernel(
     found = find_kernel(name).with_options(simd=simd, unroll=unroll, hints=hints, select=select)
     if precision is Precision.SINGLE and not found.has_precision:
         raise InputError(f"{found.name} has no Vector or Matrix parameter, so it is always double")
-    dtype = np.float32 if precision is Precision.SINGLE else np.float64
+    dtype = "float32" if precision is Precision.SINGLE else "float64"
     schedule = schedule_of(found.lower(hardware, "spu" if unit is Unit.SPU else "ppu", dtype))
     options = asdict(found.options)
     if json:
@@ -68,7 +68,12 @@ def kernel(
     print(format_schedule(schedule))
 
 
+kernel.examples = ("cellsim kernel", "cellsim kernel apply_pivots --no-simd --unroll 2")  # type: ignore[attr-defined]
+
+
 def _list_kernels(json: bool) -> None:
+    from cellsim.kernels.finding import offered_kernels
+
     summaries = {name: (each.__doc__ or "").partition("\n")[0] for name, each in offered_kernels().items()}
     if json:
         print_json(

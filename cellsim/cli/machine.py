@@ -30,6 +30,9 @@ def machine(machine: MachineOption = "cell", settings: SetOption = None, json: J
     )
 
 
+machine.examples = ("cellsim machine --machine qs22 --set memory.bandwidth=12.8",)  # type: ignore[attr-defined]
+
+
 def _text(value: Value) -> str:
     """The value as `--set` takes it."""
     return ",".join(map(str, value)) if isinstance(value, tuple) else str(value).lower()

@@ -17,6 +17,11 @@ SetOption = Annotated[
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
+def examples(*commands: str) -> str | None:
+    """The end of a command's help. An empty line is all that keeps Typer from joining two lines."""
+    return "\n\n".join(["Examples:", *commands]) if commands else None
+
+
 def settings_from(settings: list[str] | None) -> dict[str, str]:
     """The `--set` options by key. Of two with the same key, the later one counts."""
     changes = {}

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import json
+import os
+import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -43,6 +46,26 @@ def working() -> Iterator[Callable[[str], None]]:
         display = _Display(stack)
         stack.enter_context(announce(display.compiling))
         yield display.progress
+
+
+@contextmanager
+def interruptible(message: str) -> Iterator[threading.Event]:
+    """In the block, the first Ctrl-C only sets the event and shows `message`. The second acts as usual."""
+    event, usual = threading.Event(), signal.getsignal(signal.SIGINT)
+
+    def on_interrupt(*_: object) -> None:
+        signal.signal(signal.SIGINT, usual)
+        event.set()
+        os.write(2, f"\n{message}\n".encode())  # `print` may be the very call that was interrupted
+
+    ours = callable(usual) and threading.current_thread() is threading.main_thread()
+    if ours:
+        signal.signal(signal.SIGINT, on_interrupt)
+    try:
+        yield event
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, usual)
 
 
 class _Display:

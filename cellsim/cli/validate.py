@@ -52,6 +52,9 @@ def validate(settings: SetOption = None, json: JsonOption = False) -> None:
         raise typer.Exit(1)
 
 
+validate.examples = ("cellsim validate", "cellsim validate --set bus.rings=2")  # type: ignore[attr-defined]
+
+
 def _cells(row: Row) -> list[str]:
     hardware = f"{row.hardware:.4g}" if row.kind == "value" else f"{row.kind} {row.hardware:.4g}"
     error = f"{row.error:+.1%}" if row.error is not None else "holds" if row.holds else "FAILS"

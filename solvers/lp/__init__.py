@@ -7,6 +7,7 @@ from solvers.lp.loading import Source, load, peek_shape
 from solvers.lp.matrix import SparseMatrix
 from solvers.lp.problem import Answer, Problem, crossed_bounds
 from solvers.lp.scaling import Scaled, scale
+from solvers.lp.writing import write_problem
 
 __all__ = [
     "Answer",
@@ -23,4 +24,5 @@ __all__ = [
     "load",
     "peek_shape",
     "scale",
+    "write_problem",
 ]

@@ -2,7 +2,8 @@
 
 A file gives the changes to the basis in which every row is basic and every column is at its lower bound.
 `XU column row` and `XL column row` make the column basic, and put the row's activity at its upper or lower
-bound. `UL column` and `LL column` put a column at its upper or lower bound.
+bound. `UL column` and `LL column` put a column at its upper or lower bound. The format cannot say that a
+variable rests at zero between far bounds, so a comment does.
 """
 
 import re
@@ -12,14 +13,16 @@ import numpy as np
 
 from cellsim.errors import InputError
 from cellsim.files import PathLike, write_text
-from solvers.lp.basis import AT_LOWER, AT_UPPER, BASIC, Basis
+from solvers.lp.basis import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Basis
 from solvers.lp.model import Fault, is_number
+from solvers.lp.naming import title
 from solvers.lp.problem import Problem
 from solvers.lp.text import LineError, Text, quoted, read_text
 
 FORMAT = 1
 
 _VERSION = re.compile(r"\*\s*cellsim basis format\s+(\S+)", re.IGNORECASE)
+_ZERO = re.compile(r"\* at zero: (column|row) (.+)")
 _PAIRS = {"XU": AT_UPPER, "XL": AT_LOWER}
 # Clp writes BS, and MINOS SB, for a column that is not basic and lies between its bounds.
 _SINGLES = {"UL": AT_UPPER, "LL": AT_LOWER, "BS": AT_LOWER, "SB": AT_LOWER}
@@ -36,8 +39,7 @@ def write_basis(basis: Basis, problem: Problem, path: PathLike) -> None:
     height, width = problem.shape
     if (len(basis.rows), len(basis.columns), (basis.statuses == BASIC).sum()) != (height, width, height):
         raise InputError(f"{path}: cannot write it: the basis is not one of the problem {problem.name}")
-    title = " ".join("".join(c if c.isprintable() else " " for c in problem.name[:255]).split())
-    lines = [f"* cellsim basis format {FORMAT}", f"NAME          {title}".rstrip()]
+    lines = [f"* cellsim basis format {FORMAT}", f"NAME          {title(problem.name)}".rstrip()]
     resting_rows = iter(np.flatnonzero(basis.rows != BASIC).tolist())
     for name, status in zip(problem.column_names, basis.columns.tolist(), strict=True):
         if status == BASIC:
@@ -47,10 +49,18 @@ def write_basis(basis: Basis, problem: Problem, path: PathLike) -> None:
             )
         elif status == AT_UPPER:
             lines.append(f" UL {name}")
+    lower = np.concatenate([problem.lower, problem.row_lower])
+    upper = np.concatenate([problem.upper, problem.row_upper])
+    statuses = np.where(
+        (basis.statuses == AT_ZERO) & np.isinf(lower) & np.isinf(upper), AT_LOWER, basis.statuses
+    )
+    for k in np.flatnonzero(statuses == AT_ZERO).tolist():
+        variable = f"column {problem.column_names[k]}" if k < width else f"row {problem.row_names[k - width]}"
+        lines.append(f"* at zero: {variable}")
     content = "\n".join([*lines, "ENDATA\n"])
     try:
         again = _Reader(problem).read(Text("", content.encode(errors="replace"), "utf-8"))
-        faithful = np.array_equal(again.statuses, basis.statuses)
+        faithful = np.array_equal(again.statuses, statuses)
     except LineError:
         faithful = False
     if not faithful:
@@ -91,6 +101,8 @@ class _Reader:
         if kind[0] == "*":
             if (version := _VERSION.match(line.strip())) and version[1] != str(FORMAT):
                 raise Fault(f"format {quoted(version[1])} is unknown; this release reads format {FORMAT}")
+            if zero := _ZERO.fullmatch(line.strip()):
+                self._rest_at_zero(*zero.groups())
             return
         if self.ended:
             raise Fault(f"{quoted(line.strip())} comes after ENDATA: a file holds one basis")
@@ -105,6 +117,11 @@ class _Reader:
         elif kind != "NAME" or self.begun:
             raise Fault(f"expected a record of a basis (XU, XL, UL or LL), found {quoted(line.strip())}")
         self.begun = True
+
+    def _rest_at_zero(self, kind: str, name: str) -> None:
+        numbers, codes = (self.rows, self.basis.rows) if kind == "row" else (self.columns, self.basis.columns)
+        if name in numbers and codes[numbers[name]] != BASIC:
+            codes[numbers[name]] = AT_ZERO
 
     def _record(self, kind: str, line: str, rest: str) -> None:
         column, row = self._names(kind, line, rest)

@@ -1,23 +1,26 @@
-"""From what the user names, a file or a generator, to a problem."""
+"""From what the user names, a file, an example or a generator, to a problem."""
 
 import os
 import re
 from collections.abc import Callable
+from importlib.resources import files
 
 from cellsim.errors import InputError
 from solvers.lp.generators import parse_generator
+from solvers.lp.lp_format import is_lp_format, read_lp
 from solvers.lp.model import Model, Number, read_double
 from solvers.lp.mps import read_mps
 from solvers.lp.problem import Problem
-from solvers.lp.text import LineError, Text, read_text
+from solvers.lp.text import Text, decode, read_text
 
 Source = str | os.PathLike[str] | Problem
 
-_LP_FORMAT = re.compile(r"\\|(min|max)(imi[sz]e|imum)?\b|subject to\b", re.IGNORECASE)
-
 
 def load(source: Source) -> Problem:
-    """Read a file or run a generator. Anything unusable is an `InputError` of one line."""
+    """Read a file, "-" (standard input) or "example:NAME", or run a generator.
+
+    Anything unusable is an `InputError` of one line.
+    """
     opened = open_source(source, read_double)
     return opened if isinstance(opened, Problem) else opened.to_problem()
 
@@ -32,22 +35,38 @@ def open_source(source: Source, read_number: Callable[[str], Number]) -> Problem
     """A file's model, with its decimals read by `read_number`, or the problem that needs no reading."""
     if isinstance(source, Problem):
         return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a problem is a path, a generator's name or a Problem, not {type(source).__name__}")
     if isinstance(source, str) and (generator := parse_generator(source)):
         return generator.build()
     path = os.fspath(source)
-    if not path or "\0" in path:
-        raise InputError(f"{path!r} is not the name of a file")
-    if re.match(r"[\w-]{2,}:|(dense|klee-minty)$", path) and not os.path.exists(path):
-        raise InputError(f"{path}: no such file; the generators are dense:ROWSxCOLUMNS and klee-minty:N")
-    text = read_text(path)
-    _refuse_lp_format(text)
-    name = re.sub(r"(\.(mps|gz|bz2))+$", "", os.path.basename(path), flags=re.IGNORECASE)
+    if re.match(r"[\w-]{2,}:|(dense|klee-minty|examples?)$", path) and not os.path.exists(path):
+        return read_model(_example(path), read_number)
+    return read_model(read_text(source), read_number)
+
+
+def read_model(text: Text, read_number: Callable[[str], Number] = read_double) -> Model:
+    """Read MPS or the LP format, told apart by content."""
+    name = re.sub(r"(\.(mps|lp|gz|bz2))+$", "", os.path.basename(text.path), flags=re.IGNORECASE).strip("<>")
+    if is_lp_format(text):
+        return read_lp(text, Model(name, read_number))
     return read_mps(text, lambda: Model(name, read_number))
 
 
-def _refuse_lp_format(text: Text) -> None:
-    for number, line in text.lines():
-        if _LP_FORMAT.match(line.lstrip()):
-            raise LineError(text.path, number, "this is the CPLEX LP format, which is not supported: use MPS")
-        if line.strip():
-            return
+def _example(spec: str) -> Text:
+    kind, _, wanted = spec.partition(":")
+    if kind not in ("example", "examples"):
+        raise InputError(
+            f"{spec}: no such file; the generators are dense:ROWSxCOLUMNS and klee-minty:N, "
+            "and example:NAME is an example"
+        )
+    examples = {
+        file.name.partition(".")[0]: file
+        for file in files("solvers").joinpath("examples").iterdir()
+        if file.name.endswith((".mps", ".lp"))
+    }
+    for name, file in examples.items():
+        if wanted.lower() in (name, file.name):
+            return decode(file.name, file.read_bytes())
+    listed = ", ".join(f"example:{name}" for name in sorted(examples))
+    raise InputError(f"{spec}: no such example; there are {listed}")

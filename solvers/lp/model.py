@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from decimal import Decimal
+from decimal import Context, Decimal
 from fractions import Fraction
 
 import numpy as np
@@ -19,12 +19,17 @@ INFINITE_BOUND = 1e20
 INFINITE_COEFFICIENT = 1e30
 MAX_DIGITS = 1000
 
+_REMEMBERED = 1 << 14
 _DECIMAL = re.compile(r"[+-]?(\d+(?:\.\d*)?|\.\d+)([ed][+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.ASCII | re.IGNORECASE)
 
 
 class Fault(Exception):
-    """Why the current line cannot be used. The reader adds the file and the line."""
+    """Why the current line cannot be used. The reader adds the file, and the line unless one is given."""
+
+    def __init__(self, cause: str, line: int | None = None) -> None:
+        super().__init__(cause)
+        self.line = line
 
 
 def read_double(word: str) -> float:
@@ -56,6 +61,18 @@ def read_fraction(word: str) -> Number:
     return Fraction(Decimal(word.lower().replace("d", "e"))) if value else Fraction(0)
 
 
+def decimal(value: float) -> str:
+    """The shortest word that reads back as this double. Infinity is 1e30, which every reader knows."""
+    word = repr(float(value) + 0.0).removesuffix(".0")
+    return word.replace("inf", "1e+30")
+
+
+def add_decimals(side: float, sign: int, word: str) -> float:
+    """`side + sign * |word|`, taken in decimal and rounded once, so that 0.1 and 0.2 give 0.3."""
+    width = Decimal(word.lower().replace("d", "e")).copy_abs()
+    return float(Context(MAX_DIGITS).fma(sign, width, Decimal(repr(side))))
+
+
 def is_number(word: str) -> bool:
     """Whether the word is spelled as a number."""
     return bool(_DECIMAL.fullmatch(word) or _INFINITY.fullmatch(word))
@@ -79,7 +96,8 @@ class Model:
     entry_rows: list[int] = field(default_factory=list)
     entry_columns: list[int] = field(default_factory=list)
     entry_values: list[Number] = field(default_factory=list)
-    notes: dict[str, list[str]] = field(default_factory=dict)
+    notes: dict[str, dict[str, None]] = field(default_factory=dict)
+    coefficients: dict[str, Number] = field(default_factory=dict)  # read lately: most files repeat a few
 
     def add_row(self, name: str, lower: Number, upper: Number) -> int:
         """Add an empty row and return its index."""
@@ -103,11 +121,23 @@ class Model:
             self.entry_columns.append(column)
             self.entry_values.append(value)
 
+    def add_entries(self, row: int, values: dict[int, Number]) -> None:
+        """Fill an empty row, given a value for each of some columns."""
+        if not all(values.values()):
+            values = {column: value for column, value in values.items() if value}
+        self.entry_rows += [row] * len(values)
+        self.entry_columns += values
+        self.entry_values += values.values()
+
     def coefficient(self, word: str) -> Number:
         """Read a number that must be finite."""
-        value = self.read_number(word)
-        if abs(float(value)) >= INFINITE_COEFFICIENT:
-            raise Fault(f"{quoted(word)} counts as infinite, which only a bound can be")
+        if (value := self.coefficients.get(word)) is None:
+            value = self.read_number(word)
+            if abs(float(value)) >= INFINITE_COEFFICIENT:
+                raise Fault(f"{quoted(word)} counts as infinite, which only a bound can be")
+            if len(self.coefficients) >= _REMEMBERED:
+                self.coefficients.clear()
+            self.coefficients[word] = value
         return value
 
     def bound(self, word: str) -> Number:
@@ -120,7 +150,7 @@ class Model:
 
     def warn(self, message: str, subject: str) -> None:
         """Note a choice made in reading. The subjects of one message are gathered into one warning."""
-        self.notes.setdefault(message, []).append(subject)
+        self.notes.setdefault(message, {})[subject] = None
 
     def to_problem(self) -> Problem:
         """The finished problem, in doubles."""
@@ -144,11 +174,12 @@ class Model:
             row_upper=np.array(self.row_upper, np.float64),
             lower=np.array(self.lower, np.float64),
             upper=np.array(self.upper, np.float64),
-            warnings=tuple(f"{message}: {_some(subjects)}" for message, subjects in self.notes.items()),
+            warnings=tuple(f"{message}: {some(subjects)}" for message, subjects in self.notes.items()),
         )
 
 
-def _some(subjects: list[str]) -> str:
+def some(subjects: Iterable[str]) -> str:
+    """The first few subjects of a warning, and the count of the rest."""
     distinct = list(dict.fromkeys(subjects))
     rest = f" and {len(distinct) - 3} more" if len(distinct) > 3 else ""
     return ", ".join(map(quoted, distinct[:3])) + rest

@@ -93,7 +93,12 @@ class _Reader:
         elif self.section == "ENDATA":
             self.model.warn("text after ENDATA is ignored", line.strip())
         else:
-            raise Fault(f"expected a section of MPS, such as NAME or ROWS, found {quoted(line.strip())}")
+            expected = (
+                "a section of MPS, such as ROWS"
+                if self.seen
+                else "MPS's NAME or ROWS, or Minimize or Maximize"
+            )
+            raise Fault(f"expected {expected}, found {quoted(line.strip())}")
 
     def _is_header(self, line: str, fields: list[str]) -> bool:
         """Tell a header from a record that begins with a keyword, as many in RHS do, however indented."""

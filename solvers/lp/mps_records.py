@@ -1,8 +1,9 @@
 """What the records of an MPS file mean, once their lines have been split into fields."""
 
 import math
+from collections.abc import Container
 
-from solvers.lp.model import Fault, Model, Number, is_number
+from solvers.lp.model import Fault, Model, Number, add_decimals, is_number
 from solvers.lp.text import quoted
 
 _ROW_BOUNDS = {"L": (-math.inf, 0), "G": (0, math.inf), "E": (0, 0)}
@@ -38,7 +39,7 @@ class Records:
         self.first_set: dict[str, str] = {}
         self.current_set: dict[str, str] = {}
         self.sides: dict[str, Number] = {}
-        self.widths: dict[str, Number] = {}
+        self.widths: dict[str, str] = {}  # as written
         self.lower: dict[str, Number] = {}
         self.upper: dict[str, Number] = {}
 
@@ -108,7 +109,7 @@ class Records:
     def row_range(self, fields: list[str]) -> None:
         """RANGES: laid out as RHS."""
         for row, word in self._pairs("RANGES", fields, self.widths):
-            self.widths[row] = self.model.bound(word)
+            self.widths[row] = word
             if self.row_types[row] == "N":
                 self.model.warn("a range on an N row is ignored", row)
             self._bound_row(row)
@@ -176,7 +177,7 @@ class Records:
         if self.among_integers:
             self.integers.append(name)
 
-    def _pairs(self, section: str, fields: list[str], given: dict[str, Number]) -> list[tuple[str, str]]:
+    def _pairs(self, section: str, fields: list[str], given: Container[str]) -> list[tuple[str, str]]:
         named = len(fields) % 2
         # "RHS LIMIT" has lost its value; it does not give the value LIMIT to a row called RHS.
         if not 2 <= len(fields) <= 5 or (
@@ -211,14 +212,17 @@ class Records:
         kind, side = self.row_types[row], self.sides.get(row, 0)
         if kind == "N":
             return
-        width = self.widths.get(row, 0 if kind == "E" else math.inf)
+        width = self.model.bound(self.widths[row]) if row in self.widths else 0 if kind == "E" else math.inf
         downwards = kind == "L" or (kind == "E" and width < 0)
+        sign = -1 if downwards else 1
+        other: Number
         if math.isinf(width):
-            lower, upper = (-math.inf, side) if downwards else (side, math.inf)
+            other = sign * math.inf
+        elif width and isinstance(width, float):
+            other = add_decimals(float(side), sign, self.widths[row])
         else:
-            lower, upper = (
-                (side - max(width, -width), side) if downwards else (side, side + max(width, -width))
-            )
+            other = side + sign * max(width, -width)
+        lower, upper = (other, side) if downwards else (side, other)
         if lower == math.inf or upper == -math.inf:
             raise Fault(f"row {quoted(row)} can never meet its infinite right-hand side")
         index = self.model.rows[row]

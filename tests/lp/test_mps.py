@@ -197,7 +197,7 @@ def test_marked_columns_are_relaxed_and_binary_unless_bounded(read):
         (edited("ENDATA", "RHS\nENDATA"), ":14: section RHS appears twice"),
         (PLAIN + PLAIN, ":16: section ROWS comes after ENDATA"),
         (SPELLINGS["spaces in names"].replace("-3", "-x"), ":9: '-x' is not a number"),
-        ("\nMaximize\n x\nEnd\n", ":2: this is the CPLEX LP format"),
+        ("\nname,cost\n", ":2: expected MPS's NAME or ROWS, or Minimize or Maximize"),
         (b"\x7fELF\x02\x00", ":1: not a text file"),
         (b"PK\x03\x04", ": unpack this zip file"),
         (SPELLINGS["gzip"][:-9], ": the gzip data is truncated"),
@@ -232,13 +232,16 @@ def test_a_directory_or_missing_file_is_named(tmp_path):
         load(tmp_path / "absent.mps")
 
 
+REFUSED = {"duplicate_entry.mps": ":7: .* second value", "gurobi-relax.lp": ":116: semi-continuous"}
+
+
 @pytest.mark.parametrize("folder", ["cases", "formats", "formats/one-reader"])
 def test_files_from_other_tools_give_their_known_answers(lp_data, folder):
     rows = csv.DictReader((lp_data / folder / "expected.csv").read_text().splitlines())
     for row in rows:
         path = lp_data / folder / row["file"]
-        if path.suffix == ".lp" or row["status"] == "error":
-            with pytest.raises(InputError, match="CPLEX LP" if path.suffix == ".lp" else "second value"):
+        if refusal := REFUSED.get(path.name):
+            with pytest.raises(InputError, match=refusal):
                 load(path)
         else:
             objective = (

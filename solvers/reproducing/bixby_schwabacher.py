@@ -84,13 +84,15 @@ TWO_PROCESSORS = Experiment(
     name="bixby-schwabacher",
     title="Two processors, of which one inverts",
     source="Bixby and Schwabacher, Solving Linear Programs with Two Processors, 1989, table 1",
-    setup="The cycles of two-processor without start-up, over those of revised on the unit that iterates. With "
-    "0 SPEs it runs on the PPE's two threads, and with 1 the PPE inverts. The verdicts are on 2 SPEs, which "
-    "like the paper's processors are equal and apart. The interval is the iterations for each inversion.",
+    setup="The cycles of two-processor without start-up, over those of revised on the unit that iterates. "
+    "With 0 SPEs it runs on the PPE's two threads, and with 1 the PPE inverts. The verdicts are on 2 SPEs, "
+    "which like the paper's processors are equal and apart. The interval is the iterations for each "
+    "inversion.",
     differences=(
-        "The paper ran CPLEX on a Sequent Symmetry, whose processors share memory. SPEs pass each inverse by DMA.",
-        "Its one processor inverted every 20 iterations. Ours inverts when that pays, and also recomputes its "
-        "values and prices then, which the pair does not.",
+        "The paper ran CPLEX on a Sequent Symmetry, whose processors share memory. SPEs pass each inverse "
+        "by DMA.",
+        "Its one processor inverted every 20 iterations. Ours inverts when that pays, and also recomputes "
+        "its values and prices then, which the pair does not.",
         "Each run takes its own path to the optimum, so a single ratio can be far from the mean.",
     ),
     problems=tuple(name for name in TABLE_1 if name not in _LONG),

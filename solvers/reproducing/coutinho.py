@@ -118,17 +118,19 @@ def _wide_beats_tall(rows: Sequence[Row]) -> Judgement:
 SHAPES = Experiment(
     name="coutinho",
     title="The tableau method's scaling by problem shape",
-    source="Coutinho, Lins e Silva, Aloise and Xavier-de-Souza, A Scalable Shared-Memory Parallel Simplex for "
-    "Large-Scale Linear Programming, table 2",
-    setup=f"The standard method with --block 1, which like the paper's updates the whole tableau at each pivot, "
-    f"for {_ITERATIONS} iterations without start-up. As in the paper, a speed-up counts the run on 2 as 2. The "
-    "paper's are worked out from its times. The last column is for our default, which holds pivots back.",
+    source="Coutinho, Lins e Silva, Aloise and Xavier-de-Souza, A Scalable Shared-Memory Parallel Simplex "
+    "for Large-Scale Linear Programming, table 2",
+    setup="The standard method with --block 1, which like the paper's updates the whole tableau at each "
+    f"pivot, for {_ITERATIONS} iterations without start-up. As in the paper, a speed-up counts the run on 2 "
+    "as 2. The paper's are worked out from its times. The last column is for our default, which holds "
+    "pivots back.",
     differences=(
-        "The paper ran OpenMP on four 16-core Opteron 6376s, with 64 MB of level-3 cache. A Cell has 2 MiB of "
-        "local stores and one memory channel. The paper's runs on 16 to 64 threads have no counterpart here.",
+        "The paper ran OpenMP on four 16-core Opteron 6376s, with 64 MB of level-3 cache. A Cell has 2 MiB "
+        "of local stores and one memory channel. The paper's runs on 16 to 64 threads have no counterpart "
+        "here.",
         "It times whole solves, of other random problems of the same sizes and density.",
-        "Its tableau also has a column for each constraint, so a tall problem's is larger than its transpose's. "
-        "Ours has the nonbasic columns only, and the two are the same size.",
+        "Its tableau also has a column for each constraint, so a tall problem's is larger than its "
+        "transpose's. Ours has the nonbasic columns only, and the two are the same size.",
     ),
     problems=tuple(name for name, shape in _SHAPES.items() if max(shape) <= _LONGEST_SIDE),
     long_problems=tuple(name for name, shape in _SHAPES.items() if max(shape) > _LONGEST_SIDE),

@@ -115,8 +115,8 @@ ASYNPLEX = Experiment(
     title="ASYNPLEX against the sequential revised method",
     source=f"{THESIS}, figure 4.3",
     analogue=True,
-    setup="The cycles of asynplex with 1, 2 and 4 iteration processes, over those of revised on the PPE or an "
-    f"SPE, whichever is faster. Start-up is left out. Below 1, ASYNPLEX wins. {NO_VALUES}",
+    setup="The cycles of asynplex with 1, 2 and 4 iteration processes, over those of revised on the PPE or "
+    f"an SPE, whichever is faster. Start-up is left out. Below 1, ASYNPLEX wins. {NO_VALUES}",
     differences=(
         "The thesis ran threads on a 2.83 GHz Core 2 Quad; its version for the Cell was not finished.",
         "Its baseline was Vanderbei's solver, and it suspects that copying data made its own slow. Here each "

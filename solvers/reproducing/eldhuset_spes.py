@@ -27,7 +27,7 @@ STALLS = {
     "waiting": 8_812_670,
     "other": 3_024 + 6 + 9,
 }
-"""The thesis's table in cycles. `waiting` is its channel stall, and `other` the causes that we do not model."""
+"""The thesis's table in cycles. `waiting` is its channel stall, and `other` what is not modelled here."""
 
 _COUNTS = range(1, 9)
 _LARGEST = "sc105"
@@ -84,8 +84,8 @@ SCALING = Experiment(
     name="thesis-spes",
     title="The standard method on 1 to 8 SPEs",
     source=f"{THESIS}, figure 4.2",
-    setup="The mailbox protocol, which follows the thesis's five steps, in single precision: the speed-up over "
-    f"1 SPE. The thesis counts the start and stop of the SPEs, so the verdicts do too. {NO_VALUES}",
+    setup="The mailbox protocol, which follows the thesis's five steps, in single precision: the speed-up "
+    f"over 1 SPE. The thesis counts the start and stop of the SPEs, so the verdicts do too. {NO_VALUES}",
     differences=(SIMULATORS, PROGRAMS, _ASSUMED),
     problems=("sc50a", "sc50b", _LARGEST),
     measure=_scaling,
@@ -146,11 +146,12 @@ STALL_TABLE = Experiment(
     name="thesis-stalls",
     title="Where an SPE's cycles go",
     source=f"{THESIS}, the table in section 4.2.1",
-    setup="Per cent of the SPEs' cycles without start-up, under the mailbox protocol in single precision. The "
-    "thesis names neither its problem nor its number of SPEs, so every number is run on its largest problem. "
-    "Its channel stall is our causes that end in _wait. Our other cycles are mostly control code.",
+    setup="Per cent of the SPEs' cycles without start-up, under the mailbox protocol in single precision. "
+    "The thesis names neither its problem nor its number of SPEs, so every number is run on its largest "
+    "problem. Its channel stall is our causes that end in _wait. Our other cycles are mostly control code.",
     differences=(
-        "The thesis's table is of one SPE, from the pipeline mode of IBM's simulator; ours is the mean of all.",
+        "The thesis's table is of one SPE, from the pipeline mode of IBM's simulator; ours is the mean of "
+        "all.",
         PROGRAMS,
         _ASSUMED,
     ),

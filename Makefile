@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint notebooks wheel
 
 demo: .venv/installed
 	@$(BIN)/cellsim solve solvers/examples/foundry.mps --spes 1
@@ -15,6 +15,14 @@ lint: .venv/installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+notebooks: .venv/installed-test
+	$(BIN)/python notebooks/run.py
+
+wheel: | $(BIN)/pip
+	rm -rf build dist
+	$(BIN)/pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir dist .
+	PYTHON=$(PYTHON) .ci/check-wheel dist/*.whl
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

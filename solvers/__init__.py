@@ -21,7 +21,7 @@ _HOMES = {
     "result": ("Result",),
     "solving": ("solve",),
     "sweeping": ("load_sweep", "sweep"),
-    "tuning": ("tune",),
+    "tuning.searching": ("tune",),
     "watch": ("Pivot",),
 }
 

@@ -31,7 +31,7 @@ def count_table(title: str, counts: Counts, order: Sequence[str] = ()) -> str:
 
 def share_table(title: str, counts: Counts, order: Sequence[str] = ()) -> str:
     """As `count_table`, in per cent of each unit's cycles."""
-    return _by_unit(title, counts, order, _share)
+    return _by_unit(title, counts, order, format_share)
 
 
 def _by_unit(title: str, counts: Counts, order: Sequence[str], cell: Callable[[int, int], str]) -> str:
@@ -44,7 +44,8 @@ def _by_unit(title: str, counts: Counts, order: Sequence[str], cell: Callable[[i
     return format_table([title, *counts], rows)
 
 
-def _share(part: int, whole: int) -> str:
+def format_share(part: int, whole: int) -> str:
+    """In per cent, without the sign."""
     if part == 0:
         return "-"
     return "<0.1" if 2000 * part < whole else f"{100 * part / whole:.1f}"

@@ -46,7 +46,7 @@ def test_a_stopped_or_changed_problem_goes_on_from_its_basis(way):
     stopped = solve(problem, max_iterations=cold.iterations - 1, **way)
     assert solve(problem, basis=stopped.basis, **way).iterations <= 2
 
-    dearer = replace(problem, cost=problem.cost * np.linspace(0.99, 1.01, 60))
+    dearer = replace(problem, cost=problem.cost * np.linspace(0.97, 1.03, 60))
     warm = solve(dearer, basis=cold.basis, **way)
     assert warm.objective == pytest.approx(highs_solve(dearer)[1])
     assert 0 < warm.iterations < cold.iterations / 2

@@ -5,12 +5,13 @@ import functools
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import platformdirs
 
 _HEADER = b"cellsim kernel cache 1\n"
+_PATIENCE_SECONDS = 60
 
 
 def folder() -> Path:
@@ -22,14 +23,13 @@ def cached(kind: str, key: str, make: Callable[[], bytes]) -> bytes:
     """What `make` gave for `key` before, or gives now. A cache that cannot be used only costs time."""
     name = hashlib.sha256(key.encode()).hexdigest()[:32]
     path = folder() / f"{name}.{kind}"
-    with contextlib.suppress(OSError):
-        stored = path.read_bytes()
-        content = stored[len(_sealed(b"")) :]
-        if stored == _sealed(content):
-            return content
-    content = make()
-    with contextlib.suppress(OSError):
-        _write(path, _sealed(content))
+    if (content := _read(path)) is not None:
+        return content
+    with _turn(path):
+        if (content := _read(path)) is None:
+            content = make()
+            with contextlib.suppress(OSError):
+                _write(path, _sealed(content))
     return content
 
 
@@ -43,6 +43,28 @@ def compiler_digest(*patterns: str) -> str:
 def _sealed(content: bytes) -> bytes:
     """With a checksum in front: damaged machine code must never run."""
     return _HEADER + hashlib.sha256(content).digest() + content
+
+
+def _read(path: Path) -> bytes | None:
+    with contextlib.suppress(OSError):
+        stored = path.read_bytes()
+        content = stored[len(_sealed(b"")) :]
+        if stored == _sealed(content):
+            return content
+    return None
+
+
+@contextlib.contextmanager
+def _turn(path: Path) -> Iterator[None]:
+    """Of several processes that miss an entry, as a sweep's workers do, one makes it and the others wait."""
+    import filelock
+
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, NotImplementedError):  # A timeout is an OSError.
+            locks = path.parent.with_name("locks")
+            locks.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(filelock.FileLock(locks / path.name, timeout=_PATIENCE_SECONDS))
+        yield
 
 
 def _write(path: Path, content: bytes) -> None:

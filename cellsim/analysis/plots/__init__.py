@@ -1,0 +1,92 @@
+"""Plots of runs, as matplotlib figures. pyplot is never used. The manual is docs/sweeps.md."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cellsim.analysis.records import as_records
+from cellsim.analysis.series import axes, place
+from cellsim.analysis.timeline import Timeline
+from cellsim.errors import InputError
+from cellsim.files import replacing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["KINDS", "plot", "plot_timelines"]
+
+_KINDS = {
+    "scaling": ("curves", "runs on the chip that differ in an option or a parameter"),
+    "causes": ("bars", "a run on the chip"),
+    "buffers": ("curves", "runs that differ in their buffers"),
+    "timeline": ("lanes", "a sweep that kept timelines; plot_timelines draws your own"),
+    "utilisation": ("curves", "a run on the chip"),
+    "roofline": ("roofs", "a run on the chip that did some arithmetic"),
+    "objective": ("history", "a run on the chip that made an iteration"),
+}
+"""The module that draws each kind, and what it needs."""
+KINDS = tuple(_KINDS)
+FILE_NAMES = re.compile(rf"({'|'.join(KINDS)})(-[0-9]+)?\.(png|svg)")
+MOST_PAGES = 12
+
+
+def plot(runs: Any, kind: str = "scaling", *, x: str | None = None, page: int = 1) -> Figure:
+    """One of `KINDS`, for a sweep, a result or a record, or a list of them.
+
+    `x` names the option or parameter along the x axis. Where one figure cannot hold all, it has pages.
+    """
+    if kind not in _KINDS:
+        raise InputError(f"the kinds of plot are {', '.join(KINDS)}, not {kind!r}")
+    pages = _pages(runs, kind, x)
+    if not pages:
+        raise InputError(f"the {kind} plot needs {_KINDS[kind][1]}")
+    if page not in range(1, len(pages) + 1):
+        raise InputError(f"the {kind} plot has pages 1 to {len(pages)}, not {page!r}")
+    return pages[page - 1]()
+
+
+def plot_timelines(timelines: Timeline | Mapping[str, Timeline], *, zoom: bool = True) -> Figure:
+    """Kernels, waits and DMAs over time. Several timelines, by their titles, share one scale.
+
+    With `zoom`, only a typical stretch of each is shown, short enough to tell the transfers apart.
+    """
+    from cellsim.analysis.plots import lanes
+
+    return lanes.draw({"": timelines} if isinstance(timelines, Timeline) else timelines, zoom=zoom)
+
+
+def save_all(runs: Any, folder: Path, *, x: str | None = None, sweep_away: bool = False) -> list[Path]:
+    """Write every kind that has something to show. `sweep_away` removes the folder's other, older plots."""
+    written = []
+    drawings = {kind: _pages(runs, kind, x)[:MOST_PAGES] for kind in KINDS}
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for kind, pages in drawings.items():
+            for number, draw in enumerate(pages, 1):
+                figure = draw()
+                for form in ("png", "svg"):
+                    written.append(folder / f"{kind}{f'-{number}' if number > 1 else ''}.{form}")
+                    with replacing(written[-1]) as file:
+                        figure.savefig(file, format=form)
+        for path in folder.iterdir() if sweep_away else ():
+            if FILE_NAMES.fullmatch(path.name) and path not in written:
+                path.unlink()
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there: {error.strerror}") from None
+    return written
+
+
+def _pages(source: Any, kind: str, x: str | None) -> Sequence[Callable[[], Figure]]:
+    from cellsim.analysis.plots.layout import Material
+
+    runs = place(as_records(source))
+    if x is not None and (x := x.replace("-", "_")) not in axes(runs):
+        raise InputError(f"the runs do not differ in {x!r}, but in {', '.join(axes(runs)) or 'nothing'}")
+    material = Material(runs, x, getattr(source, "timeline", lambda record: None))
+    pages: Sequence[Callable[[], Figure]]
+    pages = getattr(import_module(f"{__name__}.{_KINDS[kind][0]}"), kind)(material)
+    return pages

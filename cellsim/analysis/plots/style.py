@@ -1,0 +1,137 @@
+"""What all plots share: the look, text that stays text, and files that come out the same every time."""
+
+from __future__ import annotations
+
+import io
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib.style
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from cellsim.analysis.records import text
+
+WIDTH = 10.0
+"""Of a figure, in inches."""
+GREY = "#555555"
+
+_SERIES = ("#000000", "#e69f00", "#0072b2", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#8c8c8c")
+"""Okabe and Ito's palette, with grey for its yellow. A series is a line with markers; a cause is an area."""
+_MARKERS = "osD^vPX*"
+MOST_SERIES = len(_SERIES)
+
+_LOOK = {
+    "font.size": 9.5,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 5,
+    "savefig.dpi": 150,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "cellsim",
+}
+
+
+class Plot(Figure):
+    """A figure that ignores the user's settings, and that a notebook shows without pyplot."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:  # type: ignore[override]
+        form = options.get("format") or str(fname).rpartition(".")[2].lower()
+        if form in ("svg", "pdf"):
+            options.setdefault("metadata", {"Date" if form == "svg" else "CreationDate": None})
+        with styled():
+            super().savefig(fname, **options)
+
+    def _repr_png_(self) -> bytes:
+        stream = io.BytesIO()
+        self.savefig(stream, format="png", dpi=100)
+        return stream.getvalue()
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Our look, meanwhile. A name may have letters that the font lacks: an SVG keeps them all the same."""
+    with matplotlib.style.context(["default", _LOOK]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def new_figure(title: str, height: float, notes: Sequence[str], width: float = WIDTH) -> Plot:
+    """`height` inches for the axes, with a title above and notes below."""
+    letters = int(width * 16)
+    heading = textwrap.wrap(text(title), int(width * 10), max_lines=2, placeholder=" ...")
+    lines = textwrap.wrap(text(" ".join(filter(None, notes))), letters)
+    foot = 0.15 * len(lines) + 0.08
+    total = height + foot + 0.22 * len(heading) + 0.1
+    figure = Plot(figsize=(width, total))
+    figure.set_layout_engine("constrained", rect=(0, foot / total, 1, 1 - foot / total))
+    figure.suptitle("\n".join(map(plain, heading)), x=0.008, y=1 - 0.06 / total, ha="left", size=11.5)
+    figure.text(0.008, 0.06 / total, "\n".join(map(plain, lines)), size=8, color=GREY, va="bottom")
+    return figure
+
+
+def plain(words: str, most: int | None = None) -> str:
+    """Never mathematics. What is longer than `most` loses its middle."""
+    words = text(words)
+    if most is not None and len(words) > most:
+        words = f"{words[: most // 2 - 1]}\u2026{words[-(most // 2) :]}"
+    return words.replace("$", r"\$")
+
+
+def series_style(number: int) -> dict[str, Any]:
+    """Series differ in marker as well as in colour, so that they can be told apart in grey."""
+    marker = _MARKERS[number % MOST_SERIES]
+    return {"color": _SERIES[number % MOST_SERIES], "marker": marker, "markersize": 7 if marker == "*" else 5}
+
+
+def key(**style: Any) -> Line2D:
+    """A line for a legend."""
+    return Line2D([], [], **style)
+
+
+def legend(axes: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
+    """To the right of `axes`. The names go in afterwards, as matplotlib hides one that starts with `_`."""
+    if not entries:
+        return
+    box = axes.legend(
+        [handle for handle, _ in entries], ["-"] * len(entries), loc="upper left", bbox_to_anchor=(1.02, 1)
+    )
+    box.borderaxespad = 0
+    for label, (_, name) in zip(box.get_texts(), entries, strict=True):
+        lines = textwrap.wrap(text(name), 28, max_lines=3, placeholder="\u2026")
+        label.set_text("\n".join(map(plain, lines)))
+
+
+def plain_numbers(axis: Axis) -> None:
+    """Label a logarithmic axis 0.1, 1, 10, and with 2 and 5 as well if it is short."""
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def time_unit(seconds: float) -> tuple[str, float]:
+    """The unit that suits times up to this, and its length in seconds."""
+    units = (("s", 1.0), ("ms", 1e-3), ("\u00b5s", 1e-6))
+    return next((unit for unit in units if seconds >= unit[1]), ("ns", 1e-9))
+
+
+def cycle_unit(cycles: float) -> tuple[str, float]:
+    """The unit that suits counts up to this, and its size."""
+    units = (("billions of cycles", 1e9), ("millions of cycles", 1e6), ("thousands of cycles", 1e3))
+    return next((unit for unit in units if cycles >= 2 * unit[1]), ("cycles", 1.0))

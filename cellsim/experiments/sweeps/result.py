@@ -1,0 +1,118 @@
+"""The results of a sweep, fresh or read from its folder."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cellsim.analysis import plots
+from cellsim.analysis.records import FAILED, Record, read_lines, text
+from cellsim.analysis.rows import brief_table, flat_rows, html_table, html_text
+from cellsim.analysis.tables import format_table
+from cellsim.analysis.timeline import Timeline
+from cellsim.errors import InputError
+from cellsim.experiments.sweeps.store import RESULTS, folder_of, read_manifest, timeline_path
+from cellsim.files import PathLike
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
+
+_MOST_ROWS = 100
+_MOST_REASONS = 10
+
+
+class Sweep:
+    """The record of each point, in the order of the grid. Iterating over a sweep gives them too."""
+
+    def __init__(
+        self,
+        records: Sequence[dict[str, Any]],
+        folder: Path | None,
+        points: int,
+        timelines: Mapping[str, Timeline | None] | None = None,
+    ) -> None:
+        self.records = list(records)
+        self.folder = folder and folder.absolute()
+        self._points, self._timelines = points, timelines or {}
+
+    def __len__(self) -> int:
+        return len(self.records)
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return iter(self.records)
+
+    @property
+    def failed(self) -> list[dict[str, Any]]:
+        """The records of the points that gave no result. Each has its reason in `error`."""
+        return [record for record in self.records if record["status"] == FAILED]
+
+    @property
+    def missing(self) -> int:
+        """The number of points that have not run yet."""
+        return max(0, self._points - len(self.records))
+
+    def to_dataframe(self) -> pandas.DataFrame:
+        """The rows of results.csv, indexed by the number of the point."""
+        import pandas
+
+        rows = flat_rows(self.records)
+        return pandas.DataFrame(rows).set_index("point") if rows else pandas.DataFrame()
+
+    def timeline(self, record: Record) -> Timeline | None:
+        """The short stretch that was kept of this record's run."""
+        key = str(record.get("point_id"))
+        return self._timelines.get(key) if self.folder is None else stored_timeline(self.folder, key)
+
+    def plot(self, kind: str = "scaling", *, x: str | None = None, page: int = 1) -> Figure:
+        """One of the plots that `cellsim.analysis.plots.plot` draws."""
+        return plots.plot(self, kind, x=x, page=page)
+
+    def save_plots(self, folder: PathLike | None = None, *, x: str | None = None) -> list[Path]:
+        """Write each plot that has something to show, as PNG and SVG, by default in the sweep's folder."""
+        target = self.folder if folder is None else folder_of(folder)
+        if target is None:
+            raise InputError("this sweep has no folder of its own: name one for the plots")
+        return plots.save_all(self, target, x=x, sweep_away=target.absolute() == self.folder)
+
+    def __repr__(self) -> str:
+        header, rows, left = brief_table(self.records)
+        return "\n\n".join(
+            [format_table(header, rows[:_MOST_ROWS], left=left), "\n".join(self._notes(header))]
+        )
+
+    def _repr_html_(self) -> str:
+        header, rows, left = brief_table(self.records)
+        notes = "<br>\n".join(map(html_text, self._notes(header)))
+        return f"{html_table(header, rows[:_MOST_ROWS], left)}\n<p>{notes}</p>"
+
+    def _notes(self, header: Sequence[str]) -> Iterator[str]:
+        if len(self) > _MOST_ROWS:
+            yield f"These are the first {_MOST_ROWS} of {len(self):,} points."
+        yield "Solving cycles leave out starting and stopping the SPEs." + (
+            " Speed-ups are over the fewest SPEs." * ("speed-up" in header)
+        )
+        if self.missing:
+            yield f"{self.missing:,} of the {self._points:,} points have not run yet."
+        failures = [(n, record) for n, record in enumerate(self.records, 1) if record["status"] == FAILED]
+        for number, record in failures[:_MOST_REASONS]:
+            yield f"Point {number} failed: {text(record.get('error'))}"
+        if len(failures) > _MOST_REASONS:
+            yield f"{len(failures) - _MOST_REASONS:,} more failed; each record's `error` says why."
+
+
+def load_sweep(folder: PathLike) -> Sweep:
+    """The results in a sweep's folder, which may be unfinished or still in use."""
+    path = folder_of(folder)
+    points = read_manifest(path).get("points")
+    lines = read_lines(path / RESULTS)[0] if (path / RESULTS).exists() else {}
+    return Sweep(list(lines.values()), path, points if isinstance(points, int) else len(lines))
+
+
+def stored_timeline(folder: Path, point_id: str) -> Timeline | None:
+    """None if the point has none, or it cannot be read: the results stand without it."""
+    try:
+        return Timeline.load(timeline_path(folder, point_id))
+    except InputError:
+        return None

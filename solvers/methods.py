@@ -50,6 +50,8 @@ class Method:
         return cast(Driver, import_module(self.module))
 
 
+_DUAL_PRICINGS = ("steepest", "devex", "dantzig", "bland")
+
 METHODS = {
     "standard": Method(
         "solvers.standard.solving",
@@ -64,4 +66,5 @@ METHODS = {
         least_spes=1,
         placer="solvers.primal.asynplex.placement",
     ),
+    "dual": Method("solvers.dual.solving", ("bound_flipping", "residency"), pricings=_DUAL_PRICINGS),
 }

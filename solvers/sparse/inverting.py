@@ -16,12 +16,10 @@ from solvers.sparse.kernels.markowitz import NO_ROOM, eliminate, list_nucleus
 from solvers.sparse.kernels.singletons import collect_basis, take_column_singletons, take_row_singletons
 from solvers.sparse.matrix import MatrixImage
 
-INVERT_CODE = Code(
-    rare=(
-        *(collect_basis, take_column_singletons, take_row_singletons, list_nucleus, eliminate),
-        *(write_forward, reverse_cycles, transpose),
-    )
+ELIMINATION_CODE = Code(
+    rare=(collect_basis, take_column_singletons, take_row_singletons, list_nucleus, eliminate)
 )
+INVERT_CODE = ELIMINATION_CODE + Code(rare=(write_forward, reverse_cycles, transpose))
 _EFFORT = 3
 """INVERT's visit to an entry counts as so many of a solve's: on every unit, so that the pivots agree."""
 
@@ -61,14 +59,30 @@ class Inverse:
     """If the basis was singular, this is the inverse of one with these (position, logical) put in."""
 
 
-class Inverter:
-    """Builds inverses on one unit. The result does not depend on the unit, or on how much room it had."""
+@dataclass(frozen=True)
+class Elimination:
+    """A basis that has been factored in INVERT's working storage, where it stays until the next one."""
+
+    work: tuple[Buffer, Buffer, Buffer, Buffer]
+    """The columns, the rows, and the entries' rows and values: see `solvers.sparse.kernels.tables`."""
+    copied: int
+    """The columns that are not logicals."""
+    singletons: int
+    done: int
+    """The pivots, of which the first `singletons` are column singletons. The other columns are dependent."""
+    entries: int
+    """Those of the copied columns, with their fill."""
+    effort: int
+    """About what a new inverse costs, in entries of an eta file."""
+
+
+class Eliminator:
+    """Gaussian elimination. The result does not depend on the unit, or on how much room it had."""
 
     def __init__(self, space: Workspace, matrix: MatrixImage) -> None:
         self._space, self._matrix = space, matrix
         self._columns = space.alloc("INVERT's columns", (padded(matrix.size), tables.COLUMN_FIELDS), np.int32)
         self._rows = space.alloc("INVERT's rows", (padded(matrix.size + 1), tables.ROW_FIELDS), np.int32)
-        self._places = space.alloc("INVERT's places", padded(matrix.size), np.int32)
         self._entry_rows, self._entry_values = (
             Growing("INVERT's indices", np.int32),
             Growing("INVERT's values"),
@@ -77,14 +91,13 @@ class Inverter:
         self._entry_room = self._pattern_room = 2 * matrix.size
         """What the next build is given, from what the last one used: small arrays need no paging."""
 
-    async def build(self, basic: Buffer, into: InverseStore) -> Inverse:
-        """The inverse of the basis that has the variable `basic[p]` at each position p."""
-        with self._space.unit.phase("INVERT"):
-            while (inverse := await self._attempt(basic, into)) is None:
-                pass
-            return inverse
+    async def eliminate(self, basic: Buffer) -> Elimination:
+        """Factor the basis that has the variable `basic[p]` at each position p."""
+        while (elimination := await self._attempt(basic)) is None:
+            pass
+        return elimination
 
-    async def _attempt(self, basic: Buffer, into: InverseStore) -> Inverse | None:
+    async def _attempt(self, basic: Buffer) -> Elimination | None:
         """None if the storage was too small, which it then no longer is by so much."""
         space, run, size, source = self._space, self._space.run, self._matrix.size, self._matrix.columns
         room = padded(self._entry_room)
@@ -121,15 +134,32 @@ class Inverter:
                 self._entry_room, self._pattern_room = 2 * room, 2 * len(pattern)
                 return None
         self._entry_room, self._pattern_room = used * 3 // 2 + size, listed * 3 // 2 + size
+        effort = _EFFORT * (int(visited) + 8 * (entries + fill + size)) + len(source.rows)
+        return Elimination(work, copied, singletons, done, entries + fill, effort)
 
+
+class Inverter(Eliminator):
+    """Builds inverses on one unit."""
+
+    def __init__(self, space: Workspace, matrix: MatrixImage) -> None:
+        super().__init__(space, matrix)
+        self._places = space.alloc("INVERT's places", padded(matrix.size), np.int32)
+
+    async def build(self, basic: Buffer, into: InverseStore) -> Inverse:
+        """The inverse of the basis that has the variable `basic[p]` at each position p."""
+        with self._space.unit.phase("INVERT"):
+            return await self._file(await self.eliminate(basic), into)
+
+    async def _file(self, found: Elimination, into: InverseStore) -> Inverse:
+        space, size, done = self._space, self._matrix.size, found.done
         # A pivot's entry becomes at most two headers, and a cycle has one header for at least two rows.
-        forward = into.forward.take(space, ENTRY_NUMBERS * (entries + fill + done + size * 3 // 2 + 1))
-        ends = await run(write_forward, forward.view(np.int32), forward, *work, size, singletons, done)
+        forward = into.forward.take(space, ENTRY_NUMBERS * (found.entries + done + size * 3 // 2 + 1))
+        arrays = forward.view(np.int32), forward, *found.work
+        ends = await space.run(write_forward, *arrays, size, found.singletons, done)
         forward = forward[: ENTRY_NUMBERS * ends[-1]]
         backward = await self._write_backward(forward, ends[0], ends[1], into)
-        repairs = [await self._repair(number) for number in range(done, copied)]
-        effort = _EFFORT * (int(visited) + 8 * (entries + fill + size)) + len(source.rows)
-        return Inverse(forward, backward, effort, tuple(repairs))
+        repairs = [await self._repair(number) for number in range(done, found.copied)]
+        return Inverse(forward, backward, found.effort, tuple(repairs))
 
     async def _write_backward(
         self, forward: Buffer, lower_end: int, upper_end: int, into: InverseStore

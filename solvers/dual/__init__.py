@@ -1,0 +1,1 @@
+"""The dual revised simplex method, and three ways to spread it over the SPEs."""

@@ -31,7 +31,12 @@ _MOST_WORDS = 64
 
 def read_basis(path: PathLike, problem: Problem) -> Basis:
     """The basis of `problem` in a file. Anything unusable is an `InputError` of one line."""
-    return _Reader(problem).read(read_text(path))
+    return parse_basis(read_text(path), problem)
+
+
+def parse_basis(text: Text, problem: Problem) -> Basis:
+    """The basis in a file's text."""
+    return _Reader(problem).read(text)
 
 
 def write_basis(basis: Basis, problem: Problem, path: PathLike) -> None:
@@ -59,7 +64,7 @@ def write_basis(basis: Basis, problem: Problem, path: PathLike) -> None:
         lines.append(f"* at zero: {variable}")
     content = "\n".join([*lines, "ENDATA\n"])
     try:
-        again = _Reader(problem).read(Text("", content.encode(errors="replace"), "utf-8"))
+        again = parse_basis(Text("", content.encode(errors="replace"), "utf-8"), problem)
         faithful = np.array_equal(again.statuses, statuses)
     except LineError:
         faithful = False

@@ -4,7 +4,7 @@ import math
 
 from solvers.lp.lp_terms import Sum, Terms, sides, turned
 from solvers.lp.lp_words import SENSES, SIGNS, is_name
-from solvers.lp.model import Fault, Number
+from solvers.lp.model import Fault, Number, add
 from solvers.lp.naming import unused
 from solvers.lp.text import quoted
 
@@ -55,8 +55,8 @@ class Statements:
         self._add_row(
             name,
             total.terms,
-            -math.inf if lower is None else lower - shift,
-            math.inf if upper is None else upper - shift,
+            -math.inf if lower is None else add(lower, -shift),
+            math.inf if upper is None else add(upper, -shift),
         )
 
     def bound(self) -> None:

@@ -16,7 +16,7 @@ from solvers.lp.lp_words import (
     is_one_word,
     shown,
 )
-from solvers.lp.model import Fault, Model, Number
+from solvers.lp.model import Fault, Model, Number, add
 from solvers.lp.text import quoted
 
 TRUNCATED = "the file ends without End: it may be truncated"
@@ -46,7 +46,7 @@ class Terms:
     def __init__(self, words: Words, model: Model) -> None:
         self.words = words
         self.model = model
-        self._exponents: dict[str, str] = {}  # "e1" for a constant written as 2e1
+        self._exponents: dict[str, tuple[str, int]] = {}  # "e1" for a constant written 2e1, and its line
 
     def sum(self, in_objective: bool = False) -> Sum:
         """Read terms for as long as signs join them. A column named twice gets the total."""
@@ -54,9 +54,8 @@ class Terms:
         word = words.peek()
         if word not in SIGNS and word not in SENSES:
             self._term(total, 1, in_objective)
-        while words.peek() in SIGNS:
-            if not self._plain_terms(total.terms):
-                self._term(total, self.sign(), in_objective)
+        while self._plain_terms(total.terms) in SIGNS:
+            self._term(total, self.sign(), in_objective)
         return total
 
     def sign(self) -> int:
@@ -123,57 +122,63 @@ class Terms:
 
     def finish(self) -> None:
         """Refuse what only the whole list of columns shows to be ambiguous."""
-        for name, word in self._exponents.items():
+        for name, (word, line) in self._exponents.items():
             if name in self.model.columns:
-                raise Fault(f"{quoted(word)} may be a number or a multiple of {quoted(name)}: add a space")
+                raise Fault(
+                    f"{quoted(word)} may be a number or a multiple of {quoted(name)}: add a space", line
+                )
 
-    def _plain_terms(self, terms: dict[int, Number]) -> bool:
-        """A short cut for `_term`: take this line's next terms while nothing about them needs care."""
-        line, at, model = self.words.line, self.words.at, self.model
-        numbers, columns, last = model.coefficients, model.columns, len(line) - 1
-        while at < last and (sign := SIGNS.get(line[at])):
-            name = line[at + 1]
-            value = numbers.get(name)
-            if value is None and name < ":" and is_numeral(name):
-                value = model.coefficient(name)
-            if value is None:
-                value, end = sign, at + 2
-            elif at + 1 < last:
-                name, value, end = line[at + 2], value if sign > 0 else -value, at + 3
-            else:
-                break
-            if (column := columns.get(name)) is None:
-                if not _PLAIN_NAME.fullmatch(name) or name.lower() in OPENINGS:
+    def _plain_terms(self, terms: dict[int, Number]) -> str:
+        """A short cut for `_term`: take terms while nothing about them needs care, and give the next word."""
+        words, model = self.words, self.model
+        numbers, columns = model.coefficients, model.columns
+        while words.peek() in SIGNS:
+            line, at = words.line, words.at
+            last = len(line) - 1
+            while at < last and (sign := SIGNS.get(line[at])):
+                name = line[at + 1]
+                value: Number
+                if name > ":":  # so it is no number
+                    value, end = sign, at + 2
+                elif at + 1 < last and (name in numbers or is_numeral(name)):
+                    value = numbers.get(name) or model.coefficient(name)
+                    name, value, end = line[at + 2], value if sign > 0 else -value, at + 3
+                else:
                     break
-                column = model.add_column(name)
-            terms[column] = terms[column] + value if column in terms else value
-            at = end
-        moved, self.words.at = at > self.words.at, at
-        return moved
+                if (column := columns.get(name)) is None:
+                    if not _PLAIN_NAME.fullmatch(name) or name.lower() in OPENINGS:
+                        break
+                    column = model.add_column(name)
+                terms[column] = add(terms[column], value) if column in terms else value
+                at = end
+            words.at = at
+            if at <= last:
+                break
+        return words.peek()
 
     def _term(self, total: Sum, sign: int, in_objective: bool) -> None:
         words = self.words
         word = words.peek()
         value: Number = sign
         if is_numeral(word):
-            value = sign * self.model.coefficient(word)
+            value, line = sign * self.model.coefficient(word), words.number
             words.at += 1
             if words.peek() == "*" and words.at:
                 words.at += 1
             elif not self._column_is_next(in_objective):
-                total.constant = (total.constant or 0) + value
+                total.constant = add(total.constant or 0, value)
                 if exponent := re.search(r"[eE][0-9]+$", word):
-                    self._exponents[exponent[0]] = word
+                    self._exponents[exponent[0]] = word, line
                 return
         column = self.column()
-        total.terms[column] = total.terms.get(column, 0) + value
+        total.terms[column] = add(total.terms.get(column, 0), value)
 
     def _column_is_next(self, in_objective: bool) -> bool:
         """After a number. The objective may end in a constant, which the next section's keyword follows."""
         words = self.words
         if in_objective and (count := words.keyword()[1]) and (count > 1 or not words.at):
             return False
-        return is_name(words.peek())
+        return is_name(words.peek()) and words.ahead(1) != ":"
 
     def _check_name(self, name: str) -> None:
         """Other readers take a stray piece of arithmetic for a name, and so solve another problem."""

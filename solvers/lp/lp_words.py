@@ -36,6 +36,9 @@ _NUMERAL = re.compile(_NUMBER)
 _LETTERS = r"[^-+*^<>=:\[\]\s]"
 _NAME = rf"(?!;){_LETTERS}+(?:\[[^\s\[\]]*\]{_LETTERS}*|\]{_LETTERS}*|\[)*(?<!;)"
 _WORD = re.compile(rf"->|[-+]|{_NUMBER}|!=|{_NAME}|[<>=]+|\S")
+_TERMS_ONLY = re.compile(
+    r"(?: ++(?:[-+]|[0-9]++(?:\.[0-9]++)?+(?:e[-+][0-9]++)?+|[A-Za-z_][A-Za-z0-9_(),.]*+))++ *+"
+)
 _SPACED_WORD = re.compile(r"(?:->|[-+](?=[0-9.])|semi(?=-)|(?<=semi)-)|\S*[^\s:]|:", re.IGNORECASE)
 _LABEL = re.compile(r"\s*((?:[^\s:<>=\[]|\[[^\s\[\]]*\])++)\s*:")
 _SPLIT_SENSE = re.compile(r"([<>])\s+=|=\s+([<>])")
@@ -102,6 +105,8 @@ class Words:
         return name
 
     def _split(self, raw: str) -> list[str]:
+        if _TERMS_ONLY.fullmatch(raw):  # as most lines of a large file are; this is several times quicker
+            return raw.split()
         if self.spaced:
             return _SPACED_WORD.findall(raw)
         if not raw.isascii():

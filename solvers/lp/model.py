@@ -67,8 +67,15 @@ def decimal(value: float) -> str:
     return word.replace("inf", "1e+30")
 
 
-def add_decimals(side: float, sign: int, word: str) -> float:
-    """`side + sign * |word|`, taken in decimal and rounded once, so that 0.1 and 0.2 give 0.3."""
+def add(first: Number, second: Number) -> Number:
+    """A sum of numbers from a file. Doubles are added as decimals, so that 0.1 + 0.2 - 0.3 is 0."""
+    if first and second and float in (type(first), type(second)) and math.isfinite(first):
+        return float(Context(MAX_DIGITS).add(Decimal(repr(first)), Decimal(repr(second))))
+    return first + second
+
+
+def add_range(side: float, sign: int, word: str) -> float:
+    """`side + sign * |word|`, rounded once. With enough digits, a range can then reach any double."""
     width = Decimal(word.lower().replace("d", "e")).copy_abs()
     return float(Context(MAX_DIGITS).fma(sign, width, Decimal(repr(side))))
 

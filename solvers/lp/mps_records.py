@@ -3,18 +3,11 @@
 import math
 from collections.abc import Container
 
-from solvers.lp.model import Fault, Model, Number, add_decimals, is_number
+from solvers.lp.model import Fault, Model, Number, add_range, is_number
 from solvers.lp.text import quoted
 
 _ROW_BOUNDS = {"L": (-math.inf, 0), "G": (0, math.inf), "E": (0, 0)}
-_SENSES = {
-    "MAX": True,
-    "MAXIMIZE": True,
-    "MAXIMISE": True,
-    "MIN": False,
-    "MINIMIZE": False,
-    "MINIMISE": False,
-}
+_SENSES = {stem + end: stem == "MAX" for stem in ("MAX", "MIN") for end in ("", "IMIZE", "IMISE", "IMUM")}
 _VALUED_BOUNDS = ("LO", "UP", "FX", "LI", "UI")
 _PLAIN_BOUNDS: dict[str, tuple[Number | None, Number | None]] = {
     "FR": (-math.inf, math.inf),
@@ -60,6 +53,8 @@ class Records:
 
     def row(self, fields: list[str]) -> None:
         """ROWS: type, name."""
+        if len(fields) == 6 and fields[0].upper() == "N" and all(map(is_number, fields[2:])):
+            raise Fault("several objectives, with priorities and weights, are not supported")
         if len(fields) != 2:
             raise Fault(f"expected a row's type and name, found {_shown(fields)}")
         kind, name = fields[0].upper(), fields[1]
@@ -219,7 +214,7 @@ class Records:
         if math.isinf(width):
             other = sign * math.inf
         elif width and isinstance(width, float):
-            other = add_decimals(float(side), sign, self.widths[row])
+            other = add_range(float(side), sign, self.widths[row])
         else:
             other = side + sign * max(width, -width)
         lower, upper = (other, side) if downwards else (side, other)

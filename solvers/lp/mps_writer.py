@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from decimal import Context, Decimal
 
-from solvers.lp.model import INFINITE_BOUND, MAX_DIGITS, Fault, add_decimals, decimal
+from solvers.lp.model import INFINITE_BOUND, MAX_DIGITS, Fault, add_range, decimal
 from solvers.lp.naming import title, unused
 from solvers.lp.problem import Problem
 from solvers.lp.text import quoted
@@ -85,7 +85,7 @@ def _row_form(name: str, lower: float, upper: float) -> tuple[str, float, str]:
     return (
         kind,
         side,
-        next(w for w in words if add_decimals(side, sign, w) == other and float(w) < INFINITE_BOUND),
+        next(w for w in words if add_range(side, sign, w) == other and float(w) < INFINITE_BOUND),
     )
 
 

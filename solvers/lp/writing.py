@@ -35,7 +35,7 @@ def write_problem(problem: Problem, path: PathLike) -> tuple[str, ...]:
     fits, lines = _WRITERS[kind]
     rows, columns = fit_names(problem.row_names, fits), fit_names(problem.column_names, fits)
     try:
-        _check_numbers(problem)
+        check_numbers(problem)
         text = lines(replace(problem, row_names=tuple(rows), column_names=tuple(columns)))
         with replacing(path) as file, ExitStack() as stack:
             stream: IO[bytes] | io.BufferedIOBase = file
@@ -63,7 +63,8 @@ def output_format(path: PathLike) -> tuple[str, str | None]:
     return ending[1], ending[2]
 
 
-def _check_numbers(problem: Problem) -> None:
+def check_numbers(problem: Problem) -> None:
+    """Raise a `Fault` for a number that no file can hold."""
     for what, limit, arrays in (
         ("bound", INFINITE_BOUND, (problem.lower, problem.upper, problem.row_lower, problem.row_upper)),
         (

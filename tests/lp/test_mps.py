@@ -185,6 +185,7 @@ def test_marked_columns_are_relaxed_and_binary_unless_bounded(read):
         (edited(BOUND, BOUND + " UP BND Y 4\n"), ":14: column 'Y' already has the upper bound 3"),
         (edited(BOUND, " UP BND Y\n"), ":13: expected a bound's type"),
         (edited(BOUND, " LO BND Y 1e30\n"), ":13: no value of column 'Y'"),
+        (edited("COST", "COST 0 1 1e-6 0"), ":3: several objectives"),
         (edited(" UP", " SC"), ":13: semi-continuous"),
         (edited("ENDATA", "QUADOBJ\n X X 1\nENDATA"), ":14: quadratic terms"),
         (edited("ENDATA", "QCMATRIX NEED\n X X 1\nENDATA"), ":14: quadratic constraints"),

@@ -5,15 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from cellsim.analysis.colours import by_family
-from cellsim.analysis.runs import cycles_after_startup
+from cellsim.analysis.runs import cycles_after_startup, segment_packets
+from cellsim.chip.bus import ring_order
 from cellsim.chip.packets import LINE
 from cellsim.chip.results import Run, UnitCycles
 from cellsim.machine import Machine
 
 _SATURATED = 2 / 3
 """Waits for data are blamed on a bandwidth if it alone needs this share of their time."""
-_CLOSE = 0.8
-"""A second resource is named if it needs this share of the time of the first."""
+_NOTABLE = 1 / 4
+"""A second resource is named if it needs this share of the run."""
 
 _NAMES = {
     "arithmetic": "arithmetic",
@@ -84,15 +85,15 @@ def find_bottleneck(run: Run, machine: Machine) -> Bottleneck:
     reason = {
         "arithmetic": f"{computing} runs kernels for {share} of the time{_stalls(run.units[computing])}",
         "memory": f"main memory is busy for {share} of the time, and moves {rate}",
-        "synchronisation": f"even the busiest unit, {busiest}, spends {share} of the time on the others, "
-        f"mostly {_MEANS[max(_MEANS, key=lambda cause: unit.cycles.get(cause, 0))]}",
+        "synchronisation": f"even the busiest unit, {busiest}, is held up by the others for "
+        f"{share} of the time, mostly {_MEANS[max(_MEANS, key=lambda cause: unit.cycles.get(cause, 0))]}",
         "bus": f"{link} is busy for {share} of the time",
         "latency": f"{busiest} waits for its {remedy} for {share} of the time, "
         f"though main memory is busy for only {_percent(needs['memory'], cycles)}",
         "control": f"{busiest} spends {share} of the time between kernels, because its steps are small",
     }[first]
-    if needs[second] >= _CLOSE * needs[first]:
-        reason += f"; {_NAMES[second]} is close behind, at {_percent(needs[second], cycles)}"
+    if needs[second] >= _NOTABLE * cycles:
+        reason += f"; next comes {_NAMES[second]}, at {_percent(needs[second], cycles)}"
     return Bottleneck(first, f"The limit is {_NAMES[first]}: {reason}.", cycles, bounds)
 
 
@@ -104,12 +105,16 @@ def peak_gflops(machine: Machine, spes: int, single: bool = False) -> float:
 
 
 def _busiest_link(run: Run, machine: Machine) -> tuple[str, int]:
-    """The ring, or the port of a unit, that needs most time for its packets, and that time."""
+    """The ring, stretch of the rings or unit's port that needs most time for its packets, and that time."""
     bus, traffic = machine.bus, run.traffic
     slot = LINE / bus.width * bus.cycle / bus.efficiency
     links = {f"ring {ring}": busy / bus.ring_transfers for ring, busy in enumerate(traffic.ring_busy_cycles)}
     for way, counts in (("out of", traffic.packets_sent), ("into", traffic.packets_received)):
         links |= {f"the port {way} {port}": n * slot for port, n in counts.items() if port != "memory"}
+    (up, down), order = segment_packets(run, machine), ring_order(machine)
+    for stop, name in enumerate(order):
+        packets = max(up[stop] / ((bus.rings + 1) // 2), down[stop] / max(bus.rings // 2, 1))
+        links[f"the stretch between {name} and {order[(stop + 1) % len(order)]}"] = packets * slot
     link = max(links, key=links.__getitem__)
     return link, int(links[link])
 

@@ -56,10 +56,10 @@ STORE_COLOURS = {
 }
 
 _PHASE_PALETTE = (
-    *("#77aadd", "#ee8866", "#eedd88", "#ffaabb", "#99ddff", "#44bb99"),
-    *("#bbcc33", "#aaaa00", "#b9a0dc", "#c9a27e", "#cceecc", "#8ea3b0"),
+    *("#77aadd", "#ee8866", "#eedd88", "#ffaabb", "#99ddff", "#bbcc33"),
+    *("#fde3c8", "#d8d4c4", "#b9a0dc", "#c9a27e", "#cceecc", "#8ea3b0"),
 )
-"""Light enough for black labels. The first eight are from Paul Tol's light scheme."""
+"""Light enough for black labels. The first six are from Paul Tol's light scheme."""
 _NO_PHASE = {OTHER: OTHER_COLOUR} | _FAMILIES["no program"]
 
 

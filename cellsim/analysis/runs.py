@@ -5,7 +5,9 @@ from dataclasses import fields, is_dataclass, replace
 from functools import reduce
 from typing import Any
 
+from cellsim.chip.bus import ring_order
 from cellsim.chip.results import Run, StoreContents
+from cellsim.machine import Machine
 
 
 def in_sequence(runs: Sequence[Run]) -> Run:
@@ -20,6 +22,26 @@ def in_sequence(runs: Sequence[Run]) -> Run:
 def cycles_after_startup(run: Run) -> int:
     """The run without its start-up, except for any that a unit worked through."""
     return run.cycles - min(unit.cycles["startup"] for unit in run.units.values())
+
+
+def segment_packets(run: Run, machine: Machine) -> tuple[list[float], list[float]]:
+    """The packets that cross the gap after each stop, going up the stops and going down them.
+
+    Where both ways are equally long, the bus takes whichever is free; half are counted for each.
+    """
+    order = ring_order(machine)
+    stops = len(order)
+    up, down = [0.0] * stops, [0.0] * stops
+    for sender, targets in run.traffic.packets_between.items():
+        for receiver, packets in targets.items():
+            source, target = order.index(sender), order.index(receiver)
+            hops = (target - source) % stops
+            upward = 1 if 2 * hops < stops or machine.bus.rings == 1 else 0.5 if 2 * hops == stops else 0
+            for hop in range(hops):
+                up[(source + hop) % stops] += packets * upward
+            for hop in range(stops - hops):
+                down[(target + hop) % stops] += packets * (1 - upward)
+    return up, down
 
 
 def _add(first: Any, second: Any) -> Any:

@@ -90,11 +90,13 @@ def _transfer(tracks: _Tracks, transfer: Transfer, number: int) -> Iterator[Even
     unit, operation, source, target, buffer, tag, size, start, end = transfer
     if tag is not None:
         details = {"from": source, "to": target, "buffer": buffer, "bytes": size, "tag": tag}
-        shared = {"cat": "dma", "name": operation, "id": number, **tracks.track(unit, "program")}
+        # With a plain `id`, Perfetto would put the commands of all units on one track.
+        shared = {"cat": "dma", "name": operation, "id2": {"local": number}, **tracks.track(unit, "program")}
         yield {"ph": "b", **shared, "ts": start / 1000, "args": details}
         yield {"ph": "e", **shared, "ts": end / 1000}
     yield tracks.mark(source, f"{operation} to {target}", start) | {"bind_id": number, "flow_out": True}
-    yield tracks.mark(target, f"{operation} from {source}", end) | {"bind_id": number, "flow_in": True}
+    last = max(end - 1, start)
+    yield tracks.mark(target, f"{operation} from {source}", last) | {"bind_id": number, "flow_in": True}
 
 
 def _slice(track: Event, kind: str, name: str, start: int, end: int) -> Event:

@@ -7,11 +7,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from cellsim.analysis.bottleneck import find_bottleneck
 from cellsim.analysis.colours import CAUSE_COLOURS, FAMILY_COLOURS, STORE_COLOURS, cause_colour, phase_colours
 from cellsim.analysis.report.markup import Content, Markup, bar, grid, legend, note, section, swatch, tag
-from cellsim.analysis.tables import _share as format_share
-from cellsim.analysis.tables import format_seconds
+from cellsim.analysis.tables import format_seconds, format_share
 from cellsim.chip.causes import CAUSES
 from cellsim.chip.results import Run, StoreContents
 from cellsim.machine import Machine
+
+_MOST_BESIDE_MEANINGS = 11
+"""With more units, the stall table has no room for a column that explains the causes."""
 
 
 def without_startup(cycles: Mapping[str, int]) -> dict[str, int]:
@@ -59,20 +61,21 @@ def _shares(
     kind: str, units: Mapping[str, Mapping[str, int]], colours: Mapping[str, str], meanings: Mapping[str, str]
 ) -> Content:
     keys = [key for key in colours if any(key in unit for unit in units.values())]
+    explained = bool(meanings) and len(units) <= _MOST_BESIDE_MEANINGS
     bars = (
         bar(name, [(key, unit.get(key, 0), colours[key]) for key in keys], sum(unit.values()), "cycles")
         for name, unit in units.items()
     )
 
     def row(key: str) -> Iterator[Content]:
-        yield swatch(colours[key], key)
+        yield tag("span", swatch(colours[key], key), title=meanings.get(key))
         for unit in units.values():
             count = unit.get(key, 0)
             yield tag("span", format_share(count, sum(unit.values())), title=f"{count:,} cycles")
-        if meanings:
+        if explained:
             yield tag("span", meanings[key], class_="meaning")
 
-    header = [kind, *units, *["meaning"] * bool(meanings)]
+    header = [kind, *units, *["meaning"] * explained]
     table = grid(header, [list(row(key)) for key in keys], range(1, len(units) + 1))
     return tag("div", bars, class_="chart"), table
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from cellsim.analysis.colours import FAMILY_COLOURS, STORE_COLOURS, TRANSFER_COLOURS, by_family
 from cellsim.analysis.report.accounts import counters, store_parts, without_startup
 from cellsim.analysis.report.markup import Content, Markup, legend, note, section, tag
-from cellsim.analysis.runs import cycles_after_startup
+from cellsim.analysis.runs import cycles_after_startup, segment_packets
 from cellsim.chip.bus import ring_order
 from cellsim.chip.results import Run
 from cellsim.machine import Machine
@@ -18,26 +18,7 @@ _INSETS = (36, 72)
 """How far from the boxes each direction runs."""
 _RING_COLOURS = ("#33495e", "#8aa1b5")
 _THICKEST = 15
-
-
-def segment_packets(run: Run, machine: Machine) -> tuple[list[float], list[float]]:
-    """The packets that cross the gap after each stop, going up the stops and going down them.
-
-    Where both ways are equally long, the bus takes whichever is free; half are counted for each.
-    """
-    order = ring_order(machine)
-    stops = len(order)
-    up, down = [0.0] * stops, [0.0] * stops
-    for sender, targets in run.traffic.packets_between.items():
-        for receiver, packets in targets.items():
-            source, target = order.index(sender), order.index(receiver)
-            hops = (target - source) % stops
-            upward = 1 if 2 * hops < stops or machine.bus.rings == 1 else 0.5 if 2 * hops == stops else 0
-            for hop in range(hops):
-                up[(source + hop) % stops] += packets * upward
-            for hop in range(stops - hops):
-                down[(target + hop) % stops] += packets * (1 - upward)
-    return up, down
+_MEMORY_COLOURS = {"read from memory": TRANSFER_COLOURS["get"], "written to it": TRANSFER_COLOURS["put"]}
 
 
 def chip(run: Run, machine: Machine) -> Markup:
@@ -56,7 +37,7 @@ def chip(run: Run, machine: Machine) -> Markup:
         boxes,
         _rings(order, segment_packets(run, machine)),
         tag("text", total, x=width / 2, y=height / 2 + 5, class_="middle total"),
-        viewBox=f"0 0 {width} {height}",
+        viewBox=f"-6 0 {width + 12} {height}",
         style=f"min-width:{0.6 * width:.0f}px",
         role="img",
         aria_label="The units of the chip round its rings",
@@ -69,7 +50,7 @@ def chip(run: Run, machine: Machine) -> Markup:
             "that stretch, on all rings of its direction together."
         ),
         tag("div", picture, class_="scroll"),
-        legend(FAMILY_COLOURS.items()),
+        legend([*FAMILY_COLOURS.items(), *_MEMORY_COLOURS.items()]),
         counters(run, machine, cycles),
     )
 
@@ -92,11 +73,11 @@ def _rings(order: Sequence[str], loads: Sequence[Sequence[float]]) -> Iterator[M
                 side, reach = (1 if stop < stops // 2 else -1), 116 - inset
                 path = f"M{x0} {y0}A{reach} {abs(y1 - y0) / 2} 0 0 {downward} {x1} {y1}"
                 x, y, angle = x0 + side * reach, (y0 + y1) / 2, 90 if y1 > y0 else -90
-                label = (x - side * 27, y + 4) if downward else (x - side * 8, min(y0, y1) + 4)
+                label = (x - side * 34, y + 4) if downward else (x - side * 8, min(y0, y1) + 4)
             else:
                 path, x, y, angle = f"M{x0} {y0}H{x1}", (x0 + x1) / 2, y0, 0 if x1 > x0 else 180
                 label = x, y + 4 + (23 if (stop < stops // 2) != downward else -23)
-            wing = thickness / 2 + 5
+            wing = 0.7 * thickness + 5
             head = f"M{wing:.1f} 0L{-wing:.1f} {wing:.1f}V{-wing:.1f}Z"
             yield tag(
                 "g",
@@ -145,7 +126,7 @@ def _gauges(run: Run, machine: Machine, stop: str) -> Iterator[tuple[str, Parts,
         traffic, cycles, colour = run.traffic, max(cycles_after_startup(run), 1), FAMILY_COLOURS["data waits"]
         busy, peak = min(traffic.memory_busy_cycles, cycles), machine.memory.bandwidth
         read, written = traffic.memory_bytes_read, traffic.memory_bytes_written
-        parts = [("read", read, TRANSFER_COLOURS["get"]), ("written", written, TRANSFER_COLOURS["put"])]
+        parts = list(zip(_MEMORY_COLOURS, (read, written), _MEMORY_COLOURS.values(), strict=True))
         most = max(round(peak * cycles / machine.chip.clock), read + written, 1)
         yield f"busy {100 * busy / cycles:.0f}% of the time", [("busy", busy, colour)], cycles
         yield f"{(read + written) * machine.chip.clock / cycles:.1f} of {peak:g} GB/s", parts, most

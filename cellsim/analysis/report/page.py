@@ -114,6 +114,7 @@ def _timeline_section(timeline: Timeline, phases: dict[str, str]) -> Markup:
         tag(
             "div",
             (tag("button", label, id=name, type="button") for name, label in buttons),
+            tag("label", Markup('<input type="checkbox" id="arrows" checked>'), "Arrows between units"),
             tag("output", id="range"),
             class_="controls",
         ),

@@ -2,8 +2,8 @@
 
 const GUTTER = 58;
 const AXIS = 40;
-const HEIGHTS = { phase: 14, program: 20, get: 5, put: 5, message: 4 };
-const MOST_LANES = 3; // for one unit's transfers of one kind; any more share the last
+const HEIGHTS = { phase: 14, program: 20, get: 6, put: 6, message: 4 };
+const MOST_LANES = 2; // for one unit's transfers of one kind; any more share the last
 const MOST_ARROWS = 150;
 const NARROWEST = 20; // cycles
 
@@ -43,6 +43,7 @@ function showTimeline(timeline, canvas) {
   const pen = canvas.getContext("2d");
   const strip = document.createElement("canvas");
   const tooltip = document.getElementById("tooltip");
+  const arrowsWanted = document.getElementById("arrows");
   let [from, to] = [timeline.start, timeline.end];
   let dragged = null;
   canvas.style.height = `${height}px`;
@@ -106,7 +107,7 @@ function showTimeline(timeline, canvas) {
 
   function arrow({ kind, start, end }, xOf) {
     const [tail, head] = kind.arrow.map((unit) => bands.get(unit));
-    if (!tail || !head || start < from || end > to) return;
+    if (!tail || !head || tail === head || start < from || end > to) return;
     const [x, y] = [xOf(end), head.middle];
     const angle = Math.atan2(y - tail.middle, x - xOf(start));
     pen.beginPath();
@@ -125,7 +126,7 @@ function showTimeline(timeline, canvas) {
     [canvas.width, canvas.height] = [canvas.clientWidth * ratio, height * ratio];
     [strip.width, strip.height] = [Math.ceil(room() * ratio), 1];
     pen.scale(ratio, ratio);
-    Object.assign(pen, { imageSmoothingEnabled: false, textBaseline: "middle", strokeStyle: "#000a" });
+    Object.assign(pen, { imageSmoothingEnabled: false, textBaseline: "middle", strokeStyle: "#0007" });
     pen.font = "600 14px system-ui, sans-serif";
     for (const [unit, band] of bands) {
       pen.fillStyle = "#d9dee4";
@@ -141,7 +142,7 @@ function showTimeline(timeline, canvas) {
       label(lane, events, xOf);
     }
     const near = visible(arrows);
-    if (near.length <= MOST_ARROWS) for (const each of near) arrow(each, xOf);
+    if (arrowsWanted.checked && near.length <= MOST_ARROWS) for (const each of near) arrow(each, xOf);
     document.getElementById("range").value = `${grouped(from)} to ${grouped(to)}: ${lasting(to - from)}`;
   }
 
@@ -201,7 +202,8 @@ function showTimeline(timeline, canvas) {
   document.getElementById("zoom-in").onclick = () => zoom(0.5);
   document.getElementById("zoom-out").onclick = () => zoom(2);
   document.getElementById("zoom-all").onclick = () => view(timeline.start, 0, Infinity);
-  window.addEventListener("resize", draw);
+  arrowsWanted.onchange = window.onresize = draw;
+  window.onscroll = canvas.onpointerleave;
   draw();
 }
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -17,6 +18,12 @@ from cellsim.machine.presets import PRESETS
 
 FORMAT = 1
 _LARGEST_FILE = 1 << 20
+_SLIPS = {
+    r"=\s*[-+]?\d+,\d": "write a decimal point, no thousands separators, and a list in brackets",
+    r"=\s*[-+]?[\d.]+\s*[a-df-zA-DF-Z%]": "write the number without its unit",
+    r"=\s*[A-Za-z\u2018\u201c]": "put a word in straight quotes, and write true and false in lower case",
+    r"^[\w.]+\s*:": "write = after a key",
+}
 
 Source = str | os.PathLike[str]
 
@@ -91,13 +98,24 @@ def _parse(path: Path) -> dict[str, Any]:
         text = data.decode("latin-1")
     if "\0" in text:
         raise InputError(f"{path}: holds NUL bytes; save it as UTF-8 text")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
     try:
-        table = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " "))
+        table = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        raise InputError(f"{path}: not valid TOML: {error}{_explained(str(error), text)}") from None
     if not table:
         raise InputError(f"{path}: names no preset and sets no parameter")
     return table
+
+
+def _explained(error: str, text: str) -> str:
+    """The line that the parser's message points at, and the likely slip in it."""
+    if not (place := re.search(r"at line (\d+)", error)):
+        return ""
+    line = text.split("\n")[int(place[1]) - 1].partition("#")[0].strip()[:60]
+    return f" in {line!r}" + next(
+        (f": {advice}" for slip, advice in _SLIPS.items() if re.search(slip, line)), ""
+    )
 
 
 def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:

@@ -11,9 +11,12 @@ from solvers.lp.lp_format import is_lp_format, read_lp
 from solvers.lp.model import Model, Number, read_double
 from solvers.lp.mps import read_mps
 from solvers.lp.problem import Problem
-from solvers.lp.text import Text, decode, read_text
+from solvers.lp.text import NOT_UTF_8, Text, decode, read_text
 
 Source = str | os.PathLike[str] | Problem
+
+# What another code page looks like: a run of accents, or a symbol other than the euro, pound or degree.
+_GARBLED = re.compile(r"[^ -~]{3}|[^ -~\w\u20ac\xa3\xb0]")
 
 
 def load(source: Source) -> Problem:
@@ -49,8 +52,13 @@ def read_model(text: Text, read_number: Callable[[str], Number] = read_double) -
     """Read MPS or the LP format, told apart by content."""
     name = re.sub(r"(\.(mps|lp|gz|bz2))+$", "", os.path.basename(text.path), flags=re.IGNORECASE).strip("<>")
     if is_lp_format(text):
-        return read_lp(text, Model(name, read_number))
-    return read_mps(text, lambda: Model(name, read_number))
+        model = read_lp(text, Model(name, read_number))
+    else:
+        model = read_mps(text, lambda: Model(name, read_number))
+    if text.encoding == NOT_UTF_8:
+        for garbled in filter(_GARBLED.search, (*model.rows, *model.columns)):
+            model.warn("the file is not UTF-8, and was read as Windows-1252; check these names", garbled)
+    return model
 
 
 def _example(spec: str) -> Text:

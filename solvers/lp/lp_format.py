@@ -106,6 +106,8 @@ class _Reader:
             return
         if semicolon and word:
             raise Fault("expected Subject To after the objective; lp_solve's format is not supported")
+        if word == "=" and words.at == 1:
+            raise Fault("the objective's name is followed by a colon, not by =")
         if word in SENSES or (words.ahead(1) == ":" and not words.at):
             raise Fault("expected Subject To between the objective and the first row")
         raise self.terms.unexpected("+, - or Subject To")

@@ -10,6 +10,8 @@ from solvers.lp.text import quoted
 
 UPPER_HALF = "~upper"
 """Most readers know no ranged row. We write one as two rows, and this ends the name of the second."""
+CONSTANT = "~constant"
+"""Gurobi takes a constant for a name, and GLPK refuses one. We write it as this column, fixed at 1."""
 
 _UNUSED = "these columns are in no row and not in the objective"
 
@@ -33,6 +35,15 @@ class Statements:
         name = words.label()
         if name in self.model.rows:
             raise Fault(f"row {quoted(str(name))} is declared twice")
+        if (
+            name is None
+            and len(words.line) == 1
+            and words.peek() not in self.model.columns
+            and is_name(words.peek())
+        ):
+            self.model.warn(
+                "these are no keywords, so each is read as a new column that begins a row", words.peek()
+            )
         limits = self._leading_limit()
         start = words.number
         if limits and self._ends_in_bound():  # a row with no columns, as in 0 >= -5
@@ -107,6 +118,11 @@ class Statements:
             model.upper[column] = value
             if value < 0 and column not in self.lower:
                 model.warn("a negative upper bound leaves the lower bound at 0, above it", names[column])
+        last = len(names) - 1
+        is_constant = names[-1:] == [CONSTANT] and model.lower[last] == model.upper[last] == 1
+        if is_constant and last not in model.entry_columns:
+            model.offset = add(model.offset, model.cost.pop())
+            del model.columns[CONSTANT], model.lower[last], model.upper[last]
         if self.unnamed:
             model.rows = {self._row_name(name, index): index for name, index in model.rows.items()}
 

@@ -21,8 +21,10 @@ from solvers.lp.text import quoted
 
 TRUNCATED = "the file ends without End: it may be truncated"
 
-_PLAIN_NAME = re.compile(r"(?!(?i:inf|nan)|__)[A-Za-z_]\w*(?:\([\w,]*\)|\[[\w,]*\])?\w*", re.ASCII)
+_PLAIN_NAME = re.compile(r"(?!(?i:inf|nan)|__)[A-Za-z_]\w*+(?:\([\w,]*\)|\[[\w,]*\])?\w*", re.ASCII)
 _SYMBOLS = "\xb2\xb3\xb7\u2010\u2011\u2012\u2014"  # squared, cubed, a raised dot, dashes
+_COMMENTS = ("#", "//", "%", "!")  # of other languages
+_ARITHMETIC = re.compile(r"/[0-9.]+$|^[$\u20ac\xa3][0-9.]|^%$")
 _REFUSED = {
     **dict.fromkeys("[]^", "quadratic terms are not supported"),
     "->": "indicator constraints are not supported",
@@ -112,7 +114,7 @@ class Terms:
         if word == ":" and self.words.ahead(1) == ":":
             return Fault("SOS constraints are not supported")
         hint = ""
-        if self.words.line[0].startswith(("#", "/", "%", "!")):
+        if self.words.line[0].startswith(_COMMENTS) or word.startswith(_COMMENTS):
             hint = "; a comment begins with \\"
         elif ":" in self.words.line[self.words.at :] and self.words.at:
             hint = "; a name cannot hold a space"
@@ -197,8 +199,17 @@ class Terms:
             raise Fault(f"{quoted(name)} is not a name: write each term as a decimal number and a column")
         elif name[0] in ",)" or name[-1] == "," or (name[0] == "(" and ")" not in name):
             raise Fault(f"{quoted(name)} is not a name: terms are not grouped by parentheses or commas")
-        elif name.count("(") != name.count(")") or re.search(r"/[0-9.]+$", name):
+        elif "," in name and all(part in self.model.columns for part in name.split(",")):
+            raise Fault(
+                f"{quoted(name)} is a list of columns: give each a statement of its own, or use spaces"
+            )
+        elif looks_like_arithmetic(name):
             self.model.warn("these look like arithmetic, but are read as names", name)
+
+
+def looks_like_arithmetic(name: str) -> bool:
+    """Whether a name, though legal, may be meant otherwise: x/2, $5, or half of f(a-b)."""
+    return name.count("(") != name.count(")") or name[0].isnumeric() or bool(_ARITHMETIC.search(name))
 
 
 def sides(sense: str, value: Number) -> tuple[Number | None, Number | None]:

@@ -30,8 +30,10 @@ KEYWORDS = {tuple(one.split()): section for section, all_ in _SPELLINGS.items() 
 """The section that each sequence of lower-case words begins. Those that we cannot solve are in lower case."""
 OPENINGS = {words[0] for words in KEYWORDS}
 
-# A comma is taken into a number, so that the number is refused for it. Gurobi allows anything in brackets.
-_NUMBER = r"(?:[0-9][0-9,]*(?:\.[0-9,]*)?|\.[0-9][0-9,]*)(?:[eE][+-]?[0-9]+|(?=\.)[0-9.,]+)?"
+# A comma or other separator is taken into a number, which is then refused. Gurobi allows anything in brackets.
+_NUMBER = (
+    r"(?:[0-9](?:[0-9,]|['_][0-9]{3})*+(?:\.[0-9,]*)?|\.[0-9][0-9,]*)(?:[eE][+-]?[0-9]+|(?=\.)[0-9.,]+)?"
+)
 _NUMERAL = re.compile(_NUMBER)
 _LETTERS = r"[^-+*^<>=:\[\]\s]"
 _NAME = rf"(?!;){_LETTERS}+(?:\[[^\s\[\]]*\]{_LETTERS}*|\]{_LETTERS}*|\[)*(?<!;)"
@@ -39,11 +41,13 @@ _WORD = re.compile(rf"->|[-+]|{_NUMBER}|!=|{_NAME}|[<>=]+|\S")
 _TERMS_ONLY = re.compile(
     r"(?: ++(?:[-+]|[0-9]++(?:\.[0-9]++)?+(?:e[-+][0-9]++)?+|[A-Za-z_][A-Za-z0-9_(),.]*+))++ *+"
 )
-_SPACED_WORD = re.compile(r"(?:->|[-+](?=[0-9.])|semi(?=-)|(?<=semi)-)|\S*[^\s:]|:", re.IGNORECASE)
+_SPACED_WORD = re.compile(r"(?:->|[-+](?=[0-9.]|inf)|semi(?=-)|(?<=semi)-)|:|\S*[^\s:]", re.IGNORECASE)
 _LABEL = re.compile(r"\s*((?:[^\s:<>=\[]|\[[^\s\[\]]*\])++)\s*:")
 _SPLIT_SENSE = re.compile(r"([<>])\s+=|=\s+([<>])")
 _FORTRAN = re.compile(r"(?<![\w.])[0-9]*\.[0-9]+[dD][+-][0-9]{2}(?![\w.])")
-_TYPESET = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2264": "<=", "\u2265": ">=", "\xd7": "*"})
+_TYPESET = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u2264": "<=", "\u2265": ">=", "\xd7": "*", "\u221e": "inf"}
+)
 
 _PROBLEM_NAME = re.compile(r"(?:Problem(?: name)?\s*:|Model\s|\*\s*Problem:)\s*(.*?)(?:\*\\)?\s*$")
 _GUROBI = "LP format - for model browsing"
@@ -67,7 +71,7 @@ class Words:
     @property
     def indent(self) -> int:
         """The spaces before this line's first word."""
-        return len(self._raw) - len(self._raw.lstrip())
+        return next(place for place, character in enumerate(self._raw) if not character.isspace())
 
     def peek(self) -> str:
         """The next word, or "" at the end of the file."""

@@ -4,7 +4,8 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 
-from solvers.lp.lp_statements import UPPER_HALF
+from solvers.lp.lp_statements import CONSTANT, UPPER_HALF
+from solvers.lp.lp_terms import looks_like_arithmetic
 from solvers.lp.lp_words import KEYWORDS
 from solvers.lp.model import decimal
 from solvers.lp.naming import title, unused
@@ -21,8 +22,9 @@ def fits(name: str) -> bool:
     return (
         bool(_NAME.fullmatch(name))
         and name.lower() not in _RESERVED
-        and name.count("(") == name.count(")")
-        and not name.endswith(UPPER_HALF)
+        and not looks_like_arithmetic(name)
+        and "," not in name.partition("(")[0] + name.rpartition(")")[2]
+        and not name.endswith((UPPER_HALF, CONSTANT))
         and not {"\xb2", "\xb3"} & set(name)
     )
 
@@ -35,7 +37,7 @@ def lines(problem: Problem) -> Iterator[str]:
     # Every column is in the objective, since columns are numbered as they first appear.
     terms = list(map(_term, problem.cost.tolist(), columns))
     if problem.offset:
-        terms.append(f"{'-' if problem.offset < 0 else '+'} {decimal(abs(problem.offset))}")
+        terms.append(_term(problem.offset, CONSTANT))
     yield from _wrapped(unused("obj", problem.row_names), terms)
     yield "Subject To"
     by_rows = problem.matrix.transposed()
@@ -56,7 +58,10 @@ def lines(problem: Problem) -> Iterator[str]:
             yield from _wrapped(name, [*terms, f">= {decimal(lower)}"])
             if upper < math.inf:
                 yield from _wrapped(name + UPPER_HALF, [*terms, f"<= {decimal(upper)}"])
-    if bounds := list(filter(None, map(_bound, columns, problem.lower.tolist(), problem.upper.tolist()))):
+    bounds = list(filter(None, map(_bound, columns, problem.lower.tolist(), problem.upper.tolist())))
+    if problem.offset:
+        bounds.append(_bound(CONSTANT, 1, 1))
+    if bounds:
         yield "Bounds"
         yield from bounds
     yield "End"

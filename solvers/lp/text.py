@@ -22,6 +22,7 @@ MAX_BYTES = 512 << 20  # of a file, and of its content once unpacked
 MAX_LINE = 16 << 20  # characters: enough for a row of a million terms
 CHUNK = 1 << 20
 STANDARD_INPUT = "<stdin>"
+NOT_UTF_8 = "utf-8+cellsim-windows-1252"  # UTF-8 where it is valid, and Windows-1252 elsewhere
 
 _UNMEASURED_CHUNKS = 64
 _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
@@ -52,7 +53,7 @@ class Text:
 
     path: str
     content: bytes
-    encoding: str
+    encoding: str  # or NOT_UTF_8
 
     @property
     def ends_in_newline(self) -> bool:
@@ -61,7 +62,7 @@ class Text:
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Each line that is not empty, with its number, from 1, and without its ending."""
-        stream = io.TextIOWrapper(io.BytesIO(self.content), self.encoding)
+        stream = io.TextIOWrapper(io.BytesIO(self.content), *self.encoding.split("+"))
         count = 0
         while chunk := stream.read(min(CHUNK, MAX_LINE)):
             last = len(chunk) - chunk.rfind("\n") - 1
@@ -175,21 +176,27 @@ def _inflate(path: str, kind: str, opened: Callable[[], io.BufferedIOBase]) -> b
 
 
 def _encoding(path: str, content: bytes) -> str:
-    """The first encoding that fits. A wrong guess at a code page can misspell a name, but not a number."""
-    candidates = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
-    if not candidates:
-        if re.match(rb"([\t-~]\x00){4}", content):
-            candidates = ["utf-16-le"]
-        elif re.match(rb"(\x00[\t-~]){4}", content):
-            candidates = ["utf-16-be"]
-        else:
-            candidates = ["utf-8", "cp1252", "latin-1"]
-    for encoding in candidates:
-        decoder = codecs.getincrementaldecoder(encoding)()
-        try:
-            for start in range(0, len(content), CHUNK):
-                decoder.decode(content[start : start + CHUNK], final=start + CHUNK >= len(content))
-        except UnicodeError:
-            continue
-        return encoding
-    raise InputError(f"{path}: the {candidates[0].upper()} text is truncated or damaged")
+    """A wrong guess at a code page can misspell a name, but not a number."""
+    encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), "utf-8")
+    if re.match(rb"([\t-~]\x00){4}", content):
+        encoding = "utf-16-le"
+    elif re.match(rb"(\x00[\t-~]){4}", content):
+        encoding = "utf-16-be"
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        for start in range(0, len(content), CHUNK):
+            decoder.decode(content[start : start + CHUNK], final=start + CHUNK >= len(content))
+    except UnicodeError:
+        if encoding == "utf-8":
+            return NOT_UTF_8
+        raise InputError(f"{path}: the {encoding.upper()} text is truncated or damaged") from None
+    return encoding
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
+
+
+codecs.register_error(NOT_UTF_8.partition("+")[2], _as_windows_1252)

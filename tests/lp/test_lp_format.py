@@ -95,6 +95,7 @@ SPELLINGS = {
     "keywords as labels": edited("gain", "max").replace("need", "bounds").replace("room", "end"),
     "keywords as labels, alone": edited("gain:", "min:\n").replace("need:", "max:\n"),
     "brackets in names": named("y[a-b,1.5][2]"),
+    "Gurobi's infinity": GUROBI + edited(BOUND, "-infinity <= y <= 3\n y >= -1"),
     "a name that Gurobi wrote": GUROBI + named("y[a]"),
     **{f"a column called {name}": named(name) for name in ("e1", "d2", "inflow", "nancy", "\xe9t\xe9")},
     **{
@@ -157,6 +158,13 @@ def test_bounds(read, text, bounds, warning):
     assert warning in problem.warnings[-1] if warning else not problem.warnings
 
 
+@pytest.mark.parametrize(
+    ("row", "name"), [("x/2 >= 1", "x/2"), ("$2y >= 1", "$2y"), ("f(a-b) >= 1", "b)"), ("where\n -x >= 1", "where")]
+)
+def test_a_legal_name_that_is_likely_a_slip_gets_a_warning(read, row, name):
+    assert read(edited("need: 2 x >= 6", row)).warnings[0].endswith(repr(name))
+
+
 @pytest.mark.parametrize("name", ["gen", "end", "bin"])
 @pytest.mark.parametrize("section", ["Binaries\n{}\nx\nEnd", "binary\n  {}\n  x\nend"])
 def test_a_listed_column_may_spell_a_keyword(read, name, section):
@@ -181,6 +189,18 @@ def test_after_gurobis_header_only_spaces_part_words(read):
 def test_two_rows_are_one_range_only_if_their_terms_agree(read):
     assert read(edited("room: x + 4 y", "need~upper: 2 x")).row_upper.tolist() == [20]
     assert read(edited("room", "need~upper")).row_upper.tolist() == [inf, 20]
+
+
+def test_a_column_is_the_constant_only_if_it_is_fixed_at_1_and_in_no_row(read):
+    text = edited("7", "7 ~constant").replace("End", "~constant = 1\nEnd")
+    assert contents(read(text)) == NUMBERS
+    assert read(text.replace("= 1", "= 2")).shape == read(text.replace("2 x", "~constant")).shape == (2, 3)
+
+
+def test_a_stray_byte_spoils_no_name_and_another_code_page_is_noticed(read):
+    problem = read(b"\\ caf\xe9\n" + named("\xe9t\xe9").encode())
+    assert (problem.column_names, problem.warnings) == (("x", "\xe9t\xe9"), ())
+    assert "not UTF-8" in read(named("\u0441\u0442\u0430\u043b\u044c").encode("cp1251")).warnings[0]
 
 
 def test_decimals_are_read_exactly(tmp_path):
@@ -227,6 +247,9 @@ def test_decimals_are_read_exactly(tmp_path):
         (edited(BOUND, "2 y <= 3"), ":7: a bound compares one column"),
         (edited(BOUND, "x + y <= 3"), ":7: expected <=, >=, = or 'free'"),
         (edited(BOUND, "x, y <= 3"), ":7: 'x,' is not a name"),
+        (edited("Bounds", "x,y >= 0\nBounds"), ":6: 'x,y' is a list of columns"),
+        (edited("4 y", "4_000y"), ":5: '4_000' is not a number"),
+        (edited("gain:", "z ="), ":2: the objective's name is followed by a colon"),
         (edited(BOUND, "y <= 3 x"), ":7: expected the end of the bound"),
         (edited(BOUND, "# y <= 3"), ":7: .*a comment begins with"),
         (named("gen").replace("End", "bin\n x\ngen\nend"), ":10: 'gen' may be a column or a section"),

@@ -20,7 +20,7 @@ formats = pytest.mark.parametrize("kind", ["mps", "lp"])
 
 AWKWARD = [
     *"RHS BND OBJ obj NAME ROWS ENDATA RANGES OBJSENSE MAX 'MARKER' MARKER FR UP N $x * *x 1 2x .5 e1 E inf".split(),
-    *"inflow nan free end st s.t. bin bounds subject to a-b a+b a:b x[1] x(1 a/2 a; a\\b x~upper x c1 _".split(),
+    *"inflow nan free end st s.t. bin bounds subject to a-b a+b a:b x[1] x(1 a/2 a; a\\b x,x $5 x~upper ~constant x c1 _".split(),
     *("", " ", "a b", "a_b", "a\nb", "e\u0301", "\xe9", "x" * 300, "\ud800"),
 ]
 numbers = st.one_of(st.sampled_from([0.0, 0.0, 1.0, -1.0, 0.1]), st.floats(-4e19, 4e19))

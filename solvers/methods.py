@@ -67,4 +67,5 @@ METHODS = {
         placer="solvers.primal.asynplex.placement",
     ),
     "dual": Method("solvers.dual.solving", ("bound_flipping", "residency"), pricings=_DUAL_PRICINGS),
+    "sip": Method("solvers.dual.sip", ("bound_flipping", "residency"), pricings=_DUAL_PRICINGS, least_spes=1),
 }

@@ -42,7 +42,7 @@ class OwnColumns:
         self._products = space.alloc("products of PRICE", block.width)
         self._marks = space.alloc("marks of PRICE", mark_words(block.width), np.int32)
         self._row = Packed.new(space, "pivot row", block.width)
-        self._candidates = space.alloc("candidates", (block.width, fields.CANDIDATE_FIELDS))
+        self._candidates = space.alloc("candidates", (block.width + 32, fields.CANDIDATE_FIELDS))
 
     async def price(self, row: Packed, test: Test) -> Buffer:
         block, packed, products, marks = self._block, self._row, self._products, self._marks
@@ -51,7 +51,7 @@ class OwnColumns:
             await self._run(add_rows, products, marks, *matrix, row.indices, row.values, row.count)
         with self._choosing:
             arrays = products, marks, self._prices, packed.indices, packed.values, self._candidates
-            packed.count, found, _ = await self._run(list_candidates, *arrays, 0, *test, INFINITY, 0)
+            _, packed.count, found, _ = await self._run(list_candidates, *arrays, 0, *test, 0, 0, 0, INFINITY)
         return self._candidates[:found]
 
     async def update(self, step: Step) -> None:

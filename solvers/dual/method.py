@@ -106,8 +106,7 @@ class Dual:
             return await self.unblocked(row, vectors, norm)
         if self.referee.iterations >= self.watch.limit:
             return End.LIMIT
-        await self.columns.update(self.step(row, column, test))
-        pivot = await self.solve_for(row, column)
+        pivot = await self.solve_for(row, column, self.step(row, column, test))
         if not self.referee.agrees(column.entry, pivot):
             return await self.distrust(row, weight)
         self.count(row, column, await simplex.update(row, column, pivot, weight, vectors))
@@ -117,8 +116,9 @@ class Dual:
         """PRICE and the first pass of CHUZC."""
         return await self.columns.price(self.vectors.row, test)
 
-    async def solve_for(self, row: Row, column: Column) -> float:
-        """The three FTRANs. Give the pivot."""
+    async def solve_for(self, row: Row, column: Column, step: Step) -> float:
+        """The three FTRANs, beside which the owners of the columns take their step. Give the pivot."""
+        await self.columns.update(step)
         if column.flips:
             await self.simplex.flip()
         return await self.simplex.ftran(column.variable, row.slot, self.vectors)

@@ -124,10 +124,10 @@ class Solver:
         self.x, self.rising = self._both[: lu.room], self._marks[solves.RISING]
         self.slot_of_row = lu.tables[SLOT_OF_ROW]
 
-    async def add(self, side: Packed) -> None:
-        """Add a vector by rows to the right-hand side of the next `ftran`."""
-        arrays = self.x, self.rising, self.slot_of_row, side.indices, side.values
-        await self._run(solves.add_entries, *arrays, 0, side.count, 1.0, 1, 0)
+    async def add(self, rows: Buffer, values: Buffer, start: int, stop: int) -> None:
+        """Add a part of a list to the right-hand side of the next `ftran`."""
+        arrays = self.x, self.rising, self.slot_of_row, rows, values
+        await self._run(solves.add_entries, *arrays, start, stop, 1.0, 1, 0)
 
     async def btran(self, part: Packed, result: Packed, unit: int = -1) -> float:
         """Solve by slots for a result by rows, after a 1 has been put at `unit`. Give its squared norm."""

@@ -21,6 +21,7 @@ class Block:
 
     first: int
     width: int
+    entries: int
     starts: Buffer
     columns: Buffer
     values: Buffer
@@ -51,7 +52,9 @@ def write_blocks(
         # A DMA can fetch the two aligned groups that hold any row's start and end.
         starts = chip.memory.alloc(f"{name}: starts", padded(matrix.size) + GRAIN, np.int32)
         columns = chip.memory.alloc(f"{name}: columns", room, np.int32)
-        block = Block(first, stop - first, starts, columns, chip.memory.alloc(f"{name}: values", room))
+        block = Block(
+            first, stop - first, len(entries), starts, columns, chip.memory.alloc(f"{name}: values", room)
+        )
         chip.write(starts, np.searchsorted(rows[entries], np.arange(len(starts))).astype(np.int32))
         chip.write(columns[: len(entries)], owners[entries] - first)
         chip.write(block.values[: len(entries)], values[entries])

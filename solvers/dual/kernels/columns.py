@@ -24,17 +24,24 @@ def list_candidates(
     direction: float,
     slope: float,
     least_pivot: float,
-    bound: float,
+    start: int,
+    count: int,
     found: int,
-) -> tuple[int, int, float]:
+    bound: float,
+) -> tuple[int, int, int, float]:
     """Pack the pivot row, leaving `products` zero, and add to the `found` candidates those within `bound`.
 
-    A candidate whose flip alone would use up the `slope` lowers the bound. Return the row's length, the
-    number of candidates and the bound.
+    A candidate whose flip alone would use up the `slope` lowers the bound. It goes from the word
+    `start` of the marks and the entry `count` of the row, and stops early if `candidates` may overflow.
+    Return the last four arguments, to go on with.
     """
-    count = 0
-    for k in range(len(marks)):
-        word, marks[k] = marks[k], 0
+    for k in range(start, len(marks)):
+        word = marks[k]
+        if word == 0:
+            continue
+        if found + 32 > len(candidates):
+            return k, count, found, bound
+        marks[k] = 0
         while word != 0:
             j = 32 * k + lowest_mark(word)
             word &= word - 1
@@ -50,7 +57,7 @@ def list_candidates(
                 found += 1
                 if reach * rate >= slope:
                     bound = min(bound, max(room / rate + SLACK / rate, 0.0))
-    return count, found, bound
+    return len(marks), count, found, bound
 
 
 @kernel(simd=False, unroll=1)

@@ -1,6 +1,6 @@
 """PRICE by rows: the product of a sparse vector with a block of columns that is kept in compressed rows."""
 
-from cellsim.kernels import IntVector, Vector, kernel
+from cellsim.kernels import IntMatrix, IntVector, Vector, kernel
 from solvers.sparse.kernels.marks import mark
 
 
@@ -35,3 +35,64 @@ def add_rows(
     for k in range(count):
         i = rows[k]
         add_row(products, marks, columns, values, starts[i], starts[i + 1], multiples[k])
+
+
+@kernel(unroll=2)
+def list_starts(elements: IntMatrix, rows: IntVector, count: int) -> None:
+    """Write the DMA list that fetches, for each row, the eight aligned starts among which its two lie."""
+    for k in range(count):
+        elements[k, 0], elements[k, 1] = 32, 4 * (rows[k] & -4)
+
+
+@kernel(simd=False, unroll=1)
+def list_pieces(
+    column_list: IntMatrix,
+    value_list: IntMatrix,
+    pieces: IntMatrix,
+    starts: IntVector,
+    rows: IntVector,
+    count: int,
+    room: int,
+    k: int,
+    done: int,
+) -> tuple[int, int, int]:
+    """Write the DMA lists that fill `room` entries with rows from the `k`-th on, but for `done` of its entries.
+
+    A piece says where a row's entries will land, and which row it is. Return the number of pieces, and the
+    `k` and `done` to go on from.
+    """
+    listed = used = 0
+    while k < count and used < room:
+        at = 8 * k + (rows[k] & 3)
+        start, stop = starts[at] + done, starts[at + 1]
+        if start < stop:
+            first = start & -4
+            length = min((stop + 3 & -4) - first, room - used)
+            end = min(stop, first + length)
+            column_list[listed, 0], column_list[listed, 1] = 4 * length, 4 * first
+            value_list[listed, 0], value_list[listed, 1] = 8 * length, 8 * first
+            pieces[listed, 0], pieces[listed, 1], pieces[listed, 2] = (
+                used + start - first,
+                used + end - first,
+                k,
+            )
+            listed, used = listed + 1, used + length
+            if end < stop:
+                return listed, k, done + end - start
+        k, done = k + 1, 0
+    return listed, k, done
+
+
+@kernel(simd=False, unroll=1)
+def add_pieces(
+    products: Vector,
+    marks: IntVector,
+    pieces: IntMatrix,
+    columns: IntVector,
+    values: Vector,
+    multiples: Vector,
+    listed: int,
+) -> None:
+    """As `add_rows`, for the rows that those lists have fetched."""
+    for k in range(listed):
+        add_row(products, marks, columns, values, pieces[k, 0], pieces[k, 1], multiples[pieces[k, 2]])

@@ -75,6 +75,24 @@ def value_at_slot(found: IntVector, numbers: Vector, count: int, slot: int) -> f
 
 
 @kernel(simd=False, unroll=1)
+def align(
+    others: Vector,
+    found: IntVector,
+    other_found: IntVector,
+    other_numbers: Vector,
+    count: int,
+    other_count: int,
+) -> None:
+    """Give `others` a second result's values at the slots of a first, as `ftran_both` does."""
+    e = 0
+    for k in range(count):
+        slot = found[k]
+        while e < other_count and other_found[e] > slot:
+            e += 1
+        others[k] = other_numbers[e] if e < other_count and other_found[e] == slot else 0.0
+
+
+@kernel(simd=False, unroll=1)
 def btran(
     x: Vector,
     marks: IntMatrix,

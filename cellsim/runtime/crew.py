@@ -61,7 +61,7 @@ class Hand:
         spe.link(*CREW_KERNELS)
 
     async def next(self) -> Any:
-        """Wait for the next order. By then the last one's replies, and the puts before them, have finished."""
+        """Wait for the next order. By then the last one's replies, and the puts before them, are done."""
         spe, crew = self._spe, self._crew
         self._number += 1
         if self._replied:

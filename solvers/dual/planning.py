@@ -87,8 +87,8 @@ def plan_shares(chip: Chip, image: Image, rooms: Sequence[int], residency: str) 
         plans.append(Plan(own, chunk, keeps and needed <= room, keeps))
         if residency == "resident" and not plans[-1].resident_matrix:
             raise InputError(
-                f"spe{rank}'s share of the columns takes {needed:,} bytes, and cannot stay in its local store;
-                " "use more SPEs, or --residency auto"
+                f"spe{rank}'s share of the columns takes {needed:,} bytes, and cannot stay in its local "
+                "store; use more SPEs, or --residency auto"
             )
     return plans
 

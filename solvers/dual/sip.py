@@ -48,7 +48,7 @@ class PriceAndSolve(NamedTuple):
 
 
 class SolveAndStep(NamedTuple):
-    """The first SPE does the FTRAN of these entries of the matrix, and then takes the step as the others do."""
+    """The first SPE does the FTRAN of these entries of the matrix, and then all take the step."""
 
     step: Step
     start: int

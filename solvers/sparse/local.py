@@ -33,7 +33,7 @@ _FIRST_WINDOW = 512
 
 
 class LocalSolver:
-    """It fetches with the tag `tag`, and stores its results with `out`, for which it does not wait at the end.
+    """It fetches with `tag`, and stores its results with the tag `out`, for which the caller must wait.
 
     The counts of the results are returned and not set, because they must travel to the unit that reads them.
     """
@@ -64,7 +64,7 @@ class LocalSolver:
         part: Packed | None,
         result: Packed,
     ) -> tuple[int, int]:
-        """Solve for the entries `start` to `stop` of a list of rows and values. Give the two results' counts."""
+        """Solve for the entries `start` to `stop` of a list by rows. Give the two results' counts."""
         spe, lu, order = self._spe, self._lu, self._found[0]
         await spe.wait(self._out)
         await get_block(spe, order[: padded(lu.size)], lu.tables[SLOT_OF_ROW, : padded(lu.size)], self._tag)

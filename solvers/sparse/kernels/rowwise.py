@@ -56,7 +56,7 @@ def list_pieces(
     k: int,
     done: int,
 ) -> tuple[int, int, int]:
-    """Write the DMA lists that fill `room` entries with rows from the `k`-th on, but for `done` of its entries.
+    """Write DMA lists that fill `room` entries with the rows from the `k`-th on, less its first `done`.
 
     A piece says where a row's entries will land, and which row it is. Return the number of pieces, and the
     `k` and `done` to go on from.

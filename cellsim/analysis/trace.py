@@ -50,7 +50,7 @@ class _Tracks:
         self._marks: dict[tuple[str, int], int] = {}
 
     def track(self, process: str, name: str) -> Event:
-        """The `pid` and `tid` of a track. Processes are shown in the order in which they are first named."""
+        """The `pid` and `tid` of a track."""
         if (process, name) not in self._threads:
             if process not in self._processes:
                 pid = self._processes[process] = next(self._ids)

@@ -27,10 +27,11 @@ def chip(run: Run, machine: Machine) -> Markup:
     width, height = len(order) // 2 * _PITCH, 2 * _HEIGHT + _BETWEEN + 2
     boxes = (_stop(run, machine, order, stop) for stop in range(len(order)))
     traffic = run.traffic
+    fullest = max(traffic.ring_busy_cycles) / (machine.bus.ring_transfers * max(cycles, 1))
     total = (
         f"{traffic.packets:,} packets, {traffic.bytes:,} bytes, "
-        f"{traffic.bytes * machine.chip.clock / max(cycles, 1):.2f} GB/s over {machine.bus.rings} "
-        f"ring{'s' * (machine.bus.rings > 1)}"
+        f"{traffic.bytes * machine.chip.clock / max(cycles, 1):.2f} GB/s; "
+        f"the fullest ring is at {fullest:.0%} of its capacity"
     )
     picture = tag(
         "svg",
@@ -47,7 +48,7 @@ def chip(run: Run, machine: Machine) -> Markup:
         "The chip",
         note(
             "Each unit at its place on the bus. A line's width and its figure give the packets that cross "
-            "that stretch, on all rings of its direction together."
+            "that stretch, on all rings of its direction together. The busiest stretch is drawn widest."
         ),
         tag("div", picture, class_="scroll"),
         legend([*FAMILY_COLOURS.items(), *_MEMORY_COLOURS.items()]),

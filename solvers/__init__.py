@@ -8,19 +8,33 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from solvers.arrays import LinprogResult, linprog
-    from solvers.lp import Problem, load
+    from solvers.lp import Problem, load, write_problem
     from solvers.result import Result
     from solvers.solving import solve
+    from solvers.sweeping.running import load_sweep, sweep
+    from solvers.tuning.searching import tune
     from solvers.watch import Pivot
 
-__all__ = ["LinprogResult", "Pivot", "Problem", "Result", "linprog", "load", "solve"]
+__all__ = [
+    "LinprogResult",
+    "Pivot",
+    "Problem",
+    "Result",
+    "linprog",
+    "load",
+    "load_sweep",
+    "solve",
+    "sweep",
+    "tune",
+    "write_problem",
+]
 
 _HOMES = {
     "arrays": ("LinprogResult", "linprog"),
     "lp": ("Problem", "load", "write_problem"),
     "result": ("Result",),
     "solving": ("solve",),
-    "sweeping": ("load_sweep", "sweep"),
+    "sweeping.running": ("load_sweep", "sweep"),
     "tuning.searching": ("tune",),
     "watch": ("Pivot",),
 }

@@ -124,10 +124,9 @@ def linprog(
 def _translated(run: Result, problem: Problem, ceilings: Floats, levels: Floats) -> LinprogResult:
     residuals: list[Floats | None] = [None] * 4
     marginals, x = residuals[:], None
-    if run.x is not None and run.basis is not None:
+    if run.x is not None:
         x, activities = _values(run.x), _values(run.activities)
-        reduced = np.where(_is_basic(run.basis["columns"]), 0.0, _values(run.reduced_costs))
-        duals, split = np.where(_is_basic(run.basis["rows"]), 0.0, _values(run.duals)), len(ceilings)
+        reduced, duals, split = _values(run.reduced_costs), _values(run.duals), len(ceilings)
         sides = ceilings - activities[:split], levels - activities[split:]
         residuals = [x - problem.lower, problem.upper - x, *sides]
         marginals = [np.maximum(reduced, 0.0), np.minimum(reduced, 0.0), duals[:split], duals[split:]]
@@ -144,10 +143,6 @@ def _translated(run: Result, problem: Problem, ceilings: Floats, levels: Floats)
 
 def _values(named: Mapping[str, float] | None) -> Floats:
     return np.array(list((named or {}).values()), np.float64)
-
-
-def _is_basic(statuses: Mapping[str, str]) -> list[bool]:
-    return [status == "basic" for status in statuses.values()]
 
 
 def _numbers(name: str, given: object) -> Floats:

@@ -89,7 +89,7 @@ def solve(
         _option(_DUAL, "PAMI drops a candidate below this share of its first merit (default 0.95).", "SHARE"),
     ] = None,
     candidates: Annotated[
-        int | None, _option(_DUAL, "Rows that PAMI chooses at once (default by --spes).", "N")
+        int | None, _option(_DUAL, "Rows that PAMI chooses at once (default 8).", "N")
     ] = None,
     simd: Annotated[bool | None, _option(_CHIP, "Use vector instructions (default).")] = None,
     check_races: Annotated[bool | None, _option(_CHIP, "Look for DMA races (default).")] = None,

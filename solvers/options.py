@@ -41,11 +41,11 @@ _COUNTS = {
     "candidates": 1,
 }
 _AMOUNTS = {"time_limit": (math.inf, "a number of seconds from 0 up"), "cutoff": (1, "a number from 0 to 1")}
-_MOST = {"buffers": 4, "unroll": 64}
+_MOST = {"buffers": 4, "unroll": 64, "candidates": 64}
 _DEFAULTS: dict[str, Any] = (
     {name: choices[0] for name, choices in CHOICES.items()}
     | dict.fromkeys(_SWITCHES, True)
-    | {"buffers": 3, "unroll": 8, "cutoff": 0.95}
+    | {"buffers": 3, "unroll": 8, "cutoff": 0.95, "candidates": 8}
 )
 _FOR_EXACT = ("method", "precision", "pricing", "max_iterations", "time_limit")
 _COMMON = (
@@ -169,6 +169,3 @@ def flag(name: str, value: object = None) -> str:
     if name == "parameters":
         return "--set"
     return ("--no-" if value is False else "--") + name.replace("_", "-")
-
-
-_names, _checked, _flag = applicable, checked, flag

@@ -10,13 +10,14 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cellsim.analysis.bottleneck import Bottleneck
 from cellsim.chip.results import Traffic, UnitCycles
 from cellsim.errors import InputError
 from cellsim.files import PathLike
 from solvers.lp import Answer, Check, Problem
-from solvers.lp.basis import Basis
+from solvers.lp.basis import BASIC, Basis
 from solvers.lp.matrix import Floats
 from solvers.report import as_html
 from solvers.solution import write_solution
@@ -126,7 +127,7 @@ def digest(pivots: Sequence[tuple[int, int]]) -> str:
     return hashlib.sha256(np.array(pivots, "<i8").tobytes()).hexdigest()[:16]
 
 
-def answer_fields(problem: Problem, answer: Answer) -> dict[str, Any]:
+def answer_fields(problem: Problem, answer: Answer, basis: Basis | None) -> dict[str, Any]:
     """The fields of a result that an accepted answer fills."""
 
     def named(names: Sequence[str], values: Floats | None) -> Named | None:
@@ -139,11 +140,18 @@ def answer_fields(problem: Problem, answer: Answer) -> dict[str, Any]:
             "ray": named(columns, answer.ray),
             "ray_origin": named(columns, answer.x),
         }
-    assert answer.x is not None and answer.duals is not None
+    assert answer.x is not None and answer.duals is not None and basis is not None
+    reduced_costs = _tidied(problem.reduced_costs(answer.duals), basis.columns, problem.cost)
     return {
         "objective": problem.objective(answer.x),
         "x": named(columns, answer.x),
-        "reduced_costs": named(columns, problem.reduced_costs(answer.duals)),
+        "reduced_costs": named(columns, reduced_costs),
         "activities": named(rows, problem.matrix.times(answer.x)),
-        "duals": named(rows, answer.duals),
+        "duals": named(rows, _tidied(answer.duals, basis.rows, answer.duals)),
     }
+
+
+def _tidied(duals: Floats, statuses: NDArray[np.int8], sizes: Floats) -> Floats:
+    """A basic variable's dual is zero, so what rounding has left of it is dropped."""
+    noise = np.abs(duals) <= 1e-9 * np.abs(sizes).max(initial=0.0)
+    return np.where(noise & (statuses == BASIC), 0.0, duals)

@@ -124,7 +124,7 @@ def solve_on_chip(
     verdict = None if answer is None else check(problem, answer, single=options.precision == "single")
     found: dict[str, Any]
     if answer is not None and verdict is not None and verdict.passed:
-        found = {"status": answer.status} | answer_fields(problem, answer)
+        found = {"status": answer.status} | answer_fields(problem, answer, last)
     else:
         limited = answer is None and outcomes[-1].status == "iteration_limit"
         found = {"status": _limit(watch) if limited else "numerical_trouble"}
@@ -185,7 +185,7 @@ def _solve_exactly(source: Source, options: Options, basis: Start, callback: Cal
     problem = outcome.problem
     found: dict[str, Any] = {"status": outcome.status if outcome.answer else _limit(watch)}
     if outcome.answer is not None:
-        found |= answer_fields(problem, outcome.answer)
+        found |= answer_fields(problem, outcome.answer, outcome.basis)
         found["check"] = Check(True, crossed_bounds(problem) or "the proof holds in exact arithmetic")
     if outcome.objective is not None:
         found["objective"] = float(outcome.objective)

@@ -1,5 +1,6 @@
 """The command tree, and how failures become messages and exit statuses."""
 
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -28,6 +29,8 @@ _EXAMPLES = (
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line and exit: 0 on success, 1 without an answer, 2 for bad input or usage."""
     words = list(sys.argv[1:] if arguments is None else arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name from the user's file may not fit its encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         _build(words[0] if words else "")(words, prog_name="cellsim")
     except (InputError, ProgramError) as error:

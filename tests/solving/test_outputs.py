@@ -104,3 +104,12 @@ def test_the_help_has_examples_and_loads_no_heavy_library():
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded and not loaded & {"numpy", "numba", "matplotlib", "pandas"}
     assert "cellsim solve example:foundry" in done.stdout
+
+
+def test_a_name_that_the_terminal_cannot_encode_is_escaped(tmp_path):
+    (tmp_path / "p.mps").write_text(TINY.replace("=x", "caf\u00e9"), encoding="utf-8")
+    command = [sys.executable, "-m", "cellsim", "solve", tmp_path / "p.mps", "--precision", "exact"]
+    done = subprocess.run(
+        command, capture_output=True, check=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
+    )
+    assert rb"caf\xe9" in done.stdout

@@ -100,7 +100,8 @@ class Options:
         if given.get("precision", "double") not in method.precisions:
             raise InputError(f"--method {name} has no --precision {self.precision}")
         if given.setdefault("pricing", method.pricings[0]) not in method.pricings:
-            raise InputError(f"--method {name} has no --pricing {self.pricing}")
+            rules = ", ".join(method.pricings)
+            raise InputError(f"with --method {name}, --pricing must be one of {rules}, not {self.pricing!r}")
         known = applicable(name, self.precision)
         if extra := ", ".join(flag(option, value) for option, value in given.items() if option not in known):
             owner = (

@@ -52,7 +52,7 @@ def test_a_files_decimals_are_exact_and_a_problems_doubles_are_binary(tmp_path):
         "RHS\n r 0.1 z -0.01\nRANGES\n r 0.2\nENDATA"
     )
     assert solve(path).objective == Fraction(1, 10) * Fraction(3, 7) + Fraction(1, 100)
-    assert solve(load(path)).objective == Fraction(0.1) * Fraction(0.1 + 0.2) / Fraction(0.7) + Fraction(0.01)
+    assert solve(load(path)).objective == Fraction(0.1) * Fraction(0.3) / Fraction(0.7) + Fraction(0.01)
 
 
 @pytest.mark.parametrize("size", [1, 3, 8])

@@ -41,7 +41,7 @@ def compare(a: Record, b: Record, unit: str | None = None) -> dict[str, Any]:
             for name in asked[0] | asked[1]
             if asked[0].get(name) != asked[1].get(name)
         },
-        "speedup": speedup(a, b) if a.get("problem") == b.get("problem") else None,
+        "speedup": speedup(a, b) if _same_problem(a, b) else None,
         **{
             title: _moves(mean_cycles(a, by, units["a"]), mean_cycles(b, by, units["b"])) if timed else {}
             for title, by in (("causes", "cycles"), ("phases", "phases"))
@@ -81,6 +81,10 @@ def comparison_text(found: Mapping[str, Any]) -> str:
     return "\n\n".join([*sections, "\n".join([*_verdict(found), *found["notes"]])]).rstrip()
 
 
+def _same_problem(a: Record, b: Record) -> bool:
+    return all(a.get(key) == b.get(key) for key in ("problem", "rows", "columns"))
+
+
 def _summary(record: Record) -> dict[str, Any]:
     keys = ("problem", "status", "objective", "iterations", "cycles", "startup_cycles")
     return {key: record.get(key) for key in keys} | {
@@ -104,7 +108,7 @@ def _notes(a: Record, b: Record) -> Iterator[str]:
         yield f"{side} has no cycles, because {why}."
     if untimed:
         return
-    if a.get("problem") != b.get("problem"):
+    if not _same_problem(a, b):
         yield "The problems differ, so there is no speed-up."
     elif not comparable(a, b):
         yield "They did not get equally far, so there is no speed-up."

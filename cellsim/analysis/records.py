@@ -79,6 +79,12 @@ def settings(record: Record) -> dict[str, Any]:
     return config | parameters
 
 
+def asked(record: Record) -> dict[str, Any]:
+    """The problem and the `settings`, by the names that a sweep was given: a machine file's, for one."""
+    point = {name: value for name, value in (record.get("point") or {}).items() if value is not None}
+    return {"problem": record.get("problem")} | settings(record) | point
+
+
 def solving_cycles(record: Record) -> int | None:
     """The cycles without starting and stopping SPEs. None if the run was not on the chip."""
     return None if record["cycles"] is None else int(record["cycles"] - (record["startup_cycles"] or 0))

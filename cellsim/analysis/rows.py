@@ -35,10 +35,8 @@ def flat_rows(records: Sequence[Record]) -> list[Row]:
     rows = []
     for number, run in enumerate(runs, 1):
         record, base = run.record, bases.get(id(run))
-        point, config = record.get("point") or {}, stored.settings(record)
-        # A machine file's name says more than the preset that its parameters are laid over.
-        config |= {"machine": point["machine"]} if point.get("machine") else {}
-        row = {"point": number, "problem": point.get("problem", record.get("problem"))}
+        config = stored.asked(record)
+        row = {"point": number, "problem": config.pop("problem")}
         row |= {name: config.get(name, run.at.get(name)) for name in varied if name != "problem"}
         row |= {name: record.get(name) for name in _FIRST}
         row |= _derived(record, base.record if base else None) | {"problem_name": record.get("problem")}

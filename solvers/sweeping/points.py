@@ -82,7 +82,7 @@ def _typed(name: str, value: Any) -> Any:
     if value == "default":
         return None
     with suppress(ValueError, KeyError):
-        return {"int": int, "float": float, "bool": _WORDS.__getitem__}[_TYPES[name]](value)
+        return _WORDS[value] if _TYPES[name] == "bool" else {"int": int, "float": float}[_TYPES[name]](value)
     return value
 
 

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from cellsim.analysis.excerpts import lead_unit, typical
-from cellsim.analysis.recorder import Recorder
+from cellsim.analysis.excerpts import Sampler
 from cellsim.experiments.sweeps.points import Finished, Workload, code_version
 from cellsim.experiments.sweeps.result import Sweep, load_sweep
 from cellsim.experiments.sweeps.running import run_sweep
@@ -15,11 +14,13 @@ from solvers.lp import Source
 from solvers.solving import solve
 from solvers.sweeping.parcels import Parcel
 from solvers.sweeping.points import points_of
+from solvers.watch import Pivot
 
 __all__ = ["Sweep", "load_sweep", "sweep"]
 
 _PACKAGES = ("cellsim", "solvers")
-_EVENTS_SEARCHED, _EVENTS_KEPT = 30_000, 80
+_FEWEST_REPLAYED, _MOST_REPLAYED = 4, 128
+"""Iterations that are run again for a timeline."""
 
 
 def sweep(
@@ -58,11 +59,17 @@ def _run(task: tuple[Parcel, dict[str, Any]]) -> Finished:
     if config["precision"] == "exact":
         with parcel.unpacked() as source:
             return Finished(solve(source, **config).to_dict())
-    recorder = Recorder(limit=_EVENTS_SEARCHED)
-    result = solve(parcel.read(), **config, listeners=[recorder])
-    timeline = recorder.timeline()
-    if (unit := lead_unit(timeline)) is None:
-        return Finished(result.to_dict())
-    phases = {name: n for name, n in result.units[unit].phases.items() if name not in ("startup", "idle")}
-    longest = max(phases, key=phases.__getitem__, default=None)
-    return Finished(result.to_dict(), typical(timeline, _EVENTS_KEPT, longest).to_dict())
+    problem = parcel.read()
+    record = solve(problem, **config).to_dict()
+    sampler = Sampler(record)
+
+    def stop_early(pivot: Pivot) -> None:
+        last = pivot.iteration >= _MOST_REPLAYED
+        if pivot.iteration >= _FEWEST_REPLAYED and sampler.satisfied(pivot.cycle or 0, last):
+            raise StopIteration
+
+    # A time limit gives the very run that a limit of as many iterations does.
+    limit = record["iterations"] if record["status"] == "time_limit" else config["max_iterations"]
+    same: dict[str, Any] = config | {"max_iterations": limit, "time_limit": None, "check_races": False}
+    solve(problem, **same, callback=stop_early, listeners=[sampler])
+    return Finished(record, sampler.excerpt(record["cycles"] - record["startup_cycles"]).to_dict())

@@ -87,6 +87,4 @@ def _pages(source: Any, kind: str, x: str | None) -> Sequence[Callable[[], Figur
     if x is not None and (x := x.replace("-", "_")) not in axes(runs):
         raise InputError(f"the runs do not differ in {x!r}, but in {', '.join(axes(runs)) or 'nothing'}")
     material = Material(runs, x, getattr(source, "timeline", lambda record: None))
-    pages: Sequence[Callable[[], Figure]]
-    pages = getattr(import_module(f"{__name__}.{_KINDS[kind][0]}"), kind)(material)
-    return pages
+    return list(getattr(import_module(f"{__name__}.{_KINDS[kind][0]}"), kind)(material))

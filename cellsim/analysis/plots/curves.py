@@ -7,12 +7,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cellsim.analysis import records
-from cellsim.analysis.plots import style
+from cellsim.analysis.plots import bars, style
 from cellsim.analysis.plots.layout import Material, Page, Panel, axis_name, pages, panels
 from cellsim.analysis.records import Record, label, text
 from cellsim.analysis.series import (
@@ -76,22 +75,21 @@ def scaling(material: Material) -> list[Page]:
         return []
     if x == "spes":
         return _curves(material, "Scaling", x, _SCALING)
-    return _curves(material, f"The effect of {x}", x, (_TIME,) if x == "problem" else (_TIME, _SPEEDUP))
+    return _curves(material, f"Effect of {x}", x, (_TIME,) if x == "problem" else (_TIME, _SPEEDUP))
 
 
 def buffers(material: Material) -> list[Page]:
     """What more buffers gain, and the waiting that they remove."""
     if len(axes(material.timed).get("buffers", ())) < 2:
         return []
-    return _curves(material, "The effect of buffers", "buffers", _BUFFERS)
+    return _curves(material, "Effect of buffers", "buffers", _BUFFERS)
 
 
 def utilisation(material: Material) -> list[Page]:
     """How busy memory and the rings were."""
     if (x := material.x) is None:
-        runs = [Placed(run.record, {"run": n} | run.at) for n, run in enumerate(material.runs, 1)]
-        material, x = replace(material, runs=runs), "run"
-    return _curves(material, "Utilisation of memory and rings", x, _USE)
+        return bars.resources(material)
+    return _curves(material, "Utilisation", x, _USE)
 
 
 def _curves(material: Material, title: str, x: str, measures: Sequence[_Measure]) -> list[Page]:
@@ -113,13 +111,12 @@ def _curves(material: Material, title: str, x: str, measures: Sequence[_Measure]
         for row, panel in zip(grid, shown, strict=True):
             for each, measure in zip(row, used, strict=True):
                 _draw(each, panel, x, _x_axis(each, x, values, slanted), measure)
-            row[0].set_title(style.plain(panel.title, 100)).set_in_layout(len(panel.title) < 30)
-            if len(panel.title) >= 30 and len(row) > 1:
-                row[-1].set_title(" ")  # It keeps the room.
-            entries: list[tuple[Artist, str]] = [
-                (style.key(**style.series_style(n)), name) for n, name in enumerate(panel.names) if name
-            ]
-            style.legend(row[-1], entries + [(style.key(**_IDEAL), "ideal")] * any(m.ideal for m in used))
+            if panel.title:
+                row[0].set_title(" ")  # It keeps the room for a title that may run on over the next axes.
+                above = {"xycoords": "axes fraction", "textcoords": "offset points", "in_layout": False}
+                row[0].annotate(style.plain(panel.title, 100), (0, 1), (0, 6), size=10, **above)
+            ideal = [(style.key(**_IDEAL), "ideal")] * any(each.ideal for each in used)
+            style.legend(row[-1], [*style.keys(panel.looks, panel.names), *ideal])
         return figure
 
     return pages(panels(lots, style.MOST_SERIES, x), 4, draw)
@@ -134,7 +131,7 @@ def _draw(axes: Axes, panel: Panel, x: str, position: Callable[[Any], float], me
     known = [value for values in found for value in values if value is not None] or [1.0]
     unit, size = style.time_unit(max(known)) if measure is _TIME else ("", 0.01 if measure.percent else 1.0)
     for number, (lot, values) in enumerate(zip(panel.lots, found, strict=True)):
-        look, base = style.series_style(number), _base(lot, x).record
+        look, base = style.series_style(panel.looks[number]), _base(lot, x).record
         xs = [position(run.at[x]) for run in lot]
         ys = [math.nan if value is None else value / size for value in values]
         # The PPE alone is another processor, and words have nothing between them: no line joins those.
@@ -156,19 +153,22 @@ def _draw(axes: Axes, panel: Panel, x: str, position: Callable[[Any], float], me
     if measure is _TIME and max(known) > 30 * min(known):
         axes.set_yscale("log")
         style.plain_numbers(axes.yaxis)
+    elif measure is _SPEEDUP:
+        axes.axhline(1, color="#999999", linewidth=0.8, zorder=1)
+        room = 0.08 * max(max(*known, 1) - min(*known, 1), 0.1)
+        axes.set_ylim(max(0, min(*known, 1) - room), max(*known, 1) + room)
     else:
-        axes.set_ylim(0, 1.06 * max(axes.dataLim.y1, 1e-9) if math.isfinite(axes.dataLim.y1) else 1)
-    if measure is _USE[0]:
-        axes.set_ylim(0, 102)
+        top = axes.dataLim.y1 if axes.dataLim.y1 > 0 else 1
+        axes.set_ylim(0, 1.06 * (max(top, 100) if measure.percent and top > 50 else top))
     firsts = {label({x: _base(lot, x).at[x]}) for lot in panel.lots}
-    over = firsts.pop().removeprefix(f"{x}=") if len(firsts) == 1 else "the first point"
+    over = min(firsts) if len(firsts) == 1 and "=" not in min(firsts) else "the first point"
     names = {_TIME.name: f"{_TIME.name} ({unit})", _SPEEDUP.name: f"Speed-up over {over} (\u00d7)"}
     axes.set_ylabel(style.plain(names.get(measure.name, measure.name), 40))
 
 
 def _x_axis(axes: Axes, x: str, values: Sequence[Any], slanted: bool) -> Callable[[Any], float]:
     """Label the axis, and give the place of each value on it."""
-    axes.set_xlabel(style.plain(axis_name(x, values) if x != "run" else "Run (number)"))
+    axes.set_xlabel(style.plain(axis_name(x, values)))
     if not all(map(is_number, values)):
         turn: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
         size = 9.5 if len(values) < 14 else max(3, 130 / len(values))

@@ -24,7 +24,7 @@ def objective(material: Material) -> list[Page]:
             *material.notes,
             page,
         ]
-        figure = style.new_figure(material.title("The objective over time"), 3.0 * len(shown), notes, 8.5)
+        figure = style.new_figure(material.title("Objective over time"), 3.0 * len(shown), notes, 8.5)
         rows = figure.add_gridspec(len(shown), 2)
         for number, panel in enumerate(shown):
             histories = [_moments(lot[0].record) for lot in panel.lots]
@@ -32,10 +32,9 @@ def objective(material: Material) -> list[Page]:
             cells = [rows[number, 0], rows[number, 1]] if len(phases) == 2 else [rows[number, :]]
             row = [figure.add_subplot(cell) for cell in cells]
             for axes, phase in zip(row, phases, strict=False):
-                _draw(axes, histories, phase)
+                _draw(axes, histories, panel.looks, phase)
             row[0].set_title(style.plain(panel.title, 50))
-            keys = [style.key(**style.series_style(n)) for n in range(len(histories))]
-            style.legend(row[-1], [entry for entry in zip(keys, panel.names, strict=True) if entry[1]])
+            style.legend(row[-1], style.keys(panel.looks, panel.names))
         return figure
 
     return pages(panels(lots, style.MOST_SERIES, apart=["problem"]), 4, draw)
@@ -48,13 +47,15 @@ def _moments(record: Record) -> list[tuple[float, float, int]]:
     return [((cycle - known[0][1]) / rate, value, phase) for _, cycle, value, phase in known]
 
 
-def _draw(axes: Axes, histories: Sequence[list[tuple[float, float, int]]], phase: int) -> None:
+def _draw(
+    axes: Axes, histories: Sequence[list[tuple[float, float, int]]], looks: Sequence[int], phase: int
+) -> None:
     parts = [[(time, value) for time, value, during in history if during == phase] for history in histories]
     unit, size = style.time_unit(max(time for part in parts for time, _ in part))
     for number, part in enumerate(parts):
         if part:
             times, values = [time / size for time, _ in part], [value for _, value in part]
-            look = style.series_style(number)
+            look = style.series_style(looks[number])
             axes.plot(times, values, drawstyle="steps-post", markevery=[len(part) - 1], clip_on=False, **look)
     axes.set(xlabel=f"Simulated time ({unit})", ylabel=_PHASES[phase])
     axes.set_xlim(left=0)

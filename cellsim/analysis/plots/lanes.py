@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 
 from matplotlib.axes import Axes
@@ -25,17 +26,18 @@ from cellsim.errors import InputError
 
 _EVENTS = 44
 """Of the lead unit, in a stretch whose transfers can be told apart."""
-_MOST_RUNS = 4
+_MOST_RUNS, _MOST_LANES = 4, 16
 _ORDER = ("kernel", *CAUSE_COLOURS, "DMA get", "DMA put", "message")
 
 
 def timeline(material: Material) -> list[Page]:
     """Runs that differ in their buffers, on the fewest SPEs; or else the two ends of the x axis."""
-    runs = sorted(material.timed, key=lambda run: spe_count(run.record) or 1 << 30)
+    runs = material.timed
     along = "buffers" if len(axes(runs).get("buffers", ())) > 1 and not material.wanted_x else material.x
-    lots = series_along(runs, along) if along else [runs]
-    for lot in sorted(lots, key=lambda lot: len(lot) < 2):
-        kept = lot if len(lot) <= _MOST_RUNS and along != "spes" else _ends(lot)
+    lots = series_along(runs, along) if along else [runs] * bool(runs)
+    for lot in sorted(lots, key=lambda lot: (-len(lot), spe_count(lot[-1].record) or math.inf)):
+        few = len(lot) <= _MOST_RUNS and sum(spe_count(run.record) for run in lot) <= _MOST_LANES
+        kept = lot if along == "buffers" or (few and along != "spes") else _ends(lot)
         if found := {label(run.at): each for run in kept if (each := material.timeline(run.record))}:
             return pages([found], 1, lambda shown, _: draw(shown[0], material.title("Timeline"), cut=True))
     return []
@@ -49,27 +51,30 @@ def draw(
         raise InputError("expected a Timeline, or a dictionary of them by their titles")
     if zoom:
         timelines = {name: typical(each, 4 * _EVENTS) for name, each in timelines.items()}
-    lengths = [each.end - each.start for each in timelines.values()]
-    length = max(1, min(map(_legible, timelines.values())) if zoom or cut else max(lengths))
-    unit, size = style.cycle_unit(length)
+    lengths = [max(1, _legible(t) if zoom or cut else t.end - t.start) for t in timelines.values()]
+    shared = not cut or max(lengths) <= 4 * min(lengths)
+    if shared:
+        lengths = [min(lengths) if zoom or cut else max(lengths)] * len(lengths)
     heights = [len(_units(each)) * (0.75 if len(_units(each)) < 3 else 0.42) for each in timelines.values()]
     notes = [
         "Above each unit's kernels and waits are its DMAs, each from its issue to its end.",
-        "Cycles are counted without starting the SPEs.",
+        "Start-up is not counted." + " The scales differ." * (not shared),
     ]
     with style.styled():
-        figure = style.new_figure(title or "Timeline", sum(heights) + 0.42 * len(heights) + 0.5, notes)
-        grid = figure.subplots(len(heights), 1, squeeze=False, sharex=True, height_ratios=heights)[:, 0]
+        height = sum(heights) + (0.42 if shared else 0.8) * len(heights) + 0.5
+        figure = style.new_figure(title or "Timeline", height, notes)
+        grid = figure.subplots(len(heights), 1, squeeze=False, sharex=shared, height_ratios=heights)[:, 0]
         colours: dict[str, str] = {}
-        for panel, (name, each) in zip(grid, timelines.items(), strict=True):
+        for panel, (name, each), length in zip(grid, timelines.items(), lengths, strict=True):
+            unit, size = style.cycle_unit(length)
             colours |= _lanes(panel, each, length, size)
+            panel.set(xlim=(0, length / size), xlabel=f"Time ({unit})" * (not shared or panel is grid[-1]))
             panel.set_title(style.plain(name, 70))
             phases = [
                 span.name for span in each.spans if span.kind == "phase" and span.unit == lead_unit(each)
             ]
             where = f"from cycle {each.start:,}" + (f", in {phases[0]}" if phases else "")
             panel.set_title(style.plain(where), loc="right", size=8, color=style.GREY)
-        grid[-1].set(xlim=(0, length / size), xlabel=f"Time ({unit})")
         names = sorted(colours, key=lambda name: _ORDER.index(name) if name in _ORDER else 0)
         patches = [Patch(color=colours[name], label=style.plain(name)) for name in names]
         figure.legend(handles=patches, loc="outside right center", labelspacing=0.35)
@@ -90,9 +95,11 @@ def _units(timeline: Timeline) -> list[str]:
 
 def _legible(timeline: Timeline) -> int:
     """The cycles in which the lead unit has a legible number of events."""
-    events = [*(span for span in timeline.spans if span.kind != "phase"), *timeline.transfers]
-    starts = sorted(e.start for e in events if e.unit == lead_unit(timeline) and e.start > timeline.start)  # type: ignore[attr-defined]
-    return int(starts[_EVENTS] if len(starts) > _EVENTS else timeline.end) - timeline.start
+    unit = lead_unit(timeline)
+    starts = [span.start for span in timeline.spans if span.unit == unit and span.kind != "phase"]
+    starts += [move.start for move in timeline.transfers if move.unit == unit]
+    starts = sorted(start for start in starts if start > timeline.start)
+    return (starts[_EVENTS] if len(starts) > _EVENTS else timeline.end) - timeline.start
 
 
 def _lanes(panel: Axes, timeline: Timeline, length: int, size: float) -> dict[str, str]:
@@ -106,8 +113,10 @@ def _lanes(panel: Axes, timeline: Timeline, length: int, size: float) -> dict[st
                 ((start - timeline.start) / size, (stop - start) / size)
             )
 
-    for row in range(len(units)):
-        add("control", cause_colour("control"), row + 0.46, 0.4, timeline.start, timeline.end)
+    for row, unit in enumerate(units):  # What is neither kernel nor wait is control, while a program runs.
+        if own := [span for span in timeline.spans if span.unit == unit]:
+            first, last = min(span.start for span in own), max(span.end for span in own)
+            add("control", cause_colour("control"), row + 0.46, 0.4, first, last)
     for span in timeline.spans:
         if span.unit in units and span.kind != "phase":
             name = "kernel" if span.kind == "kernel" else span.name
@@ -126,7 +135,10 @@ def _lanes(panel: Axes, timeline: Timeline, length: int, size: float) -> dict[st
                 move.end,
             )
     for (_, colour, top, height), stretches in bars.items():
-        panel.broken_barh(stretches, (top, height), facecolor=colour, linewidth=0)
+        # A thin edge parts neighbours, where they are long enough to bear it.
+        for edge in (0, 0.5):
+            if some := [bar for bar in stretches if (bar[1] * size > length / 80) == bool(edge)]:
+                panel.broken_barh(some, (top, height), facecolor=colour, edgecolor="white", linewidth=edge)
     panel.set_yticks([row + 0.66 for row in range(len(units))], [style.plain(unit) for unit in units])
     panel.set_ylim(len(units), 0)
     panel.tick_params(axis="y", length=0)

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 from matplotlib.figure import Figure
 
-from cellsim.analysis.plots.style import styled
-from cellsim.analysis.records import FAILED, Record, label, settings, solving_cycles
+from cellsim.analysis.plots.style import MOST_SERIES, styled
+from cellsim.analysis.records import FAILED, Record, asked, label, solving_cycles
 from cellsim.analysis.series import Placed, axes, grouped, is_number
 from cellsim.analysis.timeline import Timeline
 from cellsim.machine import Machine
@@ -67,22 +67,23 @@ class Material:
         """With what all the runs share of problem, method, SPEs and machine."""
         shared = {}
         for name in ("problem", "method", "spes", "machine"):
-            values = [_asked(run.record).get(name) for run in self.timed]
+            values = [asked(run.record).get(name) for run in self.timed]
             if values and values[0] is not None and values.count(values[0]) == len(values):
                 shared[name] = values[0]
-        return f"{what}: {label(shared)}" if shared else what
+        if "machine" in shared:
+            shared["machine"] = f"on {shared['machine']}"
+        separator = ": " if shared.keys() - {"machine"} else ", "
+        return what + separator + label(shared) if shared else what
 
     @property
     def notes(self) -> list[str]:
         """What a reader must know of the runs: where they stopped, and which are not shown."""
         notes = []
-        stopped = [run.record for run in self.timed if run.record["status"].endswith("_limit")]
-        counts = {record.get("iterations") for record in stopped}
-        if stopped:
+        if stopped := [run.record for run in self.timed if run.record["status"].endswith("_limit")]:
             which = "Each run" if len(stopped) == len(self.timed) else f"{len(stopped)} of the runs"
-            notes.append(
-                f"{which} stopped " + (f"after {min(counts)} iterations." if len(counts) == 1 else "early.")
-            )  # type: ignore[type-var]
+            counts = {record.get("iterations") for record in stopped}
+            when = f"after {counts.pop()} iterations" if len(counts) == 1 else "at its limit"
+            notes.append(f"{which} stopped {when}.")
         if troubled := sum(run.record["status"] == "numerical_trouble" for run in self.timed):
             notes.append(f"{troubled} ended in numerical trouble.")
         failed = sum(run.record["status"] == FAILED for run in self.runs)
@@ -100,6 +101,8 @@ class Panel:
     lots: list[list[Placed]]
     names: list[str]
     """Of the lots."""
+    looks: list[int]
+    """The number of each lot's style. A name keeps its style from panel to panel, if there are enough."""
 
 
 def panels(
@@ -114,15 +117,15 @@ def panels(
     while len(rest) > 1 and max(map(len, grouped(heads, split))) > most:
         split.append(rest.pop(0))
     constant = [name for name in axes(heads) if name not in varied and all(name in head.at for head in heads)]
-    return [
-        Panel(
-            label({name: value for name, value in part[0].at.items() if name in split or name in constant}),
-            [lot_of[id(head)] for head in part],
-            [label(head.without(*split, *constant)) for head in part],
-        )
-        for group in grouped(heads, split)
-        for part in _evenly(group, most)
-    ]
+    name_of = {id(head): label(head.without(*split, *constant)) for head in heads}
+    everywhere = list(dict.fromkeys(name_of.values()))
+    found = []
+    for part in (part for group in grouped(heads, split) for part in _evenly(group, most)):
+        title = label({name: value for name, value in part[0].at.items() if name in split + constant})
+        names = [name_of[id(head)] for head in part]
+        looks = list(map((everywhere if len(everywhere) <= MOST_SERIES else names).index, names))
+        found.append(Panel(title, [lot_of[id(head)] for head in part], names, looks))
+    return found
 
 
 def pages(items: Sequence[_T], most: int, draw: Callable[[Sequence[_T], str], Figure]) -> list[Page]:
@@ -144,11 +147,6 @@ def axis_name(name: str, values: Sequence[Any]) -> str:
     if name in units:
         return f"{name} ({units[name]})"
     return _AXIS_NAMES.get(name, f"{name.replace('_', ' ').capitalize()} (count)")
-
-
-def _asked(record: Record) -> dict[str, Any]:
-    point = {name: value for name, value in (record.get("point") or {}).items() if value is not None}
-    return {"problem": record.get("problem")} | settings(record) | point
 
 
 def _evenly(items: Sequence[_T], most: int) -> Iterator[Sequence[_T]]:

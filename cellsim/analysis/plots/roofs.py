@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from matplotlib.artist import Artist
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -26,7 +26,7 @@ class _Roof(NamedTuple):
     gflops: float
     bandwidth: float
     spes: int
-    single: bool
+    name: str
 
 
 def roofline(material: Material) -> list[Page]:
@@ -39,7 +39,7 @@ def roofline(material: Material) -> list[Page]:
         notes = [
             "Operations are those that the instructions did, a multiply-add counting two in each lane.",
             "Rates leave out starting and stopping the SPEs.",
-            "A number beside a point is its count of SPEs." if along else "",
+            "Lines run from the fewest SPEs to the most, as numbered." if along else "",
             *material.notes,
             page,
         ]
@@ -48,24 +48,33 @@ def roofline(material: Material) -> list[Page]:
             _draw(each, panel, along is not None)
         return figure
 
-    apart = [name for name in ("machine", "precision") if len(runs) > 4]
+    apart = [name for name in ("machine", "precision") if along]
     return pages(panels(lots, style.MOST_SERIES, along, apart), 3, draw)
 
 
 def _draw(axes: Axes, panel: Panel, numbered: bool) -> None:
-    entries: list[tuple[Artist, str]] = []
-    spots = [[_spot(run.record) for run in _in_order(lot)] for lot in panel.lots]
-    for number, name in enumerate(panel.names):
-        (line,) = axes.plot(*zip(*spots[number], strict=True), linewidth=0.8, **style.series_style(number))
-        entries += [(line, name)] * bool(name)
-    for run, spot in zip(_in_order(panel.lots[0]), spots[0], strict=True) if numbered else ():
-        if (count := spe_count(run.record)) & (count - 1) == 0 or spot == spots[0][-1]:
-            words = str(count or "PPE")
-            axes.annotate(words, spot, (-6, 0), textcoords="offset points", size=8, ha="right", va="center")
-    roofs = _chosen({_roof(run.record) for lot in panel.lots for run in lot})
+    lots = [sorted(lot, key=lambda run: spe_count(run.record)) for lot in panel.lots]
+    spots = [[_spot(run.record) for run in lot] for lot in lots]
+    labelled: list[tuple[float, float]] = []
+    for lot, places, look in zip(lots, spots, map(style.series_style, panel.looks), strict=True):
+        counts = [spe_count(run.record) for run in lot]
+        alone = counts.count(0)  # The PPE is another processor, so no line joins it to the SPEs.
+        for part in filter(None, (places[:alone], places[alone:])):
+            axes.plot(*zip(*part, strict=True), linewidth=0.8, **look)
+        for k in dict.fromkeys((len(lot) - 1, 0)) if numbered else ():
+            if all(math.dist(np.log(places[k]), np.log(other)) > 0.2 for other in labelled):
+                labelled.append(places[k])
+                beside: dict[str, Any] = {
+                    "textcoords": "offset points",
+                    "ha": "right",
+                    "va": "center",
+                    "size": 8,
+                }
+                axes.annotate(str(counts[k] or "PPE"), places[k], (-6, 0), color=look["color"], **beside)
+    roofs = _chosen({_roof(run) for lot in lots for run in lot})
     intensities, rates = zip(*(spot for lot in spots for spot in lot), strict=True)
     ridges = [roof.gflops / roof.bandwidth for roof in roofs]
-    left, right = min(*intensities, *ridges) / 3, max(*intensities, *ridges) * 8
+    left, right = min(*intensities, *ridges) / 3, max(*intensities, *ridges) * 12
     peaks, bandwidths = {roof.gflops: roof for roof in roofs}, sorted({roof.bandwidth for roof in roofs})
     bottom = min(*rates, *peaks) / 2
     axes.set(xscale="log", yscale="log", xlim=(left, right), ylim=(bottom, max(*rates, *peaks) * 1.8))
@@ -73,7 +82,7 @@ def _draw(axes: Axes, panel: Panel, numbered: bool) -> None:
         heights = [left * roof.bandwidth, roof.gflops, roof.gflops]
         axes.plot([left, ridge, right], heights, color="#888888", linewidth=1.1, zorder=1)
     for peak, roof in peaks.items():
-        words = f"{label({'spes': roof.spes})}, {'single' if roof.single else 'double'}: {peak:.3g} GFLOP/s"
+        words = style.plain(f"{roof.name}: {peak:.3g} GFLOP/s", 60)
         axes.annotate(
             words, (right, peak), (-2, 3), textcoords="offset points", ha="right", size=8, color=style.GREY
         )
@@ -95,11 +104,7 @@ def _draw(axes: Axes, panel: Panel, numbered: bool) -> None:
     axes.set(xlabel="Arithmetic intensity (FLOP per byte of memory traffic)", ylabel="Rate (GFLOP/s)")
     axes.set_title(style.plain(panel.title, 70))
     axes.grid()
-    style.legend(axes, entries)
-
-
-def _in_order(lot: Sequence[Placed]) -> list[Placed]:
-    return sorted(lot, key=lambda run: spe_count(run.record))
+    style.legend(axes, style.keys(panel.looks, panel.names))
 
 
 def _spot(record: Record) -> tuple[float, float]:
@@ -107,18 +112,22 @@ def _spot(record: Record) -> tuple[float, float]:
     return done / (memory_bytes(record) or 1), done / (solving_seconds(record) or 1) / 1e9
 
 
-def _roof(record: Record) -> _Roof:
-    known = settings(record)
+def _roof(run: Placed) -> _Roof:
+    """A mixed solve does most of its work in single precision."""
+    known = settings(run.record)
     machine = Machine().with_settings({key: known[key] for key in _SHAPING})
-    spes, single = spe_count(record), known.get("precision") in ("single", "mixed")
-    return _Roof(peak_gflops(machine, spes, single), machine.memory.bandwidth, spes, single)
+    spes, single = spe_count(run.record), known.get("precision") in ("single", "mixed")
+    which = {name: run.at[name] for name in ("machine", *_SHAPING[:2]) if name in run.at}
+    name = label(which | {"spes": spes, "precision": "single" if single else "double"})
+    return _Roof(peak_gflops(machine, spes, single), machine.memory.bandwidth, spes, name)
 
 
 def _chosen(roofs: set[_Roof]) -> list[_Roof]:
-    """The highest, and as many below it as stand clear of one another."""
+    """The highest, the lowest, and as many between as stand clear of one another: powers of two first."""
+    ordered = sorted(roofs, reverse=True)
+    round_ones = [roof for roof in ordered if roof.spes & (roof.spes - 1) == 0]
     heights: list[float] = []
-    for roof in sorted(roofs, reverse=True):
-        if not heights or roof.gflops <= heights[-1] / 1.6:
+    for roof in [ordered[0], ordered[-1], *round_ones, *ordered]:
+        if len(heights) < _MOST_ROOFS and all(abs(math.log(roof.gflops / each)) > 0.25 for each in heights):
             heights.append(roof.gflops)
-    heights = heights[: _MOST_ROOFS - 1] + heights[_MOST_ROOFS - 1 :][-1:]
     return sorted(roof for roof in roofs if roof.gflops in heights)

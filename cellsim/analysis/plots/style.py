@@ -14,8 +14,10 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.transforms import Bbox
 
 from cellsim.analysis.records import text
 
@@ -50,12 +52,22 @@ _LOOK = {
 class Plot(Figure):
     """A figure that ignores the user's settings, and that a notebook shows without pyplot."""
 
-    def savefig(self, fname: Any, **options: Any) -> None:  # type: ignore[override]
+    def savefig(self, fname: Any, **options: Any) -> None:
         form = options.get("format") or str(fname).rpartition(".")[2].lower()
         if form in ("svg", "pdf"):
             options.setdefault("metadata", {"Date" if form == "svg" else "CreationDate": None})
         with styled():
+            self._settle()
             super().savefig(fname, **options)
+
+    def _settle(self) -> None:
+        """Lay it out once and for all: the solver's last digits vary, and each pass starts from the last."""
+        if isinstance(engine := self.get_layout_engine(), ConstrainedLayoutEngine):
+            engine.execute(self)
+            self.set_layout_engine(None)
+            for axes in self.axes:
+                axes.set_position(Bbox(axes.get_position().get_points().round(4)))
+                axes.set_in_layout(True)
 
     def _repr_png_(self) -> bytes:
         stream = io.BytesIO()
@@ -76,11 +88,15 @@ def new_figure(title: str, height: float, notes: Sequence[str], width: float = W
     letters = int(width * 16)
     heading = textwrap.wrap(text(title), int(width * 10), max_lines=2, placeholder=" ...")
     lines = textwrap.wrap(text(" ".join(filter(None, notes))), letters)
-    foot = 0.15 * len(lines) + 0.08
-    total = height + foot + 0.22 * len(heading) + 0.1
+    foot, head = 0.15 * len(lines) + 0.08, 0.2 * len(heading) + 0.16
+    total = head + height + foot
     figure = Plot(figsize=(width, total))
-    figure.set_layout_engine("constrained", rect=(0, foot / total, 1, 1 - foot / total))
-    figure.suptitle("\n".join(map(plain, heading)), x=0.008, y=1 - 0.06 / total, ha="left", size=11.5)
+    figure.set_layout_engine(
+        "constrained", wspace=0.05, hspace=0.04, rect=(0, foot / total, 1, height / total)
+    )
+    figure.suptitle(
+        "\n".join(map(plain, heading)), x=0.008, y=1 - 0.06 / total, ha="left", size=11.5, in_layout=False
+    )
     figure.text(0.008, 0.06 / total, "\n".join(map(plain, lines)), size=8, color=GREY, va="bottom")
     return figure
 
@@ -99,6 +115,11 @@ def series_style(number: int) -> dict[str, Any]:
     return {"color": _SERIES[number % MOST_SERIES], "marker": marker, "markersize": 7 if marker == "*" else 5}
 
 
+def keys(looks: Sequence[int], names: Sequence[str]) -> list[tuple[Artist, str]]:
+    """The entries of a legend for the series that have a name."""
+    return [(key(**series_style(look)), name) for look, name in zip(looks, names, strict=True) if name]
+
+
 def key(**style: Any) -> Line2D:
     """A line for a legend."""
     return Line2D([], [], **style)
@@ -113,8 +134,12 @@ def legend(axes: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
     )
     box.borderaxespad = 0
     for label, (_, name) in zip(box.get_texts(), entries, strict=True):
-        lines = textwrap.wrap(text(name), 28, max_lines=3, placeholder="\u2026")
-        label.set_text("\n".join(map(plain, lines)))
+        lines = [""]
+        for part in name.split(", "):
+            if lines[-1] and len(lines[-1] + part) > 28:
+                lines.append("")
+            lines[-1] += f"{part}, "
+        label.set_text("\n".join(plain(line.rstrip(), 34) for line in lines).removesuffix(","))
 
 
 def plain_numbers(axis: Axis) -> None:

@@ -8,7 +8,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from cellsim.analysis.records import Record, describe, parse_record, read_lines, settings, text
+from cellsim.analysis.records import Record, asked, parse_record, read_lines, text
+from cellsim.analysis.series import axes, place
 from cellsim.errors import InputError
 from cellsim.experiments.sweeps.store import RESULTS, read_manifest
 
@@ -25,14 +26,17 @@ def stored_run(name: str) -> Record:
         if int(choice) not in runs:
             raise InputError(f"{path} has no run {choice}; they go from {min(runs)} to {max(runs)}")
         return runs[int(choice)]
-    for condition in re.split(r",(?= *[a-z_.0-9-]+ *=)(?! *(?:seed|density) *=)", choice) if choice else ():
-        key, equals, wanted = (part.strip() for part in condition.partition("="))
-        if not equals:
-            raise InputError(f"choose a run as {path}:NUMBER or {path}:KEY=VALUE,..., not by {condition!r}")
-        runs = _having(runs, key.replace("-", "_"), wanted, path)
+    for key, wanted in _conditions(choice, {key for run in runs.values() for key in asked(run)}, path):
+        values = {number: known[key] for number, run in runs.items() if key in (known := asked(run))}
+        if not (runs := {number: runs[number] for number, value in values.items() if _is(value, wanted)}):
+            there = ", ".join(list(dict.fromkeys(map(text, values.values())))[:12]) or "none"
+            raise InputError(f"{path}: no such run has {key}={wanted}; the values there are {there}")
     if len(runs) > 1:
-        some = "; ".join(f"{number} is {describe(run)}" for number, run in list(runs.items())[:2])
-        raise InputError(f"{name} is {len(runs)} runs: choose one, as {path}:NUMBER or by KEY=VALUE ({some})")
+        differing = ", ".join(axes(place(list(runs.values()))))
+        raise InputError(
+            f"{name} is {len(runs)} runs, which differ in {differing}: "
+            f"choose one, as {path}:NUMBER or {path}:KEY=VALUE,..."
+        )
     return next(iter(runs.values()))
 
 
@@ -52,19 +56,20 @@ def _runs(path: Path) -> Mapping[int, Record]:
     return runs
 
 
-def _having(runs: Mapping[int, Record], key: str, wanted: str, path: str) -> dict[int, Record]:
-    values: dict[int, Any] = {}
-    for number, run in runs.items():
-        known = {"problem": run.get("problem")} | settings(run)
-        known |= {name: value for name, value in (run.get("point") or {}).items() if value is not None}
-        if key in known:
-            values[number] = known[key]
-    if not values:
-        raise InputError(f"{path}: no run has an option or parameter {key!r}")
-    if not (chosen := {number: runs[number] for number, value in values.items() if _is(value, wanted)}):
-        there = ", ".join(list(dict.fromkeys(map(text, values.values())))[:12])
-        raise InputError(f"{path}: no such run has {key}={wanted}; there are {there}")
-    return chosen
+def _conditions(choice: str, keys: set[str], path: str) -> list[tuple[str, str]]:
+    """A value may have commas of its own, and a problem's name may have equals signs too."""
+    found: list[tuple[str, str]] = []
+    for part in choice.split(",") if choice else ():
+        key, equals, value = (word.strip() for word in part.partition("="))
+        if equals and key.replace("-", "_") in keys:
+            found.append((key.replace("-", "_"), value))
+        elif found and (not equals or found[-1][0] == "problem"):
+            found[-1] = found[-1][0], f"{found[-1][1]},{part.strip()}"
+        elif equals:
+            raise InputError(f"{path}: no run has an option or parameter {key!r}")
+        else:
+            raise InputError(f"choose a run as {path}:NUMBER or {path}:KEY=VALUE,..., not by {part!r}")
+    return found
 
 
 def _is(value: Any, wanted: str) -> bool:

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import threading
+import time
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 from cellsim.errors import InputError
 from cellsim.experiments.sweeps.points import Finished, Point, Workload, code_version
 
 _CONNECT_SECONDS = 10
-_LOOK_SECONDS = 2
+_LOOK_SECONDS, _COUNT_SECONDS = 0.05, 2.0
 _one_at_a_time = threading.Lock()
 
 
@@ -51,14 +52,15 @@ def run_on_cluster(
 
     waiting = deque(points)
     running: dict[Any, Point] = {}
+    room, due = 0, 0.0
     try:
         while waiting or running:
-            room = 2 * max(1, sum(client.nthreads().values()))
+            if time.monotonic() >= due:  # Workers come and go, and so may the scheduler.
+                room, due = 2 * max(1, sum(client.nthreads().values())), time.monotonic() + _COUNT_SECONDS
             while waiting and len(running) < room:
                 point = waiting.popleft()
                 running[client.submit(_attempt, workload, point.task, pure=False)] = point
-            with suppress(distributed.TimeoutError):  # Workers may have joined meanwhile.
-                distributed.wait(list(running), _LOOK_SECONDS, return_when="FIRST_COMPLETED")
+            time.sleep(_LOOK_SECONDS)
             for future in [future for future in running if future.done()]:
                 yield running.pop(future), _outcome(future)
     except (OSError, CancelledError, distributed.client.ClosedClientError) as error:

@@ -7,7 +7,7 @@ import math
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeGuard
 
 from cellsim.errors import InputError
 from cellsim.machine import Machine
@@ -23,7 +23,6 @@ def several(name: str, given: object) -> list[Any]:
     """The items of a collection, or the one value that `given` is."""
     if not _is_collection(given):
         return [given]
-    assert isinstance(given, Iterable)
     items = list(itertools.islice(given, MOST_POINTS + 1))
     if not items:
         raise InputError(f"{name} has no values")
@@ -67,7 +66,7 @@ def combinations(axes: Mapping[str, Sequence[Any]]) -> Iterator[dict[str, Any]]:
     return (dict(zip(axes, chosen, strict=True)) for chosen in itertools.product(*axes.values()))
 
 
-def _is_collection(given: object) -> bool:
+def _is_collection(given: object) -> TypeGuard[Iterable[Any]]:
     return isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping)
 
 
@@ -93,7 +92,7 @@ def _words(name: str, text: str) -> Iterator[str]:
 
 def _lists(given: object) -> list[Any]:
     """The values of a parameter that is itself a list: `0,1` is one, and `[0,1],[1,0]` are two."""
-    items = list(given) if _is_collection(given) and isinstance(given, Iterable) else [given]
+    items = list(given) if _is_collection(given) else [given]
     if not items or not all(isinstance(item, str) or _is_collection(item) for item in items):
         return [items]
     found: list[Any] = []

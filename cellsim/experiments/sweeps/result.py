@@ -95,11 +95,15 @@ class Sweep:
         )
         if self.missing:
             yield f"{self.missing:,} of the {self._points:,} points have not run yet."
-        failures = [(n, record) for n, record in enumerate(self.records, 1) if record["status"] == FAILED]
-        for number, record in failures[:_MOST_REASONS]:
-            yield f"Point {number} failed: {text(record.get('error'))}"
-        if len(failures) > _MOST_REASONS:
-            yield f"{len(failures) - _MOST_REASONS:,} more failed; each record's `error` says why."
+        reasons: dict[str, list[str]] = {}
+        for number, record in enumerate(self.records, 1):
+            if record["status"] == FAILED:
+                reasons.setdefault(text(record.get("error")), []).append(str(number))
+        for reason, numbers in list(reasons.items())[:_MOST_REASONS]:
+            more = f" and {len(numbers) - 6:,} more" * (len(numbers) > 6)
+            yield f"Point{'s' * (len(numbers) > 1)} {', '.join(numbers[:6])}{more} failed: {reason}"
+        if len(reasons) > _MOST_REASONS:
+            yield "Others failed for other reasons, which are in their records."
 
 
 def load_sweep(folder: PathLike) -> Sweep:

@@ -68,4 +68,9 @@ METHODS = {
     ),
     "dual": Method("solvers.dual.solving", ("bound_flipping", "residency"), pricings=_DUAL_PRICINGS),
     "sip": Method("solvers.dual.sip", ("bound_flipping", "residency"), pricings=_DUAL_PRICINGS, least_spes=1),
+    "pami": Method(
+        "solvers.dual.pami.solving",
+        ("bound_flipping", "residency", "candidates", "cutoff"),
+        pricings=_DUAL_PRICINGS,
+    ),
 }

@@ -1,0 +1,1 @@
+"""The boss's kernels that suboptimization adds to those of the dual method."""

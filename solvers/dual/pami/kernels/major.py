@@ -1,0 +1,142 @@
+"""The major update: bring solves with the factors of the major iteration's start up to a later pivot.
+
+The k-th pivot leaves the slot `olds[k]` and takes `first + k`. Its column of the tableau is the k-th *eta* of
+the product form: the entries `starts[k]` to `starts[k + 1]`, of which `pivots[k]` is the one at `olds[k]`.
+"""
+
+from cellsim.kernels import IntMatrix, IntVector, Matrix, Vector, kernel
+from solvers.dual.fields import CEILING, FLOOR
+from solvers.dual.pami.kernels.sums import collect, dot, spread, subtract
+from solvers.primal.fields import RISES, SIDE, VALUE
+from solvers.sparse.kernels.triangular import LOWER_ROWS, UPPER_COLUMNS
+
+
+@kernel(simd=False)
+def correct_column(
+    work: Vector,
+    present: IntVector,
+    found: IntVector,
+    numbers: Vector,
+    starts: IntVector,
+    olds: IntVector,
+    pivots: Vector,
+    eta_slots: IntVector,
+    eta_values: Vector,
+    count: int,
+    k: int,
+    first: int,
+    old: int,
+) -> tuple[int, float]:
+    """Apply the earlier etas to FTRAN's result, and file that as the k-th. Return its end and its pivot."""
+    spread(work, present, found, numbers, count)
+    for j in range(k):
+        if work[olds[j]] != 0.0:
+            multiple = work[olds[j]] / pivots[j]
+            count = subtract(
+                work, present, found, count, eta_slots, eta_values, starts[j], starts[j + 1], multiple
+            )
+            work[olds[j]], work[first + j], found[count] = 0.0, multiple, first + j
+            count += 1
+    olds[k], pivots[k] = old, work[old]
+    starts[k + 1] = collect(work, present, found, count, eta_slots, eta_values, starts[k])
+    return starts[k + 1], pivots[k]
+
+
+@kernel(simd=False)
+def correct_products(
+    scratch: Vector,
+    products: Vector,
+    found: IntVector,
+    numbers: Vector,
+    starts: IntVector,
+    olds: IntVector,
+    pivots: Vector,
+    eta_slots: IntVector,
+    eta_values: Vector,
+    count: int,
+    k: int,
+    first: int,
+) -> None:
+    """Apply the earlier etas to the result of FTRAN-DSE, and give `products` its values along the k-th.
+
+    Only those elements of `scratch` and the earlier pivots' are read, so only they are cleared.
+    """
+    start, stop = starts[k], starts[k + 1]
+    for e in range(start, stop):
+        scratch[eta_slots[e]] = 0.0
+    for j in range(k):
+        scratch[olds[j]] = 0.0
+    for e in range(count):
+        scratch[found[e]] = numbers[e]
+    for j in range(k):
+        scratch[first + j] = multiple = scratch[olds[j]] / pivots[j]
+        if multiple != 0.0:
+            for e in range(starts[j], starts[j + 1]):
+                scratch[eta_slots[e]] -= multiple * eta_values[e]
+    for e in range(start, stop):
+        products[e - start] = scratch[eta_slots[e]]
+
+
+@kernel(simd=False, unroll=1)
+def correct_spike(
+    work: Vector,
+    present: IntVector,
+    found: IntVector,
+    numbers: Vector,
+    tables: IntMatrix,
+    indices: IntVector,
+    values: Vector,
+    count: int,
+    first: int,
+    slots: int,
+) -> int:
+    """Take a partial FTRAN through the row etas that the slots from `first` have added. Return its length."""
+    spread(work, present, found, numbers, count)
+    for slot in range(first, slots):
+        work[slot] = -dot(work, indices, values, tables[LOWER_ROWS, slot], tables[LOWER_ROWS, slot + 1])
+        found[count + slot - first] = slot
+    return collect(work, present, found, count + slots - first, found, numbers, 0)
+
+
+@kernel(simd=False, unroll=1)
+def correct_row_eta(
+    work: Vector,
+    present: IntVector,
+    found: IntVector,
+    numbers: Vector,
+    tables: IntMatrix,
+    indices: IntVector,
+    values: Vector,
+    count: int,
+    first: int,
+    slots: int,
+) -> int:
+    """Make a partial BTRAN what it would be with the U that has the slots from `first`. Return its length.
+
+    Each update's row eta, whose first entry is in the slot that died, takes that slot out of the result. The
+    update's spike then gives the new slot's element, as in any BTRAN.
+    """
+    spread(work, present, found, numbers, count)
+    for slot in range(first, slots):
+        start, stop = tables[LOWER_ROWS, slot], tables[LOWER_ROWS, slot + 1]
+        dead = indices[start]
+        if work[dead] != 0.0:
+            count = subtract(
+                work, present, found, count, indices, values, start, stop, work[dead] / values[start]
+            )
+            work[dead] = 0.0
+        start, stop = tables[UPPER_COLUMNS, slot], tables[UPPER_COLUMNS, slot + 1]
+        work[slot] = -values[start] * dot(work, indices, values, start + 1, stop)
+        present[slot], found[count] = 1, slot
+        count += 1
+    return collect(work, present, found, count, found, numbers, 0)
+
+
+@kernel(simd=False, unroll=1)
+def flip_sides(variables: Matrix, log: IntVector, start: int, stop: int) -> None:
+    """Send some variables of the log to their other bounds."""
+    for k in range(start, stop):
+        j = log[k]
+        side = variables[SIDE, j]
+        variables[VALUE, j] = variables[CEILING, j] if side == RISES else variables[FLOOR, j]
+        variables[SIDE, j] = -side

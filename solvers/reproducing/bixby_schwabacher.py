@@ -64,8 +64,7 @@ def _as_much(rows: Sequence[Row]) -> Judgement:
     figures = (
         f"{ours[2]:.2f} against the paper's {theirs:.2f}; it is {ours[1]:.2f} on 1 SPE and {ours[0]:.2f} on 0"
     )
-    printed = [time for time, _ in TABLE_1.values()]
-    return Judgement(min(printed) <= ours[2] <= max(printed), figures)
+    return Judgement(abs(ours[2] - theirs) <= 0.1, figures)
 
 
 def _as_often(rows: Sequence[Row]) -> Judgement:
@@ -92,7 +91,7 @@ TWO_PROCESSORS = Experiment(
         "The paper ran CPLEX on a Sequent Symmetry, whose processors share memory. SPEs pass each inverse "
         "by DMA.",
         "Its one processor inverted every 20 iterations. Ours inverts when that pays, and also recomputes "
-        "its values and prices then, which the pair does not.",
+        "its values and prices then, which two-processor does only every 200 iterations.",
         "Each run takes its own path to the optimum, so a single ratio can be far from the mean.",
     ),
     problems=tuple(name for name in TABLE_1 if name not in _LONG),
@@ -111,7 +110,11 @@ TWO_PROCESSORS = Experiment(
     },
     claims=(
         Claim("Two processors are faster than one on each of these.", "so are 2 SPEs", _always_faster),
-        Claim("They take 73% to 92% of the time.", "our geometric mean is in that range", _as_much),
+        Claim(
+            "They take 73% to 92% of the time.",
+            "our geometric mean is within 0.1 of the paper's, over the same problems",
+            _as_much,
+        ),
         Claim(
             "A new inverse comes every few iterations.",
             "our geometric mean is within a factor of 1.5 of the paper's",

@@ -25,6 +25,7 @@ _TOGETHER: tuple[Mapping[str, tuple[object, ...]], ...] = (
     {"block": (1, 2, 4, 6, 8, 12, 16, 24, 32, 48)},
     {"buffers": (1, 2, 3, 4), "buffer_size": (4096, 8192, 16384, 32768, 49152, 65536)},
     {"unroll": (1, 2, 4, 8, 16)},
+    {"residency": ("stream",)},
     {"storage": CHOICES["storage"]},
     {"invert_on": CHOICES["invert_on"], "managers_on": CHOICES["managers_on"]},
     {"candidates": (2, 4, 8, 16)},

@@ -30,7 +30,7 @@ KEYWORDS = {tuple(one.split()): section for section, all_ in _SPELLINGS.items() 
 """The section that each sequence of lower-case words begins. Those that we cannot solve are in lower case."""
 OPENINGS = {words[0] for words in KEYWORDS}
 
-# A comma or other separator is taken into a number, which is then refused. Gurobi allows anything in brackets.
+# A thousands separator is taken into a number, which is then refused. Gurobi allows anything in brackets.
 _NUMBER = (
     r"(?:[0-9](?:[0-9,]|['_][0-9]{3})*+(?:\.[0-9,]*)?|\.[0-9][0-9,]*)(?:[eE][+-]?[0-9]+|(?=\.)[0-9.,]+)?"
 )
@@ -39,7 +39,7 @@ _LETTERS = r"[^-+*^<>=:\[\]\s]"
 _NAME = rf"(?!;){_LETTERS}+(?:\[[^\s\[\]]*\]{_LETTERS}*|\]{_LETTERS}*|\[)*(?<!;)"
 _WORD = re.compile(rf"->|[-+]|{_NUMBER}|!=|{_NAME}|[<>=]+|\S")
 _TERMS_ONLY = re.compile(
-    r"(?: ++(?:[-+]|[0-9]++(?:\.[0-9]++)?+(?:e[-+][0-9]++)?+|[A-Za-z_][A-Za-z0-9_(),.]*+))++ *+"
+    r"(?: ++(?:[-+]?+[0-9]++(?:\.[0-9]++)?+(?:e[-+][0-9]++)?+|[-+]|[A-Za-z_][A-Za-z0-9_(),.]*+))++ *+"
 )
 _SPACED_WORD = re.compile(r"(?:->|[-+](?=[0-9.]|inf)|semi(?=-)|(?<=semi)-)|:|\S*[^\s:]", re.IGNORECASE)
 _LABEL = re.compile(r"\s*((?:[^\s:<>=\[]|\[[^\s\[\]]*\])++)\s*:")
@@ -109,8 +109,8 @@ class Words:
         return name
 
     def _split(self, raw: str) -> list[str]:
-        if _TERMS_ONLY.fullmatch(raw):  # as most lines of a large file are; this is several times quicker
-            return raw.split()
+        if _TERMS_ONLY.fullmatch(padded := " " + raw):  # most lines of a large file: this is much quicker
+            return padded.replace(" +", " + ").replace(" -", " - ").split()
         if self.spaced:
             return _SPACED_WORD.findall(raw)
         if not raw.isascii():

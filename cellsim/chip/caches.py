@@ -5,15 +5,17 @@ taken to walk the argument from its start, and scattered ones to fall on its lin
 replace first in, first out, so a line is present until a cacheful of others have entered after it.
 """
 
+from __future__ import annotations
+
+from array import array
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cellsim.chip.buffer import PLACE, Allocation, Buffer
-from cellsim.chip.native import Record, array_at, compiled, entry_point, inner, layout, new_record
+from cellsim.chip.native import Record, array_at, compiled, entry_point, index, inner, layout, new_record
 from cellsim.chip.packets import LINE
-from cellsim.kernels.host.layout import WORDS_A_COUNTER
 from cellsim.kernels.meter import Meter
 from cellsim.machine import Machine
 
@@ -39,9 +41,8 @@ class Caches:
         state, self._state = new_record(_CACHES)
         state["capacity"] = state["entered"] = machine.ppe.l1 // LINE, machine.ppe.l2 // LINE
         self._counts = state.base.view(np.int64)[: len(Misses._fields)]
-        self._count_words = self._counts.data
         self._walk = entry_point(_walk)
-        self._walk_tallied = entry_point(_walk_tallied)
+        self._walk_all = entry_point(_walk_all)
 
     def use(self, buffer: Buffer, loads: int, stores: int, scattered: bool) -> int:
         """Account for a kernel's accesses to one argument. Nonzero means misses to `collect`."""
@@ -54,23 +55,26 @@ class Caches:
             self._state, allocation.place, start, width, buffer.stride, rows, size, loads, stores, scattered
         )
 
-    def use_all(self, meter: Meter, arguments: Sequence[Any]) -> int:
-        """As `use`, for each array of a kernel's last call. This is the PPE's inner loop."""
-        missed, walk, state = 0, self._walk_tallied, self._state
-        for position, weights, counts, counters in meter.tallies:
+    def walks(self, meter: Meter, arguments: Sequence[Any]) -> array[int]:
+        """What `use_all` needs to know of a call's arrays. It serves for any call with the same ones."""
+        words = [len(meter.tallies)]
+        for position, terms, counts, length in meter.tallies:
             buffer = arguments[position]
             allocation, rows = buffer.allocation, 1 if buffer.extent >= 0 else buffer.shape[0]
             if allocation.cached is None:
                 allocation.enter_caches()
-            start, width, size = (
-                buffer.pointer - allocation.pointer,
-                buffer.nbytes // rows,
-                buffer.dtype.itemsize,
-            )
-            missed = walk(
-                state, allocation.place, start, width, buffer.stride, rows, size, weights, counts, counters
-            )
-        return missed
+            start, width = buffer.pointer - allocation.pointer, buffer.nbytes // rows
+            words += allocation.place, start, width, buffer.stride, rows, buffer.dtype.itemsize
+            words += terms, counts, length
+        return array("q", words)
+
+    def use_all(self, walks: array[int]) -> int:
+        """As `use`, for each array of a kernel's last call. This is the PPE's inner loop.
+
+        If level 2 has answered all the misses, it collects them and gives their number. Otherwise it gives
+        -1.
+        """
+        return self._walk_all(self._state, walks.buffer_info()[0])
 
     def use_byte(self, allocation: Allocation, byte: int, store: bool) -> int:
         """As `use`, for one load or store at a known place."""
@@ -78,17 +82,9 @@ class Caches:
             allocation.enter_caches()
         return self._walk(self._state, allocation.place, byte, 1, 1, 1, 1, not store, store, True)
 
-    def collect_level_one(self) -> int:
-        """If level 2 has answered all the misses since they were last collected, collect them. If not, 0."""
-        counts = self._count_words
-        if counts[1] or counts[2] or counts[3]:
-            return 0
-        misses, counts[0] = counts[0], 0
-        return int(misses)
-
     def collect(self) -> Misses:
         """The misses since the last call."""
-        misses = Misses(*self._counts.tolist())
+        misses = Misses._make(self._counts.tolist())
         self._counts.fill(0)
         return misses
 
@@ -119,13 +115,7 @@ def _walk(
     if not lines:
         return int(caches.l1 | caches.streamed | caches.lone)
     if scattered and (accesses < 4 * lines or lines > caches.capacity[0]):
-        for count in range(accesses):
-            caches.random = caches.random * 6364136223846793005 + 1442695040888963407
-            row = ((caches.random >> 16) & 0xFFFFFF) * rows >> 24
-            column = ((caches.random >> 40) & 0xFFFFFF) * width >> 24
-            _touch(
-                caches, entries, (start + row * stride + column) // LINE, count < loads, count < stores, True
-            )
+        _scatter(caches, entries, start, width, stride, rows, loads, stores)
     else:
         # Up to two accesses to an element are taken to come together, and more to be further passes.
         left, whole = accesses * size, rows * width
@@ -141,31 +131,51 @@ def _walk(
 
 
 @compiled
-def _walk_tallied(
-    state: int,
-    place: int,
-    start: int,
-    width: int,
-    stride: int,
-    rows: int,
-    size: int,
-    weights: int,
-    counts: int,
-    counters: int,
-) -> int:
-    """`_walk`, with the accesses taken from one of a meter's `tallies`."""
-    weight, count = (
-        array_at(weights, (3, counters), np.int64),
-        array_at(counts, (counters, WORDS_A_COUNTER), np.int64),
-    )
-    loads = stores = apart = 0
-    for counter in range(counters):
-        loads += weight[0, counter] * count[counter, 0]
-        stores += weight[1, counter] * count[counter, 0]
-        apart += weight[2, counter] * count[counter, 0]
-    return _walk(
-        state, place, start, width, stride, rows, size, loads, stores, int(2 * apart > loads + stores)
-    )
+def _walk_all(state: int, address: int) -> int:
+    """`_walk` for each array in a list of `Caches.walks`, with its accesses taken from a meter's tally."""
+    for walk in array_at(address + 8, (array_at(address, 1, np.int64)[0], 9), np.int64):
+        terms, counts = array_at(walk[6], (walk[8], 4), np.int64), array_at(walk[7], 1, np.int64)
+        loads = stores = apart = 0
+        for term in range(len(terms)):
+            count = counts[index(terms[term, 0])]
+            loads += terms[term, 1] * count
+            stores += terms[term, 2] * count
+            apart += terms[term, 3] * count
+        if loads or stores:
+            scattered = int(2 * apart > loads + stores)
+            _walk(state, walk[0], walk[1], walk[2], walk[3], walk[4], walk[5], loads, stores, scattered)
+    caches = array_at(state, 1, _CACHES)[0]
+    if caches.streamed or caches.lone or caches.written_back:
+        return -1
+    misses, caches.l1 = caches.l1, 0
+    return int(misses)
+
+
+@inner
+def _scatter(
+    caches: Record, entries: Record, start: int, width: int, stride: int, rows: int, loads: int, stores: int
+) -> None:
+    """`_touch` a random line for each access. The host could predict no branch on a hit, so there is none."""
+    random, first, second = caches.random, caches.entered[0], caches.entered[1]
+    near, far = caches.capacity[0], caches.capacity[1]
+    lone = written_back = 0
+    for count in range(max(loads, stores)):
+        random = random * 6364136223846793005 + 1442695040888963407
+        row, column = ((random >> 16) & 0xFFFFFF) * rows >> 24, ((random >> 40) & 0xFFFFFF) * width >> 24
+        line, load = index(start + row * stride + column) // index(LINE), int(count < loads)
+        entered, entered_second = entries[line, 0], entries[line, 1]
+        missed = load & int(first - entered >= near)
+        absent = (missed | 1 - load) & int(second - entered_second >= far)
+        first, second = first + missed, second + absent
+        entries[line, 0] = entered + missed * (first - entered)
+        entries[line, 1] = entered_second + absent * (second - entered_second)
+        lone += absent & load
+        written_back += absent & int(count < stores) & int(second > 2 * far)
+    caches.l1 += first - caches.entered[0]
+    caches.streamed += second - caches.entered[1] - lone
+    caches.lone += lone
+    caches.written_back += written_back
+    caches.random, caches.entered[0], caches.entered[1] = random, first, second
 
 
 @inner

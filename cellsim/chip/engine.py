@@ -21,6 +21,10 @@ from cellsim.errors import ProgramError
 _END_OF_TIME = 1 << 47
 
 
+def _too_long() -> ProgramError:
+    return ProgramError(f"the run is longer than {_END_OF_TIME} cycles, the most that can be counted")
+
+
 class Alarm(simpy.Event):
     """An event that a coroutine can await. It never fails and carries no value."""
 
@@ -39,10 +43,13 @@ class Engine:
         self.bus = bus
         self.listeners = listeners
         self._programs: dict[Clock, Coroutine[Any, Any, None]] = {}
+        self.launches = 0
+        """The programs so far. While there is only the first, nothing can happen but what it waits for."""
         self._failures: list[BaseException] = []
 
     def launch(self, clock: Clock, program: Callable[[], Coroutine[Any, Any, None]]) -> None:
         """Have `program` begin at the present time of its unit's clock."""
+        self.launches += 1
         self._programs[clock] = process = self._supervise(clock, program)
         clock.process = self.environment.process(process)  # type: ignore[arg-type]
 
@@ -75,9 +82,7 @@ class Engine:
             if failures:
                 raise failures.pop()
             if peek() != simpy.core.Infinity:
-                raise ProgramError(
-                    f"the run is longer than {_END_OF_TIME} cycles, the most that can be counted"
-                )
+                raise _too_long()
             if self._programs:
                 raise ProgramError("deadlock: " + "; ".join(clock.predicament() for clock in self._programs))
         finally:
@@ -199,14 +204,23 @@ class Clock:
 
     async def transfers(self, cause: str, requester: int, *wanted: Transfer) -> None:
         """Occupy the bus with some transfers, and wait for them all."""
-        gate, ended = Gate(), []
+        bus, ended = self._engine.bus, list[int]()
+        if self._engine.launches == 1:
+            for transfer in wanted:
+                bus.occupy(ended.append, requester, self.now, transfer)
+            while len(ended) < len(wanted):
+                if not bus.step(_END_OF_TIME):
+                    raise _too_long()
+            self.stall(cause, ended[-1])
+            return
+        gate = Gate()
 
         def finished(cycle: int) -> None:
             ended.append(cycle)
             gate.changed(cycle)
 
         for transfer in wanted:
-            self._engine.bus.occupy(finished, requester, self.now, transfer)
+            bus.occupy(finished, requester, self.now, transfer)
         await self.sleep(gate, lambda: len(ended) == len(wanted), cause, lambda: "the bus")
 
     def predicament(self) -> str:

@@ -79,7 +79,7 @@ def new_record(kind: np.dtype[np.void]) -> tuple[Record, int]:
 
 def address_of(array: np.ndarray[Any, Any]) -> int:
     """Where an array starts in host memory."""
-    return int(array.__array_interface__["data"][0])
+    return array.ctypes.data
 
 
 def _as_pointer(typing_context: Any, address: Any) -> Any:

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import struct
+from array import array
+from collections.abc import Hashable
+from contextlib import suppress
 from typing import Any
 
 from cellsim.chip.buffer import Buffer, Index
@@ -12,8 +16,13 @@ from cellsim.chip.fabric import Fabric
 from cellsim.chip.packets import LINE, MEMORY_STOP
 from cellsim.chip.shadow import WRITE
 from cellsim.chip.threads import Threads
-from cellsim.chip.unit import Unit
+from cellsim.chip.unit import Routine, Unit
 from cellsim.kernels import Kernel
+from cellsim.kernels.meter import Call
+
+_Habit = tuple[Routine, Call, "array[int]", list[int]]
+"""A call's routine, how to run it, its walks through the caches, and the volatile arrays that it writes."""
+_MOST_REMEMBERED = 4096
 
 
 class Ppu(Unit):
@@ -26,24 +35,30 @@ class Ppu(Unit):
         clock = Clock(fabric.engine, f"ppe{thread}", thread, PPE_CAUSES)
         super().__init__(fabric, clock, fabric.memory, "ppu", fabric.machine.ppe.control)
         self._threads, self._thread = threads, thread
+        self._l2_latency = fabric.machine.ppe.l2_latency
+        self._met: set[Hashable] = set()
+        self._habits: dict[Hashable, _Habit] = {}
+        """By kernel and arrays, all that a call needs, which saves host time. Main memory is never freed."""
         if thread == 0:
             self._races = None  # until it starts another program, there is nothing to race with
 
     async def run(self, kernel: Kernel, *arguments: Any) -> Any:
         """Run a kernel on buffers in main memory, and return its result."""
-        routine, clock = self._shortcut(kernel, arguments), self._clock
-        if routine is None:
-            routine = self._recent[kernel] = self._checked_routine(kernel, arguments)
-        clock.charge("control", self._control)
-        await clock.catch_up()
+        clock, fabric = self._clock, self._fabric
+        try:
+            routine, call, walks, published = self._habits[kernel, arguments[: len(kernel.arrays)]]
+        except (KeyError, TypeError, AttributeError):
+            routine, call, walks, published = self._prepare(kernel, arguments)
+        clock.now += self._control
+        clock.spent["control"] += self._control
+        if fabric.engine.launches > 1:
+            await clock.catch_up()
         start = clock.now
-        result = self._execute(routine, arguments)
-        caches, level_one, misses = self._fabric.caches, 0, None
-        if caches.use_all(routine.meter, arguments) and not (level_one := caches.collect_level_one()):
-            misses = caches.collect()
-        for position, kind in routine.uses:
-            if kind == WRITE and (buffer := arguments[position]).allocation.volatile:
-                self._publish(buffer, routine.meter.accesses()[position][1], start)
+        result = self._execute(routine, arguments, call)
+        level_one = fabric.caches.use_all(walks)
+        misses = fabric.caches.collect() if level_one < 0 else None
+        for position in published:
+            self._publish(arguments[position], routine.meter.accesses()[position][1], start)
         if self._threads.second_thread:
             await self._share_pipeline(start)
         else:
@@ -51,8 +66,26 @@ class Ppu(Unit):
         if misses:
             await self._serve(*misses)
         elif level_one:
-            clock.hold("l1_miss", level_one * self.machine.ppe.l2_latency)
+            clock.stall("l1_miss", clock.now + level_one * self._l2_latency)
         return result
+
+    def _prepare(self, kernel: Kernel, arguments: tuple[Any, ...]) -> _Habit:
+        """Check a call. One whose arrays come first, and have been given before, is remembered."""
+        routine = self._shortcut(kernel, arguments)
+        if routine is None:
+            routine = self._recent[kernel] = self._checked_routine(kernel, arguments)
+        meter, leading = routine.meter, len(kernel.arrays)
+        published = [at for at, kind in routine.uses if kind == WRITE and arguments[at].allocation.volatile]
+        habit = routine, meter.call, self._fabric.caches.walks(meter, arguments), published
+        if leading and kernel.arrays[-1] == leading - 1:
+            key = kernel, arguments[:leading]
+            if len(self._met) > _MOST_REMEMBERED:
+                self._met, self._habits = set(), {}
+            if key in self._met:
+                with suppress(struct.error, TypeError, ValueError, OverflowError):  # the call will say why
+                    self._habits[key] = routine, meter.repeat(arguments), *habit[2:]
+            self._met.add(key)
+        return habit
 
     def _publish(self, buffer: Buffer, stores: int, start: int) -> None:
         """Let others notice a kernel's stores to a volatile buffer."""

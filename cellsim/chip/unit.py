@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import struct
+from collections import defaultdict
 from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
 
@@ -21,7 +22,7 @@ from cellsim.chip.shadow import IGNORE, READ, WRITE
 from cellsim.chip.sites import refusal
 from cellsim.errors import ProgramError
 from cellsim.kernels import Kernel
-from cellsim.kernels.meter import Compiled, Meter
+from cellsim.kernels.meter import Call, Compiled, Meter
 
 Program = Callable[..., Coroutine[Any, Any, Any]]
 """`async def program(unit, *arguments)`."""
@@ -56,7 +57,7 @@ class Routine:
 
 
 class Phase:
-    """A `with` block whose cycles are counted under a name."""
+    """A `with` block whose cycles are counted under a name. It spells out `_switch_phase`, for speed."""
 
     __slots__ = ("_entered", "_name", "_unit")
 
@@ -65,13 +66,19 @@ class Phase:
         self._entered: list[tuple[str, int]] = []
 
     def __enter__(self) -> None:
-        self._entered.append((self._unit._switch_phase(self._name), self._unit._clock.now))
+        unit = self._unit
+        outer, now = unit._phase, unit._clock.now
+        unit._phases[outer] += now - unit._phase_start
+        unit._phase, unit._phase_start = self._name, now
+        self._entered.append((outer, now))
 
     def __exit__(self, *failure: object) -> None:
         unit, (outer, start) = self._unit, self._entered.pop()
-        unit._switch_phase(outer)
+        now = unit._clock.now
+        unit._phases[unit._phase] += now - unit._phase_start
+        unit._phase, unit._phase_start = outer, now
         for listener in unit._fabric.listeners:
-            listener.phase(unit.name, self._name, start, unit._clock.now)
+            listener.phase(unit.name, self._name, start, now)
 
 
 class Unit:
@@ -89,7 +96,7 @@ class Unit:
         self._called: set[Routine] = set()
         self._recent: dict[Kernel, Routine] = {}
         """Routines that are ready to run, as they were last called."""
-        self._phases: dict[str, int] = {}
+        self._phases: defaultdict[str, int] = defaultdict(int)
         self._blocks: dict[str, Phase] = {}
         self._phase, self._phase_start = "idle", 0
 
@@ -219,7 +226,7 @@ class Unit:
             self._routines[key] = next(same, None) or Routine(compiled, self._fabric.races)
         return self._routines[key]
 
-    def _execute(self, routine: Routine, arguments: tuple[Any, ...]) -> Any:
+    def _execute(self, routine: Routine, arguments: tuple[Any, ...], call: Call | None = None) -> Any:
         """Compute, and advance the clock. The causes stay with the routine's meter until the run ends."""
         clock = self._clock
         if races := self._races:
@@ -235,7 +242,7 @@ class Unit:
                     )
                 ):
                     races.access(rank, kind, site, buffer)
-        result, cycles = routine.meter.call(arguments)
+        result, cycles = (call or routine.meter.call)(arguments)
         clock.now += cycles
         for listener in self._fabric.listeners:
             listener.kernel(self.name, routine.name, clock.now - cycles, clock.now)
@@ -261,7 +268,7 @@ class Unit:
     def _switch_phase(self, name: str) -> str:
         """Begin to count under `name`, and return the name that was in force."""
         old, now = self._phase, self._clock.now
-        self._phases[old] = self._phases.get(old, 0) + now - self._phase_start
+        self._phases[old] += now - self._phase_start
         self._phase, self._phase_start = name, now
         return old
 

@@ -50,7 +50,23 @@ def bind(numerics, state, address, slow_check, fail):
         if cycles < 0:
             fail(-cycles)
         return {result}, cycles
-    return call
+
+    def repeat(first_arguments):
+        [{names}] = first_arguments
+        head = pack(address, {words})[:{head_bytes}]
+
+        def call_again(arguments):
+            try:
+                block = head + pack_tail(*arguments[{leading}:])
+            except (TypeError, ValueError, OverflowError, PackingError):
+                slow_check(arguments)
+                raise
+            cycles = numerics(block)
+            if cycles < 0:
+                fail(-cycles)
+            return {result}, cycles
+        return call_again
+    return call, repeat
 """
 
 
@@ -66,6 +82,14 @@ class Compiled:
         self.writes = tuple(sorted({element.array.position for element in stores_in(program.body)}))
         """The positions of the arguments that it may store to."""
         self.program, self.numerics, self.tariff = program, numerics, tariff
+
+    @functools.cached_property
+    def access_terms(self) -> list[np.ndarray[Any, Any]]:
+        """For each array, a row for each counter that bears on it: its place, and its three weights."""
+        counters = self.program.counters
+        places = layout.WORDS_A_COUNTER * np.arange(counters)
+        weights = np.array(self.tariff.accesses, np.int64).reshape(-1, 3, counters)
+        return [np.column_stack([places, rows.T])[rows.any(axis=0)].copy(order="C") for rows in weights]
 
     def meter(self) -> Meter:
         """A new meter. The first one compiles the numerics, unless the cache has them."""
@@ -87,17 +111,21 @@ class Meter:
         counters[layout.COST] = self._by_cause.sum(axis=0)
         counters[layout.WIDTH] = tariff.widths
         self._last, self._total = counters[layout.LAST], counters[layout.TOTAL]
-        first, step = self._by_access.ctypes.data, 3 * self._by_access.strides[0]
         self.tallies = [
-            (position, first + number * step, self._last.ctypes.data, program.counters)
-            for number, position in enumerate(self._positions)
+            (position, terms.ctypes.data, self._last.ctypes.data, len(terms))
+            for position, terms in zip(self._positions, compiled.access_terms, strict=True)
         ]
-        """`accesses` for compiled code. For each array: its position, the addresses of its three rows of
-        weights and of the last call's counts, and the number of counters."""
+        """`accesses` for compiled code. For each array: its position, the addresses of its `access_terms`
+        and of the last call's counts, and the number of those terms."""
         numerics = load(program.name, compiled.numerics.text)
         check = functools.partial(_check_arguments, program)
-        self.call = _binder(program)(numerics, self._state.data, self._state.ctypes.data, check, self._fail)
+        call, repeat = _binder(program)(
+            numerics, self._state.data, self._state.ctypes.data, check, self._fail
+        )
+        self.call: Call = call
         """Runs the kernel on a sequence of arguments, and gives its result and its cycles."""
+        self.repeat: Callable[[Sequence[Any]], Call] = repeat
+        """From the arguments of a call that has run, a quicker `call` for the same leading arrays."""
 
     def causes(self) -> dict[str, int]:
         """The cycles of all calls so far, by cause."""
@@ -126,7 +154,7 @@ class Meter:
 
 
 @functools.lru_cache(maxsize=1024)
-def _binder(program: Program) -> Callable[..., Call]:
+def _binder(program: Program) -> Callable[..., Any]:
     names, wrong_dtype, words, formats = [], ["False"], [], ["=Q"]
     for position, entry in enumerate(program.parameters.values()):
         name = f"argument{position}"
@@ -142,7 +170,9 @@ def _binder(program: Program) -> Callable[..., Call]:
         words += [f"{name}.stride"] * (entry.dimensions - 1)
         formats.append("Qq" if entry.dimensions == 1 else "Qqqq")
     results = f"unpack(state, {8 * layout.slot(program.counters)})" + ("" if program.returns_tuple else "[0]")
+    leading = len(program.arrays)
     scope: dict[str, Any] = {
+        "pack_tail": struct.Struct("=" + "".join(formats[1 + leading :])).pack,
         "dtypes": DTYPES,
         "PackingError": struct.error,
         "pack": struct.Struct("".join(formats)).pack,
@@ -154,10 +184,12 @@ def _binder(program: Program) -> Callable[..., Call]:
         names=", ".join(names),
         wrong_dtype=" or ".join(wrong_dtype[1:] or wrong_dtype),
         words=", ".join(words),
+        leading=leading,
+        head_bytes=struct.calcsize("".join(formats[: 1 + leading])),
         result=results if program.results else None,
     )
     exec(text, scope)
-    bind: Callable[..., Call] = scope["bind"]
+    bind: Callable[..., Any] = scope["bind"]
     return bind
 
 

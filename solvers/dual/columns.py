@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -18,6 +20,13 @@ from solvers.sparse.lu import Packed
 from solvers.sparse.rows import Block
 
 COLUMN_CODE = Code(indexing=(add_rows, list_candidates, update_prices))
+_FEW = 96
+"""The room that the candidates are given first. They seldom need more, and so much stays in the cache."""
+
+
+def first_rows(matrix: Buffer) -> Callable[[int], Buffer]:
+    """Gives views of so many rows. The host runs a kernel faster on the very views that it has had before."""
+    return lru_cache(_FEW)(lambda count: matrix[:count])
 
 
 class Columns(Protocol):
@@ -37,12 +46,14 @@ class OwnColumns:
     """The boss's own work on one block that has all the columns."""
 
     def __init__(self, space: Workspace, block: Block, prices: Buffer) -> None:
-        self._run, self._block, self._prices = space.run, block, prices
+        self._run, self._block, self._prices = space.run, block, prices.reshape(-1)
         self._pricing, self._choosing, self._updating = map(space.unit.phase, ("PRICE", "CHUZC", "UPDATE"))
         self._products = space.alloc("products of PRICE", block.width)
         self._marks = space.alloc("marks of PRICE", mark_words(block.width), np.int32)
         self._row = Packed.new(space, "pivot row", block.width)
         self._candidates = space.alloc("candidates", (block.width + 32, fields.CANDIDATE_FIELDS))
+        self._firsts = first_rows(self._candidates)
+        self._few = self._firsts(_FEW)
 
     async def price(self, row: Packed, test: Test) -> Buffer:
         block, packed, products, marks = self._block, self._row, self._products, self._marks
@@ -50,9 +61,12 @@ class OwnColumns:
             matrix = block.starts, block.columns, block.values
             await self._run(add_rows, products, marks, *matrix, row.indices, row.values, row.count)
         with self._choosing:
-            arrays = products, marks, self._prices, packed.indices, packed.values, self._candidates
-            _, packed.count, found, _ = await self._run(list_candidates, *arrays, 0, *test, 0, 0, 0, INFINITY)
-        return self._candidates[:found]
+            arrays = products, marks, self._prices, packed.indices, packed.values
+            so_far = await self._run(list_candidates, *arrays, self._few, 0, *test, 0, 0, 0, INFINITY)
+            if so_far[0] < len(marks):
+                so_far = await self._run(list_candidates, *arrays, self._candidates, 0, *test, *so_far)
+            _, packed.count, found, _ = so_far
+        return self._firsts(found)
 
     async def update(self, step: Step) -> None:
         with self._updating:

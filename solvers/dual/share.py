@@ -64,7 +64,7 @@ class Share:
         self._candidates = spe.alloc("candidates", (plan.chunk, fields.CANDIDATE_FIELDS))
         prices = spe.alloc("prices", (widest, fields.PRICE_FIELDS))
         self._prices = [
-            (prices[: block.width], homes.prices[block.first : block.first + block.width])
+            (prices[: block.width].reshape(-1), homes.prices[block.first :][: block.width].reshape(-1))
             for block in plan.blocks
         ]
         self._counts = [0] * len(plan.blocks)

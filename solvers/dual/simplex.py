@@ -46,7 +46,7 @@ class Simplex:
         self._phase = {name: space.unit.phase(name) for name in PHASES}
         self.lu = lu = Lu(space, image.matrix)
         self.solver = Solver(space, lu)
-        self.variables = image.variables
+        self.variables, self._prices = image.variables, image.prices.reshape(-1)
         self.rows = space.alloc("rows of the dual method", (fields.ROW_FIELDS, lu.room))
         self.seats = space.alloc("seats", (2, lu.room), np.int32)
         self.listed = 0
@@ -85,14 +85,14 @@ class Simplex:
             await self._run(refreshing.load_costs, *arrays, lu.size, lu.slots)
             await solver.btran(self._part, found)
             await self._run(refreshing.unpack, duals, found.indices, found.values, found.count, 1.0)
-            arrays = self.image.prices, self.variables, duals, *self._matrix
+            arrays = self._prices, self.variables, duals, *self._matrix
             worst, lasting = await self._run(refreshing.reduce_costs, *arrays, source)
         return worst, lasting
 
     async def settle(self, phase_one: bool, perturbation: float) -> int:
         """After `find_prices`, make the basis dual feasible for a phase. Give the number of costs shifted."""
         with self._phase["REFRESH"]:
-            arrays = self.image.prices, self.variables
+            arrays = self._prices, self.variables
             return int(await self._run(refreshing.settle, *arrays, phase_one, perturbation, self.widest))
 
     async def find_values(self) -> float:

@@ -11,6 +11,7 @@ from cellsim.runtime.crew import Crew, Hand
 from cellsim.runtime.workspace import Workspace
 from solvers.dual import fields
 from solvers.dual.choices import Step, Test
+from solvers.dual.columns import first_rows
 from solvers.dual.share import Homes, Share
 from solvers.sparse.lu import Packed
 
@@ -85,6 +86,7 @@ class SharedColumns:
     def __init__(self, space: Workspace, crew: Crew, homes: Sequence[Homes]) -> None:
         self._space, self._crew, self._homes, self._boss = space, crew, homes, space.unit
         self._candidates = space.alloc("candidates", (len(homes[0].prices), fields.CANDIDATE_FIELDS))
+        self._firsts = first_rows(self._candidates)
         self._fresh, self.counts = True, ShareCounts()
 
     async def post(self, order: tuple[Any, ...]) -> int:
@@ -114,7 +116,7 @@ class SharedColumns:
         counts.slowest_share_cycles += max(times)
         counts.mean_share_cycles += sum(times) // len(times)
         counts.candidates_sent += total
-        return self._candidates[:total]
+        return self._firsts(total)
 
     async def price(self, row: Packed, test: Test) -> Buffer:
         return await self.collect(await self.post(self.order(row, test)))

@@ -97,7 +97,8 @@ class Lu:
         arrays = self.tables, self.indices, self.values, *found.work
         counts = size, logicals, found.singletons, found.done, self.upper_room
         self.ends = list(await space.run(tomlin.file_factors, *arrays, *counts))
-        self.slots, self._effort, self._added, self._spent = size, found.effort, 0, 0
+        # INVERT's effort is in entries of one solve, and an iteration meets an update's entries in two.
+        self.slots, self._effort, self._added, self._spent = size, found.effort // 2, 0, 0
         return found.copied - found.done
 
     async def update(self, slot: int, spike: Packed, row: Packed, pivot: float) -> None:

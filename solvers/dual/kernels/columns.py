@@ -5,18 +5,66 @@ The leaving variable must fall if `direction` is 1, and rise if it is -1. A dual
 """
 
 from cellsim.kernels import IntVector, Matrix, Vector, kernel
-from solvers.dual.fields import ENTRY, MOVE, NO_FLIP, RANGE, RATIO, REACH, REDUCED_COST, SLACK, VARIABLE
+from solvers.dual.fields import (
+    ENTRY,
+    MOVE,
+    NO_FLIP,
+    PRICE_FIELDS,
+    RANGE,
+    RATIO,
+    REACH,
+    REDUCED_COST,
+    SLACK,
+    VARIABLE,
+)
 from solvers.dual.kernels.ratios import is_passed
 from solvers.primal.fields import EITHER, STUCK
 from solvers.sparse.kernels.etas import NOISE
 from solvers.sparse.kernels.marks import lowest_mark
+from solvers.sparse.kernels.rowwise import ALL_MARKED
+
+
+@kernel
+def _take(
+    products: Vector,
+    prices: Vector,
+    columns: IntVector,
+    entries: Vector,
+    candidates: Matrix,
+    j: int,
+    first: int,
+    direction: float,
+    slope: float,
+    least_pivot: float,
+    count: int,
+    found: int,
+    bound: float,
+) -> tuple[int, int, float]:
+    """`list_candidates` for one column. It has one branch, which few columns take."""
+    at = PRICE_FIELDS * j
+    entry, move, products[j] = products[j], prices[at + MOVE], 0.0
+    columns[count], entries[count] = j, entry
+    way = move if move != EITHER else direction if entry > 0.0 else -direction
+    rate, room = direction * entry * way, prices[at + REDUCED_COST] * way
+    if int(rate > least_pivot) & int(room <= bound * rate) != 0:
+        candidate, reach, ratio = candidates[found], prices[at + RANGE] * rate, room / rate
+        candidate[VARIABLE], candidate[RATIO], candidate[ENTRY], candidate[REACH] = (
+            float(first + j),
+            ratio,
+            entry,
+            reach,
+        )
+        found += 1
+        if reach >= slope:
+            bound = min(bound, max(ratio + SLACK / rate, 0.0))
+    return count + int(abs(rate) > NOISE), found, bound
 
 
 @kernel(simd=False, unroll=1)
 def list_candidates(
     products: Vector,
     marks: IntVector,
-    prices: Matrix,
+    prices: Vector,
     columns: IntVector,
     entries: Vector,
     candidates: Matrix,
@@ -42,27 +90,26 @@ def list_candidates(
         if found + 32 > len(candidates):
             return k, count, found, bound
         marks[k] = 0
+        if word == ALL_MARKED:
+            for j in range(32 * k, min(32 * k + 32, len(products))):
+                if products[j] != 0.0:
+                    count, found, bound = _take(
+                        products, prices, columns, entries, candidates,
+                        j, first, direction, slope, least_pivot, count, found, bound,
+                    )  # fmt: skip
+            continue
         while word != 0:
-            j = 32 * k + lowest_mark(word)
-            word &= word - 1
-            entry, move, products[j] = products[j], prices[j, MOVE], 0.0
-            columns[count], entries[count] = j, entry
-            count += int(abs(entry * move) > NOISE)
-            way = move if move != EITHER else direction if entry > 0.0 else -direction
-            rate, room = direction * entry * way, prices[j, REDUCED_COST] * way
-            if int(rate > least_pivot) & int(room <= bound * rate) != 0:
-                candidate, reach = candidates[found], prices[j, RANGE]
-                candidate[VARIABLE], candidate[RATIO] = float(first + j), room / rate
-                candidate[ENTRY], candidate[REACH] = entry, reach * rate
-                found += 1
-                if reach * rate >= slope:
-                    bound = min(bound, max(room / rate + SLACK / rate, 0.0))
+            j, word = 32 * k + lowest_mark(word), word & word - 1
+            count, found, bound = _take(
+                products, prices, columns, entries, candidates,
+                j, first, direction, slope, least_pivot, count, found, bound,
+            )  # fmt: skip
     return len(marks), count, found, bound
 
 
 @kernel(simd=False, unroll=1)
 def update_prices(
-    prices: Matrix,
+    prices: Vector,
     columns: IntVector,
     entries: Vector,
     count: int,
@@ -78,17 +125,27 @@ def update_prices(
 
     If `flipping`, the ratio test has flipped some candidates, and the same rule finds those of this block.
     """
-    for k in range(count if flipping else 0):
-        price = prices[columns[k]]
-        move, reach = price[MOVE], price[RANGE]
-        rate, room = direction * entries[k] * move, price[REDUCED_COST] * move
-        if int(room < step * rate) & int(rate > least_pivot) & int(reach < NO_FLIP) != 0:
-            price[MOVE] = -move if is_passed(room / rate, rate, step) else move
     signed = direction * step
-    for k in range(count if step != 0.0 else 0):
-        prices[columns[k], REDUCED_COST] -= signed * entries[k]
-    if 0 <= entering < len(prices):
-        prices[entering, REDUCED_COST], prices[entering, MOVE] = 0.0, STUCK
-    if 0 <= leaving < len(prices):
-        prices[leaving, REDUCED_COST], prices[leaving, RANGE] = -signed, span
-        prices[leaving, MOVE] = -direction if span > 0.0 else STUCK
+    if flipping:
+        for k in range(count):
+            at, entry = PRICE_FIELDS * columns[k], entries[k]
+            before, move = prices[at + REDUCED_COST], prices[at + MOVE]
+            prices[at + REDUCED_COST] = after = before - signed * entry
+            if after * move < 0.0:
+                rate = direction * entry * move
+                if (
+                    rate > least_pivot
+                    and prices[at + RANGE] < NO_FLIP
+                    and is_passed(before * move / rate, rate, step)
+                ):
+                    prices[at + MOVE] = -move
+    elif step != 0.0:
+        for k in range(count):
+            prices[PRICE_FIELDS * columns[k] + REDUCED_COST] -= signed * entries[k]
+    at = PRICE_FIELDS * entering
+    if 0 <= at < len(prices):
+        prices[at + REDUCED_COST], prices[at + MOVE] = 0.0, STUCK
+    at = PRICE_FIELDS * leaving
+    if 0 <= at < len(prices):
+        prices[at + REDUCED_COST], prices[at + RANGE] = -signed, span
+        prices[at + MOVE] = -direction if span > 0.0 else STUCK

@@ -7,6 +7,7 @@ from solvers.dual.fields import (
     FLOOR,
     MOVE,
     NO_FLIP,
+    PRICE_FIELDS,
     RANGE,
     REDUCED_COST,
     SEATED,
@@ -50,7 +51,7 @@ def _near_bounds(variables: Matrix, j: int) -> tuple[bool, bool]:
 
 @kernel(simd=False, unroll=1)
 def reduce_costs(
-    prices: Matrix,
+    prices: Vector,
     variables: Matrix,
     duals: Vector,
     ends: IntVector,
@@ -63,7 +64,7 @@ def reduce_costs(
     Return the largest dual infeasibility as the variables stand, and the largest that no flip can remove.
     """
     worst, lasting, stop = 0.0, 0.0, 0
-    for j in range(len(prices)):
+    for j in range(variables.shape[1]):
         start, stop = stop, ends[j]
         variables[WORKING_COST, j] = reduced = variables[source, j]
         if variables[IS_BASIC, j] != 0.0 or variables[LOWER, j] == variables[UPPER, j]:
@@ -75,7 +76,7 @@ def reduce_costs(
             worst = max(worst, abs(reduced) if side == EITHER else -side * reduced)
             has_lower, has_upper = _near_bounds(variables, j)
             lasting = max(lasting, 0.0 if has_lower else reduced, 0.0 if has_upper else -reduced)
-        prices[j, REDUCED_COST] = reduced
+        prices[PRICE_FIELDS * j + REDUCED_COST] = reduced
     return worst, lasting
 
 
@@ -88,23 +89,27 @@ def _phase_one_bounds(has_lower: bool, has_upper: bool) -> tuple[float, float]:
 
 
 @kernel(simd=False, unroll=1)
-def settle(prices: Matrix, variables: Matrix, phase_one: bool, perturbation: float, widest: float) -> int:
+def settle(prices: Vector, variables: Matrix, phase_one: bool, perturbation: float, widest: float) -> int:
     """Set the phase's bounds, and make each nonbasic variable dual feasible: by its side, or else by a shift.
 
     A `perturbation` first moves its cost, by one to two times that share, the way that is feasible. No range
     beyond `widest` may flip. Return the number of shifts.
     """
     shifts = 0
-    for j in range(len(prices)):
+    for j in range(variables.shape[1]):
         has_lower, has_upper = _near_bounds(variables, j)
         floor, ceiling = variables[LOWER, j], variables[UPPER, j]
         if phase_one:
             floor, ceiling = _phase_one_bounds(has_lower, has_upper)
         variables[FLOOR, j], variables[CEILING, j] = floor, ceiling
-        prices[j, MOVE], prices[j, RANGE] = STUCK, ceiling - floor if ceiling - floor <= widest else NO_FLIP
+        at = PRICE_FIELDS * j
+        prices[at + MOVE], prices[at + RANGE] = (
+            STUCK,
+            ceiling - floor if ceiling - floor <= widest else NO_FLIP,
+        )
         if variables[IS_BASIC, j] != 0.0:
             continue
-        given = reduced = prices[j, REDUCED_COST]
+        given = reduced = prices[at + REDUCED_COST]
         turns = GOLDEN_RATIO * float(j)
         share = 1.0 + turns - float(int(turns))
         side = FALLS if reduced < -SLACK or (reduced <= SLACK and variables[SIDE, j] == FALLS) else RISES
@@ -125,8 +130,8 @@ def settle(prices: Matrix, variables: Matrix, phase_one: bool, perturbation: flo
             side if variables[LOWER, j] < variables[UPPER, j] else STUCK,
         )
         if floor < ceiling:
-            prices[j, MOVE] = side
-        prices[j, REDUCED_COST] = reduced
+            prices[at + MOVE] = side
+        prices[at + REDUCED_COST] = reduced
         variables[WORKING_COST, j] += reduced - given
     return shifts
 

@@ -73,7 +73,7 @@ def best_row(
 
     The weights make the rule: squared norms, Devex's own, squared units for Dantzig's, numbers for Bland's.
     """
-    best, chosen, kept = 0.0, VACANT, 0
+    best, its_weight, chosen, kept = 0.0, 1.0, VACANT, 0
     for k in range(listed):
         slot = seats[INFEASIBLE, k]
         excess, weight = rows[EXCESS, slot], rows[ROW_WEIGHT, slot]
@@ -81,8 +81,8 @@ def best_row(
             seats[INFEASIBLE, kept] = slot
             kept += 1
             merit = excess if sized else 1.0
-            if merit > best * weight:
-                best, chosen = merit / weight, slot
+            if merit * its_weight > best * weight:
+                best, its_weight, chosen = merit, weight, slot
         else:
             rows[EXCESS, slot] = 0.0
     variable, violation, span, weight = describe_row(rows, seats, max(chosen, 0))

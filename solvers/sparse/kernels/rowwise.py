@@ -3,9 +3,20 @@
 from cellsim.kernels import IntMatrix, IntVector, Vector, kernel
 from solvers.sparse.kernels.marks import mark
 
+ALL_MARKED = -1
+
 
 @kernel
-def add_row(
+def _marks_all(marks: IntVector, entries: int) -> bool:
+    """Mark all the products at once if they are to get entries for a quarter of their number."""
+    dense = entries > 8 * len(marks)
+    for k in range(len(marks) if dense else 0):
+        marks[k] = ALL_MARKED
+    return dense
+
+
+@kernel
+def _add_row(
     products: Vector,
     marks: IntVector,
     columns: IntVector,
@@ -13,11 +24,16 @@ def add_row(
     start: int,
     stop: int,
     multiple: float,
+    marked: bool,
 ) -> None:
-    for e in range(start, stop):
-        j = columns[e]
-        products[j] += multiple * values[e]
-        mark(marks, j)
+    if marked:
+        for e in range(start, stop):
+            products[columns[e]] += multiple * values[e]
+    else:
+        for e in range(start, stop):
+            j = columns[e]
+            products[j] += multiple * values[e]
+            mark(marks, j)
 
 
 @kernel(simd=False, unroll=1)
@@ -32,9 +48,15 @@ def add_rows(
     count: int,
 ) -> None:
     """Add multiples of some rows to `products`, and mark those."""
+    entries = 0
+    for k in range(count):
+        entries += starts[rows[k] + 1] - starts[rows[k]]
+        if entries > 8 * len(marks):
+            break
+    marked = _marks_all(marks, entries)
     for k in range(count):
         i = rows[k]
-        add_row(products, marks, columns, values, starts[i], starts[i + 1], multiples[k])
+        _add_row(products, marks, columns, values, starts[i], starts[i + 1], multiples[k], marked)
 
 
 @kernel(unroll=2)
@@ -94,5 +116,8 @@ def add_pieces(
     listed: int,
 ) -> None:
     """As `add_rows`, for the rows that those lists have fetched."""
+    marked = _marks_all(marks, pieces[listed - 1, 1] - 3 * listed)  # less what aligns them, on average
     for k in range(listed):
-        add_row(products, marks, columns, values, pieces[k, 0], pieces[k, 1], multiples[pieces[k, 2]])
+        _add_row(
+            products, marks, columns, values, pieces[k, 0], pieces[k, 1], multiples[pieces[k, 2]], marked
+        )

@@ -53,7 +53,7 @@ def sizes(_: Path) -> bool:
 
 
 def speed(folder: Path) -> bool:
-    """osa-30 as distributed, and as we and HiGHS write it. Each time is the least of three, taken in turn."""
+    """osa-30 as distributed, and as we and HiGHS write it. Each time is the least of five, taken in turn."""
     problem, highs = load(osa()), highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.readModel(str(osa()))
@@ -64,7 +64,7 @@ def speed(folder: Path) -> bool:
         highs.writeModel(str(paths[-1]))
     ratios = []
     for path in paths:
-        times = np.array([[seconds(read, str(path)) for read in (load, highs.readModel)] for _ in range(3)])
+        times = np.array([[seconds(read, str(path)) for read in (load, highs.readModel)] for _ in range(5)])
         assert (highs.getNumRow(), highs.getNumCol()) == problem.shape
         ratios.append(times[:, 0].min() / times[:, 1].min())
     rows = [[path.name, f"{ratio:.1f}"] for path, ratio in zip(paths, ratios, strict=True)]

@@ -62,7 +62,8 @@ class Text:
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Each line that is not empty, with its number, from 1, and without its ending."""
-        stream = io.TextIOWrapper(io.BytesIO(self.content), *self.encoding.split("+"))
+        encoding, _, errors = self.encoding.partition("+")
+        stream = io.TextIOWrapper(io.BytesIO(self.content), encoding, errors or "strict")
         count = 0
         while chunk := stream.read(min(CHUNK, MAX_LINE)):
             last = len(chunk) - chunk.rfind("\n") - 1

@@ -62,7 +62,8 @@ class Pami(Dual):
 
     async def _initialise(self, rows: Sequence[Row]) -> list[float]:
         """Find the candidates' rows of the inverse, and give their squared norms."""
-        await self.tasks.start([Task(BTRAN, number, row.slot) for number, row in enumerate(rows)])
+        await self.tasks.start([], [Task(BTRAN, number, row.slot) for number, row in enumerate(rows)])
+        await self.tasks.join_in()
         norms = await self.tasks.finish()
         for number, (row, norm) in enumerate(zip(rows, norms, strict=True)):
             if (weight := await self.true_weight(row, norm)) is not None:
@@ -86,13 +87,18 @@ class Pami(Dual):
         return None
 
     async def _major_update(self) -> End | None:
+        await self._update.start(self._candidates.pivots)
+        end = await self._exchanges()
+        await self._update.finish()
+        return end
+
+    async def _exchanges(self) -> End | None:
         """Make the pivots. If one may not be made, the refresh that follows undoes it and the later ones.
 
         The limit is looked at only here, so that a solve stops the same way however early that was known.
         """
-        update, pivots = self._update, self._candidates.pivots
-        await update.solve(pivots)
-        for pivot in pivots:
+        update = self._update
+        for pivot in self._candidates.pivots:
             if self.referee.iterations >= self.watch.limit:
                 return End.LIMIT
             element = await update.correct(pivot)
@@ -100,4 +106,5 @@ class Pami(Dual):
                 return await self.distrust(pivot.leaving.row, pivot.leaving.weight)
             await update.exchange(pivot, element)
             self.count(pivot.leaving.row, pivot.column, pivot.change)
+            self.counts.eta_length_sum += 1  # `count` expects factors that already have the pivot
         return None

@@ -12,8 +12,9 @@ from solvers.dual.columns import Columns
 from solvers.dual.method import Dual
 from solvers.dual.pami.candidates import CANDIDATE_CODE
 from solvers.dual.pami.method import Pami
-from solvers.dual.pami.tasks import TASK_KERNELS, Tasks, TaskWorker, read_record, write_record
+from solvers.dual.pami.tasks import Tasks, read_record, write_record
 from solvers.dual.pami.updating import UPDATE_CODE
+from solvers.dual.pami.worker import TASK_KERNELS, TaskWorker
 from solvers.dual.planning import LEAST_ROOM
 from solvers.dual.share import SHARE_KERNELS, Share
 from solvers.dual.simplex import Simplex

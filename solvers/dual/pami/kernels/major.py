@@ -6,6 +6,7 @@ the product form: the entries `starts[k]` to `starts[k + 1]`, of which `pivots[k
 
 from cellsim.kernels import IntMatrix, IntVector, Matrix, Vector, kernel
 from solvers.dual.fields import CEILING, FLOOR
+from solvers.dual.kernels.rows import LEAST_WEIGHT
 from solvers.dual.pami.kernels.sums import collect, dot, spread, subtract
 from solvers.primal.fields import RISES, SIDE, VALUE
 from solvers.sparse.kernels.triangular import LOWER_ROWS, UPPER_COLUMNS
@@ -43,8 +44,8 @@ def correct_column(
 
 
 @kernel(simd=False)
-def correct_products(
-    scratch: Vector,
+def update_weights(
+    weights: Vector,
     products: Vector,
     found: IntVector,
     numbers: Vector,
@@ -56,25 +57,29 @@ def correct_products(
     count: int,
     k: int,
     first: int,
+    weight: float,
 ) -> None:
-    """Apply the earlier etas to the result of FTRAN-DSE, and give `products` its values along the k-th.
+    """Apply the earlier etas to the result of FTRAN-DSE, and update the steepest-edge weights with it.
 
-    Only those elements of `scratch` and the earlier pivots' are read, so only they are cleared.
+    `weight` is the k-th pivot row's. Of `products`, only the elements that will be read are cleared first.
     """
     start, stop = starts[k], starts[k + 1]
     for e in range(start, stop):
-        scratch[eta_slots[e]] = 0.0
+        products[eta_slots[e]] = 0.0
     for j in range(k):
-        scratch[olds[j]] = 0.0
+        products[olds[j]] = 0.0
     for e in range(count):
-        scratch[found[e]] = numbers[e]
+        products[found[e]] = numbers[e]
     for j in range(k):
-        scratch[first + j] = multiple = scratch[olds[j]] / pivots[j]
+        products[first + j] = multiple = products[olds[j]] / pivots[j]
         if multiple != 0.0:
             for e in range(starts[j], starts[j + 1]):
-                scratch[eta_slots[e]] -= multiple * eta_values[e]
+                products[eta_slots[e]] -= multiple * eta_values[e]
+    weight, twice = weight / (pivots[k] * pivots[k]), 2.0 / pivots[k]
     for e in range(start, stop):
-        products[e - start] = scratch[eta_slots[e]]
+        slot, entry = eta_slots[e], eta_values[e]
+        weights[slot] = max(weights[slot] + entry * (entry * weight - twice * products[slot]), LEAST_WEIGHT)
+    weights[first + k] = max(weight, LEAST_WEIGHT)
 
 
 @kernel(simd=False, unroll=1)

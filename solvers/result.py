@@ -33,6 +33,7 @@ RATIOS = {
     "mean_inverse_lag": ("inverse_lag_sum", "inverses_installed"),
     "offers_per_iteration": ("offers", "iterations"),
     "messages_per_iteration": ("messages", "iterations"),
+    "load_imbalance": ("slowest_share_cycles", "mean_share_cycles"),
 }
 """The numerator and denominator of each, among a result's `counts` and its `iterations`."""
 

@@ -69,7 +69,8 @@ def sweep(
             {"schema": 1, "folder": out, "failed": len(result.failed), "rows": flat_rows(result.records)}
         )
     else:
-        print(f"{result}\nThe results{'' if no_plots else ' and their plots'} are in {text(out)}.")
+        drawn = not no_plots and any(record["cycles"] for record in result)
+        print(f"{result}\nThe results{' and their plots' * drawn} are in {text(out)}.")
     if result.failed:
         raise typer.Exit(1)
 

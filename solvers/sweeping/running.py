@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from cellsim.analysis.excerpts import Sampler
+from cellsim.analysis.records import solving_cycles
 from cellsim.experiments.sweeps.points import Finished, Workload, code_version
 from cellsim.experiments.sweeps.result import Sweep, load_sweep
 from cellsim.experiments.sweeps.running import run_sweep
@@ -61,6 +62,8 @@ def _run(task: tuple[Parcel, dict[str, Any]]) -> Finished:
             return Finished(solve(source, **config).to_dict())
     problem = parcel.read()
     record = solve(problem, **config).to_dict()
+    if not (cycles := solving_cycles(record)):  # Reading has settled it.
+        return Finished(record)
     sampler = Sampler(record)
 
     def stop_early(pivot: Pivot) -> None:
@@ -72,4 +75,4 @@ def _run(task: tuple[Parcel, dict[str, Any]]) -> Finished:
     limit = record["iterations"] if record["status"] == "time_limit" else config["max_iterations"]
     same: dict[str, Any] = config | {"max_iterations": limit, "time_limit": None, "check_races": False}
     solve(problem, **same, callback=stop_early, listeners=[sampler])
-    return Finished(record, sampler.excerpt(record["cycles"] - record["startup_cycles"]).to_dict())
+    return Finished(record, sampler.excerpt(cycles).to_dict())

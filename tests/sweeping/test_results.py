@@ -244,3 +244,10 @@ def test_the_command_reports_failed_points_in_its_status(cellsim, tmp_path):
         for banks in (8, 16)
         for outcome in ("optimal", "failed")
     ]
+
+
+def test_a_problem_that_reading_settles_is_a_result_with_nothing_to_plot(cellsim, tmp_path):
+    (tmp_path / "crossed.lp").write_text("min\n x\nst\n c: x >= 1\nbounds\n 3 <= x <= 2\nend\n")
+    status, output, _ = cellsim("sweep", tmp_path / "crossed.lp", "--out", tmp_path / "out")
+    assert status == 0 and "infeasible" in output and "plots" not in output.splitlines()[-1].split()
+    assert cellsim("plot", tmp_path / "out")[0] == 1

@@ -39,6 +39,11 @@ class _Measure:
     """From the SPEs of the baseline and of a run."""
     percent: bool = False
 
+    def has_news(self, pairs: Sequence[tuple[Placed, Placed]]) -> bool:
+        """That a baseline is as fast as itself is none."""
+        compared = [(base, run) for base, run in pairs if base is not run]
+        return not self.relative or any(self.of(base.record, run.record) for base, run in compared)
+
 
 def _dma_share(_: Record, run: Record) -> float | None:
     spent = records.mean_cycles(run)
@@ -102,7 +107,7 @@ def _curves(material: Material, title: str, x: str, measures: Sequence[_Measure]
 
     def draw(shown: Sequence[Panel], page: str) -> Figure:
         pairs = [(_base(lot, x), run) for panel in shown for lot in panel.lots for run in lot]
-        used = [each for each in measures if any(each.of(a.record, b.record) is not None for a, b in pairs)]
+        used = [each for each in measures if each.has_news(pairs)]
         relative = _comparison_notes(pairs) if any(each.relative for each in measures) else []
         notes = [_NO_STARTUP, *relative, *material.notes, *extra, page]
         slanted = not all(map(is_number, values)) and sum(len(text(value)) + 2 for value in values) > 26
@@ -155,7 +160,7 @@ def _draw(axes: Axes, panel: Panel, x: str, position: Callable[[Any], float], me
         style.plain_numbers(axes.yaxis)
     elif measure is _SPEEDUP:
         axes.axhline(1, color="#999999", linewidth=0.8, zorder=1)
-        room = 0.08 * max(max(*known, 1) - min(*known, 1), 0.1)
+        room = max(0.08 * (max(*known, 1) - min(*known, 1)), 0.01)
         axes.set_ylim(max(0, min(*known, 1) - room), max(*known, 1) + room)
     else:
         top = axes.dataLim.y1 if axes.dataLim.y1 > 0 else 1

@@ -46,22 +46,15 @@ class Material:
 
     @property
     def x(self) -> str | None:
-        """The axis that was asked for; or the SPEs; or the longest, with numbers before words."""
-        found = {name: values for name, values in axes(self.timed).items() if len(values) > 1}
-        if self.wanted_x is not None:
-            return self.wanted_x
-        if "spes" in found:
-            return "spes"
-        return max(
-            found,
-            key=lambda name: (
-                name != "problem",
-                is_number(found[name][-1]),
-                name != "buffers",
-                len(found[name]),
-            ),
-            default=None,
-        )
+        """The axis that was asked for; or the SPEs; or the longest that all runs have, numbers first."""
+        runs = self.timed
+        found = {name: values for name, values in axes(runs).items() if len(values) > 1}
+
+        def merit(name: str) -> tuple[int, ...]:
+            everywhere, numbers = all(name in run.at for run in runs), any(map(is_number, found[name]))
+            return name == "spes", name != "problem", everywhere, numbers, name != "buffers", len(found[name])
+
+        return self.wanted_x or max(found, key=merit, default=None)
 
     def title(self, what: str) -> str:
         """With what all the runs share of problem, method, SPEs and machine."""
@@ -82,7 +75,7 @@ class Material:
         if stopped := [run.record for run in self.timed if run.record["status"].endswith("_limit")]:
             which = "Each run" if len(stopped) == len(self.timed) else f"{len(stopped)} of the runs"
             counts = {record.get("iterations") for record in stopped}
-            when = f"after {counts.pop()} iterations" if len(counts) == 1 else "at its limit"
+            when = f"after {counts.pop()} iterations" if len(counts) == 1 else "at a limit"
             notes.append(f"{which} stopped {when}.")
         if troubled := sum(run.record["status"] == "numerical_trouble" for run in self.timed):
             notes.append(f"{troubled} ended in numerical trouble.")

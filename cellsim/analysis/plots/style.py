@@ -92,7 +92,7 @@ def new_figure(title: str, height: float, notes: Sequence[str], width: float = W
     total = head + height + foot
     figure = Plot(figsize=(width, total))
     figure.set_layout_engine(
-        "constrained", wspace=0.05, hspace=0.04, rect=(0, foot / total, 1, height / total)
+        "constrained", w_pad=0.09, wspace=0.02, hspace=0.04, rect=(0, foot / total, 1, height / total)
     )
     figure.suptitle(
         "\n".join(map(plain, heading)), x=0.008, y=1 - 0.06 / total, ha="left", size=11.5, in_layout=False

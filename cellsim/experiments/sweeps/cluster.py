@@ -63,8 +63,10 @@ def run_on_cluster(
             time.sleep(_LOOK_SECONDS)
             for future in [future for future in running if future.done()]:
                 yield running.pop(future), _outcome(future)
-    except (OSError, CancelledError, distributed.client.ClosedClientError) as error:
-        raise InputError(f"the Dask scheduler was lost; the same command continues ({error})") from None
+    except (OSError, CancelledError, distributed.client.ClosedClientError):
+        raise InputError(
+            "the Dask scheduler was lost; what had finished is kept, so run it again to go on"
+        ) from None
     finally:
         for future in running:
             future.release()

@@ -92,7 +92,7 @@ def _words(name: str, text: str) -> Iterator[str]:
 
 def _lists(given: object) -> list[Any]:
     """The values of a parameter that is itself a list: `0,1` is one, and `[0,1],[1,0]` are two."""
-    items = list(given) if _is_collection(given) else [given]
+    items: list[Any] = list(given) if _is_collection(given) else [given]
     if not items or not all(isinstance(item, str) or _is_collection(item) for item in items):
         return [items]
     found: list[Any] = []

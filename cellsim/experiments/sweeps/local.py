@@ -5,12 +5,15 @@ from __future__ import annotations
 import os
 import re
 import signal
+import sys
 import threading
 import time
 import warnings
 from collections import deque
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
+from multiprocessing import resource_tracker
 from typing import Any
 
 import loky
@@ -37,12 +40,13 @@ def run_locally(
         if not waiting:
             return
         point = waiting.popleft()
-        try:
-            future = pools[slot].submit(workload.attempt, point.task)
-        except loky.BrokenProcessPool:
-            pools[slot].shutdown(kill_workers=True)
-            pools[slot] = _new_pool()
-            future = pools[slot].submit(workload.attempt, point.task)
+        with _deaf_children():
+            try:
+                future = pools[slot].submit(workload.attempt, point.task)
+            except loky.BrokenProcessPool:
+                pools[slot].shutdown(kill_workers=True)
+                pools[slot] = _new_pool()
+                future = pools[slot].submit(workload.attempt, point.task)
         running[future] = slot, point
 
     try:
@@ -63,6 +67,20 @@ def run_locally(
 
 def _new_pool() -> Any:
     return loky.ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD)
+
+
+@contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Hold Ctrl-C back meanwhile. A worker inherits that, and so prints no traceback while it starts."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # Were it to start later, it would lift the block.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _outcome(future: Future[Finished]) -> Finished:

@@ -12,7 +12,7 @@ Show = Callable[[int, int], None]
 """Takes the points done, and how many of them failed."""
 
 _LOG_SECONDS = 15.0
-_STARTING = "(kernels that are not yet cached are compiled first)"
+_STARTING = "(new kernels compile first)"
 
 
 def showing(done: int, total: int, wanted: bool) -> AbstractContextManager[Show]:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
-from html import escape
 from typing import TYPE_CHECKING, Any
 
+from cellsim.analysis.rows import html_table
 from cellsim.analysis.tables import count_table, format_seconds, format_table, share_table
 from cellsim.chip.causes import CAUSES
 
@@ -57,19 +57,8 @@ def as_html(result: Result) -> str:
         for cause in CAUSES
         if any(unit.get(cause) for unit in units.values())
     ]
-    return _html_table((), facts, "left") + (
-        _html_table(("% of solving", *units), shares, "right") if shares else ""
-    )
-
-
-def _html_table(header: Sequence[str], rows: Sequence[Sequence[str]], side: str) -> str:
-    def line(tag: str, cells: Sequence[str]) -> str:
-        return (
-            "<tr>" + "".join(f'<{tag} style="text-align:{side}">{escape(c)}</{tag}>' for c in cells) + "</tr>"
-        )
-
-    body = line("th", header) * bool(header) + "".join(line("td", row) for row in rows)
-    return f'<table class="tex2jax_ignore mathjax_ignore">{body}</table>'
+    table = html_table(["% of solving", *units], shares, [0]) if shares else ""
+    return html_table(facts[0], facts[1:], [0, 1]) + table
 
 
 def _bounds(result: Result) -> str:

@@ -4,6 +4,20 @@ from pathlib import Path
 
 import pytest
 
+from cellsim.cli import main
+
+
+@pytest.fixture
+def cellsim(capsys):
+    """Runs the command in this process, and gives its exit status, output and errors."""
+
+    def run(*words):
+        with pytest.raises(SystemExit) as stop:
+            main(list(map(str, words)))
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
 
 @pytest.fixture(scope="session")
 def lp_data():

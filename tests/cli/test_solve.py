@@ -8,20 +8,15 @@ from pathlib import Path
 
 import pytest
 
-from cellsim.cli import main, output
+from cellsim.cli import output
 from solvers import solve
 
 ROOT = Path(__file__).parents[2]
 
 
 @pytest.fixture
-def cellsim(capsys):
-    def run(*words):
-        with pytest.raises(SystemExit) as stop:
-            main(["solve", *map(str, words)])
-        return stop.value.code, *capsys.readouterr()
-
-    return run
+def cellsim(cellsim):
+    return lambda *words: cellsim("solve", *words)
 
 
 def test_the_readme_shows_what_the_demo_prints(cellsim, examples):

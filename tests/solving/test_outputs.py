@@ -9,23 +9,17 @@ import sys
 import pytest
 
 from cellsim import InputError
-from cellsim.cli import main
 from cellsim.files import replacing
+from solvers import solve
 
 TINY = "NAME tiny\nROWS\n N c\n G need\nCOLUMNS\n =x c 2 need 1\n y c 3 need 1\nRHS\n r need 4\nENDATA\n"
 
 
 @pytest.fixture
-def cellsim(capsys, tmp_path, monkeypatch):
+def cellsim(cellsim, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "tiny.mps").write_text(TINY)
-
-    def run(words):
-        with pytest.raises(SystemExit) as stop:
-            main(["solve", *words.split()])
-        return stop.value.code, *capsys.readouterr()
-
-    return run
+    return lambda words: cellsim("solve", *words.split())
 
 
 def read_csv(path):
@@ -113,3 +107,10 @@ def test_a_name_that_the_terminal_cannot_encode_is_escaped(tmp_path):
         command, capture_output=True, check=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
     )
     assert rb"caf\xe9" in done.stdout
+
+
+def test_a_notebook_shows_a_result_as_tables_in_which_names_stay_text(tmp_path):
+    (tmp_path / "p.mps").write_text(TINY.replace("tiny", "<b>$x$"))
+    page = solve(tmp_path / "p.mps", spes=0)._repr_html_()
+    assert page.count("<table>") == 2 and "single_issue" in page
+    assert "<b>" not in page and "$x$" not in page and "&lt;b&gt;" in page

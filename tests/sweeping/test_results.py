@@ -16,7 +16,6 @@ from cellsim.analysis.excerpts import cropped
 from cellsim.analysis.plots import KINDS, plot, plot_timelines
 from cellsim.analysis.recorder import Recorder
 from cellsim.analysis.rows import flat_rows
-from cellsim.cli import main
 from solvers import load, load_sweep, solve, sweep, write_problem
 
 NAME = "=1+$x^$<b>"
@@ -33,16 +32,6 @@ def swept(tmp_path_factory):
     )
     (home / f"{NAME}.mps").unlink()
     return result
-
-
-@pytest.fixture
-def cellsim(capsys):
-    def run(*words):
-        with pytest.raises(SystemExit) as stop:
-            main(list(map(str, words)))
-        return stop.value.code, *capsys.readouterr()
-
-    return run
 
 
 def solving(record):

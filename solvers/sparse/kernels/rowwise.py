@@ -59,7 +59,7 @@ def add_rows(
         _add_row(products, marks, columns, values, starts[i], starts[i + 1], multiples[k], marked)
 
 
-@kernel(unroll=2)
+@kernel(simd=False, unroll=2)
 def list_starts(elements: IntMatrix, rows: IntVector, count: int) -> None:
     """Write the DMA list that fetches, for each row, the eight aligned starts among which its two lie."""
     for k in range(count):

@@ -3,7 +3,14 @@
 from collections.abc import Sequence
 
 from cellsim.errors import InputError
-from solvers.reproducing import bixby_schwabacher, coutinho, eldhuset, eldhuset_spes
+from solvers.reproducing import (
+    bixby_martin,
+    bixby_schwabacher,
+    coutinho,
+    eldhuset,
+    eldhuset_spes,
+    huangfu_hall,
+)
 from solvers.reproducing.experiment import Experiment
 
 EXPERIMENTS = (
@@ -13,6 +20,8 @@ EXPERIMENTS = (
     eldhuset.ASYNPLEX,
     coutinho.SHAPES,
     bixby_schwabacher.TWO_PROCESSORS,
+    bixby_martin.BOSS_AND_WORKERS,
+    huangfu_hall.PAMI_AND_SIP,
 )
 
 

@@ -11,6 +11,7 @@ from solvers.reproducing.experiment import (
     Judgement,
     Row,
     Solve,
+    near,
     on_every,
     solving_cycles,
     span,
@@ -94,7 +95,7 @@ def _always_gains(rows: Sequence[Row]) -> Judgement:
 def _as_much(rows: Sequence[Row]) -> Judgement:
     ours, theirs, blocked = (_mean(rows, key) for key in ("speed_up_8", "paper_8", "blocked_8"))
     figures = f"{ours:.2f} against the paper's {theirs:.2f}; holding pivots back makes it {blocked:.2f}"
-    return Judgement(abs(ours / theirs - 1) <= 0.25, figures)
+    return Judgement(near(ours, theirs), figures)
 
 
 def _falls_beyond_fast_memory(rows: Sequence[Row]) -> Judgement:

@@ -69,6 +69,11 @@ def solving_cycles(result: Result) -> int:
     return result.cycles - result.startup_cycles
 
 
+def near(ours: float, printed: float) -> bool:
+    """Whether a speed-up is within a quarter of a paper's, and a gain only if that is one."""
+    return abs(ours / printed - 1) <= 0.25 and (ours > 1) == (printed > 1)
+
+
 def span(values: Iterable[float], form: str = ".2f") -> str:
     """The least and the largest, as in "1.68 to 2.79"."""
     ordered = sorted(values)

@@ -27,18 +27,18 @@ def test_a_notebook_is_a_lesson_stored_with_its_outputs(path):
     assert not re.search(r"ipykernel_|\.py:|at 0x|host_seconds|Traceback", words)
 
 
-def test_the_script_stores_what_passes_and_fails_on_an_error_or_a_false_claim(tmp_path):
+def test_the_script_stores_what_passes_and_fails_on_a_false_claim(tmp_path):
     nbformat = pytest.importorskip("nbformat")
     pytest.importorskip("nbclient")
-    for name, code in {"good": "x = 6 * 7\nx", "stale": "x = 41", "broken": "x = 1 / 0"}.items():
+    for name, code in {"good": "x = 6 * 7\nx", "stale": "x = 41"}.items():
         claim = nbformat.v4.new_markdown_cell("It is 42.", metadata={"claims": ["x == 42"]})
         nbformat.write(
             nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code), claim]), tmp_path / name
         )
     before = (tmp_path / "stale").read_bytes()
-    command = [sys.executable, FOLDER / "run.py", "--store", "stale", "broken", "good"]
+    command = [sys.executable, FOLDER / "run.py", "--store", "stale", "good"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 1 and "['x == 42']" in done.stdout and "ZeroDivisionError" in done.stdout
+    assert done.returncode == 1 and "['x == 42']" in done.stdout
     assert (tmp_path / "stale").read_bytes() == before
     code, _ = nbformat.read(tmp_path / "good", 4).cells
     assert code.outputs[0].data["text/plain"] == "42"

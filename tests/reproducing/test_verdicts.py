@@ -2,7 +2,14 @@
 
 import pytest
 
-from solvers.reproducing import bixby_schwabacher, coutinho, eldhuset, eldhuset_spes
+from solvers.reproducing import (
+    bixby_martin,
+    bixby_schwabacher,
+    coutinho,
+    eldhuset,
+    eldhuset_spes,
+    huangfu_hall,
+)
 from solvers.reproducing.running import Reproduction
 
 
@@ -36,6 +43,18 @@ def pair(time, interval, etas):
     return [{"problem": "a", **times, "paper_interval": 4.56, "interval": interval, "etas": etas}]
 
 
+def workers(wide, narrow):
+    keys = ("problem", "columns_a_row", "paper_2", "paper_4", "speed_up_2", "speed_up_4")
+    rows = (("wide", 400, 1.4, 2.9, *wide), ("narrow", 2, 0.9, 1.1, *narrow))
+    return [dict(zip(keys, row, strict=True)) for row in rows]
+
+
+def means(*figures):
+    return [
+        dict(zip(("pami_8", "sip_8", "pami_8_over_1", "pami_1", "pami_iterations"), figures, strict=True))
+    ]
+
+
 CASES = [
     (eldhuset.SIMD, simd(1.2, 1.4, 1.6, 2, 1.5), simd(3.9, 3.5, 3.1, 3, 3.5)),
     (eldhuset_spes.SCALING, spes(1.1, 0.9, 2), spes(1.9, 1.2, 2)),
@@ -43,6 +62,8 @@ CASES = [
     (eldhuset.ASYNPLEX, [{"time_1": 2, "time_4": 3}], [{"time_1": 2, "time_4": 0.7}]),
     (coutinho.SHAPES, shapes(6, 3.5, 2), shapes(2.5, 2.5, 1.1)),
     (bixby_schwabacher.TWO_PROCESSORS, pair(0.85, 4, 6), pair(1.1, 20, 10)),
+    (bixby_martin.BOSS_AND_WORKERS, workers((1.5, 3), (0.95, 1.2)), workers((1.5, 1.6), (1.05, 1.2))),
+    (huangfu_hall.PAMI_AND_SIP, means(1.4, 1.2, 2.1, 0.7, 1), means(1.1, 0.95, 1.2, 0.9, 1.3)),
 ]
 
 

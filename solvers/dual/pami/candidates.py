@@ -169,4 +169,4 @@ class Candidates:
             *(self._stamp, simplex.rule, simplex.sized),
         )
         candidate.row = row._replace(direction=1.0 if violation > 0 else -1.0, violation=abs(violation))
-        return candidate.merit > 0
+        return bool(candidate.merit > 0)

@@ -36,7 +36,8 @@ def correct_column(
             count = subtract(
                 work, present, found, count, eta_slots, eta_values, starts[j], starts[j + 1], multiple
             )
-            work[olds[j]], work[first + j], found[count] = 0.0, multiple, first + j
+            work[olds[j]], work[first + j] = 0.0, multiple
+            present[first + j], found[count] = 1, first + j
             count += 1
     olds[k], pivots[k] = old, work[old]
     starts[k + 1] = collect(work, present, found, count, eta_slots, eta_values, starts[k])

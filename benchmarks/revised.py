@@ -53,9 +53,13 @@ def larger() -> None:
 
 
 def highs_primal(problem: Problem) -> tuple[float, int]:
-    """The processor seconds and iterations of HiGHS's primal simplex without presolve."""
+    return highs_simplex(problem, 4)
+
+
+def highs_simplex(problem: Problem, strategy: int) -> tuple[float, int]:
+    """The processor seconds and iterations of one of HiGHS's simplex methods, without presolve."""
     highs, matrix = highspy.Highs(), problem.matrix
-    for option, value in {"output_flag": False, "presolve": "off", "simplex_strategy": 4}.items():
+    for option, value in {"output_flag": False, "presolve": "off", "simplex_strategy": strategy}.items():
         highs.setOptionValue(option, value)
     highs.addRows(problem.shape[0], problem.row_lower, problem.row_upper, 0, [], [], [])
     bounds, entries = (problem.lower, problem.upper), (matrix.starts[:-1], matrix.rows, matrix.values)

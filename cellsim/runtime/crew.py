@@ -44,9 +44,10 @@ class Crew:
 
     async def reply(self, boss: Unit, rank: int, order: int, desk: int = 0) -> tuple[float, ...]:
         """Wait for an SPE's reply to the order of this number, and give its three numbers."""
-        head, seen = self._heads[desk][rank], None
-        while (seen := await boss.spin(head, seen))[0] != order:
-            pass
+        head = self._heads[desk][rank]
+        seen = await boss.spin(head)
+        while seen[0] != order:
+            seen = await boss.spin(head, seen)
         return seen[1:]
 
 

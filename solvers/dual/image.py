@@ -13,7 +13,7 @@ from solvers.dual import fields
 from solvers.lp import Scaled
 from solvers.lp.basis import AT_LOWER, BASIC, Basis
 from solvers.primal import fields as primal_fields
-from solvers.primal import image as primal
+from solvers.primal import image as primal_image
 from solvers.sparse.matrix import MatrixImage
 
 
@@ -23,8 +23,8 @@ class Image:
 
     pricing: str
     bound_flipping: bool
-    primal: primal.Image
-    shared: primal.State
+    primal: primal_image.Image
+    shared: primal_image.State
     variables: Buffer
     prices: Buffer
     movable: NDArray[np.bool_]
@@ -41,8 +41,10 @@ def write_image(chip: Chip, scaled: Scaled, options: Any, start: Basis | None) -
     if start is None:
         start = Basis(np.full(structurals, AT_LOWER, np.int8), np.full(size, BASIC, np.int8))
     pricing = "devex" if options.pricing == "steepest" else options.pricing
-    image = primal.write_image(chip, scaled, replace(options, pricing=pricing, storage="columns"), start)
-    shared = primal.write_state(chip, image)
+    image = primal_image.write_image(
+        chip, scaled, replace(options, pricing=pricing, storage="columns"), start
+    )
+    shared = primal_image.write_state(chip, image)
 
     first = chip.read(shared.variables)
     width = first.shape[1]

@@ -108,7 +108,7 @@ class Share:
                 list_candidates, *arrays, block.first, *test, word, length, self._found, self._bound
             )
             if word == len(self._marks):
-                return length
+                return int(length)
             await self._narrow(test)
             if 2 * self._found > len(self._candidates) - 32:
                 await self._send()

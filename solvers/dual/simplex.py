@@ -85,8 +85,8 @@ class Simplex:
             await self._run(refreshing.load_costs, *arrays, lu.size, lu.slots)
             await solver.btran(self._part, found)
             await self._run(refreshing.unpack, duals, found.indices, found.values, found.count, 1.0)
-            arrays = self._prices, self.variables, duals, *self._matrix
-            worst, lasting = await self._run(refreshing.reduce_costs, *arrays, source)
+            state = self._prices, self.variables, duals
+            worst, lasting = await self._run(refreshing.reduce_costs, *state, *self._matrix, source)
         return worst, lasting
 
     async def settle(self, phase_one: bool, perturbation: float) -> int:
@@ -180,7 +180,7 @@ class Simplex:
 
     async def update(self, row: Row, column: Column, pivot: float, weight: float, found: Vectors) -> float:
         """UPDATE the values, the weights, the basis and its factors. Give the entering variable's change."""
-        entries, change = found.column, 0.0
+        entries = found.column
         with self._phase["UPDATE"]:
             self.listed, change = await self._run(
                 rows.exchange,
@@ -189,4 +189,4 @@ class Simplex:
                 *(pivot, weight, column.shift, self.rule),
             )
             await self.lu.update(row.slot, found.spike, found.row_eta, pivot)
-        return change
+        return float(change)

@@ -47,7 +47,7 @@ class LocalSolver:
         # No record is longer than a vector, so each fits whole with the margins that align it.
         window = room + 2 * GRAIN
         self._window = spe.alloc("window's indices", window, np.int32), spe.alloc("window's values", window)
-        self._shut = self._window[0][:0], self._window[1][:0]
+        self._shut = [each[:0] for each in self._window]
 
     @staticmethod
     def footprint(size: int) -> int:
@@ -119,7 +119,7 @@ class LocalSolver:
             arrays = self._x, *marks, table, *window, *self._found
             slot, count = await spe.run(code, *arrays, upper, origin, slot, stop, count)
             if slot == stop:
-                return count
+                return int(count)
             start, end = await spe.load(table, slot), await spe.load(table, slot + 1)
             origin, window = await self._fetch(
                 entries, start, min(max(end, start + min(span, len(table))), last)
@@ -135,7 +135,7 @@ class LocalSolver:
             arrays = self._x, self._falling, table, *window, *self._found, self._found[1]
             slot, count = await spe.run(fall, *arrays, upper, origin, slot, listed, count)
             if slot < 0:
-                return count
+                return int(count)
             start, end = await spe.load(table, slot), await spe.load(table, slot + 1)
             origin, window = await self._fetch(
                 entries, max(min(start, end - min(span, len(table))), least), end

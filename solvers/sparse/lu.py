@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellsim.chip import Buffer
-from cellsim.runtime.workspace import Code, Workspace, padded
-from solvers.sparse.inverting import ELIMINATION_CODE, Eliminator, Growing
+from cellsim.runtime.workspace import GRAIN, Code, Workspace, padded
+from solvers.sparse.inverting import ELIMINATION_CODE, Eliminator
 from solvers.sparse.kernels import solves, tomlin
 from solvers.sparse.kernels.marks import mark_words
 from solvers.sparse.kernels.triangular import LOWER_ROWS, SLOT_OF_ROW, TABLES, UPPER_COLUMNS
@@ -56,14 +56,15 @@ class Lu:
         self.slots = matrix.size
         """Those in use, dead ones included."""
         self.tables = space.alloc("tables of the factors", (TABLES, self.room), np.int32)
-        self.indices: Buffer
-        self.values: Buffer
+        self.indices = space.alloc("indices of the factors", GRAIN, np.int32)
+        self.values = space.alloc("values of the factors", GRAIN)
         self.ends = [0] * 4
         """Where each of the four files ends now."""
-        self.upper_room = 0
-        """Where the spikes must end, and the lower columns begin."""
+        self._upper_room = self._lower_room = 0
+        """Where the spikes and the row etas must end."""
+        self.patience = 1
+        """How many solves run side by side, which makes INVERT dearer in proportion."""
         self._space, self._eliminator = space, Eliminator(space, matrix)
-        self._stores = Growing("indices of the factors", np.int32), Growing("values of the factors")
         self._effort = self._added = self._spent = 0
 
     @property
@@ -73,13 +74,13 @@ class Lu:
     def has_room(self, updates: int = 1) -> bool:
         """Whether so many more updates are allowed, and would fit however dense they are."""
         most, ends = updates * self.room, self.ends
-        fits = ends[UPPER_COLUMNS] + most <= self.upper_room and ends[LOWER_ROWS] + most <= len(self.indices)
+        fits = ends[UPPER_COLUMNS] + most <= self._upper_room and ends[LOWER_ROWS] + most <= self._lower_room
         return fits and self.slots - self.size + updates <= most_updates(self.size)
 
     @property
     def is_stale(self) -> bool:
         """Whether an iteration now costs more than the mean since INVERT, counting INVERT's own work."""
-        return self.updates * self._added > self._spent + self._effort or not self.has_room()
+        return self.updates * self._added > self._spent + self.patience * self._effort or not self.has_room()
 
     async def build(self, basic: Buffer, seated: Buffer) -> int:
         """INVERT the basis of the variables in `basic`, and write the variable of each slot in `seated`.
@@ -88,14 +89,17 @@ class Lu:
         """
         space, size, found = self._space, self.size, await self._eliminator.eliminate(basic)
         logicals, entries = size - found.copied, found.entries + size
-        spare = 2 * entries + 12 * self.room
-        self.upper_room = padded(entries + spare)
-        length = padded(self.upper_room + 2 * entries + spare)
-        self.indices, self.values = (store.take(space, length) for store in self._stores)
+        # Each end has room for all the entries, so what the other factor takes of those is spare too.
+        spare = entries // 4 + 12 * self.room
+        self._upper_room = padded(entries + spare)
+        self._lower_room = length = padded(self._upper_room + 2 * entries + spare)
+        if length > len(self.indices):
+            self.indices = space.alloc("indices of the factors", 2 * length, np.int32)
+            self.values = space.alloc("values of the factors", 2 * length)
         order = size, self.matrix.structurals, logicals, found.done
         await space.run(tomlin.number_slots, self.tables, seated, basic, *found.work[:2], *order)
         arrays = self.tables, self.indices, self.values, *found.work
-        counts = size, logicals, found.singletons, found.done, self.upper_room
+        counts = size, logicals, found.singletons, found.done, self._upper_room
         self.ends = list(await space.run(tomlin.file_factors, *arrays, *counts))
         # INVERT's effort is in entries of one solve, and an iteration meets an update's entries in two.
         self.slots, self._effort, self._added, self._spent = size, found.effort // 2, 0, 0
@@ -133,13 +137,12 @@ class Solver:
     async def btran(self, part: Packed, result: Packed, unit: int = -1) -> float:
         """Solve by slots for a result by rows, after a 1 has been put at `unit`. Give its squared norm."""
         lu = self._lu
-        norm: float
         part.count, result.count, norm = await self._run(
             solves.btran,
             *(self.x, self._marks, lu.tables, lu.indices, lu.values, part.indices, part.values),
             *(result.indices, result.values, lu.size, lu.slots, unit),
         )
-        return norm
+        return float(norm)
 
     async def ftran(self, part: Packed, result: Packed) -> None:
         """Solve by rows for a result by slots."""
@@ -158,11 +161,10 @@ class Solver:
         `others` gets the second solution where the first has its nonzeros. Give the first's value at `slot`.
         """
         lu, columns = self._lu, self._lu.matrix.columns
-        pivot: float
         part.count, result.count, pivot = await self._run(
             solves.ftran_both,
             *(self._both, self._marks, lu.tables, lu.indices, lu.values, part.indices, part.values),
             *(result.indices, result.values, others, columns.ends, columns.rows, columns.values),
             *(side.indices, side.values, lu.size, lu.slots, variable, count, slot),
         )
-        return pivot
+        return float(pivot)

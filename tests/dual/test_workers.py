@@ -108,7 +108,7 @@ class Phases(Listener):
 def test_sip_has_its_ftrans_beside_price_and_beside_each_other(wide):
     many, single = Phases(), Phases()
     solvers.solve(wide[0], method="sip", spes=4, listeners=[many])
-    solvers.solve(wide[0], method="sip", spes=1, listeners=[single])
+    solvers.solve(boxed_problem(30, 60, 0.3), method="sip", spes=1, listeners=[single])
     assert many.overlap(("spe3", "FTRAN-DSE"), ("spe1", "PRICE")) > 0.9
     assert many.overlap(("spe0", "FTRAN"), ("ppe0", "FTRAN-BFRT")) > 0.9
     assert single.overlap(("ppe0", "FTRAN-DSE"), ("spe0", "PRICE")) > 0.9

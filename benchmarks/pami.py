@@ -1,8 +1,8 @@
 """PAMI: its answers, its speed-up and what limits that, and its two options.
 
-    pami.py [answers] [disguised] [speedup] [options] [longest]
+    pami.py [answers] [disguised] [speedup] [options]
 
-With no argument it runs all but `longest`, which is `speedup` for the problems that take the host longest.
+With no argument it runs all but `options`. ONLY and EXCEPT narrow the problems, as they do for dual.py.
 """
 
 import sys
@@ -10,14 +10,14 @@ from collections.abc import Sequence
 from functools import cache
 
 from asynplex import run_parts
-from common import Reference, geometric_mean, netlib, references, show, solving_cycles
+from common import Reference, geometric_mean, show, solving_cycles
+from dual import named, narrowed
 from revised import problems
 
 import solvers
 from solvers.lp import disguise, load
 
-LONGEST = ("truss",)
-OPTION_PROBLEMS = ("agg2", "scfxm2", "ship08s", "degen2")
+OPTION_PROBLEMS = ("agg2", "scfxm1", "ship04s", "degen2")
 BOSS_PHASES = {
     "INVERT": ("INVERT", "REFRESH"),
     "choices": ("CHUZR", "CHUZC", "MINOR-UPDATE"),
@@ -37,8 +37,7 @@ def run(reference: Reference, method: str, spes: int, seed: int = 0, **options: 
 
 
 def checked() -> list[Reference]:
-    larger = [each for each in references("kennington") if each.name in ("osa-07", "ken-07")]
-    return problems(0, 1000, "netlib", "infeasible") + larger
+    return narrowed(problems(0, 1000, "netlib", "infeasible") + named("osa-07", "ken-07"))
 
 
 def tally(title: str, pairs: Sequence[tuple[Reference, solvers.Result]]) -> None:
@@ -57,8 +56,8 @@ def disguised() -> None:
     tally("Shuffled and rescaled", [(each, run(each, "pami", 0, seed=1)) for each in checked()])
 
 
-def compare(chosen: Sequence[Reference]) -> None:
-    rows, limits, gains = [], [], []
+def speedup() -> None:
+    rows, limits, gains, chosen = [], [], [], narrowed(problems(500, 2500, "netlib"))
     for reference in chosen:
         dual, one, eight = run(reference, "dual", 0), run(reference, "pami", 1), run(reference, "pami", 8)
         assert all(map(reference.agrees, (dual, one, eight)))
@@ -93,16 +92,8 @@ def compare(chosen: Sequence[Reference]) -> None:
     )
 
 
-def speedup() -> None:
-    compare([each for each in problems(500, 2500, "netlib") if each.name not in LONGEST])
-
-
-def longest() -> None:
-    compare([netlib(name) for name in LONGEST])
-
-
 def options() -> None:
-    rows, chosen = [], [netlib(name) for name in OPTION_PROBLEMS]
+    rows, chosen = [], named(*OPTION_PROBLEMS)
     for given in ({}, {"cutoff": 0}, {"cutoff": 0.5}, {"cutoff": 1}, {"candidates": 4}, {"candidates": 16}):
         pairs = [(run(each, "pami", 8, **given), run(each, "pami", 8)) for each in chosen]
         means = (
@@ -120,4 +111,4 @@ def options() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, answers, disguised, speedup, options, longest)
+    run_parts(__doc__, answers, disguised, speedup, options)

@@ -25,6 +25,9 @@ from solvers.dual.referee import End
 from solvers.dual.simplex import Simplex
 from solvers.watch import Watch
 
+PATIENCE = 3
+"""About so many pivots' solves run side by side and INVERT runs alone, so it pays to invert less often."""
+
 
 @dataclass
 class PamiCounts(Counts):
@@ -44,6 +47,7 @@ class Pami(Dual):
     def __init__(self, simplex: Simplex, columns: Columns, watch: Watch, tasks: Tasks, cutoff: float) -> None:
         super().__init__(simplex, columns, watch)
         self.counts, self.tasks = PamiCounts(), tasks
+        simplex.lu.patience = min(PATIENCE, len(tasks.solutions))
         self._candidates = Candidates(simplex, len(tasks.solutions), cutoff)
         self._update = MajorUpdate(simplex, self._candidates, tasks)
 

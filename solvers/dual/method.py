@@ -89,8 +89,8 @@ class Dual:
             if end is End.NO_ROW and referee.passed_over and not referee.phase_one:
                 return await self._clean_up()
             referee.setbacks += end in (End.TROUBLE, End.STALL)
-            if simplex.lu.updates:
-                await self.invert()
+            if simplex.lu.updates and await self.invert():
+                end = End.TROUBLE  # a repaired basis is not the one at which the stretch ended
 
     async def iterate(self) -> End | None:
         """Make one iteration, or say why a refresh must come first."""

@@ -53,7 +53,7 @@ class Simplex:
         """The length of the list of infeasible slots."""
         self.flipped = space.alloc("marks of the flips", mark_words(len(image.prices)), np.int32)
         self.rule, self.sized = _RULES[image.pricing], image.pricing != "bland"
-        self.widest = 2 * fields.FAR if image.bound_flipping else 0.0
+        self.widest = fields.FAR if image.bound_flipping else 0.0
         """No wider range flips in the ratio test."""
         self._part, self._result = (Packed.new(space, name, lu.room) for name in ("partial solve", "solve"))
         columns = image.matrix.columns

@@ -1,11 +1,11 @@
-"""The standard method in simulated cycles: scaling, buffers, blocks, the mailbox protocol, and VMX.
+"""The standard method in simulated cycles: scaling, buffers, blocks, protocols and forms.
 
 These figures are the same on every host.
 """
 
 from itertools import product
 
-from common import netlib, show, solving_cycles, spe_share, wait_share
+from common import netlib, show, solving_cycles, wait_share
 
 from cellsim import InputError
 from cellsim.machine import load_machine
@@ -16,9 +16,6 @@ ITERATIONS = 64
 SMALL, LARGE = load("dense:256x512"), load("dense:1024x2048")
 BUFFER_SIZES = (8192, 16384, 32768, 49152, 65536, 131072)
 MACHINE = load_machine("cell")
-
-# Eldhuset, Linear programming on the Cell/BE (2009), section 4.2.1: per cent of one SPE's cycles.
-THESIS = {"single issue": 4.9, "dual issue": 0.9, "branch miss": 1.8, "dependency": 7.1, "channel": 84.8}
 
 
 def run(problem, **options) -> Result:
@@ -88,7 +85,7 @@ def mailbox_protocol() -> None:
         "mailbox, syscall": {"protocol": "mailbox", "mailboxes": "syscall"},
         "direct": {},
     }
-    counts, times, stalls = (1, 2, 3, 4, 6, 8), [], [["the thesis", "", *THESIS.values()]]
+    counts, times = (1, 2, 3, 4, 6, 8), []
     for name, (way, options) in product(("sc50a", "sc105"), ways.items()):
         results = {
             spes: solve(netlib(name).path, precision="single", spes=spes, **options) for spes in counts
@@ -96,30 +93,8 @@ def mailbox_protocol() -> None:
         cycles = {spes: solving_cycles(result) for spes, result in results.items()}
         speed_ups = [f"{cycles[1] / cycles[spes]:.2f}" for spes in counts[1:]]
         times.append([f"{name}, {way}", f"{cycles[1]:,}", *speed_ups])
-        for spes in (1, 2, 8) if way != "direct" else ():
-            result = results[spes]
-            shares = [
-                spe_share(result, [cause])
-                for cause in ("single_issue", "dual_issue", "branch_miss", "dependency")
-            ]
-            stalls.append(
-                [f"{name}, {way}", spes, *(f"{100 * share:.1f}" for share in [*shares, wait_share(result)])]
-            )
     header = ["run", "cycles on 1 SPE", *(f"speed-up on {spes}" for spes in counts[1:])]
     show("The mailbox protocol in single precision", header, times)
-    show("Per cent of the SPEs' cycles", ["run", "SPEs", *THESIS], stalls)
-
-
-def vmx() -> None:
-    rows = []
-    for problem in ("dense:16x32", "dense:64x128", "dense:256x512", "dense:512x1024"):
-        scalar, vector = (
-            run(problem, spes=0, precision="single", simd=simd, block=1) for simd in (False, True)
-        )
-        rows.append(
-            [problem, f"{scalar.cycles:,}", f"{vector.cycles:,}", f"{scalar.cycles / vector.cycles:.2f}"]
-        )
-    show("The PPE alone in single precision, --block 1", ["problem", "scalar", "VMX", "gain"], rows)
 
 
 def forms() -> None:
@@ -132,5 +107,5 @@ def forms() -> None:
 
 
 if __name__ == "__main__":
-    for experiment in (scaling, invariance, blocking, mailbox_protocol, vmx, forms, buffering):
+    for experiment in (scaling, invariance, blocking, mailbox_protocol, forms, buffering):
         experiment()

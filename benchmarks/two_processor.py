@@ -1,12 +1,21 @@
-"""The two-processor method's answers. `cellsim reproduce bixby-schwabacher` gives its times.
+"""The two-processor method's answers, and its times beside Bixby and Schwabacher's.
 
-    two_processor.py [answers] [disguised] [larger]
+    two_processor.py [paper] [answers] [disguised] [larger]
 
 With no argument it runs all but `larger`.
 """
 
+import subprocess
+import sys
+
 from asynplex import check_answers, run_parts
+from common import DATA
 from revised import problems
+
+
+def paper() -> None:
+    command = ["-m", "cellsim", "reproduce", "bixby-schwabacher", "--problems", str(DATA)]
+    subprocess.run([sys.executable, *command], check=True)
 
 
 def answers() -> None:
@@ -22,4 +31,4 @@ def larger() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, answers, disguised, larger)
+    run_parts(__doc__, paper, answers, disguised, larger)

@@ -18,7 +18,11 @@ SCREENFUL = 12
 STEPS = ("BTRAN", "PRICE", "CHUZC", "FTRAN", "CHUZR", "UPDATE", "INVERT")
 """The phases of a revised method's iterations."""
 _WIDTH = 100
-_PHASES = (*STEPS, "REFRESH", "CRASH", "messages", "waiting")
+_DUAL_STEPS = (
+    *("CHUZR", "BTRAN", "PRICE", "CHUZC", "MINOR-UPDATE", "FTRAN", "FTRAN-DSE", "FTRAN-BFRT", "FTRAN-UPDATE"),
+    *("UPDATE", "UPDATE-PRIMAL", "UPDATE-WEIGHT", "UPDATE-FACTOR", "INVERT"),
+)
+_OTHER_PHASES = ("REFRESH", "CRASH", "messages", "waiting")
 
 
 def report(result: Result, *, everything: bool = False) -> str:
@@ -38,13 +42,14 @@ def report(result: Result, *, everything: bool = False) -> str:
     if result.cycles:
         causes = {name: unit.cycles for name, unit in result.units.items()}
         phases = {name: unit.phases for name, unit in result.units.items()}
+        order = (*(_DUAL_STEPS if "bound_flipping" in result.config else STEPS), *_OTHER_PHASES)
         title = "% of solving" if result.startup_cycles else "% of cycles"
         sections.append(share_table(title, _without_startup(causes), list(CAUSES)))
         if result.config["method"] != "standard":
-            sections.append(share_table(f"{title}, by phase", _without_startup(phases), _PHASES))
+            sections.append(share_table(f"{title}, by phase", _without_startup(phases), order))
         if everything:
             sections.append(count_table("cycles by cause", causes, list(CAUSES)))
-            sections.append(count_table("cycles by phase", phases, _PHASES))
+            sections.append(count_table("cycles by phase", phases, order))
     return "\n\n".join(sections)
 
 

@@ -34,6 +34,9 @@ RATIOS = {
     "offers_per_iteration": ("offers", "iterations"),
     "messages_per_iteration": ("messages", "iterations"),
     "load_imbalance": ("slowest_share_cycles", "mean_share_cycles"),
+    "pivots_per_major_iteration": ("iterations", "major_iterations"),
+    "wasted_share": ("wasted_candidates", "candidates_chosen"),
+    "solver_imbalance": ("slowest_solver_cycles", "mean_solver_cycles"),
 }
 """The numerator and denominator of each, among a result's `counts` and its `iterations`."""
 

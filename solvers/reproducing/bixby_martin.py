@@ -44,7 +44,7 @@ def _wide_gains_more(rows: Sequence[Row]) -> Judgement:
         [r["speed_up_4"] for r in rows if (r["columns_a_row"] > 10) == side] for side in (True, False)
     )
     if not wide or not others:
-        return Judgement(None, "it takes a wide problem and another")
+        return Judgement(None, "it takes a wide problem and another, which --long adds")
     return Judgement(min(wide) > 1.5 * max(others), f"at least {min(wide):.2f}, against {max(others):.2f}")
 
 
@@ -62,8 +62,8 @@ BOSS_AND_WORKERS = Experiment(
         "Its boss is one of the processors, and has columns too. Ours is the PPE, beside the SPEs, and has "
         "none, so the run on 1 SPE is the one that splits nothing.",
     ),
-    problems=("fit2d", "pilot"),
-    long_problems=("osa-30",),
+    problems=("fit2d",),
+    long_problems=("pilot", "osa-30"),
     measure=_speed_ups,
     columns={
         "problem": ("problem", ""),

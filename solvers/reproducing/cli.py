@@ -45,7 +45,7 @@ def reproduce(
         if json:
             print_json({"schema": SCHEMA, "experiments": [running.describe(each) for each in chosen]})
         else:
-            print(f"{text.listing(chosen)}\n\n{WHERE_TO_GET}")
+            print(text.listing(chosen))
         return
 
     folder = None if problems is None else Folder(problems)

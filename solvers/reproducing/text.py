@@ -8,13 +8,14 @@ from collections.abc import Sequence
 
 from cellsim.analysis.tables import format_table
 from solvers.reproducing.experiment import Experiment, is_generated
+from solvers.reproducing.folder import WHERE_TO_GET
 from solvers.reproducing.running import Reproduction
 
 _WIDTH = 100
 
 
 def listing(experiments: Sequence[Experiment]) -> str:
-    """What each experiment is, and which files it needs."""
+    """What each experiment is, which files it needs, and where to get them."""
     parts = []
     for experiment in experiments:
         files, more = (
@@ -23,7 +24,7 @@ def listing(experiments: Sequence[Experiment]) -> str:
         )
         needs = f"Files: {files or 'none'}" + (f"; with --long also {more}" if more else "")
         parts.append("\n".join([_heading(experiment), _wrap(experiment.source, "  "), _wrap(needs, "  ")]))
-    return "\n\n".join(parts)
+    return "\n\n".join([*parts, _wrap(WHERE_TO_GET)])
 
 
 def account(found: Reproduction) -> str:

@@ -65,7 +65,8 @@ def account(tuning: Tuning, problem: str, *, startup: bool) -> str:
     trials = found["trials"]
     skipped = sum(trial["cycles"] is None for trial in trials)
     lines = [
-        f"{found['problem']}: {len(trials)} settings tried, of which {skipped} did not fit or compare",
+        f"{found['problem']}: {len(trials)} settings tried"
+        + f", of which {skipped} did not fit or compare" * bool(skipped),
         "",
         format_table(["", *runs], rows),
         "",

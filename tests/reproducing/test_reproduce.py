@@ -4,11 +4,11 @@ import gzip
 import json
 import shutil
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
 from cellsim import InputError
-from cellsim.cli import main
 from solvers import solve
 from solvers.reproducing import text
 from solvers.reproducing.catalogue import EXPERIMENTS, choose
@@ -17,15 +17,9 @@ from solvers.reproducing.running import reproduce
 
 
 @pytest.fixture
-def cellsim(capsys, monkeypatch):
+def cellsim(cellsim, monkeypatch):
     monkeypatch.delenv("CELLSIM_LP_DATA", raising=False)
-
-    def run(*words):
-        with pytest.raises(SystemExit) as stop:
-            main(["reproduce", *map(str, words)])
-        return stop.value.code, *capsys.readouterr()
-
-    return run
+    return partial(cellsim, "reproduce")
 
 
 @pytest.mark.parametrize(

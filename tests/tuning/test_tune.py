@@ -6,21 +6,10 @@ import shutil
 
 import pytest
 
-from cellsim.cli import main
 from solvers import solve
 from solvers.tuning.searching import tune
 
 QUICK = ("--unroll", 8, "--buffers", 2, "--buffer-size", 4096)
-
-
-@pytest.fixture
-def cellsim(capsys):
-    def run(*words):
-        with pytest.raises(SystemExit) as stop:
-            main(list(map(str, words)))
-        return stop.value.code, *capsys.readouterr()
-
-    return run
 
 
 def test_the_best_command_gives_the_cycles_claimed(cellsim):

@@ -103,21 +103,16 @@ class Candidates:
     async def admit(self, number: int, row: Row, inverse_row: Packed, weight: float) -> None:
         """Make a chosen row a candidate, once BTRAN has given its row of the inverse and its true weight."""
         simplex = self._simplex
+        numbers = row.slot, row.violation, weight, self._cutoff, simplex.rule, simplex.sized
         with self._choosing:
-            merit, least = await self._run(
-                minor.admit,
-                simplex.rows,
-                row.slot,
-                row.violation,
-                weight,
-                self._cutoff,
-                simplex.rule,
-                simplex.sized,
-            )
+            merit, least = await self._run(minor.admit, simplex.rows, *numbers)
         self.remaining.append(Candidate(number, row, inverse_row, weight, merit, least))
 
     def take(self) -> Candidate | None:
-        """Minor CHUZR. The first choice is major CHUZR's, as it would be without suboptimization."""
+        """Minor CHUZR. The first choice is major CHUZR's, as it would be without suboptimization.
+
+        There is none if the log might not hold another pivot's flips.
+        """
         if not self.remaining or 2 * self.logged > len(self.log):
             return None
         best = max(self.remaining, key=lambda each: each.merit) if self.pivots else self.remaining[0]
@@ -134,15 +129,8 @@ class Candidates:
         with self._updating:
             if column.flips:
                 arrays = *flips, packed.indices, self.log, simplex.flipped, self._entries, ratios
-                packed.count, removed = await self._run(
-                    minor.sum_flips,
-                    *arrays,
-                    simplex.variables,
-                    *self._matrix,
-                    column.flips,
-                    logged,
-                    row.direction,
-                )
+                problem, numbers = (simplex.variables, *self._matrix), (column.flips, logged, row.direction)
+                packed.count, removed = await self._run(minor.sum_flips, *arrays, *problem, *numbers)
             change = row.direction * (row.violation - removed) / column.entry
             self.pivots.append(pivot := Pivot(leaving, column, change, range(logged, logged + column.flips)))
             if self.remaining:

@@ -6,7 +6,7 @@
    a  optimality test       the best candidate that is left             boss
    b  ratio test            PRICE and CHUZC1, then CHUZC2               owners of the columns, then boss
    c  update                reduced costs, beside the other candidates  owners of the columns, and boss
-4  major update             2t FTRANs and FTRAN-BFRT                    tasks
+4  major update             2t FTRANs, beside one FTRAN-BFRT            tasks, and boss
                             values, weights, basis and factors          boss
 """
 

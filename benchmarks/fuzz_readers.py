@@ -37,7 +37,9 @@ WORDS = {
     "basis": "NAME XU XL UL LL BS ENDATA _dummy_ CARBON steel",
 }
 NUMBERS = "1e30 -1e30 1e20 9e19 -9e19 1e308 1e999 1e-320 inf -infinity nan -0 .5 1,5"
-BASIS = b"* cellsim basis format 1\nNAME\n XU steel     CARBON 1.5\n UL pig_iron\n* at zero: row CARBON\nENDATA\n"
+BASIS = (
+    b"* cellsim basis format 1\nNAME\n XU steel     CARBON 1.5\n UL pig_iron\n* at zero: row CARBON\nENDATA\n"
+)
 FOUNDRY = load("example:foundry")
 
 
@@ -51,7 +53,9 @@ def try_problem(content: bytes) -> None:
     problem = read_model(text).to_problem()
     exact = read_model(text, read_fraction).to_problem()
     assert (exact.row_names, exact.column_names) == (problem.row_names, problem.column_names)
-    for fractions, doubles in zip(parts(exact), parts(problem), strict=True):  # long numbers round before a sum
+    for fractions, doubles in zip(
+        parts(exact), parts(problem), strict=True
+    ):  # long numbers round before a sum
         assert np.allclose(fractions, doubles, rtol=1e-12, atol=1e-9), "the exact reading differs"
     for writer in (mps_writer, lp_writer):
         rows, columns = (tuple(fit_names(n, writer.fits)) for n in (problem.row_names, problem.column_names))
@@ -100,7 +104,12 @@ def main() -> None:
             print(f"{tried:,} inputs in {asked.seconds:g} s, and no fault", flush=True)
             os._exit(0)
 
-    flags = [f"-max_len={LONGEST}", f"-dict={dictionary}", f"-artifact_prefix={asked.folder}/", "-timeout=120"]
+    flags = [
+        f"-max_len={LONGEST}",
+        f"-dict={dictionary}",
+        f"-artifact_prefix={asked.folder}/",
+        "-timeout=120",
+    ]
     atheris.Setup([sys.argv[0], str(corpus), *flags], one)
     atheris.Fuzz()
 

@@ -84,7 +84,9 @@ def growth(folder: Path) -> bool:
             each = np.array(costs) / nonzeros
             first = each if first is None else first
             steepest = max(steepest, *(each / first))
-            rows.append([kind, copies, path.stat().st_size >> 20, f"{each[0] / first[0]:.2f}", f"{each[1]:.0f}"])
+            rows.append(
+                [kind, copies, path.stat().st_size >> 20, f"{each[0] / first[0]:.2f}", f"{each[1]:.0f}"]
+            )
     header = ["format", "copies", "MiB", "time a nonzero / first", "peak bytes a nonzero"]
     show("Copies of osa-30 along the diagonal", header, rows)
     return steepest <= STEEPEST

@@ -49,7 +49,7 @@ class Refresh:
     async def objective_part(self, cost_share: float) -> float:
         """What this member's variables add to the objective of the phase."""
         with self._unit.phase("refresh"):
-            part = await self._rows.fold(kernels.add_objective, 0.0, cost_share)
+            part = await self._rows.survey(kernels.add_objective, 0.0, cost_share)
             return await self._columns.fold(kernels.add_objective, part, cost_share)
 
     async def _multiply(self, *, values: bool, probe: bool) -> float:

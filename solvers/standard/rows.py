@@ -44,6 +44,13 @@ class Rows:
             result = await self._member.run(kernel, result, state, *arguments)
         return result
 
+    async def survey(self, kernel: Kernel, start: float, *arguments: float) -> float:
+        """A fold that writes nothing back, so other members may read these rows meanwhile."""
+        result = start
+        async for (state,) in self._passes.over(lambda part: [read(part.state)], "survey"):
+            result = await self._member.run(kernel, result, state, *arguments)
+        return result
+
     async def change_each(self, kernel: Kernel, *arguments: float) -> None:
         """Run a kernel on the state of every row."""
         async for (state,) in self._passes.over(lambda part: [update(part.state)], "state"):

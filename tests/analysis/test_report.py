@@ -66,6 +66,8 @@ def shown_range(page):
 def point_at(page, cycle, y):
     """Move the mouse to a cycle of the timeline, `y` pixels from its top. The names take 58 pixels."""
     page.locator("canvas").scroll_into_view_if_needed()
+    # The scroll event, which hides the tooltip, comes with the next frame.
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
     box, (start, end) = page.locator("canvas").bounding_box(), shown_range(page)
     place = box["x"] + 58 + (box["width"] - 58) * (cycle - start) / (end - start), box["y"] + y
     page.mouse.move(*place)

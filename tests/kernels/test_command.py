@@ -105,7 +105,7 @@ def test_every_kernel_that_is_offered_is_listed_and_can_be_shown(command):
     assert names == list(offered_kernels()) != []
     assert names[0] in command("")
     for name in names:
-        assert "Code size" in command(name.rpartition(".")[2] + " --unroll 1")
+        assert "Code size" in command(f"{name} --unroll 1")
 
 
 @pytest.mark.parametrize(

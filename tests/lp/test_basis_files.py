@@ -32,7 +32,8 @@ SPELLINGS = {
     "plain": PLAIN,
     "free, lower case": "name\nxu x0 r2\nxl\tx3\tr0\nul x1\nll x2\nendata",
     "cplex": "* ENCODING=ISO-8859-1\n" + PLAIN.replace("made", "made  Iterations 0  Rows 3  Cols 4"),
-    "clp": "NAME  made  VALUES\n XU x0    r2  1.\n XL x3    r0  -2e3\n UL x1  _dummy_  3.\n BS x2  _dummy_  0.0\nENDATA",
+    "clp": "NAME  made  VALUES\n XU x0    r2  1.\n XL x3    r0  -2e3\n"
+    " UL x1  _dummy_  3.\n BS x2  _dummy_  0.0\nENDATA",
     "utf-16, crlf": PLAIN.replace("\n", "\r\n\r\n").encode("utf-16"),
     "gzip": gzip.compress(PLAIN.encode()),
 }
@@ -46,7 +47,9 @@ def test_every_spelling_gives_the_same_basis(read, spelling):
 def test_we_write_the_standard_records(tmp_path):
     write_basis(basis(STATUSES), PROBLEM, tmp_path / "out.bas")
     records = " XL x0        r0\n UL x1\n XU x3        r2\n"
-    assert (tmp_path / "out.bas").read_text() == f"* cellsim basis format 1\nNAME          made\n{records}ENDATA\n"
+    assert (
+        tmp_path / "out.bas"
+    ).read_text() == f"* cellsim basis format 1\nNAME          made\n{records}ENDATA\n"
 
 
 @pytest.mark.parametrize("statuses", [STATUSES, [BASIC, BASIC, AT_ZERO, BASIC, AT_ZERO, AT_UPPER, AT_LOWER]])
@@ -72,7 +75,9 @@ def test_a_free_column_needs_no_record(tmp_path):
 @pytest.mark.parametrize("name", ["", "x1", "a\nb"])
 def test_a_name_that_would_not_read_back_is_refused(tmp_path, name):
     with pytest.raises(InputError, match="reads back"):
-        write_basis(basis(STATUSES), replace(PROBLEM, column_names=(name, "x1", "x2", "x3")), tmp_path / "o.bas")
+        write_basis(
+            basis(STATUSES), replace(PROBLEM, column_names=(name, "x1", "x2", "x3")), tmp_path / "o.bas"
+        )
 
 
 @pytest.mark.parametrize(

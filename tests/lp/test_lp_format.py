@@ -50,7 +50,10 @@ SHARED_WITH_HIGHS = {
     "tabs": PLAIN.replace(" ", "\t"),
     "no final newline": PLAIN.strip(),
     "comments": PLAIN.replace("\n", " \\ End <= 3\n\n\\* note *\\\n"),
-    "a term a line": PLAIN.replace(" + ", "\n+").replace(" - ", "\n-").replace(": ", ":\n").replace(">=", "\n>="),
+    "a term a line": PLAIN.replace(" + ", "\n+")
+    .replace(" - ", "\n-")
+    .replace(": ", ":\n")
+    .replace(">=", "\n>="),
     "signs end lines": PLAIN.replace(" + ", " +\n").replace(" - ", " -\n").replace(">=", ">=\n"),
     "a factor ends a line": PLAIN.replace("4 y", "4\ny").replace("3 y", "3\ny"),
     "no spaces": PLAIN.replace(" ", "").replace("SubjectTo", "st"),
@@ -159,7 +162,8 @@ def test_bounds(read, text, bounds, warning):
 
 
 @pytest.mark.parametrize(
-    ("row", "name"), [("x/2 >= 1", "x/2"), ("$2y >= 1", "$2y"), ("f(a-b) >= 1", "b)"), ("where\n -x >= 1", "where")]
+    ("row", "name"),
+    [("x/2 >= 1", "x/2"), ("$2y >= 1", "$2y"), ("f(a-b) >= 1", "b)"), ("where\n -x >= 1", "where")],
 )
 def test_a_legal_name_that_is_likely_a_slip_gets_a_warning(read, row, name):
     assert read(edited("need: 2 x >= 6", row)).warnings[0].endswith(repr(name))
@@ -173,7 +177,16 @@ def test_a_listed_column_may_spell_a_keyword(read, name, section):
 
 @pytest.mark.parametrize("objective", ["Minimize\n", "min\n obj:\n", "min obj: 0\n", ""])
 def test_the_objective_may_be_empty(read, objective):
-    assert contents(read(objective + "st\n -x >= 1\nEnd\n")) == (False, 0, [[-1]], [0], [1], [inf], [0], [inf])
+    assert contents(read(objective + "st\n -x >= 1\nEnd\n")) == (
+        False,
+        0,
+        [[-1]],
+        [0],
+        [1],
+        [inf],
+        [0],
+        [inf],
+    )
 
 
 def test_unnamed_rows_get_names_that_no_other_has(read):

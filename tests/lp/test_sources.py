@@ -38,7 +38,12 @@ def test_the_format_is_told_by_content(tmp_path, examples):
 
 def test_examples_load_by_name_from_any_folder(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    statuses = {"foundry": "optimal", "workshop.lp": "optimal", "Infeasible": "infeasible", "unbounded": "unbounded"}
+    statuses = {
+        "foundry": "optimal",
+        "workshop.lp": "optimal",
+        "Infeasible": "infeasible",
+        "unbounded": "unbounded",
+    }
     assert {name: highs_solve(load(f"example:{name}"))[0] for name in statuses} == statuses
     with pytest.raises(InputError, match=r"no such example; there are example:foundry, .*example:workshop"):
         load("example:../lp/text.py")

@@ -19,8 +19,10 @@ seeded = settings(
 formats = pytest.mark.parametrize("kind", ["mps", "lp"])
 
 AWKWARD = [
-    *"RHS BND OBJ obj NAME ROWS ENDATA RANGES OBJSENSE MAX 'MARKER' MARKER FR UP N $x * *x 1 2x .5 e1 E inf".split(),
-    *"inflow nan free end st s.t. bin bounds subject to a-b a+b a:b x[1] x(1 a/2 a; a\\b x,x $5 x~upper ~constant x c1 _".split(),
+    *("RHS", "BND", "OBJ", "obj", "NAME", "ROWS", "ENDATA", "RANGES", "OBJSENSE", "MAX", "'MARKER'"),
+    *("MARKER", "FR", "UP", "N", "$x", "*", "*x", "1", "2x", ".5", "e1", "E", "inf", "inflow", "nan", "free"),
+    *("end", "st", "s.t.", "bin", "bounds", "subject", "to", "a-b", "a+b", "a:b", "x[1]", "x(1", "a/2", "a;"),
+    *("a\\b", "x,x", "$5", "x~upper", "~constant", "x", "c1", "_"),
     *("", " ", "a b", "a_b", "a\nb", "e\u0301", "\xe9", "x" * 300, "\ud800"),
 ]
 numbers = st.one_of(st.sampled_from([0.0, 0.0, 1.0, -1.0, 0.1]), st.floats(-4e19, 4e19))
@@ -37,7 +39,9 @@ def problems(draw):
     arrays = (several(numbers, height * width), several(numbers, width))
     bounds = (several(intervals, height), several(intervals, width))
     problem = make_problem(*arrays, *bounds, draw(st.booleans()), draw(numbers))
-    return replace(problem, row_names=tuple(several(names, height)), column_names=tuple(several(names, width)))
+    return replace(
+        problem, row_names=tuple(several(names, height)), column_names=tuple(several(names, width))
+    )
 
 
 @formats
@@ -50,7 +54,9 @@ def test_a_written_problem_reads_back_equal(tmp_path, kind, problem):
     again = load(tmp_path / f"out.{kind}")
     assert (contents(again), again.name, again.warnings) == (contents(problem), "made", ())
     changed = [again.row_names != problem.row_names, again.column_names != problem.column_names]
-    assert changed == [any(w.startswith(f"{what} are renamed") for w in warnings) for what in ("rows", "columns")]
+    assert changed == [
+        any(w.startswith(f"{what} are renamed") for w in warnings) for what in ("rows", "columns")
+    ]
 
 
 @formats
@@ -79,7 +85,9 @@ def test_highs_reads_every_awkward_name_as_we_write_it(tmp_path, kind):
 @formats
 def test_a_name_is_changed_only_if_it_must_be_and_never_to_anothers(tmp_path, kind):
     problem = make_problem([], [1, 2, 3], [])
-    [warning] = write_problem(replace(problem, column_names=("a b", "a_b", "\xe9(1)")), tmp_path / f"o.{kind}")
+    [warning] = write_problem(
+        replace(problem, column_names=("a b", "a_b", "\xe9(1)")), tmp_path / f"o.{kind}"
+    )
     assert load(tmp_path / f"o.{kind}").column_names == ("a_b_1", "a_b", "\xe9(1)")
     assert warning.endswith("'a b -> a_b_1'")
 
@@ -108,7 +116,9 @@ def test_what_cannot_be_written_is_refused_and_the_old_file_stays(tmp_path, name
     assert (os.listdir(tmp_path), (tmp_path / name).read_text()) == ([name], "old")
 
 
-@pytest.mark.parametrize(("name", "start"), [("o.LP", b"\\P"), ("o.mps.gz", b"\x1f\x8b"), ("o.lp.bz2", b"BZ")])
+@pytest.mark.parametrize(
+    ("name", "start"), [("o.LP", b"\\P"), ("o.mps.gz", b"\x1f\x8b"), ("o.lp.bz2", b"BZ")]
+)
 def test_convert_writes_what_the_ending_asks_for(tmp_path, capsys, name, start):
     with pytest.raises(SystemExit) as end:
         main(["convert", "example:foundry", str(tmp_path / name)])

@@ -30,7 +30,7 @@ def rank_one_updates(tableau, column, row, count):
 
 def command(*words, cache=None) -> tuple[float, float]:
     """The seconds and the peak megabytes of a whole `cellsim solve` process."""
-    environment = os.environ | ({"CELLSIM_CACHE": cache, "NUMBA_CACHE_DIR": cache} if cache else {})
+    environment = os.environ | ({"CELLSIM_CACHE": cache} if cache else {})
     started = time.perf_counter()
     process = subprocess.Popen(
         [Path(sys.executable).with_name("cellsim"), "solve", *map(str, words)],

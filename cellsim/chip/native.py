@@ -15,6 +15,7 @@ from llvmlite import ir
 from numba.core import cgutils, event, types
 from numba.extending import intrinsic
 
+from cellsim.kernels.cache import folder
 from cellsim.kernels.compiling import tell_listeners
 
 Record = Any
@@ -33,8 +34,12 @@ def compiled(function: _F) -> _F:
     # Numba's cache notices a change only in the function's own file, but it files the code by this name.
     function.__qualname__ += f"_{_VERSION}"
     dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True)(function)
+    settings: Any = numba.config
+    users_folder = settings.CACHE_DIR
+    settings.CACHE_DIR = users_folder or str(folder().with_name("chip"))  # not inside the installation
     with suppress(RuntimeError):  # no folder can be written, so every process compiles
         dispatcher.enable_caching()
+    settings.CACHE_DIR = users_folder
     return cast(_F, dispatcher)
 
 

@@ -12,7 +12,7 @@ PROBLEMS = (
     "dense:256x512",
     "dense:64x2048",
     "dense:2048x64",
-    "fit2d",
+    "fit1d",
     "scsd8",
     "shell",
     "sctap3",

@@ -56,6 +56,9 @@ class Bus:
         _set_requesters(state, machine, self.spe_stops, self._order.index("ppe"))
         self.queues["number"] = np.arange(len(self.queues))
         self.queues["requester"] = self.queues["number"] // 3
+        for kind, entries in enumerate(queues.ENTRY_RANGES):
+            alike = self.queues[kind::3]
+            alike["entry"], alike["first_entry"], alike["last_entry"] = entries[0], entries[0], entries[-1]
         self._calendar = np.zeros(_calendar_sheets(state), packets.SHEET)
         state["calendar"], state["sheets"] = address_of(self._calendar), len(self._calendar)
         self.copy, self.enqueue = entry_point(queues.copy), entry_point(queues.enqueue)

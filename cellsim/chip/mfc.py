@@ -19,9 +19,9 @@ OVERLAY_TAG = TAGS
 _PROXY_TAGS = 16
 _ANY_COMMAND = -1
 
-BUSY, ISSUED, _COUNT, _WATCH, _AFTER_ALL, _LIVE, _BARRIER_ALL, _AFTER = (
+BUSY, ISSUED, _COUNT, _WATCH, _AFTER_ALL, _LIVE, _BARRIER_ALL, _AFTER, _ENTRY = (
     (queues.QUEUE.names or ()).index(name)
-    for name in ("busy", "issued", "count", "watch", "after_all", "live", "barrier_all", "after")
+    for name in ("busy", "issued", "count", "watch", "after_all", "live", "barrier_all", "after", "entry")
 )
 """Places in `CommandQueue.words`."""
 
@@ -59,6 +59,10 @@ class CommandQueue(Gate):
     def has_room(self) -> bool:
         """Whether it can take another command."""
         return self.words[_COUNT] < self._depth
+
+    def must_skip(self) -> bool:
+        """Whether its next entry is in use, as far as the bus has run. See `queues.ENTRY_RANGES`."""
+        return bool(self.words[_LIVE] >> self.words[_ENTRY] & 1)
 
     def tag(self, unit: str, tag: int) -> int:
         """`tag`, if this queue has it."""

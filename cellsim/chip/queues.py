@@ -15,6 +15,10 @@ from cellsim.chip.shadow import READ, SHADOW, TAGS
 
 SPU_QUEUE, PROXY_QUEUE, INNER_QUEUE = range(3)
 """A requester's queues. The last is for atomics and cache misses, which no program sees as commands."""
+ENTRY_RANGES = range(40), range(40, 56), range(56, 62)
+"""Each queue's entries. Their order breaks ties on the bus, so it must not depend on how far a unit has run
+ahead of the bus. A queue therefore takes them in rotation, and where the next seems to be in use, its unit
+lets the bus catch up before it skips that one."""
 FENCE, BARRIER, LONE, STALLS = 1, 2, 4, 8
 """Options of a command."""
 SHORT_LIST = 256
@@ -28,6 +32,7 @@ QUEUE = layout(
     "busy issued count "  # a bit for each tag in use; the last serial; the number of commands
     "watch "  # Python waits until these tags are done; if negative, for any command
     "after_all number requester depth unit lanes "  # `after_all`: the serial before a barrier command
+    "entry first_entry last_entry "  # the one whose turn it is, and the ends of its range
     "live held barrier_all",  # masks of entries: all, those held back, and those before the barrier command
     after=(np.int64, TAGS + 1),  # by tag: the serial before its last barrier,
     barrier=(np.int64, TAGS + 1),  # the entries before that barrier,
@@ -37,7 +42,6 @@ _COMMAND = layout("queue tag issued blockers reported stalls written")
 STATE = layout(
     "shadow chip pieces",  # the race checker's state, or 0; the mark of this chip's allocations; short lists
     stretch=STRETCH,
-    used=(np.int64, REQUESTERS),
     queues=(QUEUE, 3 * REQUESTERS),
     commands=(_COMMAND, REQUESTERS * ENTRIES),
     bus=BUS,
@@ -65,12 +69,12 @@ def copy(
 ) -> bool:
     """Check and enqueue a get or put, or with a `list_place` a list. False if it needs Python's attention.
 
-    That is so if it is illegal, races, finds the queue full, touches a volatile buffer, or is a list that
-    is long or stalls. A size of -1 stands for a buffer that is not contiguous.
+    That is so if it is illegal, races, finds the queue full or its next entry in use, touches a volatile
+    buffer, or is a list that is long or stalls. A size of -1 stands for a buffer that is not contiguous.
     """
     state = array_at(address, 1, STATE)[0]
     queue, far = state.queues[number], array_at(remote_place, 1, PLACE)[0]
-    if queue.count >= queue.depth or not 0 <= tag < TAGS or size < 0:
+    if queue.count >= queue.depth or queue.live >> queue.entry & 1 or not 0 <= tag < TAGS or size < 0:
         return False
     if far.chip != state.chip or not _is_own(state, queue, local_place):
         return False
@@ -78,7 +82,7 @@ def copy(
     if list_place:
         if length > SHORT_LIST or local & 15 or elements & 7 or not _is_own(state, queue, list_place):
             return False
-        command = queue.requester * ENTRIES + lowest_bit(~state.used[queue.requester])
+        command = queue.requester * ENTRIES + queue.entry
         pieces, stretch = state.pieces + command * SHORT_LIST * _PIECE_BYTES, state.stretch
         stretch.near = stretch.done = 0
         if unroll(stretch, elements, length, pieces, size, remote_place, remote) or stretch.stalls:
@@ -166,10 +170,19 @@ def _is_own(state: Record, queue: Record, place: int) -> bool:
 
 
 @inner
+def _take_entry(queue: Record) -> int:
+    while True:
+        entry = int(queue.entry)
+        queue.entry = entry + 1 if entry < queue.last_entry else queue.first_entry
+        if not queue.live >> entry & 1:
+            return entry
+
+
+@inner
 def _admit(
     state: Record, queue: Record, cycle: int, tag: int, options: int, route: Route, moved: Moved
 ) -> int:
-    number, entry = queue.requester, lowest_bit(~state.used[queue.requester])
+    number, entry = queue.requester, _take_entry(queue)
     command, requester = state.commands[number * ENTRIES + entry], state.bus.requesters[number]
     transfer, bit = requester.transfers[entry], 1 << entry
     packets.aim(requester, transfer, route, options & LONE != 0)
@@ -183,7 +196,6 @@ def _admit(
         queue.held |= bit
     else:
         packets.start(state.bus, number, entry, cycle)
-    state.used[number] |= bit
     queue.live |= bit
     queue.entries[tag] |= bit
     queue.busy |= 1 << tag
@@ -196,7 +208,6 @@ def _admit(
 def _retire(state: Record, queue: Record, tag: int, entry: int, cycle: int) -> None:
     """Take a command off its queue, and start those that were held back for it alone."""
     number, others = queue.requester, ~(1 << entry)
-    state.used[number] &= others
     queue.live &= others
     queue.barrier_all &= others
     queue.barrier[tag] &= others

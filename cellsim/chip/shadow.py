@@ -20,7 +20,7 @@ TAGS = 32
 """Lanes come in blocks of this many: first the units, then the tags of each queue."""
 CLEAR, FULL, CROWDED = 0, -1, -2
 """Outcomes. Any other is the index of the past access with which the new one races."""
-_CROWD, _SMALLEST_PAGE_BITS, _MOST_PAGES = 32, 10, 1 << 13
+_CROWD, _SMALLEST_PAGE_BITS, _MOST_PAGES, _LEAST_ROWS = 32, 10, 1 << 13, 4
 
 ACCESS = layout(
     "next low high "  # it lies within bytes [low, high) of its allocation,
@@ -160,16 +160,22 @@ def by_command(
 
 @inner
 def _even_run(moved: Moved, first: int, end: int) -> tuple[int, int, int, int]:
-    """Pieces from `first` on that are evenly spaced rows at one end: their start, width, stride and count."""
+    """Pieces from `first` on that are evenly spaced rows at one end: their start, width, stride and count.
+
+    Rows with gaps must be the whole list. In a gather, any two pieces of one size would pass for such rows,
+    with a stride that no later access shares, and so would never be dropped.
+    """
     piece = piece_of(moved, first)
     start, width = piece[end], piece[2]
     stride, rows = width, 1
     while first + rows < moved[2]:
         piece = piece_of(moved, first + rows)
-        step = piece[end] - start if rows == 1 else stride
+        step = piece[end] - start if rows == 1 and first == 0 else stride
         if piece[2] != width or step < width or piece[end] != start + rows * step:
             break
         stride, rows = step, rows + 1
+    if stride != width and rows < max(moved[2], _LEAST_ROWS):
+        return start, width, width, 1
     return start, width, stride, rows
 
 

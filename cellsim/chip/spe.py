@@ -277,7 +277,9 @@ class Spe(Spu):
         full = not self._queue.has_room()
         if full:
             await self._room()
-        if listed:
+        # Listeners send every command this way, and must not change where the unit catches up.
+        volatile = isinstance(elements, Buffer) and elements.allocation.volatile
+        if (listed and (volatile or self._clock.now >= self._horizon)) or self._queue.must_skip():
             await self._catch_up()
         if (full or listed) and self._issue_plainly(
             operation, local, remote, elements, tag, fence, barrier, paid=True

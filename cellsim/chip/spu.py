@@ -190,6 +190,8 @@ class Spu(Unit):
         self._clock.now += self._command_time
         if not self._queue.has_room():
             await self._room()
+        if self._queue.must_skip():
+            await self._clock.catch_up()
         self._queue.enqueue(self._clock, command, tag, fence, barrier)
 
     def _room(self) -> Alarm:

@@ -151,6 +151,32 @@ def test_random_legal_programs_match_the_sequential_model(programs, machine):
             assert all(end >= ends[earlier] + 30 for earlier in follows)  # its setup comes after their end
 
 
+@pytest.mark.parametrize("queue", [2, 16])
+def test_neither_a_listener_nor_the_race_checker_changes_a_cycle_of_overlapping_lists(queue):
+    """They change how far a unit runs ahead of the bus, and so which commands it finds finished."""
+
+    def times(**options):
+        chip, random = make_chip({"mfc.queue": queue}, **options), np.random.default_rng(1)
+        far, sizes, ends = chip.memory.alloc("far", 4096), random.integers(1, 64, (3, 200)).tolist(), {}
+
+        async def program(spe):
+            near, table = spe.alloc("near", 4096), await make_list(spe, [(16, 0), (400, 512)])
+            spe.ignore_races(near)
+            await spe.get(near[:2048], far[:2048], tag=2)
+            for number, size in enumerate(sizes[spe.index]):
+                await spe.get(near[: 2 * size], far[: 2 * size], tag=1)
+                for _ in range(size):
+                    await spe.load(table, (0, 0))
+                await spe.get_list(near, far, table)
+                if number % 8 == 7:
+                    await spe.wait(1)
+                    ends[spe.index, number] = spe.now
+
+        return run_spes(chip, program, program, program).units, ends
+
+    assert times() == times(listeners=[Landings()]) == times(check_races=False)
+
+
 @QUICK
 @given(st.lists(commands, min_size=2, max_size=12))
 def test_without_its_waits_a_program_is_reported_exactly_if_it_needed_one(program):

@@ -309,3 +309,20 @@ def test_column_reads_are_forgotten_once_their_rows_have_been_rewritten_in_piece
 
     chip.run(main)
     assert len(checker._pool) == 1024  # as it began
+
+
+def test_gathers_of_ever_new_rows_do_not_lengthen_the_history():
+    chip, random = make_chip(), np.random.default_rng(1)
+    matrix, checker = chip.memory.alloc("matrix", (128, 2)), chip._fabric.races
+
+    async def program(spe):
+        near, table = spe.alloc("near", 24), await make_list(spe, [(16, 0)] * 12)
+        for _ in range(600):
+            rows = np.sort(random.choice(128, random.integers(2, 13), replace=False)).tolist()
+            for place, row in enumerate(rows):
+                await spe.store(table, (place, 1), 16 * row)
+            await spe.get_list(near, matrix, table[: len(rows)])
+            await spe.wait(0)
+
+    run_spes(chip, program)
+    assert len(checker._pool) == 1024  # as it began

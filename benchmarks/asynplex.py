@@ -2,7 +2,8 @@
 
     asynplex.py [answers] [disguised] [speedup] [placement] [delays] [larger]
 
-With no argument it runs all but `larger`. `answers` also gives the host time beside HiGHS.
+With no argument it runs all but `larger`, which gives each problem half a minute of the host.
+`answers` also gives the host time beside HiGHS.
 """
 
 import sys
@@ -49,7 +50,7 @@ def disguised() -> None:
 
 
 def larger() -> None:
-    check_answers("asynplex", problems(1001, 2500, "netlib", "infeasible"))
+    check_answers("asynplex", problems(1001, 2500, "netlib", "infeasible"), time_limit=30)
 
 
 def speedup() -> None:

@@ -2,7 +2,7 @@
 
     revised.py [answers] [disguised] [speed] [storage] [memory] [larger]
 
-With no argument it runs all but `larger`.
+With no argument it runs all but `larger`, which gives each problem a minute of the host.
 """
 
 import sys
@@ -27,11 +27,13 @@ def problems(least_rows: int, most_rows: int, *sets: str) -> list[Reference]:
     ]
 
 
-def check_answers(title: str, chosen: list[Reference], seed: int | None = None) -> None:
+def check_answers(title: str, chosen: list[Reference], seed: int | None = None, **options: int) -> None:
     rows, right, wrong = [], 0, 0
     for reference in chosen:
         problem = load(reference.path)
-        result = solve(problem if seed is None else disguise(problem, seed), max_iterations=200_000)
+        result = solve(
+            problem if seed is None else disguise(problem, seed), max_iterations=200_000, **options
+        )
         agrees = reference.agrees(result)
         right, wrong = right + agrees, wrong + (result.status == "optimal" and not agrees)
         figures = result.iterations, solving_cycles(result), f"{result.host_seconds:.1f}"
@@ -49,7 +51,9 @@ def disguised() -> None:
 
 
 def larger() -> None:
-    check_answers("Above 2,500 rows, on the PPE", problems(2501, 10**6, "netlib", "infeasible"))
+    check_answers(
+        "Above 2,500 rows, on the PPE", problems(2501, 10**6, "netlib", "infeasible"), time_limit=60
+    )
 
 
 def highs_primal(problem: Problem) -> tuple[float, int]:

@@ -2,7 +2,7 @@
 
     two_processor.py [paper] [answers] [disguised] [larger]
 
-With no argument it runs all but `larger`.
+With no argument it runs all but `larger`, which gives each problem half a minute of the host.
 """
 
 import subprocess
@@ -27,7 +27,7 @@ def disguised() -> None:
 
 
 def larger() -> None:
-    check_answers("two-processor", problems(1001, 2500, "netlib", "infeasible"), spes=0)
+    check_answers("two-processor", problems(1001, 2500, "netlib", "infeasible"), spes=0, time_limit=30)
 
 
 if __name__ == "__main__":

@@ -51,7 +51,7 @@ def check_answers(title: str, chosen: list[Reference], seed: int | None = None, 
         problem = load(reference.path)
         result, seconds = solve(problem if seed is None else disguise(problem, seed), **how)
         agrees = reference.agrees(result)
-        tally.update(right=agrees, wrong=result.status == "optimal" and not agrees)
+        tally.update(right=int(agrees), wrong=int(result.status == "optimal" and not agrees))
         figures = result.iterations, result.counts["cleanup_iterations"], solving_cycles(result)
         note(rows, reference.name, result.status, "yes" if agrees else "NO", *figures, f"{seconds:.1f}")
     show(title, ("problem", "status", "agrees", "iterations", "clean-up", "cycles", "host s"), rows)

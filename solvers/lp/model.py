@@ -67,11 +67,31 @@ def decimal(value: float) -> str:
     return word.replace("inf", "1e+30")
 
 
+class _Sum(float):
+    """A rounded sum that keeps all its digits for the next term."""
+
+    digits: Decimal
+
+    def __new__(cls, digits: Decimal) -> "_Sum":
+        made = super().__new__(cls, digits)
+        made.digits = digits
+        return made
+
+    def __neg__(self) -> "_Sum":
+        return _Sum(self.digits.copy_negate())
+
+
 def add(first: Number, second: Number) -> Number:
     """A sum of numbers from a file. Doubles are added as decimals, so that 0.1 + 0.2 - 0.3 is 0."""
-    if first and second and float in (type(first), type(second)) and math.isfinite(first):
-        return float(Context(MAX_DIGITS).add(Decimal(repr(first)), Decimal(repr(second))))
+    if not first or not second:
+        return first or second or first + second
+    if (isinstance(first, float) or isinstance(second, float)) and math.isfinite(first):
+        return _Sum(Context(MAX_DIGITS).add(_digits(first), _digits(second)))
     return first + second
+
+
+def _digits(number: Number) -> Decimal:
+    return number.digits if isinstance(number, _Sum) else Decimal(repr(number))
 
 
 def add_range(side: float, sign: int, word: str) -> float:

@@ -126,6 +126,7 @@ def test_every_spelling_gives_the_same_problem(read, tmp_path, spelling):
         ("0 >= -5", [0, 0], (-5, inf)),
         ("x >= -1e30", [1, 0], (-inf, inf)),
         ("0.1 x + 0.2 x - 0.3 x + y + 0.1 >= 0.3", [0, 1], (0.2, inf)),
+        ("1e19 x + x + 0 x - 1e19 x + 1e19 + 3 >= 1e19", [1, 0], (-3, inf)),
     ],
 )
 def test_rows(read, row, entries, sides):

@@ -13,9 +13,8 @@ from common import show
 
 TYPICAL = "dense:256x512 --spes 1-8 --buffers 1,2,3 --max-iterations 64"
 LONG = "dense:512x1024 --spes 1-8 --buffers 1-4 --max-iterations 256 --no-plots"
-WARM_UP = "dense:256x512 --spes 1,8 --buffers 1,3 --max-iterations 17 --no-plots"
 if "--quick" in sys.argv:
-    TYPICAL = LONG = WARM_UP = "dense:16x32 --spes 1,2 --no-plots"
+    TYPICAL = LONG = "dense:16x32 --spes 1,2 --no-plots"
 
 
 def seconds(words: str, cold: bool = False) -> float:
@@ -29,7 +28,8 @@ def seconds(words: str, cold: bool = False) -> float:
 
 
 def main() -> None:
-    seconds(WARM_UP)
+    for words in (TYPICAL, LONG):
+        seconds(words)  # Fills the cache, so that no timed run compiles what the next one finds ready.
     caches = {"filled": False} | ({"empty": True} if "--cold" in sys.argv else {})
     rows = [[name, f"{seconds(TYPICAL, cold):.1f}"] for name, cold in caches.items()]
     show(f"cellsim sweep {TYPICAL}, on {os.cpu_count()} cores", ["cache of kernels", "seconds"], rows)

@@ -15,7 +15,7 @@ from revised import highs_primal, problems
 
 import solvers
 from solvers.lp import disguise, load
-from solvers.report import STEPS
+from solvers.output.summary import STEPS
 from tests.primal.parallel import agrees, delayed_run
 
 SPEEDUP_PROBLEMS = ("shell", "sctap3", "25fv47", "scfxm3")

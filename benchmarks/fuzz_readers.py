@@ -20,13 +20,15 @@ with atheris.instrument_imports(include=["solvers.lp"]):
     from common import DATA, ROOT
 
     from cellsim.errors import InputError
-    from solvers.lp import Problem, basis_files, load, lp_writer, mps_writer
+    from solvers.lp import Problem, load
     from solvers.lp.basis import BASIC
-    from solvers.lp.loading import read_model
-    from solvers.lp.model import Fault, read_fraction
-    from solvers.lp.naming import fit_names
-    from solvers.lp.text import decode
-    from solvers.lp.writing import check_numbers
+    from solvers.lp.formats import basis_file as basis_files
+    from solvers.lp.formats import lp_writer, mps_writer
+    from solvers.lp.formats.builder import Fault, read_fraction
+    from solvers.lp.formats.names import fit_names
+    from solvers.lp.formats.text import decode
+    from solvers.lp.formats.writer import check_numbers
+    from solvers.lp.sources import read_model
 
 LONGEST = 1500
 WORDS = {

@@ -7,13 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from solvers.arrays import LinprogResult, linprog
+    from solvers.api import solve
+    from solvers.experiments.sweeps import load_sweep, sweep
+    from solvers.experiments.tuning import tune
     from solvers.lp import Problem, load, write_problem
     from solvers.result import Result
-    from solvers.solving import solve
-    from solvers.sweeping.running import load_sweep, sweep
-    from solvers.tuning.searching import tune
-    from solvers.watch import Pivot
+    from solvers.scipy_interface import LinprogResult, linprog
+    from solvers.simplex.monitor import Pivot
 
 __all__ = [
     "LinprogResult",
@@ -30,13 +30,13 @@ __all__ = [
 ]
 
 _HOMES = {
-    "arrays": ("LinprogResult", "linprog"),
+    "scipy_interface": ("LinprogResult", "linprog"),
     "lp": ("Problem", "load", "write_problem"),
     "result": ("Result",),
-    "solving": ("solve",),
-    "sweeping.running": ("load_sweep", "sweep"),
-    "tuning.searching": ("tune",),
-    "watch": ("Pivot",),
+    "api": ("solve",),
+    "experiments.sweeps": ("load_sweep", "sweep"),
+    "experiments.tuning": ("tune",),
+    "simplex.monitor": ("Pivot",),
 }
 
 if not TYPE_CHECKING:

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from cellsim.machine import Machine
     from solvers.lp import Scaled
     from solvers.lp.basis import Basis
-    from solvers.outcome import Outcome
-    from solvers.watch import Watch
+    from solvers.simplex.monitor import Monitor
+    from solvers.simplex.outcome import Outcome
 
 
 class Driver(Protocol):
@@ -23,7 +23,7 @@ class Driver(Protocol):
         """Raise an `InputError`, before any work is done, if a problem of this shape cannot fit."""
 
     def solve_scaled(
-        self, scaled: Scaled, options: object, chip: Chip, watch: Watch, start: Basis | None
+        self, scaled: Scaled, options: object, chip: Chip, monitor: Monitor, start: Basis | None
     ) -> Outcome:
         """Solve on a fresh `chip`, from `start` or else from a basis of the method's own choice."""
 
@@ -54,22 +54,22 @@ _DUAL_PRICINGS = ("steepest", "devex", "dantzig", "bland")
 
 METHODS = {
     "standard": Method(
-        "solvers.standard.solving",
+        "solvers.standard.driver",
         ("protocol", "residency", "buffers", "buffer_size", "block", "unroll"),
         precisions=("double", "single", "mixed", "exact"),
     ),
     "revised": Method("solvers.primal.revised", ("storage",), most_spes=1),
     "two-processor": Method("solvers.primal.two_processor", ("storage",), most_spes=2),
     "asynplex": Method(
-        "solvers.primal.asynplex.solving",
+        "solvers.primal.asynplex.driver",
         ("storage", "iteration_processes", "invert_on", "managers_on"),
         least_spes=1,
         placer="solvers.primal.asynplex.placement",
     ),
-    "dual": Method("solvers.dual.solving", ("bound_flipping", "residency"), pricings=_DUAL_PRICINGS),
+    "dual": Method("solvers.dual.driver", ("bound_flipping", "residency"), pricings=_DUAL_PRICINGS),
     "sip": Method("solvers.dual.sip", ("bound_flipping", "residency"), pricings=_DUAL_PRICINGS, least_spes=1),
     "pami": Method(
-        "solvers.dual.pami.solving",
+        "solvers.dual.pami.driver",
         ("bound_flipping", "residency", "candidates", "cutoff"),
         pricings=_DUAL_PRICINGS,
     ),

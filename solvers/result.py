@@ -19,9 +19,9 @@ from cellsim.files import PathLike
 from solvers.lp import Answer, Check, Problem
 from solvers.lp.basis import BASIC, Basis
 from solvers.lp.matrix import Floats
-from solvers.report import as_html
-from solvers.solution import write_solution
-from solvers.watch import Moment
+from solvers.output.solution import write_solution
+from solvers.output.summary import as_html
+from solvers.simplex.monitor import Moment
 
 SCHEMA = 1
 ANSWERS = ("optimal", "infeasible", "unbounded")
@@ -110,7 +110,7 @@ class Result:
 
     def write_basis(self, path: PathLike) -> None:
         """Write the last basis in the MPS basis format."""
-        from solvers.lp.basis_files import write_basis
+        from solvers.lp.formats.basis_file import write_basis
 
         if self.basis is None:
             raise InputError(f"{path}: there is no basis to write, because bounds cross")

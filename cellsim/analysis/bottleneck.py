@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from cellsim.analysis.colours import by_family
 from cellsim.analysis.runs import cycles_after_startup, segment_packets
-from cellsim.chip.bus import ring_order
-from cellsim.chip.packets import LINE
+from cellsim.chip.bus.packets import LINE
+from cellsim.chip.bus.topology import ring_order
 from cellsim.chip.results import Run, UnitCycles
 from cellsim.machine import Machine
 

@@ -5,7 +5,7 @@ from dataclasses import fields, is_dataclass, replace
 from functools import reduce
 from typing import Any
 
-from cellsim.chip.bus import ring_order
+from cellsim.chip.bus.topology import ring_order
 from cellsim.chip.results import Run, StoreContents
 from cellsim.machine import Machine
 

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from cellsim.analysis.tables import format_table
 from cellsim.kernels.compiler.graph import Block, Edge
 from cellsim.kernels.compiler.lowering import Loop, Lowered
+from cellsim.kernels.compiler.timing import code_bytes, time_edges, usual_edge
 from cellsim.kernels.language.tree import BYTES
 from cellsim.kernels.processors.instructions import HINT, Instruction, Processor, Register
 from cellsim.kernels.processors.pipeline import Pipeline
-from cellsim.kernels.timing import code_bytes, time_edges, usual_edge
 
 _COLUMNS = 60
 _WAITS = {"dependency": "-", "hint_stall": "h", "unit_busy": "u"}

@@ -2,11 +2,11 @@
 
 from cellsim.chip.buffer import Buffer
 from cellsim.chip.chip import Chip
+from cellsim.chip.dma.rules import STALL, DmaError
 from cellsim.chip.listener import Dma, Listener
 from cellsim.chip.ppe import Ppe
-from cellsim.chip.races import RaceError
+from cellsim.chip.races.checker import RaceError
 from cellsim.chip.results import Run, Traffic, UnitCycles
-from cellsim.chip.rules import STALL, DmaError
 from cellsim.chip.spe import Spe
 from cellsim.chip.unit import Unit
 

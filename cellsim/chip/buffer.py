@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from cellsim.chip.bus.packets import LINE
 from cellsim.chip.native import address_of, layout
-from cellsim.chip.packets import LINE
 from cellsim.errors import ProgramError
-from cellsim.kernels.calling import Array
+from cellsim.kernels.arguments import Array
 
 Shape = int | tuple[int, ...]
 Index = int | tuple[int, int]

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cellsim.chip.buffer import PLACE, Allocation, Buffer
+from cellsim.chip.bus.packets import LINE
 from cellsim.chip.native import Record, array_at, compiled, entry_point, index, inner, layout, new_record
-from cellsim.chip.packets import LINE
 from cellsim.kernels.meter import Meter
 from cellsim.machine import Machine
 

@@ -4,7 +4,7 @@ from collections import deque
 
 from cellsim.chip.buffer import Knowledge
 from cellsim.chip.engine import Gate
-from cellsim.chip.races import merged
+from cellsim.chip.races.checker import merged
 
 WORDS = 1 << 32
 SIGNAL_MODES = ("overwrite", "or")

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cellsim.chip.buffer import Buffer, contents
+from cellsim.chip.dma.rules import misplaced
 from cellsim.chip.fabric import Fabric
 from cellsim.chip.listener import Listener
 from cellsim.chip.memory import MainMemory
 from cellsim.chip.ppe import Ppe
 from cellsim.chip.results import Run
-from cellsim.chip.rules import misplaced
 from cellsim.chip.threads import Job, Threads
 from cellsim.chip.unit import Program, check_program
 from cellsim.errors import ProgramError

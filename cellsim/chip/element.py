@@ -2,9 +2,9 @@
 
 from cellsim.chip.buffer import Space
 from cellsim.chip.channels import Mailbox, Signal
+from cellsim.chip.dma.mfc import CommandQueue
 from cellsim.chip.fabric import Fabric
 from cellsim.chip.memory import LocalStore
-from cellsim.chip.mfc import CommandQueue
 
 
 class Element:

@@ -13,9 +13,9 @@ from typing import Any
 import simpy
 from simpy.events import EventPriority
 
-from cellsim.chip.bus import Bus, Transfer
+from cellsim.chip.bus.topology import Bus, Transfer
 from cellsim.chip.listener import Listener
-from cellsim.chip.sites import refusal
+from cellsim.chip.races.sites import refusal
 from cellsim.errors import ProgramError
 
 _END_OF_TIME = 1 << 47

@@ -4,16 +4,16 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from cellsim.chip.atomics import Reservations
 from cellsim.chip.buffer import Allocation, Space
-from cellsim.chip.bus import Bus
+from cellsim.chip.bus.packets import MEMORY_STOP
+from cellsim.chip.bus.topology import Bus
 from cellsim.chip.caches import Caches
+from cellsim.chip.dma.atomics import Reservations
+from cellsim.chip.dma.rules import unroll_list
 from cellsim.chip.engine import Engine, Gate
 from cellsim.chip.listener import Listener
 from cellsim.chip.native import entry_point
-from cellsim.chip.packets import MEMORY_STOP
-from cellsim.chip.races import RaceChecker
-from cellsim.chip.rules import unroll_list
+from cellsim.chip.races.checker import RaceChecker
 from cellsim.machine import Machine
 
 

@@ -16,7 +16,7 @@ from numba.core import cgutils, event, types
 from numba.extending import intrinsic
 
 from cellsim.kernels.cache import folder
-from cellsim.kernels.compiling import tell_listeners
+from cellsim.kernels.host.jit import tell_listeners
 
 Record = Any
 """A NumPy record, or an array of them, as compiled code sees it: fields are attributes."""
@@ -24,8 +24,8 @@ Record = Any
 _F = TypeVar("_F", bound=Callable[..., Any])
 _BYTE_POINTER = ir.IntType(8).as_pointer()
 _PART = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_COMPILED_FILES = ("buffer", "caches", "native", "packets", "queues", "rules", "shadow")
-_SOURCES = b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _COMPILED_FILES)
+_COMPILED_FILES = ("buffer", "caches", "native", "bus/packets", "dma/queues", "dma/rules", "races/shadow")
+_SOURCES = b"".join((Path(__file__).parent / f"{name}.py").read_bytes() for name in _COMPILED_FILES)
 _VERSION = hashlib.sha256(_SOURCES).hexdigest()[:12]
 
 

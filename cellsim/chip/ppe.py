@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from cellsim.chip import rules
 from cellsim.chip.buffer import Buffer
 from cellsim.chip.channels import SIGNAL_MODES, Mailbox
-from cellsim.chip.commands import Copy
+from cellsim.chip.dma import rules
+from cellsim.chip.dma.commands import Copy
 from cellsim.chip.element import Element
 from cellsim.chip.ppu import Ppu
 from cellsim.chip.threads import Job

@@ -9,12 +9,12 @@ from contextlib import suppress
 from typing import Any
 
 from cellsim.chip.buffer import Buffer, Index
-from cellsim.chip.bus import Transfer
+from cellsim.chip.bus.packets import LINE, MEMORY_STOP
+from cellsim.chip.bus.topology import Transfer
 from cellsim.chip.causes import PPE_CAUSES
 from cellsim.chip.engine import Clock
 from cellsim.chip.fabric import Fabric
-from cellsim.chip.packets import LINE, MEMORY_STOP
-from cellsim.chip.shadow import WRITE
+from cellsim.chip.races.shadow import WRITE
 from cellsim.chip.threads import Threads
 from cellsim.chip.unit import Routine, Unit
 from cellsim.kernels import Kernel

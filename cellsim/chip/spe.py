@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from cellsim.chip import rules
 from cellsim.chip.buffer import Buffer, Space, contents
+from cellsim.chip.bus.packets import LINE
 from cellsim.chip.channels import SIGNAL_MODES, Mailbox, Signal
-from cellsim.chip.commands import Copy, ListCopy, Word
+from cellsim.chip.dma import rules
+from cellsim.chip.dma.commands import Copy, ListCopy, Word
+from cellsim.chip.dma.mfc import BUSY, ISSUED, tags_in
+from cellsim.chip.dma.queues import BARRIER, FENCE
 from cellsim.chip.memory import LocalStore, whole_lines
-from cellsim.chip.mfc import BUSY, ISSUED, tags_in
-from cellsim.chip.packets import LINE
-from cellsim.chip.queues import BARRIER, FENCE
-from cellsim.chip.shadow import READ, TAGS, WRITE
+from cellsim.chip.races.shadow import READ, TAGS, WRITE
 from cellsim.chip.spu import OPERATIONS, Spu
 from cellsim.kernels import Kernel
 from cellsim.machine import Machine

@@ -11,18 +11,18 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from cellsim.chip.buffer import Buffer, Index, Shape
-from cellsim.chip.bus import PPE_THREADS
+from cellsim.chip.bus.topology import PPE_THREADS
 from cellsim.chip.causes import SPE_CAUSES
 from cellsim.chip.channels import WORDS
-from cellsim.chip.commands import CodeFetch, Command
+from cellsim.chip.dma.commands import CodeFetch, Command
+from cellsim.chip.dma.mfc import OVERLAY_TAG
+from cellsim.chip.dma.rules import LARGEST_DMA, misplaced
 from cellsim.chip.element import Element
 from cellsim.chip.engine import Alarm, Clock
 from cellsim.chip.fabric import Fabric
 from cellsim.chip.memory import whole_lines
-from cellsim.chip.mfc import OVERLAY_TAG
+from cellsim.chip.races.shadow import WRITE
 from cellsim.chip.results import UnitCycles
-from cellsim.chip.rules import LARGEST_DMA, misplaced
-from cellsim.chip.shadow import WRITE
 from cellsim.chip.unit import Routine, Unit
 from cellsim.kernels import Kernel
 

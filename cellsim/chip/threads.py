@@ -3,7 +3,7 @@
 from typing import Any
 
 from cellsim.chip.buffer import Knowledge
-from cellsim.chip.bus import PPE_THREADS
+from cellsim.chip.bus.topology import PPE_THREADS
 from cellsim.chip.element import Element
 from cellsim.chip.engine import Gate
 from cellsim.chip.fabric import Fabric

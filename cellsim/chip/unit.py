@@ -13,13 +13,13 @@ from numpy.typing import DTypeLike
 
 from cellsim.chip.buffer import Buffer, Index, Space, contents, element_offset
 from cellsim.chip.channels import Message
+from cellsim.chip.dma.rules import misplaced, whole_number
 from cellsim.chip.engine import Clock, Gate
 from cellsim.chip.fabric import Fabric
-from cellsim.chip.races import RaceChecker
+from cellsim.chip.races.checker import RaceChecker
+from cellsim.chip.races.shadow import IGNORE, READ, WRITE
+from cellsim.chip.races.sites import refusal
 from cellsim.chip.results import UnitCycles
-from cellsim.chip.rules import misplaced, whole_number
-from cellsim.chip.shadow import IGNORE, READ, WRITE
-from cellsim.chip.sites import refusal
 from cellsim.errors import ProgramError
 from cellsim.kernels import Kernel
 from cellsim.kernels.meter import Call, Compiled, Meter

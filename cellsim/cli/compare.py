@@ -20,7 +20,7 @@ def compare(
 ) -> None:
     """Show what differs between two stored runs, and where the cycles moved by cause and by phase."""
     from cellsim.analysis import comparison
-    from cellsim.experiments.sweeps.choosing import stored_run
+    from cellsim.experiments.sweeps.selection import stored_run
 
     found = comparison.compare(stored_run(a), stored_run(b), unit)
     if json:

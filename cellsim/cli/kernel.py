@@ -47,7 +47,7 @@ def kernel(
     SIMD, unrolling, hints and select are as the kernel declares them, unless they are given here.
     """
     from cellsim.analysis.schedule import format_schedule, schedule_of
-    from cellsim.kernels.finding import find_kernel
+    from cellsim.kernels.registry import find_kernel
 
     hardware = machine_from(machine, settings)
     if name is None:
@@ -72,7 +72,7 @@ kernel.examples = ("cellsim kernel", "cellsim kernel apply_pivots --no-simd --un
 
 
 def _list_kernels(json: bool) -> None:
-    from cellsim.kernels.finding import offered_kernels
+    from cellsim.kernels.registry import offered_kernels
 
     summaries = {name: (each.__doc__ or "").partition("\n")[0] for name, each in offered_kernels().items()}
     if json:

@@ -40,7 +40,7 @@ def working() -> Iterator[Callable[[str], None]]:
 
     Progress is one line that is redrawn, so only a terminal gets it.
     """
-    from cellsim.kernels.compiling import announce
+    from cellsim.kernels.host.jit import announce
 
     with ExitStack() as stack:
         display = _Display(stack)

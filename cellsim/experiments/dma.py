@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellsim.chip import Buffer, Chip, Ppe, Run, Spe
+from cellsim.chip.dma.rules import BROKEN, broken_rule
 from cellsim.chip.memory import whole_lines
-from cellsim.chip.rules import BROKEN, broken_rule
 from cellsim.chip.spe import free_bytes
 from cellsim.errors import InputError
 from cellsim.machine import Machine

@@ -6,7 +6,7 @@ from statistics import fmean
 import numpy as np
 
 from cellsim.chip import Chip, Ppe, Spe
-from cellsim.chip.packets import LINE
+from cellsim.chip.bus.packets import LINE
 from cellsim.errors import InputError
 from cellsim.experiments.dma import at_position
 from cellsim.machine import Machine

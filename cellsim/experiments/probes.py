@@ -3,7 +3,7 @@
 import numpy as np
 
 from cellsim.chip import Chip, Ppe, Spe
-from cellsim.chip.packets import LINE
+from cellsim.chip.bus.packets import LINE
 from cellsim.experiments.dma import dma_rate
 from cellsim.experiments.pipelines import ppe_pointer_chase_cycles
 from cellsim.kernels import IntVector, Vector, kernel

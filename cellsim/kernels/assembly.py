@@ -9,9 +9,9 @@ from collections.abc import Iterable
 
 from cellsim.errors import InputError
 from cellsim.kernels.compiler.graph import Block, Edge, Flow
+from cellsim.kernels.compiler.timing import time_edges
 from cellsim.kernels.processors.instructions import HINT, Instruction, Processor, Register
 from cellsim.kernels.processors.pipeline import Pipeline
-from cellsim.kernels.timing import time_edges
 
 
 def assemble(lines: Iterable[str], processor: Processor) -> list[Instruction]:

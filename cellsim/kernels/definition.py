@@ -15,6 +15,7 @@ from cellsim.errors import InputError, ProgramError
 from cellsim.kernels.cache import cached, compiler_digest
 from cellsim.kernels.compiler.lowering import Lowered, lower
 from cellsim.kernels.compiler.options import Options
+from cellsim.kernels.compiler.timing import Tariff
 from cellsim.kernels.host.direct import numerics_of
 from cellsim.kernels.language.source import HasSource, Source
 from cellsim.kernels.language.statements import translate
@@ -23,7 +24,6 @@ from cellsim.kernels.meter import DTYPES, Compiled
 from cellsim.kernels.processors.instructions import Processor
 from cellsim.kernels.processors.ppu import describe_ppu
 from cellsim.kernels.processors.spu import describe_spu
-from cellsim.kernels.timing import Tariff
 from cellsim.machine import Machine
 from cellsim.machine.cores import PpuParameters, SpuParameters
 

@@ -10,9 +10,10 @@ from typing import Any, NoReturn
 import numpy as np
 
 from cellsim.errors import ProgramError
-from cellsim.kernels.compiling import load
+from cellsim.kernels.compiler.timing import Tariff
 from cellsim.kernels.host import layout
 from cellsim.kernels.host.direct import DirectNumerics
+from cellsim.kernels.host.jit import load
 from cellsim.kernels.host.numerics import Numerics
 from cellsim.kernels.language.tree import (
     ArrayParameter,
@@ -23,7 +24,6 @@ from cellsim.kernels.language.tree import (
     reads_in,
     stores_in,
 )
-from cellsim.kernels.timing import Tariff
 
 DTYPES: dict[Type, np.dtype[Any]] = {
     "int": np.dtype(np.int32),

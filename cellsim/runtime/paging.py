@@ -10,7 +10,7 @@ import numpy as np
 from cellsim.chip import Buffer, Spe
 from cellsim.errors import ProgramError
 from cellsim.kernels import IntMatrix, IntVector, Kernel, kernel
-from cellsim.kernels.resuming import FRAME_BITS, SAVE_AREA, resumable
+from cellsim.kernels.language.paging import FRAME_BITS, SAVE_AREA, resumable
 from cellsim.runtime.transfers import LINE, QUADWORD, get_block, put_block, round_up
 
 LEAST_ROOM = 8192

@@ -20,7 +20,7 @@ from cellsim.chip import Buffer, Spe, Unit
 from cellsim.chip.memory import MainMemory
 from cellsim.errors import InputError
 from cellsim.kernels import Kernel, Vector64, kernel
-from cellsim.kernels.resuming import resumable
+from cellsim.kernels.language.paging import resumable
 from cellsim.machine import Machine
 from cellsim.runtime.paging import LEAST_ROOM, Call, bytes_of, empty_table, gather, list_gather
 from cellsim.runtime.steps import Operand, Step

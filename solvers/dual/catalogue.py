@@ -1,11 +1,11 @@
 """The kernels of the dual methods and of their sparse core, as attributes, for `cellsim kernel`."""
 
-from solvers.dual.pami.solving import PamiLaunch
+from solvers.dual.pami.driver import PamiLaunch
 from solvers.dual.share import SHARE_KERNELS
 from solvers.dual.simplex import BOSS_CODE
 from solvers.dual.sip import SipLaunch
-from solvers.sparse.inverting import ELIMINATION_CODE
-from solvers.sparse.local import SOLVER_KERNELS
+from solvers.sparse.elimination import ELIMINATION_CODE
+from solvers.sparse.forrest_tomlin.spe_solver import SOLVER_KERNELS
 
 _KERNELS = *BOSS_CODE, *SipLaunch.boss_code, *PamiLaunch.boss_code, *SHARE_KERNELS, *SOLVER_KERNELS
 # Those of the elimination are listed with the primal method's.

@@ -10,13 +10,13 @@ import numpy as np
 
 from cellsim.chip import Buffer
 from cellsim.runtime.workspace import Code, Workspace
-from solvers.dual import fields
+from solvers.dual import field_indices as fields
 from solvers.dual.choices import Step, Test
 from solvers.dual.kernels.columns import list_candidates, update_prices
-from solvers.primal.fields import INFINITY
-from solvers.sparse.kernels.marks import mark_words
+from solvers.primal.field_indices import INFINITY
+from solvers.sparse.forrest_tomlin.factor import Packed
+from solvers.sparse.kernels.bitmap import mark_words
 from solvers.sparse.kernels.rowwise import add_rows
-from solvers.sparse.lu import Packed
 from solvers.sparse.rows import Block
 
 COLUMN_CODE = Code(indexing=(add_rows, list_candidates, update_prices))

@@ -6,25 +6,25 @@ import math
 from dataclasses import dataclass
 
 from cellsim.chip import Buffer
-from solvers.dual import fields
+from solvers.dual import field_indices as fields
 from solvers.dual.choices import Column, Row, Step, Test
 from solvers.dual.columns import Columns
-from solvers.dual.referee import (
+from solvers.dual.simplex import Simplex, Vectors
+from solvers.dual.termination import (
     CLEAR_VIOLATION,
     NEGLIGIBLE,
     OPTIMALITY,
     PERTURBATION,
     STALL,
     End,
-    Referee,
+    TerminationControl,
     least_pivot,
 )
-from solvers.dual.simplex import Simplex, Vectors
-from solvers.primal.image import Verdict
 from solvers.primal.log import Log
+from solvers.primal.memory_layout import Verdict
 from solvers.primal.revised import Sequential
 from solvers.primal.simplex import Simplex as PrimalSimplex
-from solvers.watch import Watch
+from solvers.simplex.monitor import Monitor
 
 TRUSTED_WEIGHT = 0.25
 """A row whose updated weight is below this share of its true one was chosen wrongly, and competes again."""
@@ -49,9 +49,9 @@ class Counts:
 class Dual:
     """The boss's program. `iterate` is one iteration, as the textbook has it."""
 
-    def __init__(self, simplex: Simplex, columns: Columns, watch: Watch) -> None:
-        self.simplex, self.columns, self.watch, self.counts = simplex, columns, watch, Counts()
-        self.referee = Referee.for_shape(simplex.lu.size, len(simplex.image.prices))
+    def __init__(self, simplex: Simplex, columns: Columns, monitor: Monitor) -> None:
+        self.simplex, self.columns, self.monitor, self.counts = simplex, columns, monitor, Counts()
+        self.referee = TerminationControl.for_shape(simplex.lu.size, len(simplex.image.prices))
         self.vectors = Vectors(simplex.space, simplex.lu.room)
 
     async def solve(self) -> Verdict:
@@ -104,7 +104,7 @@ class Dual:
         candidates = await self.price(test)
         if (column := await simplex.choose_column(candidates, test)) is None:
             return await self.unblocked(row, vectors, norm)
-        if self.referee.iterations >= self.watch.limit:
+        if self.referee.iterations >= self.monitor.limit:
             return End.LIMIT
         pivot = await self.solve_for(row, column, self.step(row, column, test))
         if not self.referee.agrees(column.entry, pivot):
@@ -176,7 +176,7 @@ class Dual:
             -referee.objective if referee.phase_one else referee.objective,
             self.simplex.space.unit.now,
         )
-        self.watch.pivot(column.variable, row.variable, change, objective, not referee.phase_one, now)
+        self.monitor.pivot(column.variable, row.variable, change, objective, not referee.phase_one, now)
 
     async def carry_on(self) -> End | None:
         """After an iteration: INVERT if that is due, and say whether a refresh is."""
@@ -211,7 +211,7 @@ class Dual:
         await self._leave()
         image, counts = self.simplex.image, self.counts
         primal = Sequential(
-            await PrimalSimplex.open(self.simplex.space, image.primal, image.shared), Log(self.watch)
+            await PrimalSimplex.open(self.simplex.space, image.primal, image.shared), Log(self.monitor)
         )
         primal.referee.iterations = self.referee.iterations
         verdict = await primal.solve()

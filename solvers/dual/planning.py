@@ -12,8 +12,8 @@ from cellsim.chip import Chip
 from cellsim.errors import InputError
 from cellsim.runtime.transfers import LINE
 from cellsim.runtime.workspace import GRAIN
-from solvers.dual import fields
-from solvers.dual.image import Image
+from solvers.dual import field_indices as fields
+from solvers.dual.memory_layout import Image
 from solvers.lp.matrix import Integers
 from solvers.sparse.pricing import LONGEST_CHUNK, Pricer
 from solvers.sparse.rows import Block, column_lengths, write_blocks

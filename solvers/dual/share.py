@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from cellsim.chip import Buffer, Chip, Spe
-from cellsim.runtime.crew import TAG as OUT
+from cellsim.runtime.boss_worker import TAG as OUT
 from cellsim.runtime.transfers import get_block, put_block
 from cellsim.runtime.workspace import padded
-from solvers.dual import fields
+from solvers.dual import field_indices as fields
 from solvers.dual.choices import Step, Test
 from solvers.dual.kernels.columns import list_candidates, update_prices
 from solvers.dual.kernels.ratios import narrow
 from solvers.dual.planning import Plan
-from solvers.primal.fields import INFINITY
-from solvers.sparse.kernels.marks import mark_words
+from solvers.primal.field_indices import INFINITY
+from solvers.sparse.kernels.bitmap import mark_words
 from solvers.sparse.pricing import PRICING_KERNELS, Pricer
 from solvers.sparse.rows import Block
 

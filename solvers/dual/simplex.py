@@ -6,13 +6,13 @@ import numpy as np
 
 from cellsim.chip import Buffer
 from cellsim.runtime.workspace import Code, Workspace
-from solvers.dual import fields
+from solvers.dual import field_indices as fields
 from solvers.dual.choices import Column, Row, Test
-from solvers.dual.image import Image
 from solvers.dual.kernels import ratios, refreshing, rows, seating
-from solvers.primal.fields import COST, INFINITY
-from solvers.sparse.kernels.marks import mark_words
-from solvers.sparse.lu import LU_CODE, Lu, Packed, Solver
+from solvers.dual.memory_layout import Image
+from solvers.primal.field_indices import COST, INFINITY
+from solvers.sparse.forrest_tomlin.factor import LU_CODE, Lu, Packed, Solver
+from solvers.sparse.kernels.bitmap import mark_words
 
 BOSS_CODE = LU_CODE + Code(
     indexing=(rows.best_row, ratios.best_column, rows.flip_bounds, rows.move_values, rows.exchange),

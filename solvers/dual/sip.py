@@ -13,26 +13,26 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from cellsim.chip import Buffer, Chip, Spe
-from cellsim.runtime.crew import TAG as OUT
-from cellsim.runtime.crew import Hand
+from cellsim.runtime.boss_worker import TAG as OUT
+from cellsim.runtime.boss_worker import Hand
 from cellsim.runtime.workspace import Code
-from solvers.dual import fields
+from solvers.dual import field_indices as fields
 from solvers.dual.choices import Column, Row, Step, Test
 from solvers.dual.columns import Columns
+from solvers.dual.driver import Launch, refuse_if_too_large
 from solvers.dual.method import Dual
 from solvers.dual.planning import LEAST_ROOM
-from solvers.dual.referee import End
 from solvers.dual.share import SHARE_KERNELS, Share
 from solvers.dual.simplex import Simplex
-from solvers.dual.solving import Launch, refuse_if_too_large
+from solvers.dual.termination import End
 from solvers.dual.workers import SOLVED, Price, SharedColumns, Worker
 from solvers.lp import Scaled
 from solvers.lp.basis import Basis
-from solvers.outcome import Outcome
-from solvers.sparse.kernels.solves import align, value_at_slot
-from solvers.sparse.local import SOLVER_KERNELS, LocalSolver
-from solvers.sparse.lu import Packed
-from solvers.watch import Watch
+from solvers.simplex.monitor import Monitor
+from solvers.simplex.outcome import Outcome
+from solvers.sparse.forrest_tomlin.factor import Packed
+from solvers.sparse.forrest_tomlin.kernels.solves import align, value_at_slot
+from solvers.sparse.forrest_tomlin.spe_solver import SOLVER_KERNELS, LocalSolver
 
 __all__ = ["refuse_if_too_large", "solve_scaled"]
 
@@ -60,9 +60,9 @@ class Sip(Dual):
     """`weigher` is the rank of the SPE that does FTRAN-DSE, if any does."""
 
     def __init__(
-        self, simplex: Simplex, columns: SharedColumns, watch: Watch, weigher: int | None, delegates: bool
+        self, simplex: Simplex, columns: SharedColumns, monitor: Monitor, weigher: int | None, delegates: bool
     ) -> None:
-        super().__init__(simplex, columns, watch)
+        super().__init__(simplex, columns, monitor)
         self._crew, self._weigher, self._delegates = columns, weigher, delegates
         self.inverse_row, self._part = (
             Packed.new(simplex.space, name, simplex.lu.room) for name in ("tau", "its part")
@@ -156,8 +156,10 @@ class SipLaunch(Launch):
 
     boss_code = Code(indexing=(align, value_at_slot))
 
-    def __init__(self, scaled: Scaled, options: Any, chip: Chip, watch: Watch, start: Basis | None) -> None:
-        super().__init__(scaled, options, chip, watch, start)
+    def __init__(
+        self, scaled: Scaled, options: Any, chip: Chip, monitor: Monitor, start: Basis | None
+    ) -> None:
+        super().__init__(scaled, options, chip, monitor, start)
         needed = LocalSolver.footprint(scaled.shape[0])
         weighs = (
             self.spes > 1 and options.pricing == "steepest" and needed <= self.free_bytes(*SOLVER_KERNELS)
@@ -174,7 +176,7 @@ class SipLaunch(Launch):
 
     def boss(self, simplex: Simplex, columns: Columns) -> Dual:
         assert isinstance(columns, SharedColumns)
-        return Sip(simplex, columns, self.watch, self._weigher, self._delegates)
+        return Sip(simplex, columns, self.monitor, self._weigher, self._delegates)
 
     def worker(self, spe: Spe, hand: Hand, share: Share | None) -> Worker:
         assert isinstance(self.method, Sip)
@@ -186,6 +188,8 @@ class SipLaunch(Launch):
         return "worker and FTRAN" if rank == 0 and self._delegates else "worker"
 
 
-def solve_scaled(scaled: Scaled, options: object, chip: Chip, watch: Watch, start: Basis | None) -> Outcome:
+def solve_scaled(
+    scaled: Scaled, options: object, chip: Chip, monitor: Monitor, start: Basis | None
+) -> Outcome:
     """Solve on a fresh `chip`."""
-    return SipLaunch(scaled, options, chip, watch, start).run()
+    return SipLaunch(scaled, options, chip, monitor, start).run()

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from cellsim.chip import Buffer, Spe
-from cellsim.runtime.crew import Crew, Hand
+from cellsim.runtime.boss_worker import Crew, Hand
 from cellsim.runtime.workspace import Workspace
-from solvers.dual import fields
+from solvers.dual import field_indices as fields
 from solvers.dual.choices import Step, Test
 from solvers.dual.columns import first_rows
 from solvers.dual.share import Homes, Share
-from solvers.sparse.lu import Packed
+from solvers.sparse.forrest_tomlin.factor import Packed
 
 DESKS = PRICED, SOLVED = range(2)
 

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from gmpy2 import mpq
 
 from solvers.lp import Problem
-from solvers.lp.model import Model
+from solvers.lp.formats.builder import Model
 
 Rational: TypeAlias = Any  # gmpy2's mpq, which has no type information
 Bound: TypeAlias = Rational | None  # None where there is no bound

@@ -1,13 +1,13 @@
 """Linear programs on the host: reading, generating, scaling, dualising, and checking answers."""
 
 from solvers.lp.certificates import Check, check
-from solvers.lp.disguising import disguise
 from solvers.lp.duality import DualForm, dualise
-from solvers.lp.loading import Source, load, peek_shape
+from solvers.lp.formats.writer import write_problem
 from solvers.lp.matrix import SparseMatrix
+from solvers.lp.permutation import disguise
 from solvers.lp.problem import Answer, Problem, crossed_bounds
 from solvers.lp.scaling import Scaled, scale
-from solvers.lp.writing import write_problem
+from solvers.lp.sources import Source, load, peek_shape
 
 __all__ = [
     "Answer",

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellsim.errors import InputError
+from solvers.lp.formats.text import quoted
 from solvers.lp.matrix import BLOCK_ENTRIES, Floats, SparseMatrix
 from solvers.lp.problem import Problem
-from solvers.lp.text import quoted
 
 MAX_CELLS = 1 << 28
 MAX_SIDE = 1 << 20

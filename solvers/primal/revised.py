@@ -8,9 +8,9 @@ from cellsim.chip import Chip, Ppe, Unit
 from cellsim.runtime.workspace import compile_ahead, open_workspace
 from solvers.lp import Scaled
 from solvers.lp.basis import Basis
-from solvers.outcome import Outcome
 from solvers.primal.choices import FLIP, Candidate, Measure, Pivot, Refusal
-from solvers.primal.image import (
+from solvers.primal.log import Log
+from solvers.primal.memory_layout import (
     Verdict,
     read_answer,
     read_basis,
@@ -18,11 +18,11 @@ from solvers.primal.image import (
     write_image,
     write_state,
 )
-from solvers.primal.log import Log
-from solvers.primal.referee import End, Referee
 from solvers.primal.simplex import Simplex, simplex_code
-from solvers.sparse.inverting import INVERT_CODE, InverseStore, Inverter
-from solvers.watch import Watch
+from solvers.primal.termination import End, TerminationControl
+from solvers.simplex.monitor import Monitor
+from solvers.simplex.outcome import Outcome
+from solvers.sparse.product_form.invert import INVERT_CODE, InverseStore, Inverter
 
 __all__ = ["refuse_if_too_large", "solve_scaled"]
 
@@ -49,14 +49,14 @@ class Sequential:
     """The whole method on one unit. A subclass can get its inverses elsewhere."""
 
     def __init__(self, simplex: Simplex, log: Log) -> None:
-        self.simplex, self.referee, self.counts = simplex, Referee(), Counts()
+        self.simplex, self.referee, self.counts = simplex, TerminationControl(), Counts()
         self._log = log
         self._inverter: Inverter | None = None
         self._store = InverseStore()
 
     @property
     def at_limit(self) -> bool:
-        return self.referee.iterations >= self._log.watch.limit
+        return self.referee.iterations >= self._log.monitor.limit
 
     async def solve(self) -> Verdict:
         """Go from the first basis to a verdict, and publish the last state."""
@@ -144,7 +144,9 @@ def has_drifted(candidate: Candidate, measure: Measure) -> bool:
     )
 
 
-def solve_scaled(scaled: Scaled, options: object, chip: Chip, watch: Watch, start: Basis | None) -> Outcome:
+def solve_scaled(
+    scaled: Scaled, options: object, chip: Chip, monitor: Monitor, start: Basis | None
+) -> Outcome:
     """Solve on a fresh `chip`."""
     image = write_image(chip, scaled, options, start)
     settings, state = image.settings, write_state(chip, image)
@@ -154,7 +156,7 @@ def solve_scaled(scaled: Scaled, options: object, chip: Chip, watch: Watch, star
 
     async def iterate(unit: Unit) -> tuple[Verdict, Counts]:
         space = open_workspace(unit, chip.memory, code, image.matrix.size, simd=settings.simd)
-        method = Sequential(await Simplex.open(space, image, state), Log(watch))
+        method = Sequential(await Simplex.open(space, image, state), Log(monitor))
         return await method.solve(), method.counts
 
     async def main(ppe: Ppe) -> object:

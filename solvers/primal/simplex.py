@@ -11,14 +11,16 @@ import numpy as np
 from cellsim.chip import Buffer
 from cellsim.runtime import read, update, write
 from cellsim.runtime.workspace import GRAIN, Code, Workspace, around
-from solvers.primal import fields
+from solvers.primal import field_indices as fields
 from solvers.primal.choices import FLIP, Candidate, Measure, Pivot, Refusal, Rules
-from solvers.primal.image import Image, State, Verdict
-from solvers.primal.kernels import exchanging, pricing, ratios, refreshing
-from solvers.primal.referee import Referee
-from solvers.sparse.factor import FACTOR_CODE, Factor
-from solvers.sparse.kernels.crashing import crash
+from solvers.primal.kernels import pricing, ratios
+from solvers.primal.kernels import rebuild as refreshing
+from solvers.primal.kernels import update as exchanging
+from solvers.primal.memory_layout import Image, State, Verdict
+from solvers.primal.termination import TerminationControl
+from solvers.sparse.kernels.crash import crash
 from solvers.sparse.matrix import Matrix, unit_vector
+from solvers.sparse.product_form.factor import FACTOR_CODE, Factor
 
 DEVEX_ERROR = 9.0
 """A new reference framework begins when an updated weight proves to be so many times too large."""
@@ -93,7 +95,7 @@ class Simplex:
                     Pivot(logical, leaving, position, 0, 0, 1, value, side, 0), Rules(0, 0, 0, 0)
                 )
 
-    async def refresh(self, referee: Referee) -> float:
+    async def refresh(self, referee: TerminationControl) -> float:
         """Compute the values afresh, let the referee choose the phase, price, and give its objective."""
         space, worst, objective = self.space, 0.0, 0.0
         with self._phase("REFRESH"):

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from cellsim.chip import Chip
-from cellsim.runtime.messages import Delay, Network
-from cellsim.runtime.ports import Port
+from cellsim.runtime.messages.network import Delay, Network
+from cellsim.runtime.messages.ports import Port
 from solvers.lp import Scaled
 from solvers.lp.basis import Basis
-from solvers.outcome import Outcome
 from solvers.primal.asynplex.hosting import add_counts, role_layouts, workspaces
 from solvers.primal.asynplex.inverses import REFRESH_INTERVAL, Inverses
 from solvers.primal.asynplex.invert_processor import invert_processor
 from solvers.primal.asynplex.messages import Stop
 from solvers.primal.asynplex.placement import INVERTER
 from solvers.primal.choices import Pivot
-from solvers.primal.image import (
+from solvers.primal.log import Log
+from solvers.primal.memory_layout import (
     Verdict,
     read_answer,
     read_basis,
@@ -22,11 +22,11 @@ from solvers.primal.image import (
     write_image,
     write_state,
 )
-from solvers.primal.log import Log
 from solvers.primal.revised import Sequential
 from solvers.primal.simplex import Simplex, simplex_code
-from solvers.sparse.inverting import INVERT_CODE
-from solvers.watch import Watch
+from solvers.simplex.monitor import Monitor
+from solvers.simplex.outcome import Outcome
+from solvers.sparse.product_form.invert import INVERT_CODE
 
 __all__ = ["refuse_if_too_large", "solve_scaled"]
 
@@ -68,11 +68,16 @@ class Optimiser(Sequential):
 
 
 def solve_scaled(
-    scaled: Scaled, options: object, chip: Chip, watch: Watch, start: Basis | None, delay: Delay | None = None
+    scaled: Scaled,
+    options: object,
+    chip: Chip,
+    monitor: Monitor,
+    start: Basis | None,
+    delay: Delay | None = None,
 ) -> Outcome:
     """Solve on a fresh `chip`. A `delay` is for tests."""
     image = write_image(chip, scaled, options, start)
-    settings, state, log = image.settings, write_state(chip, image), Log(watch)
+    settings, state, log = image.settings, write_state(chip, image), Log(monitor)
     units = dict(zip((OPTIMISER, INVERTER), _UNITS[settings.spes], strict=True))
 
     workspace = workspaces(

@@ -14,8 +14,8 @@ from cellsim.runtime.steps import Operand
 from cellsim.runtime.workspace import GRAIN, Code, Workspace, padded
 from solvers.lp import Scaled
 from solvers.lp.matrix import Floats, Integers
-from solvers.sparse.kernels.etas import make_unit
 from solvers.sparse.kernels.products import BLOCK, dot_blocks, dot_columns, place_entries, subtract_columns
+from solvers.sparse.product_form.kernels.solves import make_unit
 
 
 @dataclass(frozen=True)

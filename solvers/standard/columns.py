@@ -8,10 +8,10 @@ from cellsim.chip import Buffer
 from cellsim.kernels import Kernel
 from cellsim.runtime import read, update, write
 from solvers.standard import kernels
-from solvers.standard.fields import COLUMN_FIELDS, NO_KEY, WEIGHT
-from solvers.standard.holdings import Sheet
+from solvers.standard.field_indices import COLUMN_FIELDS, NO_KEY, WEIGHT
 from solvers.standard.layout import cut_below
 from solvers.standard.member import Member, Passes
+from solvers.standard.partition import Sheet
 
 _LARGEST_WEIGHT = 1e3
 """Past this, Devex's weights say little, and it starts a new reference framework."""

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from solvers.standard.columns import Entering
 from solvers.standard.iteration import Iteration, Refusal, Rules
 from solvers.standard.log import Log
-from solvers.standard.referee import End, Next, Referee
 from solvers.standard.refresh import Refresh
 from solvers.standard.settings import STRETCH
+from solvers.standard.termination import End, Next, TerminationControl
 
 STALL = 40
 """So many degenerate pivots in a row have the bounds perturbed."""
@@ -47,9 +47,9 @@ class Verdict:
 
 
 class Control:
-    """One stage of a solve, which stops at `limit` iterations of the tally, or at those of the watch."""
+    """One stage of a solve, which stops at `limit` iterations of the tally, or at those of the monitor."""
 
-    def __init__(self, iteration: Iteration, referee: Referee, tally: Tally, limit: float) -> None:
+    def __init__(self, iteration: Iteration, referee: TerminationControl, tally: Tally, limit: float) -> None:
         self._iteration, self._refresh = iteration, Refresh(iteration)
         self._referee, self._tally, self._limit = referee, tally, limit
         self._rank = iteration.member.team.rank
@@ -97,7 +97,7 @@ class Control:
             self._entering = entering = await iteration.choose_column()
             if entering is None:
                 return End.ONLY_REFUSED_COLUMNS if refused and not polishing else End.NO_COLUMN
-            if tally.iterations >= min(self._limit, tally.log.watch.limit):
+            if tally.iterations >= min(self._limit, tally.log.monitor.limit):
                 return End.NO_COLUMN if polishing and not done else End.LIMIT
             # As in EXPAND, the slack grows, so that a variable that has used it up still has a little.
             leaving = await iteration.iterate(entering, rules, tolerances.slack * (1 + done / STRETCH))

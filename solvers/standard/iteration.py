@@ -8,7 +8,7 @@ from enum import Enum, auto
 
 from solvers.standard import kernels
 from solvers.standard.columns import Columns, Entering
-from solvers.standard.fields import FALL, LARGEST_FINITE, RISE, WAS_BASIC
+from solvers.standard.field_indices import FALL, LARGEST_FINITE, RISE, WAS_BASIC
 from solvers.standard.member import Member
 from solvers.standard.rows import Leaving, Rows
 from solvers.standard.tableau import Tableau

@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from cellsim.runtime import Stream
-from cellsim.runtime.team import member_footprint
+from cellsim.runtime.collectives.communicator import member_footprint
 from cellsim.runtime.transfers import LARGEST_DMA, LINE, QUADWORD, round_up
-from solvers.standard.fields import COLUMN_FIELDS, HELD, ROW_FIELDS
+from solvers.standard.field_indices import COLUMN_FIELDS, HELD, ROW_FIELDS
 from solvers.standard.settings import Precision
 
 MOST_LISTED_ROWS = 128

@@ -10,11 +10,11 @@ import numpy as np
 
 from cellsim.chip import Buffer, Chip, Ppe, Spe
 from cellsim.kernels import Kernel
+from cellsim.runtime.collectives.communicator import Team
 from cellsim.runtime.steps import Step
 from cellsim.runtime.stream import InPlace, Stream
-from cellsim.runtime.team import Team
-from solvers.standard.holdings import Holdings
-from solvers.standard.image import Image
+from solvers.standard.memory_layout import Image
+from solvers.standard.partition import Holdings
 from solvers.standard.settings import TOLERANCES, Settings
 
 _Part = TypeVar("_Part")

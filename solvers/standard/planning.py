@@ -8,7 +8,7 @@ import numpy as np
 
 from cellsim.errors import InputError
 from cellsim.runtime.transfers import LINE, QUADWORD, round_up
-from solvers.standard.fields import HELD
+from solvers.standard.field_indices import HELD
 from solvers.standard.layout import Layout, records_footprint
 from solvers.standard.settings import STRETCH, Precision, Settings
 

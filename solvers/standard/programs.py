@@ -10,17 +10,17 @@ import numpy as np
 
 from cellsim.chip import Buffer, Chip, Ppe, Spe
 from cellsim.kernels import Kernel
-from cellsim.runtime.mailbox_team import MailboxHub
-from cellsim.runtime.signal_team import SignalHub
-from cellsim.runtime.team import Hub, Solo, Team, copy_words, highest
+from cellsim.runtime.collectives.communicator import Hub, Solo, Team, copy_words, highest
+from cellsim.runtime.collectives.mailboxes import MailboxHub
+from cellsim.runtime.collectives.signals import SignalHub
 from cellsim.runtime.transfers import list_rows
 from solvers.standard import kernels
 from solvers.standard.control import Control, Tally, Verdict
 from solvers.standard.log import Log
 from solvers.standard.member import Member, Scratch, Stage, allocate_scratch
 from solvers.standard.protocols import Direct, Mailbox
-from solvers.standard.referee import Referee
 from solvers.standard.settings import Settings
+from solvers.standard.termination import TerminationControl
 
 _SINGLE_ITERATIONS = 20
 """Rounding errors can lead single precision on for ever, so it gets this many iterations a variable."""
@@ -102,7 +102,7 @@ class Solve:
             member = Member(unit, team, stage, scratch_for(stage))
             verdict = await self._stage(member, number, tally)
             if verdict.status == "iteration_limit":
-                if tally.iterations >= self._log.watch.limit:
+                if tally.iterations >= self._log.monitor.limit:
                     break
                 verdict = Verdict("numerical_trouble")
             if stage is not self._stages[-1]:
@@ -116,7 +116,7 @@ class Solve:
         with member.unit.phase("load"):
             await member.team.barrier()
         protocol = (Mailbox if self._settings.by_mailbox else Direct)(member)
-        referee = Referee(member.tolerances, image.state.shape[1], provisional=provisional)
+        referee = TerminationControl(member.tolerances, image.state.shape[1], provisional=provisional)
         control = Control(protocol, referee, tally, self._limit(member.stage))
         rebuilding = number > 0 or self._warm
         while True:

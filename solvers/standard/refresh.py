@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from solvers.standard import kernels
-from solvers.standard.fields import PROBE_SUM, VALUE_SUM
+from solvers.standard.field_indices import PROBE_SUM, VALUE_SUM
 from solvers.standard.iteration import Iteration
 
 

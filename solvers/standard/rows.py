@@ -8,10 +8,10 @@ from cellsim.kernels import Kernel
 from cellsim.runtime import read, update, write
 from solvers.standard import kernels
 from solvers.standard.columns import Entering
-from solvers.standard.fields import ENTRY, INFINITY, LARGEST_FINITE, NO_KEY, ROW_FIELDS, VALUE
-from solvers.standard.holdings import Band
+from solvers.standard.field_indices import ENTRY, INFINITY, LARGEST_FINITE, NO_KEY, ROW_FIELDS, VALUE
 from solvers.standard.layout import MOST_LISTED_ROWS
 from solvers.standard.member import Member, Passes
+from solvers.standard.partition import Band
 
 
 class Leaving(NamedTuple):

@@ -12,10 +12,18 @@ from cellsim.runtime import read, transform, update, write
 from cellsim.runtime.steps import Step
 from cellsim.runtime.transfers import get_block, put_block
 from solvers.standard import kernels
-from solvers.standard.fields import ENTRY, PROBE, PROBE_SUM, REDUCED_COST, VALUE, VALUE_SUM, WORKING_COST
-from solvers.standard.holdings import TAG, Band, Sheet
+from solvers.standard.field_indices import (
+    ENTRY,
+    PROBE,
+    PROBE_SUM,
+    REDUCED_COST,
+    VALUE,
+    VALUE_SUM,
+    WORKING_COST,
+)
 from solvers.standard.layout import MOST_LISTED_ROWS, cut_below
 from solvers.standard.member import Member
+from solvers.standard.partition import TAG, Band, Sheet
 
 
 class _Tile(NamedTuple):

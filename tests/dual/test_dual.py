@@ -5,7 +5,8 @@ import pytest
 
 import solvers
 from cellsim.chip import Chip
-from solvers.dual import fields, method
+from solvers.dual import field_indices as fields
+from solvers.dual import method
 from solvers.dual.kernels.ratios import best_column
 from solvers.lp import disguise, load
 from tests.oracle import highs_solve, make_problem, random_problem

@@ -8,7 +8,7 @@ import pytest
 import solvers
 from cellsim import InputError
 from solvers.dual.method import Dual
-from solvers.dual.referee import Referee
+from solvers.dual.termination import TerminationControl
 from solvers.lp import disguise, load
 from tests.dual.test_workers import SMALL_STORE, Phases, boxed_problem, path_of
 from tests.oracle import highs_solve, make_problem, random_problem
@@ -100,7 +100,7 @@ def test_a_limit_within_a_major_iteration_leaves_the_basis_of_that_very_pivot(bo
 
 def test_a_pivot_that_fails_its_check_is_undone_with_those_after_it(boxed, monkeypatch):
     calls = count(1)
-    monkeypatch.setattr(Referee, "agrees", lambda *_: next(calls) % 7 > 0)
+    monkeypatch.setattr(TerminationControl, "agrees", lambda *_: next(calls) % 7 > 0)
     result = solve(boxed[0], spes=2)
     assert (result.objective, result.counts["cleanup_iterations"]) == (pytest.approx(boxed[1].objective), 0)
     assert result.counts["minor_iterations"] > result.iterations + result.iterations // 6

@@ -10,7 +10,7 @@ from solvers.exact import solve
 from solvers.exact.rational import RationalProblem
 from solvers.exact.tableau import PRICING_RULES, Tableau
 from solvers.lp import check, load
-from solvers.watch import Watch
+from solvers.simplex.monitor import Monitor
 from tests.oracle import highs_solve, make_problem, random_problem
 
 
@@ -57,7 +57,7 @@ def test_a_files_decimals_are_exact_and_a_problems_doubles_are_binary(tmp_path):
 
 @pytest.mark.parametrize("size", [1, 3, 8])
 def test_dantzigs_rule_visits_every_vertex_of_the_klee_minty_cube(size):
-    result = solve(f"klee-minty:{size}", "dantzig", watch := Watch())
+    result = solve(f"klee-minty:{size}", "dantzig", watch := Monitor())
     assert (len(watch.pivots), result.objective) == (2**size - 1, 5**size)
 
 
@@ -65,16 +65,16 @@ def test_a_cycle_is_broken():
     # Beale's example returns to its first basis after six pivots of Dantzig's rule.
     rows = [[0.25, -8, -1, 9], [0.5, -12, -0.5, 3], [0, 0, 1, 0]]
     problem = make_problem(rows, [-0.75, 20, -0.5, 6], [(-inf, 0), (-inf, 0), (-inf, 1)])
-    result = solve(problem, "dantzig", watch := Watch(100))
+    result = solve(problem, "dantzig", watch := Monitor(100))
     assert watch.pivots[6] == watch.pivots[0]
     assert result.objective == Fraction(-5, 4)
 
 
 def test_the_iteration_limit_stops_only_an_unfinished_solve():
-    stopped = solve("klee-minty:3", "dantzig", watch := Watch(2))
+    stopped = solve("klee-minty:3", "dantzig", watch := Monitor(2))
     assert (stopped.status, stopped.objective, stopped.answer) == ("iteration_limit", None, None)
     assert watch.pivots == [(0, 3), (1, 4)]
-    assert solve("klee-minty:3", "dantzig", Watch(7)).status == "optimal"
+    assert solve("klee-minty:3", "dantzig", Monitor(7)).status == "optimal"
 
 
 def test_crossed_bounds_are_infeasible():

@@ -5,7 +5,7 @@ import textwrap
 
 import numpy as np
 
-from cellsim.kernels.calling import Array
+from cellsim.kernels.arguments import Array
 from cellsim.machine import Machine
 
 CELL = Machine()

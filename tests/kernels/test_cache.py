@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from cellsim.kernels import compiling
 from cellsim.kernels.cache import cached
+from cellsim.kernels.host import jit as compiling
 from cellsim.machine import load_machine
 from tests.kernels.harness import call, module_from
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from cellsim.cli import main
-from cellsim.kernels.finding import offered_kernels
+from cellsim.kernels.registry import offered_kernels
 from tests.kernels.harness import CELL, cycles, module_from
 
 TEXT = """

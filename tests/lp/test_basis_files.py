@@ -7,7 +7,7 @@ import pytest
 
 from cellsim.errors import InputError
 from solvers.lp.basis import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Basis
-from solvers.lp.basis_files import read_basis, write_basis
+from solvers.lp.formats.basis_file import read_basis, write_basis
 from tests.oracle import make_problem
 
 PROBLEM = make_problem(np.ones(12), np.ones(4), [(-1e9, 1e9)] * 3, [(-1e9, 1e9)] * 4)

@@ -6,7 +6,8 @@ from math import inf
 import pytest
 
 from cellsim.errors import InputError
-from solvers.lp import load, text
+from solvers.lp import load
+from solvers.lp.formats import text
 from tests.oracle import highs_solve
 
 PLAIN = """\

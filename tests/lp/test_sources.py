@@ -8,7 +8,8 @@ import tracemalloc
 import pytest
 
 from cellsim.errors import InputError
-from solvers.lp import load, text
+from solvers.lp import load
+from solvers.lp.formats import text
 from tests.lp.files import contents
 from tests.oracle import highs_solve
 

@@ -7,11 +7,11 @@ import random
 import numpy as np
 
 from cellsim.chip import Chip, Listener
-from cellsim.runtime.messages import Delay
-from solvers.options import Options
+from cellsim.runtime.messages.network import Delay
+from solvers.api import solve_on_chip
 from solvers.primal.simplex import Simplex
-from solvers.solving import solve_on_chip
-from solvers.sparse.inverting import Inverter
+from solvers.simplex.options import Options
+from solvers.sparse.product_form.invert import Inverter
 from tests.oracle import highs_solve, make_problem, random_problem
 
 

@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 from cellsim.errors import InputError
-from cellsim.runtime.messages import Delay
+from cellsim.runtime.messages.network import Delay
 from solvers import solve
 from solvers.lp import disguise, load
-from solvers.options import Options
-from solvers.primal import referee
+from solvers.output.summary import report
+from solvers.primal import termination as referee
 from solvers.primal.asynplex import iteration_process
 from solvers.primal.asynplex.replica import Replica
-from solvers.report import report
+from solvers.simplex.options import Options
 from tests.oracle import make_problem
 from tests.primal.parallel import Events, agrees, delayed_run, solve_with, sparse_problem, spoil_inversions
 

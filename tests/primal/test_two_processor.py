@@ -3,7 +3,7 @@ from importlib.resources import files
 import pytest
 
 from cellsim.errors import InputError
-from cellsim.runtime.messages import Delay
+from cellsim.runtime.messages.network import Delay
 from solvers import solve
 from solvers.primal import two_processor
 from tests.oracle import random_problem

@@ -4,7 +4,7 @@ import pytest
 
 from cellsim.chip import Chip
 from cellsim.errors import ProgramError
-from cellsim.runtime.crew import RING, TAG, Crew, Hand
+from cellsim.runtime.boss_worker import RING, TAG, Crew, Hand
 
 
 class Multiply(NamedTuple):

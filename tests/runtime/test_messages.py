@@ -7,7 +7,7 @@ import pytest
 from cellsim.chip import Buffer, Chip, Listener, Spe
 from cellsim.errors import ProgramError
 from cellsim.kernels import IntVector, kernel
-from cellsim.runtime.messages import Delay, Network
+from cellsim.runtime.messages.network import Delay, Network
 from cellsim.runtime.transfers import get_block, put_block
 
 UNITS = ("ppe0", "ppe1", "spe0", "spe1")

@@ -4,8 +4,8 @@ import pytest
 
 from cellsim.chip import Chip
 from cellsim.machine import load_machine
-from cellsim.runtime.mailbox_team import MailboxHub
-from cellsim.runtime.signal_team import SignalHub
+from cellsim.runtime.collectives.mailboxes import MailboxHub
+from cellsim.runtime.collectives.signals import SignalHub
 
 HUBS = {
     "signals": lambda chip, size: SignalHub(size, 4),

@@ -7,9 +7,9 @@ from cellsim.chip import Chip
 from cellsim.machine import load_machine
 from cellsim.runtime.workspace import open_workspace, padded
 from solvers.lp import scale
-from solvers.sparse.factor import FACTOR_CODE, Factor
-from solvers.sparse.inverting import INVERT_CODE, InverseStore, Inverter
 from solvers.sparse.matrix import Matrix, write_matrix
+from solvers.sparse.product_form.factor import FACTOR_CODE, Factor
+from solvers.sparse.product_form.invert import INVERT_CODE, InverseStore, Inverter
 from tests.oracle import make_problem
 
 PPE, ROOMY, CRAMPED = None, 262144, 57344

@@ -6,8 +6,8 @@ import pytest
 from cellsim.chip import Chip
 from cellsim.runtime.workspace import open_workspace
 from solvers.lp import scale
-from solvers.sparse.local import LocalSolver
-from solvers.sparse.lu import LU_CODE, Lu, Packed, Solver
+from solvers.sparse.forrest_tomlin.factor import LU_CODE, Lu, Packed, Solver
+from solvers.sparse.forrest_tomlin.spe_solver import LocalSolver
 from solvers.sparse.matrix import write_matrix
 from tests.oracle import make_problem
 

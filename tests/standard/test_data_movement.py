@@ -8,11 +8,11 @@ import pytest
 from cellsim import InputError
 from cellsim.chip import Chip, Listener
 from solvers import solve
+from solvers.api import solve_on_chip
 from solvers.lp import load, scale
-from solvers.options import Options
-from solvers.solving import solve_on_chip
-from solvers.standard.solving import solve_scaled
-from solvers.watch import Watch
+from solvers.simplex.monitor import Monitor
+from solvers.simplex.options import Options
+from solvers.standard.driver import solve_scaled
 from tests.oracle import make_problem
 
 
@@ -62,10 +62,10 @@ def test_the_pivots_and_the_answer_do_not_depend_on_the_layout(shape, precision)
 def final_tableau(**given):
     options, machine = Options(**given).resolve()
     chip = Chip(machine)
-    scaled, watch = scale(load("dense:24x40")), Watch(11)
-    watch.begin(scaled)
-    outcome = solve_scaled(scaled, options, chip, watch, None)
-    assert (outcome.status, len(watch.pivots)) == ("iteration_limit", 11)
+    scaled, monitor = scale(load("dense:24x40")), Monitor(11)
+    monitor.begin(scaled)
+    outcome = solve_scaled(scaled, options, chip, monitor, None)
+    assert (outcome.status, len(monitor.pivots)) == ("iteration_limit", 11)
     holdings = outcome.run.result.stage.holdings
     return np.vstack([chip.read(band.entries) for rank in sorted(holdings) for band in holdings[rank].bands])
 

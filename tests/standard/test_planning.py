@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from cellsim import InputError
 from solvers import solve
-from solvers.options import Options
+from solvers.simplex.options import Options
 from solvers.standard.layout import padded_shape
 from solvers.standard.planning import plan
 from solvers.standard.settings import Settings

@@ -8,7 +8,7 @@ from cellsim.analysis.colours import FAMILY_COLOURS, STORE_COLOURS, TRANSFER_COL
 from cellsim.analysis.report.accounts import counters, store_parts, without_startup
 from cellsim.analysis.report.markup import Content, Markup, legend, note, section, tag
 from cellsim.analysis.runs import cycles_after_startup, segment_packets
-from cellsim.chip.bus import ring_order
+from cellsim.chip.bus.topology import ring_order
 from cellsim.chip.results import Run
 from cellsim.machine import Machine
 

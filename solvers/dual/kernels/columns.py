@@ -5,7 +5,7 @@ The leaving variable must fall if `direction` is 1, and rise if it is -1. A dual
 """
 
 from cellsim.kernels import IntVector, Matrix, Vector, kernel
-from solvers.dual.fields import (
+from solvers.dual.field_indices import (
     ENTRY,
     MOVE,
     NO_FLIP,
@@ -18,10 +18,10 @@ from solvers.dual.fields import (
     VARIABLE,
 )
 from solvers.dual.kernels.ratios import is_passed
-from solvers.primal.fields import EITHER, STUCK
-from solvers.sparse.kernels.etas import NOISE
-from solvers.sparse.kernels.marks import lowest_mark
+from solvers.primal.field_indices import EITHER, STUCK
+from solvers.sparse.kernels.bitmap import lowest_mark
 from solvers.sparse.kernels.rowwise import ALL_MARKED
+from solvers.sparse.product_form.kernels.solves import NOISE
 
 
 @kernel

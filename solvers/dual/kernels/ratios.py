@@ -6,9 +6,9 @@ the order of the candidates, so their owners may list them in any order, and lea
 """
 
 from cellsim.kernels import IntVector, Matrix, kernel
-from solvers.dual.fields import CANDIDATE_FIELDS, ENTRY, RATIO, REACH, SLACK, VACANT, VARIABLE
-from solvers.primal.fields import INFINITY
-from solvers.sparse.kernels.marks import mark
+from solvers.dual.field_indices import CANDIDATE_FIELDS, ENTRY, RATIO, REACH, SLACK, VACANT, VARIABLE
+from solvers.primal.field_indices import INFINITY
+from solvers.sparse.kernels.bitmap import mark
 
 GOOD_SHARE = 0.1
 """The step is shortened rather than end on an entry below 1 and below this share of the largest."""

@@ -1,7 +1,7 @@
 """Compute afresh what the iterations only update, and set the bounds and the costs of a phase."""
 
 from cellsim.kernels import IntMatrix, IntVector, Matrix, Vector, kernel
-from solvers.dual.fields import (
+from solvers.dual.field_indices import (
     CEILING,
     FAR,
     FLOOR,
@@ -16,9 +16,20 @@ from solvers.dual.fields import (
     WORKING_COST,
 )
 from solvers.dual.kernels.rows import seat
-from solvers.primal.fields import COST, EITHER, FALLS, IS_BASIC, LOWER, RISES, SIDE, STUCK, UPPER, VALUE
-from solvers.primal.kernels.exchanging import GOLDEN_RATIO
-from solvers.sparse.kernels.solves import add_entries, put_by_slot
+from solvers.primal.field_indices import (
+    COST,
+    EITHER,
+    FALLS,
+    IS_BASIC,
+    LOWER,
+    RISES,
+    SIDE,
+    STUCK,
+    UPPER,
+    VALUE,
+)
+from solvers.primal.kernels.update import GOLDEN_RATIO
+from solvers.sparse.forrest_tomlin.kernels.solves import add_entries, put_by_slot
 
 FREE_BOX = 1000.0
 """The bounds of a free variable in phase I. They are wide, so that it enters early and stays."""

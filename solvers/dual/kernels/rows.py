@@ -1,7 +1,7 @@
 """The work on the basic variables: CHUZR, and the update of their values and weights."""
 
 from cellsim.kernels import IntMatrix, IntVector, Matrix, Vector, kernel
-from solvers.dual.fields import (
+from solvers.dual.field_indices import (
     CEILING,
     CURED,
     DEVEX,
@@ -20,10 +20,10 @@ from solvers.dual.fields import (
     WEIGHT,
     WORKING_COST,
 )
-from solvers.primal.fields import FALLS, IS_BASIC, RISES, SIDE, STUCK, VALUE
-from solvers.primal.kernels.refreshing import SIZE_ALLOWANCE
-from solvers.sparse.kernels.marks import lowest_mark
-from solvers.sparse.kernels.solves import add_entries
+from solvers.primal.field_indices import FALLS, IS_BASIC, RISES, SIDE, STUCK, VALUE
+from solvers.primal.kernels.rebuild import SIZE_ALLOWANCE
+from solvers.sparse.forrest_tomlin.kernels.solves import add_entries
+from solvers.sparse.kernels.bitmap import lowest_mark
 
 LEAST_WEIGHT = 1e-4
 """Cancellation in its update can leave a steepest-edge weight far too small, or negative."""

@@ -1,10 +1,10 @@
 """The basis as a whole: carry it over an INVERT, which gives each variable a new slot, and hand it on."""
 
 from cellsim.kernels import IntMatrix, IntVector, Matrix, kernel
-from solvers.dual.fields import ROW_VALUE, ROW_WEIGHT, SEATED, VACANT, WEIGHT
+from solvers.dual.field_indices import ROW_VALUE, ROW_WEIGHT, SEATED, VACANT, WEIGHT
 from solvers.dual.kernels.rows import seat
-from solvers.primal import fields as primal
-from solvers.primal.fields import IS_BASIC, VALUE
+from solvers.primal import field_indices as primal
+from solvers.primal.field_indices import IS_BASIC, VALUE
 
 STALE_DEVEX = 1e6
 """A new reference framework begins when a Devex weight has grown so large."""

@@ -10,11 +10,11 @@ import numpy as np
 
 from cellsim.chip import Buffer
 from cellsim.runtime.workspace import Code, Workspace
-from solvers.dual import fields
+from solvers.dual import field_indices as fields
 from solvers.dual.choices import Column, Row
 from solvers.dual.pami.kernels import minor, sums
 from solvers.dual.simplex import Simplex
-from solvers.sparse.lu import Packed
+from solvers.sparse.forrest_tomlin.factor import Packed
 
 CANDIDATE_CODE = Code(
     indexing=(

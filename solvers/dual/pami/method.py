@@ -21,9 +21,9 @@ from solvers.dual.method import Counts, Dual
 from solvers.dual.pami.candidates import Candidates
 from solvers.dual.pami.tasks import BTRAN, Task, Tasks
 from solvers.dual.pami.updating import MajorUpdate
-from solvers.dual.referee import End
 from solvers.dual.simplex import Simplex
-from solvers.watch import Watch
+from solvers.dual.termination import End
+from solvers.simplex.monitor import Monitor
 
 PATIENCE = 3
 """About so many pivots' solves run side by side and INVERT runs alone, so it pays to invert less often."""
@@ -44,8 +44,10 @@ class Pami(Dual):
 
     counts: PamiCounts
 
-    def __init__(self, simplex: Simplex, columns: Columns, watch: Watch, tasks: Tasks, cutoff: float) -> None:
-        super().__init__(simplex, columns, watch)
+    def __init__(
+        self, simplex: Simplex, columns: Columns, monitor: Monitor, tasks: Tasks, cutoff: float
+    ) -> None:
+        super().__init__(simplex, columns, monitor)
         self.counts, self.tasks = PamiCounts(), tasks
         simplex.lu.patience = min(PATIENCE, len(tasks.solutions))
         self._candidates = Candidates(simplex, len(tasks.solutions), cutoff)
@@ -103,7 +105,7 @@ class Pami(Dual):
         """
         update = self._update
         for pivot in self._candidates.pivots:
-            if self.referee.iterations >= self.watch.limit:
+            if self.referee.iterations >= self.monitor.limit:
                 return End.LIMIT
             element = await update.correct(pivot)
             if not self.referee.agrees(pivot.column.entry, element):

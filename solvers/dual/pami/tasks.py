@@ -18,7 +18,7 @@ from cellsim.runtime.transfers import LINE
 from cellsim.runtime.workspace import Workspace
 from solvers.dual.simplex import Simplex
 from solvers.dual.workers import PRICED, SOLVED, SharedColumns
-from solvers.sparse.lu import Packed
+from solvers.sparse.forrest_tomlin.factor import Packed
 
 KINDS = BTRAN, FTRAN, FTRAN_DSE = range(3)
 PHASES = "BTRAN", "FTRAN", "FTRAN-DSE"

@@ -8,13 +8,13 @@ import numpy as np
 
 from cellsim.kernels import Kernel
 from cellsim.runtime.workspace import Code
-from solvers.dual import fields
+from solvers.dual import field_indices as fields
 from solvers.dual.kernels import rows
 from solvers.dual.pami.candidates import Candidates, Pivot, Sum
 from solvers.dual.pami.kernels import major
 from solvers.dual.pami.tasks import FTRAN, FTRAN_DSE, Task, Tasks
 from solvers.dual.simplex import Simplex
-from solvers.sparse.lu import Packed
+from solvers.sparse.forrest_tomlin.factor import Packed
 
 UPDATE_CODE = Code(
     indexing=(

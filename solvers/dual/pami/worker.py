@@ -5,13 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 from cellsim.chip import Spe
-from cellsim.runtime.crew import TAG as OUT
-from cellsim.runtime.crew import Hand
+from cellsim.runtime.boss_worker import TAG as OUT
+from cellsim.runtime.boss_worker import Hand
 from cellsim.runtime.transfers import LINE, round_up
 from solvers.dual.pami.tasks import BTRAN, PHASES, RECORD, Solve, Task, Tasks, deal, read_record, write_record
 from solvers.dual.share import Share
 from solvers.dual.workers import PRICED, SOLVED, Worker
-from solvers.sparse.local import SOLVER_KERNELS, LocalSolver
+from solvers.sparse.forrest_tomlin.spe_solver import SOLVER_KERNELS, LocalSolver
 
 TASK_KERNELS = *SOLVER_KERNELS, write_record, read_record
 _SOLVES = 2

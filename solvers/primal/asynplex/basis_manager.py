@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cellsim.runtime.ports import Port
+from cellsim.runtime.messages.ports import Port
 from solvers.primal.asynplex.messages import Offer, Reply, Stop
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from cellsim.chip import Buffer
 from cellsim.runtime import read, write
-from cellsim.runtime.ports import Port
+from cellsim.runtime.messages.ports import Port
 from cellsim.runtime.workspace import Workspace, padded
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from cellsim.chip import Spe
 from cellsim.chip.memory import MainMemory
-from cellsim.runtime.ports import Port
-from cellsim.runtime.team import copy_words
+from cellsim.runtime.collectives.communicator import copy_words
+from cellsim.runtime.messages.ports import Port
 from solvers.primal.asynplex.kernels import MARKS, TABLE_FIELDS, mark, select
 from solvers.primal.asynplex.messages import Candidates, Column, Left, Review, Stop, Unattractive
 from solvers.primal.choices import Candidate

@@ -8,7 +8,7 @@ from typing import Any
 
 from cellsim.chip import Chip, Unit
 from cellsim.runtime.workspace import Code, Workspace, compile_ahead, open_workspace
-from solvers.primal.image import Image
+from solvers.primal.memory_layout import Image
 
 
 def workspaces(chip: Chip, image: Image, needs: Iterable[tuple[str, Code]]) -> Callable[[Unit], Workspace]:

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellsim.runtime.ports import Message, Port
+from cellsim.runtime.messages.ports import Message, Port
 from solvers.primal.asynplex.bodies import read_numbers
 from solvers.primal.asynplex.messages import Basis, Exchange, InvertRequest, NewInverse
 from solvers.primal.asynplex.placement import INVERTER
 from solvers.primal.choices import FLIP, Pivot
-from solvers.primal.referee import Referee
 from solvers.primal.simplex import Simplex
-from solvers.sparse.inverting import Inverse
+from solvers.primal.termination import TerminationControl
+from solvers.sparse.product_form.invert import Inverse
 
 REFRESH_INTERVAL = 200
 """A new inverse brings no refresh, so values and prices are computed afresh after so many iterations."""
@@ -92,7 +92,7 @@ class Inverses:
             self._arrived.append(await self._port.receive(NewInverse))
             await self.install_newest(version)
 
-    async def make_fresh(self, referee: Referee) -> int:
+    async def make_fresh(self, referee: TerminationControl) -> int:
         """Get an inverse with no etas, while no other unit can pivot. Return how many repairs that took."""
         repaired = 0
         while self.installed < self.version:

@@ -9,12 +9,12 @@ import numpy as np
 
 from cellsim.chip import Unit
 from cellsim.runtime import update
-from cellsim.runtime.ports import Pool, Port
+from cellsim.runtime.messages.ports import Pool, Port
 from cellsim.runtime.workspace import GRAIN, Workspace, around, padded
 from solvers.primal.asynplex.bodies import write_numbers
 from solvers.primal.asynplex.messages import Basis, Exchange, InvertRequest, NewInverse, Stop
-from solvers.sparse.inverting import InverseStore, Inverter
 from solvers.sparse.matrix import MatrixImage
+from solvers.sparse.product_form.invert import InverseStore, Inverter
 
 
 @dataclass

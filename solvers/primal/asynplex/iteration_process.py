@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 from cellsim.chip import Buffer
 from cellsim.runtime import read
-from cellsim.runtime.ports import Port
+from cellsim.runtime.messages.ports import Port
 from cellsim.runtime.workspace import padded
-from solvers.primal import fields
+from solvers.primal import field_indices as fields
 from solvers.primal.asynplex import kernels
 from solvers.primal.asynplex.bodies import write_arrays
 from solvers.primal.asynplex.inverses import REFRESH_INTERVAL, Inverses
@@ -30,11 +30,11 @@ from solvers.primal.asynplex.messages import (
 from solvers.primal.asynplex.placement import BASIS_MANAGER, COLUMN_MANAGER, INVERTER
 from solvers.primal.asynplex.replica import Replica, Stopped
 from solvers.primal.choices import Candidate, Measure, Pivot, Refusal
-from solvers.primal.image import Verdict
 from solvers.primal.log import Log
-from solvers.primal.referee import End
+from solvers.primal.memory_layout import Verdict
 from solvers.primal.revised import Sequential, has_drifted
 from solvers.primal.simplex import Simplex
+from solvers.primal.termination import End
 
 GROUPS_PER_ROW = 3
 """CHUZC divides the columns into so many groups for each candidate that it is to find."""

@@ -5,7 +5,7 @@ with a row for each marked variable. A mark that another displaces costs at wors
 """
 
 from cellsim.kernels import IntMatrix, Matrix, kernel
-from solvers.primal import fields
+from solvers.primal import field_indices as fields
 from solvers.primal.kernels.pricing import gain_of
 
 SCORE, VARIABLE, REDUCED_COST, WEIGHT = range(4)

@@ -10,13 +10,13 @@ from collections.abc import Sequence
 from dataclasses import asdict, astuple
 
 from cellsim.chip import Buffer
-from cellsim.runtime.ports import Message, Port
+from cellsim.runtime.messages.ports import Message, Port
 from solvers.primal.asynplex.bodies import read_numbers, write_arrays, write_numbers
 from solvers.primal.asynplex.inverses import Inverses
 from solvers.primal.asynplex.messages import BasisChange, NoPivot, Prices, PricesWanted, Restart, Stop
 from solvers.primal.choices import Pivot
-from solvers.primal.referee import Referee
 from solvers.primal.simplex import Simplex
+from solvers.primal.termination import TerminationControl
 
 Change = BasisChange | NoPivot | Restart
 _NEWS = (BasisChange, NoPivot, Restart, PricesWanted, Stop)
@@ -30,7 +30,12 @@ class Replica:
     """`basis` counts the changes that it has applied or made, from -1 before the first basis exists."""
 
     def __init__(
-        self, port: Port, simplex: Simplex, referee: Referee, inverses: Inverses, others: Sequence[str]
+        self,
+        port: Port,
+        simplex: Simplex,
+        referee: TerminationControl,
+        inverses: Inverses,
+        others: Sequence[str],
     ) -> None:
         self._port, self._simplex, self._referee, self._inverses = port, simplex, referee, inverses
         self._others, self._space, self._values = others, simplex.space, simplex.values
@@ -97,7 +102,9 @@ class Replica:
                     await space.copy(simplex.rows, change.rows)
                     await space.copy(simplex.variables, change.variables)
                     numbers = await read_numbers(space, change.referee)
-                for (name, default), number in zip(asdict(Referee()).items(), numbers, strict=True):
+                for (name, default), number in zip(
+                    asdict(TerminationControl()).items(), numbers, strict=True
+                ):
                     setattr(self._referee, name, type(default)(number))
                 self._inverses.version = change.version
                 await self._inverses.wait_for(change.installed)

@@ -1,7 +1,7 @@
 """Work on the prices: CHUZC, and the update of the reduced costs and the Devex weights."""
 
 from cellsim.kernels import Matrix, Vector, kernel
-from solvers.primal.fields import EITHER, FREEDOM, REDUCED_COST, WEIGHT
+from solvers.primal.field_indices import EITHER, FREEDOM, REDUCED_COST, WEIGHT
 
 
 @kernel

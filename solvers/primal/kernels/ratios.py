@@ -1,7 +1,7 @@
 """CHUZR: Harris's ratio test. The basic variables change by `-direction * column` for each unit of step."""
 
 from cellsim.kernels import Matrix, Vector, kernel
-from solvers.primal.fields import (
+from solvers.primal.field_indices import (
     CEILING,
     COST,
     EITHER,

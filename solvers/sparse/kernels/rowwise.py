@@ -1,7 +1,7 @@
 """PRICE by rows: the product of a sparse vector with a block of columns that is kept in compressed rows."""
 
 from cellsim.kernels import IntMatrix, IntVector, Vector, kernel
-from solvers.sparse.kernels.marks import mark
+from solvers.sparse.kernels.bitmap import mark
 
 ALL_MARKED = -1
 

@@ -5,7 +5,7 @@ go to the first position, so the choice does not depend on how the columns are d
 """
 
 from cellsim.kernels import Matrix, Vector, kernel
-from solvers.standard.fields import (
+from solvers.standard.field_indices import (
     CEILING,
     COST,
     ENTRY,

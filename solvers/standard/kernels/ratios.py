@@ -1,7 +1,7 @@
 """Work on the rows' state: Harris's ratio test, and the step."""
 
 from cellsim.kernels import Matrix, Vector, kernel
-from solvers.standard.fields import (
+from solvers.standard.field_indices import (
     CEILING,
     COST,
     ENTRY,

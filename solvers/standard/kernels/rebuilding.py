@@ -1,7 +1,17 @@
 """Start again from the problem's matrix, and pivot back to the same basis."""
 
 from cellsim.kernels import Matrix, Matrix64, Vector, kernel
-from solvers.standard.fields import CEILING, FLOOR, INFINITY, LOWER, NUMBER, RATIO, UPPER, VALUE, WAS_BASIC
+from solvers.standard.field_indices import (
+    CEILING,
+    FLOOR,
+    INFINITY,
+    LOWER,
+    NUMBER,
+    RATIO,
+    UPPER,
+    VALUE,
+    WAS_BASIC,
+)
 from solvers.standard.kernels.vectors import make_record
 
 # The rows of a saved basis, which has a column for each variable.

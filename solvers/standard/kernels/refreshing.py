@@ -5,7 +5,7 @@ depend on how the work is divided.
 """
 
 from cellsim.kernels import Matrix, Vector, kernel
-from solvers.standard.fields import (
+from solvers.standard.field_indices import (
     CEILING,
     COST,
     FLOOR,

@@ -10,7 +10,7 @@ is brought up to date alone, with its row, with its column or with its tile.
 """
 
 from cellsim.kernels import IntMatrix, Matrix, Vector, kernel
-from solvers.standard.fields import ENTRY, HELD, POSITION
+from solvers.standard.field_indices import ENTRY, HELD, POSITION
 from solvers.standard.kernels.vectors import add_multiple, fill
 
 ROW = 0

@@ -1,7 +1,7 @@
 """Small loops that the other kernels are built from."""
 
 from cellsim.kernels import Matrix, Vector, kernel
-from solvers.standard.fields import HELD, POSITION
+from solvers.standard.field_indices import HELD, POSITION
 
 
 @kernel(simd=True, unroll=2)

@@ -5,11 +5,11 @@ the product form: the entries `starts[k]` to `starts[k + 1]`, of which `pivots[k
 """
 
 from cellsim.kernels import IntMatrix, IntVector, Matrix, Vector, kernel
-from solvers.dual.fields import CEILING, FLOOR
+from solvers.dual.field_indices import CEILING, FLOOR
 from solvers.dual.kernels.rows import LEAST_WEIGHT
 from solvers.dual.pami.kernels.sums import collect, dot, spread, subtract
-from solvers.primal.fields import RISES, SIDE, VALUE
-from solvers.sparse.kernels.triangular import LOWER_ROWS, UPPER_COLUMNS
+from solvers.primal.field_indices import RISES, SIDE, VALUE
+from solvers.sparse.forrest_tomlin.kernels.triangular import LOWER_ROWS, UPPER_COLUMNS
 
 
 @kernel(simd=False)

@@ -4,7 +4,7 @@ A candidate's merit is the square of its attractiveness, as in `solvers.dual.ker
 """
 
 from cellsim.kernels import IntMatrix, IntVector, Matrix, Vector, kernel
-from solvers.dual.fields import (
+from solvers.dual.field_indices import (
     CEILING,
     DEVEX,
     ENTRY,
@@ -20,9 +20,9 @@ from solvers.dual.fields import (
 )
 from solvers.dual.kernels.rows import LEAST_WEIGHT, describe_row
 from solvers.dual.pami.kernels.sums import subtract
-from solvers.primal.kernels.refreshing import SIZE_ALLOWANCE
-from solvers.sparse.kernels.etas import NOISE
-from solvers.sparse.kernels.marks import lowest_mark
+from solvers.primal.kernels.rebuild import SIZE_ALLOWANCE
+from solvers.sparse.kernels.bitmap import lowest_mark
+from solvers.sparse.product_form.kernels.solves import NOISE
 
 
 @kernel(simd=False, unroll=1)

@@ -4,7 +4,7 @@ A sum's `pattern` lists the elements that may not be zero, in no order, and `pre
 """
 
 from cellsim.kernels import IntVector, Vector, kernel
-from solvers.sparse.kernels.etas import NOISE
+from solvers.sparse.product_form.kernels.solves import NOISE
 
 
 @kernel

@@ -1,0 +1,1 @@
+"""The element interconnect bus (EIB) and the memory controller, packet by packet."""

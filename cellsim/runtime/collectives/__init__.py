@@ -1,0 +1,1 @@
+"""Collective operations among SPEs that run the same program."""

@@ -1,0 +1,163 @@
+"""What a role can do with messages. See `cellsim.runtime.messages.network`."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from cellsim.chip import Buffer
+from cellsim.chip.memory import MainMemory
+from cellsim.errors import ProgramError
+from cellsim.runtime.messages.envelopes import Codec, route
+from cellsim.runtime.messages.links import Link, Station, Wiring
+from cellsim.runtime.transfers import LINE
+
+T = TypeVar("T")
+
+
+@dataclass
+class MessageCounts:
+    """A message to several roles counts once for each."""
+
+    messages: int = 0
+    message_bytes: int = 0
+    """Envelopes, and the bodies that they refer to."""
+    receipts: int = 0
+    """Envelopes that only say what has been released."""
+
+
+@dataclass(slots=True)
+class Message:
+    """`content` is the named tuple that was sent. If it has buffers, `Port.release` it after their use."""
+
+    sender: str
+    content: Any
+    _link: Link
+    _number: int
+
+
+class Loan(list[tuple[Link, int]]):
+    """The buffers of a message that has been sent. Their owner must leave them alone until it is returned."""
+
+    @property
+    def returned(self) -> bool:
+        """Whether the sender has heard that every receiver has released the message."""
+        return all(link.returned >= number for link, number in self)
+
+
+class Pool(Generic[T]):
+    """Things that are lent again and again. It grows rather than waits."""
+
+    def __init__(self, make: Callable[[], T]) -> None:
+        self._make = make
+        self._lent: deque[tuple[T, Loan]] = deque()
+
+    def take(self) -> T:
+        return self._lent.popleft()[0] if self._lent and self._lent[0][1].returned else self._make()
+
+    def lend(self, item: T, loan: Loan) -> None:
+        self._lent.append((item, loan))
+
+
+class Directory:
+    """What all ports know: where each role is, and how messages are written."""
+
+    def __init__(self, memory: MainMemory, places: Mapping[str, str]) -> None:
+        self.names, self.units = list(places), sorted(set(places.values()))
+        self._addresses = {name: (n, self.units.index(places[name])) for n, name in enumerate(places)}
+        self.wiring, self.codec, self.counts = Wiring(memory, self.units), Codec(), MessageCounts()
+
+    def address(self, name: str) -> tuple[int, int]:
+        """A role's number, and its unit's."""
+        if name not in self._addresses:
+            raise ProgramError(f"there is no role {name!r}, only {', '.join(self.names)}")
+        return self._addresses[name]
+
+
+class _EndOfTurn:
+    def __await__(self) -> Generator[_EndOfTurn, None, None]:
+        yield self
+
+
+END_OF_TURN = _EndOfTurn()
+"""A role awaits this to let its unit look for messages, and run its other roles."""
+
+
+class Port:
+    """A role's end of the network, and the first argument of its program.
+
+    Roles on one unit take turns at `receive` and `poll`, so neither belongs inside a `phase` block.
+    """
+
+    def __init__(self, directory: Directory, name: str, station: Station) -> None:
+        self.name, self.unit = name, station.unit
+        self._directory, self._station = directory, station
+        self._number, _ = directory.address(name)
+        self._queue: list[Message] = []
+        self._awaited: tuple[type, ...] | None = None
+        self._blocks: dict[int, Pool[Buffer]] = {}
+        self._blank: dict[int, Buffer] = {}
+
+    def body(self, length: int, dtype: DTypeLike = np.float64) -> Buffer:
+        """Room in main memory for one `send` to refer to. It is used again once it has been released."""
+        size = length * np.dtype(dtype).itemsize
+        room = max(1 << (size - 1).bit_length(), LINE)
+        if room not in self._blocks:
+            memory = self._directory.wiring.memory
+            self._blocks[room] = Pool(lambda: memory.alloc("message body", (room,), np.uint8))
+        block = self._blocks[room].take()
+        self._blank[block.address] = block
+        return block[:size].view(dtype)
+
+    async def send(self, to: str | Iterable[str], content: tuple[Any, ...]) -> Loan:
+        """Send a named tuple to one role or several. The puts that fill its buffers must have finished."""
+        directory, station, loan = self._directory, self._station, Loan()
+        addresses = [directory.address(name) for name in ((to,) if isinstance(to, str) else to)]
+        kind, fields, bodies = directory.codec.encode(content, len(addresses))
+        with station.busy:
+            for number, place in addresses:
+                link = station.links[place]
+                await station.post(link, route(kind, bool(bodies), self._number, number), fields)
+                loan.append((link, link.sent))
+        directory.counts.messages += len(addresses)
+        directory.counts.message_bytes += len(addresses) * (LINE + sum([body.nbytes for body in bodies]))
+        for body in bodies:
+            if (block := self._blank.pop(body.address, None)) is not None:
+                self._blocks[block.nbytes].lend(block, loan)
+        return loan
+
+    async def receive(self, *kinds: type) -> Message:
+        """Take the oldest message of one of `kinds`, or of any if none is named, waiting until it comes."""
+        while (place := self._find(kinds)) is None:
+            self._awaited = kinds
+            await END_OF_TURN
+        self._awaited = None
+        return self._queue.pop(place)
+
+    async def poll(self, *kinds: type) -> Message | None:
+        """As `receive`, but None if no such message has come."""
+        if (place := self._find(kinds)) is None:
+            if self._station.looked_at == self.unit.now:
+                self._station.looked_at = -1  # that look will do for one probe
+            else:
+                await END_OF_TURN
+                place = self._find(kinds)
+        return None if place is None else self._queue.pop(place)
+
+    def release(self, message: Message) -> None:
+        """Give a message's buffers back to its sender. The gets that read them must have finished."""
+        self._station.release(message._link, message._number)
+
+    def _find(self, kinds: tuple[type, ...]) -> int | None:
+        for place, message in enumerate(self._queue):
+            if not kinds or type(message.content) in kinds:
+                return place
+        return None
+
+    def _can_run(self) -> bool:
+        return self._awaited is None or self._find(self._awaited) is not None

@@ -1,0 +1,88 @@
+"""Problems in a form that can travel to a worker which lacks the user's files."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+import tempfile
+import zlib
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, is_dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cellsim.errors import InputError
+from solvers.lp import Problem, Source, load
+from solvers.lp.formats.text import read_text
+from solvers.lp.generators import parse_generator
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A problem, what the results call it, and what tells it from every other."""
+
+    label: str
+    identity: str
+    source: Source
+    content: bytes | None = None
+    """That of the file `source`, compressed."""
+
+    def read(self) -> Source:
+        """What `solve` takes, unless it must have a file's own decimals."""
+        with self.unpacked() as source:
+            return source if self.content is None else load(source)
+
+    @contextmanager
+    def unpacked(self) -> Iterator[Source]:
+        """A file is copied for the while. Errors name the user's file, and not the copy."""
+        if self.content is None:
+            yield self.source
+            return
+        with tempfile.TemporaryDirectory(prefix="cellsim-") as scratch:
+            copy = Path(scratch, os.path.basename(str(self.source)))
+            copy.write_bytes(zlib.decompress(self.content))
+            try:
+                yield copy
+            except InputError as error:
+                raise InputError(str(error).replace(str(copy), str(self.source))) from None
+
+
+def parcels_of(sources: Sequence[Any]) -> list[Parcel]:
+    """Each problem once, under a label of its own."""
+    parcels = list({parcel.identity: parcel for parcel in map(_parcel, sources)}.values())
+    counts = Counter(parcel.label for parcel in parcels)
+    for number, parcel in enumerate(parcels):
+        if counts[parcel.label] > 1:
+            fuller = f"{parcel.label} #{number + 1}" if parcel.content is None else str(parcel.source)
+            parcels[number] = replace(parcel, label=fuller)
+    return parcels
+
+
+def _parcel(source: Any) -> Parcel:
+    if isinstance(source, Problem):
+        return Parcel(source.name, hashlib.sha256(b"".join(_contents(source))).hexdigest(), source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a problem is a file, a generator or a Problem, not {type(source).__name__}")
+    if isinstance(source, str) and (generator := parse_generator(source)):
+        return Parcel(source.strip(), repr(generator), source)
+    if source != "-" and not os.path.exists(source):  # An example, or else `load` says what is wrong.
+        return Parcel(os.fspath(source), _parcel(load(source)).identity, source)
+    text = read_text(source)
+    path, content, name = text.path, text.content, os.path.basename(text.path)
+    label = re.sub(r"(\.(mps|lp|gz|bz2))+$", "", name, flags=re.IGNORECASE) or name
+    return Parcel(label, f"{name} {hashlib.sha256(content).hexdigest()}", path, zlib.compress(content, 1))
+
+
+def _contents(value: Any) -> Iterator[bytes]:
+    if is_dataclass(value):
+        for entry in fields(value):
+            yield from _contents(getattr(value, entry.name))
+    elif isinstance(value, np.ndarray):
+        yield f"{value.dtype} {value.shape}".encode() + value.tobytes()
+    else:
+        yield ascii(value).encode()

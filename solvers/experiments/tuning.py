@@ -1,0 +1,139 @@
+"""Bind the simulator's search to `solve`: which options vary, and which runs may be compared."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from itertools import product
+from typing import Any
+
+from cellsim.errors import InputError
+from cellsim.experiments.tuning import Axis, Search, Setting, search
+from solvers import Result, solve
+from solvers.lp import Problem, Source, load, peek_shape
+from solvers.methods import METHODS
+from solvers.result import ANSWERS
+from solvers.simplex.options import CHOICES, Options, flag
+
+ITERATIONS = 96
+"""A multiple of every block tried, so that none ends on a part of one."""
+
+FIXABLE = frozenset(each.name for each in fields(Options)) - {"time_limit"}
+"""A run that a time limit ends would not repeat."""
+
+_TOGETHER: tuple[Mapping[str, tuple[object, ...]], ...] = (
+    {"block": (1, 2, 4, 6, 8, 12, 16, 24, 32, 48)},
+    {"buffers": (1, 2, 3, 4), "buffer_size": (4096, 8192, 16384, 32768, 49152, 65536)},
+    {"unroll": (1, 2, 4, 8, 16)},
+    {"residency": ("stream",)},
+    {"storage": CHOICES["storage"]},
+    {"invert_on": CHOICES["invert_on"], "managers_on": CHOICES["managers_on"]},
+    {"candidates": (2, 4, 8, 16)},
+)
+"""The values tried for each option that a method has. Those in one group are tried in every combination."""
+
+
+@dataclass(frozen=True)
+class Tuning:
+    fixed: dict[str, Any]
+    """The user's options, with the iteration limit."""
+    searched: tuple[str, ...]
+    search: Search
+    default: Result | None
+    """The run with the fixed options alone, if that is possible."""
+    best: Result
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keywords with which `solve` runs to the end in the best way found."""
+        options = self.fixed | dict(self.search.best.setting)
+        return {name: value for name, value in options.items() if name != "max_iterations"}
+
+    @property
+    def gain(self) -> float | None:
+        """The cycles of `default` over those of `best`."""
+        return self.search.gain
+
+
+def tune(
+    problem: Source,
+    *,
+    startup: bool = False,
+    progress: Callable[[str], None] = lambda _: None,
+    **options: Any,
+) -> Tuning:
+    """Search for the options of `solve` that take the fewest cycles, as `cellsim tune` does.
+
+    The `options` given stay fixed. With `startup`, starting and stopping the SPEs counts too.
+    """
+    fixed = {name: value for name, value in options.items() if value is not None}
+    if unknown := sorted(fixed.keys() - FIXABLE):
+        raise InputError(f"tune takes no {', '.join(unknown)}")
+    fixed.setdefault("max_iterations", ITERATIONS)
+    resolved, machine = Options(**fixed).resolve()
+    if machine is None:
+        raise InputError("--precision exact solves on the host, so it has no cycles to tune")
+    axes = _axes(fixed, resolved, machine.chip.spes)
+    if not axes:
+        raise InputError("the options given leave nothing to search")
+    if (shape := peek_shape(problem)) and resolved.form == "primal":
+        METHODS[str(resolved.method)].driver.refuse_if_too_large(shape, resolved, machine)
+    trials = _Trials(load(problem), fixed, startup, progress)
+    found = search(trials.cycles, axes)
+    searched = tuple(dict.fromkeys(name for axis in axes for change in axis for name in change))
+    best = trials.results[frozenset(found.best.setting.items())]
+    return Tuning(fixed, searched, found, trials.results.get(frozenset()), best)
+
+
+def _axes(fixed: Mapping[str, Any], resolved: Options, machine_spes: int) -> list[Axis]:
+    method = METHODS[str(resolved.method)]
+    free = {name for name in method.options if name not in fixed}
+    for_spes = {name: None for name in ("buffers", "buffer_size") if name in free}
+    if fixed.get("spes") == 0:
+        free -= for_spes.keys()
+    axes: list[Axis] = []
+    for group in _TOGETHER:
+        # A default that is always the same would be run twice if it were also named.
+        values = {
+            name: [None, *(value for value in tried if method.placer or value != getattr(resolved, name))]
+            for name, tried in group.items()
+            if name in free
+        }
+        if values:
+            axes.append([dict(zip(values, each, strict=True)) for each in product(*values.values())])
+    if "spes" not in fixed and "iteration_processes" not in fixed:
+        fewer = range(method.least_spes, min(machine_spes, method.most_spes or machine_spes))
+        axes.insert(0, [{"spes": None}, *({"spes": count, **({} if count else for_spes)} for count in fewer)])
+    return axes
+
+
+@dataclass
+class _Trials:
+    """Runs settings, and refuses a run that did other work than the first."""
+
+    problem: Problem
+    fixed: Mapping[str, Any]
+    startup: bool
+    progress: Callable[[str], None]
+    results: dict[frozenset[tuple[str, object]], Result] = field(default_factory=dict)
+    count: int = 0
+
+    def cycles(self, setting: Setting) -> int:
+        self.count += 1
+        self.progress(
+            f"run {self.count}: {' '.join(f'{flag(name)} {value}' for name, value in setting.items())}"
+        )
+        options: dict[str, Any] = {**self.fixed, **setting}
+        result = solve(self.problem, **options)
+        first = next(iter(self.results.values()), result)
+        if not result.iterations:
+            raise InputError("the solve makes no iteration, so there is nothing to tune")
+        if result.status != first.status and not (
+            first.status == "iteration_limit" and result.status in ANSWERS
+        ):
+            raise InputError(f"it ends as {result.status}, and the first run as {first.status}")
+        for warning in result.warnings:  # such as that a block was too large, and was reduced
+            if warning not in first.warnings and not warning.startswith(tuple(map(flag, self.fixed))):
+                raise InputError(warning)
+        self.results[frozenset(setting.items())] = result
+        return (result.cycles or 0) - (0 if self.startup else result.startup_cycles or 0)

@@ -1,0 +1,179 @@
+"""Read and write a basis in the MPS basis format.
+
+A file gives the changes to the basis in which every row is basic and every column is at its lower bound.
+`XU column row` and `XL column row` make the column basic, and put the row's activity at its upper or lower
+bound. `UL column` and `LL column` put a column at its upper or lower bound. The format cannot say that a
+variable rests at zero between far bounds, so a comment does.
+"""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from cellsim.errors import InputError
+from cellsim.files import PathLike, write_text
+from solvers.lp.basis import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Basis
+from solvers.lp.formats.builder import Fault, is_number
+from solvers.lp.formats.names import title
+from solvers.lp.formats.text import LineError, Text, quoted, read_text
+from solvers.lp.problem import Problem
+
+FORMAT = 1
+
+_VERSION = re.compile(r"\*\s*cellsim basis format\s+(\S+)", re.IGNORECASE)
+_ZERO = re.compile(r"\* at zero: (column|row) (.+)")
+_PAIRS = {"XU": AT_UPPER, "XL": AT_LOWER}
+# Clp writes BS, and MINOS SB, for a column that is not basic and lies between its bounds.
+_SINGLES = {"UL": AT_UPPER, "LL": AT_LOWER, "BS": AT_LOWER, "SB": AT_LOWER}
+_MOST_WORDS = 64
+
+
+def read_basis(path: PathLike, problem: Problem) -> Basis:
+    """The basis of `problem` in a file. Anything unusable is an `InputError` of one line."""
+    return parse_basis(read_text(path), problem)
+
+
+def parse_basis(text: Text, problem: Problem) -> Basis:
+    """The basis in a file's text."""
+    return _Reader(problem).read(text)
+
+
+def write_basis(basis: Basis, problem: Problem, path: PathLike) -> None:
+    """Replace `path` by the basis: in fixed columns, as far as the names fit."""
+    height, width = problem.shape
+    if (len(basis.rows), len(basis.columns), (basis.statuses == BASIC).sum()) != (height, width, height):
+        raise InputError(f"{path}: cannot write it: the basis is not one of the problem {problem.name}")
+    lines = [f"* cellsim basis format {FORMAT}", f"NAME          {title(problem.name)}".rstrip()]
+    resting_rows = iter(np.flatnonzero(basis.rows != BASIC).tolist())
+    for name, status in zip(problem.column_names, basis.columns.tolist(), strict=True):
+        if status == BASIC:
+            row = next(resting_rows)
+            lines.append(
+                f" {'XU' if basis.rows[row] == AT_UPPER else 'XL'} {name:8}  {problem.row_names[row]}"
+            )
+        elif status == AT_UPPER:
+            lines.append(f" UL {name}")
+    lower = np.concatenate([problem.lower, problem.row_lower])
+    upper = np.concatenate([problem.upper, problem.row_upper])
+    statuses = np.where(
+        (basis.statuses == AT_ZERO) & np.isinf(lower) & np.isinf(upper), AT_LOWER, basis.statuses
+    )
+    for k in np.flatnonzero(statuses == AT_ZERO).tolist():
+        variable = f"column {problem.column_names[k]}" if k < width else f"row {problem.row_names[k - width]}"
+        lines.append(f"* at zero: {variable}")
+    content = "\n".join([*lines, "ENDATA\n"])
+    try:
+        again = parse_basis(Text("", content.encode(errors="replace"), "utf-8"), problem)
+        faithful = np.array_equal(again.statuses, statuses)
+    except LineError:
+        faithful = False
+    if not faithful:
+        cause = "a name is empty, repeated, unprintable or ambiguous for its spaces"
+        raise InputError(f"{path}: cannot write the basis so that it reads back: {cause}")
+    write_text(path, content)
+
+
+class _Reader:
+    def __init__(self, problem: Problem) -> None:
+        self.columns = {name: k for k, name in enumerate(problem.column_names)}
+        self.rows = {name: k for k, name in enumerate(problem.row_names)}
+        self.basis = Basis(
+            np.full(problem.shape[1], AT_LOWER, np.int8), np.full(problem.shape[0], BASIC, np.int8)
+        )
+        self.named: set[str] = set()
+        self.begun = self.ended = False
+
+    def read(self, text: Text) -> Basis:
+        number = 1
+        try:
+            for number, line in text.lines():  # noqa: B007 (a fault is reported at the last number)
+                if line.strip():
+                    self._line(line)
+            if not self.ended:
+                raise Fault(
+                    "the basis ends without ENDATA: it may be truncated"
+                    if self.begun
+                    else "the file is empty"
+                )
+        except Fault as fault:
+            raise LineError(text.path, number, str(fault)) from None
+        return self.basis
+
+    def _line(self, line: str) -> None:
+        first, *rest = line.split(None, 1)
+        kind = first.upper()
+        if kind[0] == "*":
+            if (version := _VERSION.match(line.strip())) and version[1] != str(FORMAT):
+                raise Fault(f"format {quoted(version[1])} is unknown; this release reads format {FORMAT}")
+            if zero := _ZERO.fullmatch(line.strip()):
+                self._rest_at_zero(*zero.groups())
+            return
+        if self.ended:
+            raise Fault(f"{quoted(line.strip())} comes after ENDATA: a file holds one basis")
+        if kind in _PAIRS or kind in _SINGLES:
+            self._record(kind, line, "".join(rest).strip())
+        elif kind == "ENDATA":
+            self.ended = True
+        elif kind.startswith("HIGHS"):
+            raise Fault("this is HiGHS's own basis format; only the MPS basis format is read")
+        elif kind in ("ROWS", "OBJSENSE"):
+            raise Fault("this is a problem, not a basis")
+        elif kind != "NAME" or self.begun:
+            raise Fault(f"expected a record of a basis (XU, XL, UL or LL), found {quoted(line.strip())}")
+        self.begun = True
+
+    def _rest_at_zero(self, kind: str, name: str) -> None:
+        numbers, codes = (self.rows, self.basis.rows) if kind == "row" else (self.columns, self.basis.columns)
+        if name in numbers and codes[numbers[name]] != BASIC:
+            codes[numbers[name]] = AT_ZERO
+
+    def _record(self, kind: str, line: str, rest: str) -> None:
+        column, row = self._names(kind, line, rest)
+        if column in self.named:
+            raise Fault(f"column {quoted(column)} appears twice")
+        self.named.add(column)
+        self.basis.columns[self.columns[column]] = _SINGLES.get(kind, BASIC)
+        if kind in _PAIRS:
+            if self.basis.rows[self.rows[row]] != BASIC:
+                raise Fault(f"row {quoted(row)} appears twice")
+            self.basis.rows[self.rows[row]] = _PAIRS[kind]
+
+    def _names(self, kind: str, line: str, rest: str) -> tuple[str, str]:
+        """The column and row of a record. Names may hold spaces, so the problem decides where they end."""
+        words = rest.split()
+        if not 1 + (kind in _PAIRS) <= len(words) <= _MOST_WORDS:
+            wanted = "a column and a row" if kind in _PAIRS else "a column"
+            raise Fault(f"expected {wanted} after {kind}, found {quoted(rest)}")
+        readings = [
+            (column, row)
+            for column, row in _readings(rest)
+            if column in self.columns and (row in self.rows if kind in _PAIRS else row in ("", "_dummy_"))
+        ]
+        fixed = line[4:12].strip(), line[14:22].strip()
+        if fixed in readings:
+            return fixed
+        if len(readings) > 1:
+            raise Fault(f"{quoted(rest)} can be split into names in more than one way: use fixed columns")
+        if readings:
+            return readings[0]
+        column, row = fixed if fixed[0] in self.columns and line[12:14].isspace() else (*words, "")[:2]
+        if column.startswith("MPS_Rg") and column[6:] in self.rows:
+            raise Fault(
+                f"{quoted(column)} is a column that Gurobi adds for a ranged row: "
+                "use this basis with the problem as Gurobi writes it"
+            )
+        if column not in self.columns:
+            raise Fault(f"the problem has no column {quoted(column)}")
+        if kind in _PAIRS and row not in self.rows:
+            raise Fault(f"the problem has no row {quoted(row)}")
+        raise Fault(f"only a value may follow the names, found {quoted(rest)}")
+
+
+def _readings(text: str) -> Iterator[tuple[str, str]]:
+    """Each way to split the text in two at a gap, with or without a value at its end."""
+    *before, last = text.rsplit(None, 1)
+    for names in [text, *before] if is_number(last) else [text]:
+        yield names, ""
+        for gap in re.finditer(r"\s+", names):
+            yield names[: gap.start()], names[gap.end() :]

@@ -1,0 +1,109 @@
+"""The host's view of a solve in progress: it notes each pivot, and says when to stop. It costs no cycle."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from time import monotonic
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.lp import Scaled
+
+HISTORY = 200
+"""The most entries that a history keeps, beside its last."""
+
+
+class Pivot(NamedTuple):
+    """One iteration, in the user's own names and units."""
+
+    iteration: int
+    """Counted from 1."""
+    entering: str
+    """A column, or a row, which stands for its activity."""
+    leaving: str
+    """The same as `entering` if that only went to its other bound."""
+    step: float
+    """How far the entering variable moved."""
+    objective: float
+    """After the iteration. In phase 1 it is a sum of infeasibilities, of the scaled problem."""
+    phase: int
+    cycle: int | None
+    """When the iteration was decided. An exact solve has no cycles."""
+
+
+Callback = Callable[[Pivot], object]
+"""Is told of each iteration, and can raise `StopIteration` to end the solve there."""
+
+Moment = tuple[int, int | None, float, int]
+"""An entry of the history: iteration, cycle, objective and phase."""
+
+
+class Monitor:
+    """One solve, which may take several runs. Call `begin` before each.
+
+    A method reads `limit` before each iteration. Only `pivot` lowers it, and then to the iterations made, so
+    a solve that is stopped is the very one that the same iteration limit would have given.
+    """
+
+    def __init__(
+        self,
+        max_iterations: int | None = None,
+        seconds: float | None = None,
+        callback: Callback | None = None,
+    ) -> None:
+        self.limit: float = math.inf if max_iterations is None else max_iterations
+        """The iterations that the present run may make."""
+        self.pivots: list[tuple[int, int]] = []
+        """The entering and leaving variable of each iteration: the columns from 0, then the rows."""
+        self.stopped = False
+        """Whether the time limit or the callback has lowered the limit."""
+        self._seconds, self._deadline, self._callback = seconds, math.inf, callback
+        self._earlier_iterations = self._earlier_cycles = 0
+        self._kept: list[Moment] = []
+        self._every, self._last = 1, self._kept[:]
+
+    @property
+    def history(self) -> list[Moment]:
+        """Evenly spaced iterations from the first, and the last."""
+        return self._kept + [moment for moment in self._last if moment != self._kept[-1]]
+
+    def begin(self, scaled: Scaled, cycle: int = 0) -> None:
+        """A run on this problem is about to start, when earlier ones have taken so many cycles."""
+        problem, units = scaled.problem, scaled.units
+        self._names = problem.column_names + problem.row_names
+        self._units = np.concatenate([units.columns, units.rows])
+        self._factor, self._offset = float(problem.sense * units.objective), float(problem.offset)
+        self.limit -= len(self.pivots) - self._earlier_iterations
+        self._earlier_iterations, self._earlier_cycles = len(self.pivots), cycle
+        if self._seconds is not None and self._deadline == math.inf:
+            self._deadline = monotonic() + self._seconds
+        if monotonic() >= self._deadline:
+            self._stop()
+
+    def pivot(
+        self, entering: int, leaving: int, step: float, objective: float, feasible: bool, cycle: int | None
+    ) -> None:
+        """Note an iteration. `step` and `objective` are scaled; the sign of `step` does not matter."""
+        self.pivots.append((entering, leaving))
+        count, phase = len(self.pivots), 2 if feasible else 1
+        objective = self._factor * objective + self._offset if feasible else max(objective, 0.0)
+        cycle = None if cycle is None else cycle + self._earlier_cycles
+        self._last = [(count, cycle, objective, phase)]
+        if (count - 1) % self._every == 0:
+            self._kept += self._last
+            if len(self._kept) > HISTORY:
+                self._kept, self._every = self._kept[::2], 2 * self._every
+        if self._callback is not None:
+            names, length = self._names, float(abs(step) * self._units[entering])
+            try:
+                self._callback(Pivot(count, names[entering], names[leaving], length, objective, phase, cycle))
+            except StopIteration:
+                self._stop()
+        if monotonic() >= self._deadline:
+            self._stop()
+
+    def _stop(self) -> None:
+        if (made := len(self.pivots) - self._earlier_iterations) < self.limit:
+            self.limit, self.stopped = made, True

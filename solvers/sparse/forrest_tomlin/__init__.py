@@ -1,0 +1,1 @@
+"""LU factors with Forrest-Tomlin updates, which the dual methods use."""

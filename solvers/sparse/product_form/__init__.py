@@ -1,0 +1,1 @@
+"""The product form of the inverse, which the primal methods use."""

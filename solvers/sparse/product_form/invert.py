@@ -1,0 +1,85 @@
+"""INVERT: from a list of basic variables to the eta files of the basis's inverse."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cellsim.chip import Buffer
+from cellsim.runtime.workspace import Code, Workspace, padded
+from solvers.sparse.elimination import ELIMINATION_CODE, Elimination, Eliminator, Growing
+from solvers.sparse.kernels import tables
+from solvers.sparse.matrix import MatrixImage
+from solvers.sparse.product_form.kernels.eta_file import reverse_cycles, transpose, write_forward
+from solvers.sparse.product_form.kernels.solves import ENTRY_NUMBERS
+
+INVERT_CODE = ELIMINATION_CODE + Code(rare=(write_forward, reverse_cycles, transpose))
+
+
+class InverseStore:
+    """Room in main memory for one inverse at a time."""
+
+    def __init__(self) -> None:
+        self.forward, self.backward = Growing("forward eta file"), Growing("backward eta file")
+
+
+@dataclass(frozen=True)
+class Inverse:
+    """Two eta files in main memory, which any unit can use until the next build into their store."""
+
+    forward: Buffer
+    """Takes a vector by rows to its solution by positions in the basis."""
+    backward: Buffer
+    """Takes a vector by positions to the transposed system's solution by rows."""
+    work: int
+    """About what a new inverse costs, in entries of an eta file."""
+    repairs: tuple[tuple[int, int], ...]
+    """If the basis was singular, this is the inverse of one with these (position, logical) put in."""
+
+
+class Inverter(Eliminator):
+    """Builds inverses on one unit."""
+
+    def __init__(self, space: Workspace, matrix: MatrixImage) -> None:
+        super().__init__(space, matrix)
+        self._places = space.alloc("INVERT's places", padded(matrix.size), np.int32)
+
+    async def build(self, basic: Buffer, into: InverseStore) -> Inverse:
+        """The inverse of the basis that has the variable `basic[p]` at each position p."""
+        with self._space.unit.phase("INVERT"):
+            return await self._file(await self.eliminate(basic), into)
+
+    async def _file(self, found: Elimination, into: InverseStore) -> Inverse:
+        space, size, done = self._space, self._matrix.size, found.done
+        # A pivot's entry becomes at most two headers, and a cycle has one header for at least two rows.
+        forward = into.forward.take(space, ENTRY_NUMBERS * (found.entries + done + size * 3 // 2 + 1))
+        arrays = forward.view(np.int32), forward, *found.work
+        ends = await space.run(write_forward, *arrays, size, found.singletons, done)
+        forward = forward[: ENTRY_NUMBERS * ends[-1]]
+        backward = await self._write_backward(forward, ends[0], ends[1], into)
+        repairs = [await self._repair(number) for number in range(done, found.copied)]
+        return Inverse(forward, backward, found.effort, tuple(repairs))
+
+    async def _write_backward(
+        self, forward: Buffer, lower_end: int, upper_end: int, into: InverseStore
+    ) -> Buffer:
+        space, headers = self._space, ENTRY_NUMBERS * self._matrix.size
+        lower_end, upper_end = ENTRY_NUMBERS * lower_end, ENTRY_NUMBERS * upper_end
+        backward = into.backward.take(space, len(forward) + 2 * headers)
+        if end := len(cycles := forward[upper_end:]):
+            await space.run(
+                reverse_cycles, backward[:end].view(np.int32), backward[:end], cycles.view(np.int32)
+            )
+        for factor in (forward[lower_end:upper_end], forward[:lower_end]):
+            if len(factor):
+                target = backward[end : end + len(factor) + min(headers, len(factor))]
+                views = target.view(np.int32), target, factor.view(np.int32), factor
+                end += ENTRY_NUMBERS * await space.run(transpose, *views, self._places)
+        return backward[:end]
+
+    async def _repair(self, number: int) -> tuple[int, int]:
+        load = self._space.load
+        position = await load(self._rows.reshape(-1), number * tables.ROW_FIELDS + tables.ORDER)
+        row = await load(self._columns.reshape(-1), position * tables.COLUMN_FIELDS + tables.MATE)
+        return position, self._matrix.structurals + row

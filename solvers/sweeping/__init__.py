@@ -1,1 +1,0 @@
-"""Sweeps of solves: `cellsim.experiments.sweeps`, bound to linear programs and the options of `solve`."""

@@ -58,8 +58,8 @@ METHODS = {
         ("protocol", "residency", "buffers", "buffer_size", "block", "unroll"),
         precisions=("double", "single", "mixed", "exact"),
     ),
-    "revised": Method("solvers.primal.revised", ("storage",), most_spes=1),
-    "two-processor": Method("solvers.primal.two_processor", ("storage",), most_spes=2),
+    "revised": Method("solvers.primal.driver", ("storage",), most_spes=1),
+    "two-processor": Method("solvers.primal.two_processor.driver", ("storage",), most_spes=2),
     "asynplex": Method(
         "solvers.primal.asynplex.driver",
         ("storage", "iteration_processes", "invert_on", "managers_on"),
@@ -67,7 +67,9 @@ METHODS = {
         placer="solvers.primal.asynplex.placement",
     ),
     "dual": Method("solvers.dual.driver", ("bound_flipping", "residency"), pricings=_DUAL_PRICINGS),
-    "sip": Method("solvers.dual.sip", ("bound_flipping", "residency"), pricings=_DUAL_PRICINGS, least_spes=1),
+    "sip": Method(
+        "solvers.dual.sip.driver", ("bound_flipping", "residency"), pricings=_DUAL_PRICINGS, least_spes=1
+    ),
     "pami": Method(
         "solvers.dual.pami.driver",
         ("bound_flipping", "residency", "candidates", "cutoff"),

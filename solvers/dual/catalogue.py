@@ -3,7 +3,7 @@
 from solvers.dual.pami.driver import PamiLaunch
 from solvers.dual.share import SHARE_KERNELS
 from solvers.dual.simplex import BOSS_CODE
-from solvers.dual.sip import SipLaunch
+from solvers.dual.sip.driver import SipLaunch
 from solvers.sparse.elimination import ELIMINATION_CODE
 from solvers.sparse.forrest_tomlin.spe_solver import SOLVER_KERNELS
 

@@ -20,9 +20,9 @@ from solvers.dual.termination import (
     TerminationControl,
     least_pivot,
 )
+from solvers.primal.driver import Sequential
 from solvers.primal.log import Log
 from solvers.primal.memory_layout import Verdict
-from solvers.primal.revised import Sequential
 from solvers.primal.simplex import Simplex as PrimalSimplex
 from solvers.simplex.monitor import Monitor
 

@@ -6,7 +6,7 @@ import pytest
 import solvers
 from cellsim.errors import InputError
 from solvers.lp import Problem, SparseMatrix, disguise, load
-from solvers.primal import revised
+from solvers.primal import driver as revised
 from solvers.primal.simplex import Simplex
 from tests.oracle import highs_solve, make_problem, random_problem
 

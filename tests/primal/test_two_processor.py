@@ -5,7 +5,7 @@ import pytest
 from cellsim.errors import InputError
 from cellsim.runtime.messages.network import Delay
 from solvers import solve
-from solvers.primal import two_processor
+from solvers.primal.two_processor import driver as two_processor
 from tests.oracle import random_problem
 from tests.primal.parallel import Events, agrees, solve_with, sparse_problem, spoil_inversions
 

@@ -30,9 +30,9 @@ from solvers.primal.asynplex.messages import (
 from solvers.primal.asynplex.placement import BASIS_MANAGER, COLUMN_MANAGER, INVERTER
 from solvers.primal.asynplex.replica import Replica, Stopped
 from solvers.primal.choices import Candidate, Measure, Pivot, Refusal
+from solvers.primal.driver import Sequential, has_drifted
 from solvers.primal.log import Log
 from solvers.primal.memory_layout import Verdict
-from solvers.primal.revised import Sequential, has_drifted
 from solvers.primal.simplex import Simplex
 from solvers.primal.termination import End
 

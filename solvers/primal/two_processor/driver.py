@@ -13,6 +13,7 @@ from solvers.primal.asynplex.invert_processor import invert_processor
 from solvers.primal.asynplex.messages import Stop
 from solvers.primal.asynplex.placement import INVERTER
 from solvers.primal.choices import Pivot
+from solvers.primal.driver import Sequential
 from solvers.primal.log import Log
 from solvers.primal.memory_layout import (
     Verdict,
@@ -22,7 +23,6 @@ from solvers.primal.memory_layout import (
     write_image,
     write_state,
 )
-from solvers.primal.revised import Sequential
 from solvers.primal.simplex import Simplex, simplex_code
 from solvers.simplex.monitor import Monitor
 from solvers.simplex.outcome import Outcome

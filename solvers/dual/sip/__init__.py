@@ -1,0 +1,1 @@
+"""Single iteration parallelism (SIP), of Huangfu and Hall."""

@@ -1,0 +1,1 @@
+"""The two-processor method of Bixby and Schwabacher."""

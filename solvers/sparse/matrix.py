@@ -15,7 +15,7 @@ from cellsim.runtime.workspace import GRAIN, Code, Workspace, padded
 from solvers.lp import Scaled
 from solvers.lp.matrix import Floats, Integers
 from solvers.sparse.kernels.products import BLOCK, dot_blocks, dot_columns, place_entries, subtract_columns
-from solvers.sparse.product_form.kernels.solves import make_unit
+from solvers.sparse.kernels.vectors import make_unit
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ A call sees some columns, with the `ends` of their entries, and a piece of the e
 from collections.abc import Callable
 
 from cellsim.kernels import IntVector, Kernel, Vector, kernel
-from solvers.sparse.product_form.kernels.solves import make_unit
+from solvers.sparse.kernels.vectors import make_unit
 
 BLOCK = 4
 """The adjacent rows that blocked storage keeps together, zeros included."""

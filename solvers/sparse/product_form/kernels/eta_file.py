@@ -8,7 +8,8 @@ So FTRAN and BTRAN are the same walk, and both pass over the etas that meet a ze
 
 from cellsim.kernels import IntMatrix, IntVector, Vector, kernel
 from solvers.sparse.kernels.tables import ACTIVE, DEPENDENT, END, FIRST, MATE, NONE, ORDER
-from solvers.sparse.product_form.kernels.solves import NOISE, index_at, link_at, set_entry, value_at
+from solvers.sparse.kernels.vectors import NOISE
+from solvers.sparse.product_form.kernels.solves import index_at, link_at, set_entry, value_at
 
 
 @kernel(simd=False, unroll=1)

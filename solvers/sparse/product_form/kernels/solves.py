@@ -11,11 +11,10 @@ A file may be cut anywhere. A kernel returns what it needs to go on in the next 
 """
 
 from cellsim.kernels import IntVector, Vector, kernel
+from solvers.sparse.kernels.vectors import NOISE as NOISE
 
 ENTRY_NUMBERS = 2
 """The length of an entry, in doubles."""
-NOISE = 1e-14
-"""A smaller number counts as zero."""
 
 
 @kernel
@@ -113,12 +112,3 @@ def pack_eta(
         set_entry(words, numbers, k, i, -(first + k), x[i])
         i += 1
     return i
-
-
-@kernel(unroll=4)
-def make_unit(x: Vector, one: int) -> None:
-    """Zero `x`, but for a 1 at `one` if that lies within it."""
-    for i in range(len(x)):
-        x[i] = 0.0
-    if 0 <= one < len(x):
-        x[one] = 1.0

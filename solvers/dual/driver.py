@@ -8,7 +8,9 @@ from typing import Any
 from cellsim.chip import Chip, Ppe, Spe
 from cellsim.chip.spe import free_bytes
 from cellsim.kernels import Kernel
-from cellsim.runtime.boss_worker import CREW_KERNELS, Crew, Hand
+from cellsim.runtime.boss_worker import WORKER_KERNELS
+from cellsim.runtime.boss_worker import Boss as Crew
+from cellsim.runtime.boss_worker import Worker as Hand
 from cellsim.runtime.transfers import LINE
 from cellsim.runtime.workspace import Code, Workspace, open_workspace
 from solvers.dual.columns import COLUMN_CODE, Columns, OwnColumns
@@ -63,7 +65,7 @@ class Launch:
 
     def free_bytes(self, *kernels: Kernel) -> int:
         """What is left of a local store beside these kernels and a `Hand`."""
-        return free_bytes(self.chip.machine, (*CREW_KERNELS, *kernels)) - LINE * (1 + len(DESKS))
+        return free_bytes(self.chip.machine, (*WORKER_KERNELS, *kernels)) - LINE * (1 + len(DESKS))
 
     def run(self) -> Outcome:
         chip, image, layouts = self.chip, self.image, list[dict[str, int | str]]()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cellsim.chip import Buffer, Chip, Spe
-from cellsim.runtime.boss_worker import TAG as OUT
+from cellsim.runtime.boss_worker import REPLY_TAG as OUT
 from cellsim.runtime.transfers import get_block, put_block
 from cellsim.runtime.workspace import padded
 from solvers.dual import field_indices as fields

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from cellsim.chip import Buffer, Spe
-from cellsim.runtime.boss_worker import Crew, Hand
+from cellsim.runtime.boss_worker import Boss as Crew
+from cellsim.runtime.boss_worker import Worker as Hand
 from cellsim.runtime.workspace import Workspace
 from solvers.dual import field_indices as fields
 from solvers.dual.choices import Step, Test
@@ -47,7 +48,7 @@ class Worker:
             await self.share.open()
         while True:
             with self.spe.phase("waiting"):
-                order = await self.hand.next()
+                order = await self.hand.next_order()
             if type(order) is Stop:
                 return
             await self.obey(order)
@@ -68,7 +69,7 @@ class Worker:
 
     async def reply(self, *numbers: float, desk: int = PRICED) -> None:
         with self.spe.phase("messages"):
-            await self.hand.reply(*numbers, desk=desk)
+            await self.hand.reply(*numbers, slot=desk)
 
 
 @dataclass

@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from cellsim.chip import Chip, Spe
-from cellsim.runtime.boss_worker import Hand
+from cellsim.runtime.boss_worker import Worker as Hand
 from cellsim.runtime.workspace import Code
 from solvers.dual.columns import Columns
 from solvers.dual.driver import Launch, refuse_if_too_large

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from cellsim.chip import Spe
-from cellsim.runtime.boss_worker import TAG as OUT
-from cellsim.runtime.boss_worker import Hand
+from cellsim.runtime.boss_worker import REPLY_TAG as OUT
+from cellsim.runtime.boss_worker import Worker as Hand
 from cellsim.runtime.transfers import LINE, round_up
 from solvers.dual.pami.tasks import BTRAN, PHASES, RECORD, Solve, Task, Tasks, deal, read_record, write_record
 from solvers.dual.share import Share

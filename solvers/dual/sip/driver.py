@@ -13,8 +13,8 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from cellsim.chip import Buffer, Chip, Spe
-from cellsim.runtime.boss_worker import TAG as OUT
-from cellsim.runtime.boss_worker import Hand
+from cellsim.runtime.boss_worker import REPLY_TAG as OUT
+from cellsim.runtime.boss_worker import Worker as Hand
 from cellsim.runtime.workspace import Code
 from solvers.dual import field_indices as fields
 from solvers.dual.choices import Column, Row, Step, Test

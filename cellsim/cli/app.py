@@ -12,6 +12,7 @@ import typer
 
 from cellsim.cli.options import examples
 from cellsim.errors import InputError, ProgramError
+from cellsim.progress import showing_progress
 
 _BUILT_IN = {
     "machine": "cellsim.cli.machine:machine",
@@ -32,7 +33,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name from the user's file may not fit its encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        _build(words[0] if words else "")(words, prog_name="cellsim")
+        with showing_progress():
+            _build(words[0] if words else "")(words, prog_name="cellsim")
     except (InputError, ProgramError) as error:
         print(f"cellsim: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

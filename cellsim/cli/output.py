@@ -1,20 +1,17 @@
 """Results go to standard output; progress and notices go to standard error."""
 
-from __future__ import annotations
-
 import json
 import os
 import signal
 import sys
 import threading
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from cellsim.analysis.tables import format_table
+from cellsim.progress import Update, progress
 
 _QUIET_SECONDS = 1.0
-_REDRAW_SECONDS = 0.1
 
 
 def print_json(record: object) -> None:
@@ -35,17 +32,20 @@ def notice(text: str) -> None:
 
 
 @contextmanager
-def working() -> Iterator[Callable[[str], None]]:
-    """Say when code is being compiled, and give a function that shows the progress of a long run.
-
-    Progress is one line that is redrawn, so only a terminal gets it.
-    """
+def working() -> Iterator[Update]:
+    """Say when kernels are being compiled, and give the function that shows the progress of a long run."""
     from cellsim.kernels.host.jit import announce
 
-    with ExitStack() as stack:
-        display = _Display(stack)
-        stack.enter_context(announce(display.compiling))
-        yield display.progress
+    compiled: list[str] = []
+
+    def on_compile(name: str) -> None:
+        if not compiled:
+            notice("Compiling kernels. They are cached, so later runs start at once.")
+        compiled.append(name)
+        update(f"compiling {name}")
+
+    with progress(delay=_QUIET_SECONDS) as update, announce(on_compile):
+        yield update
 
 
 @contextmanager
@@ -66,34 +66,3 @@ def interruptible(message: str) -> Iterator[threading.Event]:
     finally:
         if ours:
             signal.signal(signal.SIGINT, usual)
-
-
-class _Display:
-    def __init__(self, stack: ExitStack) -> None:
-        self._stack = stack
-        self._terminal = sys.stderr.isatty()
-        self._due = time.monotonic() + _QUIET_SECONDS
-        self._redraw: Callable[[str], None] | None = None
-        self._said_compiling = False
-
-    def compiling(self, name: str) -> None:
-        if not self._said_compiling:
-            self._said_compiling = True
-            notice("Compiling kernels. They are cached, so later runs start at once.")
-        self._show(f"compiling {name}")
-
-    def progress(self, text: str) -> None:
-        now = time.monotonic()
-        if now >= self._due:
-            self._due = now + _REDRAW_SECONDS
-            self._show(text)
-
-    def _show(self, text: str) -> None:
-        if not self._terminal:
-            return
-        if self._redraw is None:
-            from rich.console import Console
-
-            status = self._stack.enter_context(Console(stderr=True).status(""))
-            self._redraw = status.update
-        self._redraw(text)

@@ -13,10 +13,10 @@ from cellsim.analysis.rows import csv_text, flat_rows
 from cellsim.errors import InputError
 from cellsim.experiments.sweeps import cluster, local
 from cellsim.experiments.sweeps.points import Finished, Point, Workload
-from cellsim.experiments.sweeps.progress import showing
 from cellsim.experiments.sweeps.result import Sweep, stored_timeline
 from cellsim.experiments.sweeps.store import DAMAGED, TABLE, Store, folder_of, opened
 from cellsim.files import PathLike, write_text
+from cellsim.progress import progress, showing_progress
 
 _Runner = Callable[[Sequence[Point]], Generator[tuple[Point, Finished], None, None]]
 
@@ -53,7 +53,8 @@ def run_sweep(
         if store.records:
             notify(f"{folder} already has {len(store.records):,} of the {len(points):,} points.")
         try:
-            _fill(store, run, progress)
+            with showing_progress(progress):
+                _fill(store, run)
         except KeyboardInterrupt:
             if out is not None:
                 notify(
@@ -72,15 +73,21 @@ def run_sweep(
         return result
 
 
-def _fill(store: Store, run: _Runner, progress: bool) -> None:
-    missing, done, failed = store.missing(), len(store.records), 0
-    total = done + len(missing)
-    for point in missing:
+def _fill(store: Store, run: _Runner) -> None:
+    done = len(store.records)
+    failed = 0
+    total = done + len(store.missing())
+    for point in store.missing():
         if point.refusal is not None:
             store.add(point, Finished(error=point.refusal))
-            done, failed = done + 1, failed + 1
-    with showing(done, total, progress) as show, closing(run(store.missing())) as finishing:
+            done += 1
+            failed += 1
+    if done == total:
+        return
+    with progress(total, delay=0) as update, closing(run(store.missing())) as finishing:
+        update(f"{done:,} of {total:,} points (new kernels compile first)", done)
         for point, finished in finishing:
             store.add(point, finished)
-            done, failed = done + 1, failed + (finished.record is None)
-            show(done, failed)
+            done += 1
+            failed += finished.record is None
+            update(f"{done:,} of {total:,} points" + (f", {failed:,} failed" if failed else ""), done)

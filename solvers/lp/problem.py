@@ -1,6 +1,8 @@
 """A linear program, and a claimed answer to it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import Literal
 
@@ -9,6 +11,12 @@ import numpy as np
 from cellsim.errors import InputError
 from solvers.lp.matrix import Floats, SparseMatrix
 from solvers.lp.units import Units, natural_units
+
+Decimals = Mapping[tuple[str, int], Fraction]
+"""The numbers of a file that differ from the shortest decimal of their double.
+
+A key is a field of the problem and a position in it: in `matrix.values` for "matrix", and 0 for "offset".
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +38,8 @@ class Problem:
     lower: Floats
     upper: Floats
     warnings: tuple[str, ...] = ()
+    decimals: Decimals | None = None
+    """A problem from a file means its decimals. With None, the problem means its doubles."""
 
     def __post_init__(self) -> None:
         for size, kind, fields in (

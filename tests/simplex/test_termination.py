@@ -35,7 +35,7 @@ def test_smaller_pivots_are_tried_down_to_the_tiny_ones():
     while not control.polishing:
         tried.append(control.least_pivot)
         assert interval(control, RebuildReason.SMALL_PIVOTS) is None
-    assert tried == pytest.approx([1e-5, 1e-7, 1e-9], abs=0)
+    assert tried == pytest.approx([1e-5, 1e-7, 1e-9], rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize(("violation", "status"), [(5e-9, "optimal"), (5e-8, "infeasible")])

@@ -51,11 +51,12 @@ class Mailbox(Gate):
 class Signal(Gate):
     """A 32-bit register that reading clears."""
 
-    __slots__ = ("message", "mode")
+    __slots__ = ("message", "modes")
 
     def __init__(self, mode: str) -> None:
         super().__init__()
-        self.mode = mode
+        self.modes = deque([(0, mode)])
+        """The mode in force, and later changes with their cycles. An SPE may run ahead of its signals."""
         self.message: Message | None = None
 
     def count(self) -> int:
@@ -64,7 +65,9 @@ class Signal(Gate):
 
     def deliver(self, message: Message, cycle: int) -> None:
         """Replace the word that is there or, in the mode `or`, add bits to it."""
-        if self.message is not None and self.mode == "or":
+        while len(self.modes) > 1 and self.modes[1][0] < cycle:
+            self.modes.popleft()
+        if self.message is not None and self.modes[0][1] == "or":
             message = self.message[0] | message[0], merged(self.message[1], message[1])
         self.message = message
         self.changed(cycle)

@@ -32,7 +32,7 @@ class Chip:
         fabric = Fabric(self.machine, check_races, listeners)
         self._fabric: Fabric | None = fabric
         self._running = False
-        self.memory = MainMemory(fabric.memory, self.machine.memory.size)
+        self.memory = MainMemory(fabric.memory, self.machine.memory.size, fabric.engine.running_rank)
 
     def write(self, buffer: Buffer, values: ArrayLike) -> None:
         """Fill a buffer in main memory from the host, before or after the run. It takes no simulated time."""

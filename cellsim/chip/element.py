@@ -32,5 +32,7 @@ class Element:
         for mailbox in (self.inbound, self.outbound, self.interrupt):
             mailbox.messages.clear()
         for signal in self.signals:
-            signal.mode, signal.message = signal_mode, None
+            signal.message = None
+            signal.modes.clear()
+            signal.modes.append((0, signal_mode))
         self.mapped = mapped

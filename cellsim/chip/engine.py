@@ -53,6 +53,11 @@ class Engine:
         self._programs[clock] = process = self._supervise(clock, program)
         clock.process = self.environment.process(process)  # type: ignore[arg-type]
 
+    def running_rank(self) -> int | None:
+        """The rank of the unit whose program the host is running, or None outside all programs."""
+        process = self.environment.active_process
+        return next((clock.rank for clock in self._programs if clock.process is process), None)
+
     async def _supervise(self, clock: Clock, program: Callable[[], Coroutine[Any, Any, None]]) -> None:
         try:
             await clock.alarm()

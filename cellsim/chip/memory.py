@@ -2,6 +2,8 @@
 
 import bisect
 import math
+from collections import Counter
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,38 +37,60 @@ def _request(name: str, shape: Shape, dtype: DTypeLike) -> tuple[tuple[int, ...]
 
 
 class MainMemory:
-    """Main memory. It costs the host only the pages that are used."""
+    """Main memory, which costs the host only the pages that are used.
 
-    def __init__(self, space: Space, size: int) -> None:
+    Each unit allocates from an arena of its own, so that no address, and hence no memory bank, depends on the
+    order in which the host runs the units. An arena is a range of effective addresses as long as the memory.
+    The host shares the first arena with the PPE's first thread. All arenas together hold `memory.size` bytes.
+    """
+
+    def __init__(self, space: Space, size: int, running_rank: Callable[[], int | None]) -> None:
         self.space = space
         self._size = size
-        self._used = 0
+        self._arena_size = 1 << (size - 1).bit_length()  # a power of two, so every arena starts in bank 0
+        self._running_rank = running_rank
+        self._used_by_host = 0
+        self._used_by_unit: Counter[int] = Counter()
         self._allocations: list[Allocation] = []  # kept, since commands in flight know only their addresses
 
     @property
     def free_bytes(self) -> int:
-        """What is left to allocate."""
-        return max(self._size - self._used, 0)
+        """The bytes left to allocate. A running program is not told of what other units have allocated."""
+        rank = self._running_rank()
+        used = self._used_by_unit.total() if rank is None else self._used_by_unit[rank]
+        return max(self._size - self._used_by_host - used, 0)
 
     def alloc(
         self, name: str, shape: Shape, dtype: DTypeLike = np.float64, *, volatile: bool = False
     ) -> Buffer:
         """A buffer of zeros that starts on a 128-byte line. Units synchronise through `volatile` ones."""
         extents, kind, size = _request(name, shape, dtype)
-        if size > self.free_bytes:
+        free = max(self._size - self._used_by_host - self._used_by_unit.total(), 0)
+        if size > free:
             raise InputError(
-                f"{name!r} needs {size:,} bytes of main memory, but only {self.free_bytes:,} "
+                f"{name!r} needs {size:,} bytes of main memory, but only {free:,} "
                 f"of {self._size:,} are free (memory.size)"
             )
         try:
-            allocation = Allocation(name, self.space, self._used, *zeroed_lines(size), volatile)
+            data, pointer = zeroed_lines(size)
         except MemoryError:
             raise InputError(
                 f"{name!r} needs {size:,} bytes, which is more than this host can give"
             ) from None
+        allocation = Allocation(name, self.space, self._take(whole_lines(size)), data, pointer, volatile)
         self._allocations.append(allocation)
-        self._used += whole_lines(size)
-        return dense(allocation, allocation.pointer, kind, extents)
+        return dense(allocation, pointer, kind, extents)
+
+    def _take(self, size: int) -> int:
+        """Take the next `size` bytes of the caller's arena, and return their address."""
+        rank = self._running_rank()
+        arena = rank or 0
+        address = arena * self._arena_size + self._used_by_host + self._used_by_unit[arena]
+        if rank is None:
+            self._used_by_host += size
+        else:
+            self._used_by_unit[rank] += size
+        return address
 
 
 class _Block(NamedTuple):

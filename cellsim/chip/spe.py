@@ -181,7 +181,7 @@ class Spe(Spu):
         """Choose, as the program begins, whether a signal replaces an unread one or is combined by `or`."""
         if mode not in SIGNAL_MODES:
             raise self._error(f"a signal mode is 'overwrite' or 'or', not {mode!r}")
-        self._signal(self.index, register).mode = mode
+        self._signal(self.index, register).modes.append((self.now, mode))
 
     async def getllar(self, local: Buffer, line: Buffer) -> None:
         """Get one 128-byte line of a volatile buffer in main memory, and reserve it."""

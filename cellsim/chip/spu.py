@@ -62,6 +62,7 @@ class Spu(Unit):
         self._known = races.cells[clock.rank][self._queue.lanes :] if races else None
         """For each tag, the last serial that the race checker knows it to have waited for."""
         self._linked: dict[Routine, _Segment | None] = {}
+        self._lead = _LONGEST_LEAD if races else 0
         self._decrementer_zero = 0
         """The tick of the timebase at which the decrementer reads 0."""
 
@@ -87,6 +88,12 @@ class Spu(Unit):
             races.access(self._clock.rank, WRITE, races.site("freeing it"), buffer)
             races.forget(allocation)
         self._element.store.free(allocation)
+
+    def ignore_races(self, buffer: Buffer) -> None:
+        """Declare that from now on the contents of `buffer`, which may be a view, do not matter."""
+        super().ignore_races(buffer)
+        if buffer.allocation.space is self._space:
+            self._lead = self._horizon = 0
 
     def link(self, *kernels: Kernel, precision: DTypeLike = np.float64) -> None:
         """Take room for the code of kernels now. One that is not linked takes its room when it first runs."""
@@ -213,8 +220,7 @@ class Spu(Unit):
     async def _catch_up(self) -> None:
         """Without the race checker nothing rules out a race, so every access must see its own moment."""
         await self._clock.catch_up()
-        if self._races:
-            self._horizon = self._clock.now + _LONGEST_LEAD
+        self._horizon = self._clock.now + self._lead
 
     async def _reach(self, buffer: Buffer, index: Index, kind: int) -> int:
         offset, clock = self._locate(buffer, index), self._clock

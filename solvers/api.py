@@ -2,60 +2,70 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cache, partial
-from typing import Any
+from typing import Any, ParamSpec
 
 from cellsim.analysis.bottleneck import find_bottleneck
 from cellsim.analysis.runs import in_sequence
 from cellsim.chip import Chip, Listener
 from cellsim.errors import InputError
 from cellsim.files import PathLike
-from cellsim.machine import Machine, load_machine
+from cellsim.machine import load_machine
 from solvers.lp import Answer, Check, Problem, Source, check, crossed_bounds, dualise, load, peek_shape, scale
 from solvers.lp.basis import Basis, NamedBasis
-from solvers.methods import METHODS
+from solvers.methods import METHODS, OPTIONS, AllOptions, config_of, resolve
 from solvers.output.recording import Recording, Window, check_outputs
 from solvers.result import Result, answer_fields, digest
 from solvers.simplex.monitor import Callback, Monitor
-from solvers.simplex.options import Options
+from solvers.simplex.options import ChipOptions, Options
 from solvers.simplex.outcome import Outcome
 
 Start = str | os.PathLike[str] | NamedBasis | None
 """A basis file, or the `basis` of a result."""
 
 
+_Parameters = ParamSpec("_Parameters")
+
+
+@dataclass(frozen=True)
+class _Arguments(AllOptions):
+    """The signature of `solve`. It inherits the options, so a new option needs no line here."""
+
+    problem: Source
+    _: KW_ONLY
+    basis: Start = None
+    callback: Callback | None = None
+    trace: PathLike | None = None
+    report: PathLike | None = None
+    trace_window: Window = None
+    trace_limit: int | None = None
+    listeners: Sequence[Listener] = ()
+
+
+def _with_signature_of(
+    arguments: Callable[_Parameters, object],
+) -> Callable[[Callable[..., Result]], Callable[_Parameters, Result]]:
+    """Show type checkers, editors and `help` the keywords of a dataclass in place of `**keywords`."""
+
+    def decorate(function: Callable[..., Result]) -> Callable[_Parameters, Result]:
+        parameters = [
+            each.replace(default=None, annotation=OPTIONS[name].kind | None) if name in OPTIONS else each
+            for name, each in inspect.signature(arguments).parameters.items()
+        ]
+        vars(function)["__signature__"] = inspect.Signature(parameters, return_annotation=Result)
+        return function
+
+    return decorate
+
+
+@_with_signature_of(_Arguments)
 def solve(
     problem: Source,
     *,
-    method: str | None = None,
-    precision: str | None = None,
-    pricing: str | None = None,
-    max_iterations: int | None = None,
-    time_limit: float | None = None,
-    form: str | None = None,
-    scaling: bool | None = None,
-    spes: int | None = None,
-    protocol: str | None = None,
-    mailboxes: str | None = None,
-    residency: str | None = None,
-    buffers: int | None = None,
-    buffer_size: int | None = None,
-    block: int | None = None,
-    unroll: int | None = None,
-    storage: str | None = None,
-    iteration_processes: int | None = None,
-    invert_on: str | None = None,
-    managers_on: str | None = None,
-    bound_flipping: bool | None = None,
-    cutoff: float | None = None,
-    candidates: int | None = None,
-    simd: bool | None = None,
-    check_races: bool | None = None,
-    machine: str | os.PathLike[str] | Machine | None = None,
-    parameters: Mapping[str, object] | None = None,
     basis: Start = None,
     callback: Callback | None = None,
     trace: PathLike | None = None,
@@ -63,24 +73,26 @@ def solve(
     trace_window: Window = None,
     trace_limit: int | None = None,
     listeners: Sequence[Listener] = (),
+    **keywords: Any,
 ) -> Result:
     """Solve a file, a `Problem` or a generator such as "dense:256x512,seed=1", as `cellsim solve` does.
 
     The keywords are the command's options, with `parameters` for `--set`; None gives the default. `callback`
     is told of each iteration, and `listeners` of the chip's events. Bad input raises `cellsim.InputError`.
     """
-    given = locals()
-    options, resolved = Options(**{entry.name: given[entry.name] for entry in fields(Options)}).resolve()
-    recording = Recording(trace, report, trace_window, trace_limit, exact=resolved is None)
+    inspect.signature(solve).bind(problem, **keywords)  # An unknown keyword is a TypeError.
+    options = resolve(**keywords)
+    recording = Recording(trace, report, trace_window, trace_limit, exact=options.precision == "exact")
     check_outputs(
         {"--trace": trace, "--report": report},
-        {"the problem": problem, "the basis": basis, "the machine": machine},
+        {"the problem": problem, "the basis": basis, "the machine": keywords.get("machine")},
     )
-    if resolved is None:
-        result = _solve_exactly(problem, options, basis, callback)
-    else:
-        new_chip = partial(Chip, resolved, bool(options.check_races), [*listeners, *recording.listeners])
+    if isinstance(options, ChipOptions):
+        machine = load_machine("cell", options.parameters)
+        new_chip = partial(Chip, machine, options.check_races, [*listeners, *recording.listeners])
         result = solve_on_chip(problem, options, new_chip, basis, callback)
+    else:
+        result = _solve_exactly(problem, options, basis, callback)
     try:
         notes = recording.write(result)
     except InputError as error:  # the result outlives a full disk
@@ -90,14 +102,14 @@ def solve(
 
 def solve_on_chip(
     source: Source,
-    options: Options,
+    options: ChipOptions,
     new_chip: Callable[[], Chip],
     basis: Start = None,
     callback: Callback | None = None,
     **extras: Any,
 ) -> Result:
     """Solve with resolved `options` on the chips that `new_chip` makes. `extras` go to the method."""
-    driver, machine = METHODS[str(options.method)].driver, load_machine("cell", options.parameters)
+    driver, machine = METHODS[options.method].driver, load_machine("cell", options.parameters)
     if shape := peek_shape(source):
         rows, columns = reversed(shape) if options.form == "dual" else shape
         driver.refuse_if_too_large((rows, columns), options, machine)
@@ -111,7 +123,7 @@ def solve_on_chip(
     def run(form: Problem, first: Basis | None) -> tuple[Answer | None, Basis]:
         chip = new_chip()
         driver.refuse_if_too_large(form.shape, options, machine)
-        scaled = scale(form, bool(options.scaling))
+        scaled = scale(form, options.scaling)
         monitor.begin(scaled, sum(outcome.run.cycles for outcome in outcomes))
         outcomes.append(outcome := driver.solve_scaled(scaled, options, chip, monitor, first, **extras))
         return outcome.answer and scaled.unscale(outcome.answer), outcome.basis
@@ -184,7 +196,7 @@ def _solve_exactly(source: Source, options: Options, basis: Start, callback: Cal
         Monitor(options.max_iterations, options.time_limit, callback),
         cache(partial(_read_start, basis)),
     )
-    outcome = exact.solve(source, str(options.pricing), monitor, start_for)
+    outcome = exact.solve(source, options.pricing, monitor, start_for)
     problem = outcome.problem
     found: dict[str, Any] = {"status": outcome.status if outcome.answer else _limit(monitor)}
     if outcome.answer is not None:
@@ -216,5 +228,5 @@ def _common_fields(
         "iterations": len(monitor.pivots),
         "pivot_digest": digest(monitor.pivots),
         "history": monitor.history,
-        "config": options.record() | ({"basis": start.named(problem)} if start else {}),
+        "config": config_of(options) | ({"basis": start.named(problem)} if start else {}),
     }

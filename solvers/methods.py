@@ -1,15 +1,24 @@
-"""The simplex methods: which options each has, and how many SPEs it can use."""
+"""The table of the simplex methods, and the way from a user's keywords to a method's options."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, Protocol, cast
+from typing import TYPE_CHECKING, Annotated, Any, Protocol, cast
 
-if TYPE_CHECKING:
+from cellsim.errors import InputError
+from cellsim.machine import Machine, load_machine
+from cellsim.machine.presets import PRESETS
+from cellsim.options import Option, flag, options_of
+from solvers.dual.options import DualOptions, PamiOptions, SipOptions
+from solvers.primal.options import AsynplexOptions, RevisedOptions, TwoProcessorOptions
+from solvers.simplex.options import AUTOMATIC, PRICING_RULES, ChipOptions, Options
+from solvers.standard.options import PRECISIONS, StandardOptions
+
+if TYPE_CHECKING:  # These import Numba, for which `--help` need not wait.
     from cellsim.chip import Chip
-    from cellsim.machine import Machine
     from solvers.lp import Scaled
     from solvers.lp.basis import Basis
     from solvers.simplex.monitor import Monitor
@@ -17,62 +26,133 @@ if TYPE_CHECKING:
 
 
 class Driver(Protocol):
-    """A method's module. `options` has an attribute for each resolved option."""
+    """The module with a method's host side. Its `options` are of the method's own class, and resolved."""
 
-    def refuse_if_too_large(self, shape: tuple[int, int], options: object, machine: Machine) -> None:
+    def refuse_if_too_large(self, shape: tuple[int, int], options: ChipOptions, machine: Machine) -> None:
         """Raise an `InputError`, before any work is done, if a problem of this shape cannot fit."""
 
     def solve_scaled(
-        self, scaled: Scaled, options: object, chip: Chip, monitor: Monitor, start: Basis | None
+        self, scaled: Scaled, options: ChipOptions, chip: Chip, monitor: Monitor, start: Basis | None
     ) -> Outcome:
         """Solve on a fresh `chip`, from `start` or else from a basis of the method's own choice."""
 
 
 @dataclass(frozen=True)
 class Method:
-    module: str
-    options: tuple[str, ...]
-    """Those that it has beside the ones that all methods have."""
-    precisions: tuple[str, ...] = ("double",)
-    pricings: tuple[str, ...] = ("devex", "dantzig", "bland")
-    """The first is the default."""
-    least_spes: int = 0
-    most_spes: int | None = None
-    """None if it can use all that the machine has."""
-    placer: str | None = None
-    """A module whose `place` settles the options that depend on the number of SPEs."""
-
-    def place(self, given: Mapping[str, Any], most_spes: int) -> dict[str, Any]:
-        return import_module(self.placer).place(given, most_spes) if self.placer else {}
+    options: type[ChipOptions]
+    driver_module: str
 
     @property
     def driver(self) -> Driver:
-        return cast(Driver, import_module(self.module))
+        return cast(Driver, import_module(self.driver_module))
 
+    def spe_counts(self, machine: Machine) -> range:
+        """The numbers of SPEs on which the method can run."""
+        most = min(machine.chip.spes, self.options.most_spes or machine.chip.spes)
+        return range(self.options.least_spes, most + 1)
 
-_DUAL_PRICINGS = ("steepest", "devex", "dantzig", "bland")
 
 METHODS = {
-    "standard": Method(
-        "solvers.standard.driver",
-        ("protocol", "residency", "buffers", "buffer_size", "block", "unroll"),
-        precisions=("double", "single", "mixed", "exact"),
-    ),
-    "revised": Method("solvers.primal.driver", ("storage",), most_spes=1),
-    "two-processor": Method("solvers.primal.two_processor.driver", ("storage",), most_spes=2),
-    "asynplex": Method(
-        "solvers.primal.asynplex.driver",
-        ("storage", "iteration_processes", "invert_on", "managers_on"),
-        least_spes=1,
-        placer="solvers.primal.asynplex.placement",
-    ),
-    "dual": Method("solvers.dual.driver", ("bound_flipping", "residency"), pricings=_DUAL_PRICINGS),
-    "sip": Method(
-        "solvers.dual.sip.driver", ("bound_flipping", "residency"), pricings=_DUAL_PRICINGS, least_spes=1
-    ),
-    "pami": Method(
-        "solvers.dual.pami.driver",
-        ("bound_flipping", "residency", "candidates", "cutoff"),
-        pricings=_DUAL_PRICINGS,
-    ),
+    "standard": Method(StandardOptions, "solvers.standard.driver"),
+    "revised": Method(RevisedOptions, "solvers.primal.driver"),
+    "two-processor": Method(TwoProcessorOptions, "solvers.primal.two_processor.driver"),
+    "asynplex": Method(AsynplexOptions, "solvers.primal.asynplex.driver"),
+    "dual": Method(DualOptions, "solvers.dual.driver"),
+    "sip": Method(SipOptions, "solvers.dual.sip.driver"),
+    "pami": Method(PamiOptions, "solvers.dual.pami.driver"),
 }
+
+
+@dataclass(frozen=True, kw_only=True)
+class AllOptions(
+    SipOptions, PamiOptions, AsynplexOptions, TwoProcessorOptions, RevisedOptions, StandardOptions
+):
+    """The options of all methods together: the keywords of `solve`, and the flags of the commands."""
+
+    method: Annotated[str, Option("The simplex method.", choices=tuple(METHODS))] = "standard"
+    precision: Annotated[
+        str, Option("The arithmetic. Only the standard method has a choice.", choices=PRECISIONS)
+    ] = "double"
+    pricing: Annotated[
+        str,
+        Option(
+            "The pivot rule. Only the dual methods have steepest.",
+            choices=(*PRICING_RULES, "steepest"),
+            default_text="steepest for the dual methods, else devex",
+        ),
+    ] = AUTOMATIC
+
+
+_CLASSES: list[type[Options]] = [Options, AllOptions, *(method.options for method in METHODS.values())]
+_DECLARED = {each: options_of(each, skip=("machine", "parameters")) for each in _CLASSES}
+
+
+def declared_options(options_class: type[Options]) -> dict[str, Option]:
+    """The options of a class, apart from the two that describe the machine."""
+    return _DECLARED[options_class]
+
+
+OPTIONS = declared_options(AllOptions)
+
+
+def option_names(method: str | None = None, precision: str | None = None) -> list[str]:
+    """The keywords that apply to a method in a precision."""
+    options_class = Options if precision == "exact" else METHODS[method or Options.method].options
+    return [field.name for field in fields(options_class)]
+
+
+def resolve(**keywords: Any) -> Options:
+    """Check the keywords of a solve, and return the method's options with every default settled.
+
+    None stands for a keyword that was not given. The result is a `ChipOptions` unless the solve is exact.
+    """
+    given = {name: value for name, value in keywords.items() if value is not None}
+    given |= {name: OPTIONS[name].check(value) for name, value in given.items() if name in OPTIONS}
+    if given.get("time_limit") == math.inf:  # A record is JSON, which has no infinity.
+        del given["time_limit"]
+    name = given.setdefault("method", Options.method)
+    _refuse_foreign_options(given)
+    if given.get("precision") == "exact":
+        return Options(**given)
+
+    machine = load_machine(given.setdefault("machine", "cell"), given.get("parameters"))
+    counts = METHODS[name].spe_counts(machine)
+    least, most = counts.start, counts.stop - 1
+    spes = given.get("spes", most)
+    if spes > machine.chip.spes:
+        raise InputError(f"--spes {spes} is more than the machine's {machine.chip.spes} SPEs")
+    if spes not in counts:
+        raise InputError(f"--method {name} runs on {least} to {most} SPEs, not {spes}")
+    options_class = METHODS[name].options
+    given |= options_class.settle(given, most)
+    given["parameters"] = machine.settings()
+    return options_class(**given)
+
+
+def _refuse_foreign_options(given: Mapping[str, Any]) -> None:
+    """Raise an `InputError` for an option, or a choice of one, that belongs to another method."""
+    method = given["method"]
+    for name, option in declared_options(METHODS[method].options).items():
+        if option.choices and name in given and given[name] not in option.choices:
+            raise InputError(
+                f"--method {method} has no {flag(name)} {given[name]}; it must be {option.accepted}"
+            )
+    known = option_names(method, given.get("precision"))
+    if foreign := ", ".join(flag(name, value) for name, value in given.items() if name not in known):
+        if given.get("precision") == "exact":
+            raise InputError(f"--precision exact, which solves on the host, takes no {foreign}")
+        raise InputError(f"--method {method} takes no {foreign}")
+
+
+def config_of(options: Options) -> dict[str, Any]:
+    """Resolved options as JSON values, which `solve` takes again as keywords."""
+    config = {name: getattr(options, name) for name in declared_options(type(options))}
+    if isinstance(options, ChipOptions):
+        # The parameters are complete, so the record of a run on a machine file does not depend on that file.
+        is_preset = isinstance(options.machine, str) and options.machine in PRESETS
+        config["machine"] = options.machine if is_preset else "cell"
+        config["parameters"] = {
+            key: list(value) if isinstance(value, tuple) else value
+            for key, value in (options.parameters or {}).items()
+        }
+    return config

@@ -1,15 +1,21 @@
-"""Options that several commands share."""
+"""Options that several commands share, and the flags that are derived from declared options."""
 
-from typing import Annotated
+import inspect
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Annotated, Any, TypeVar, get_args
 
 import typer
 
 from cellsim.errors import InputError
 from cellsim.machine import Machine, load_machine
+from cellsim.options import Option, flag
+
+_Command = TypeVar("_Command", bound=Callable[..., None])
 
 MachineOption = Annotated[
     str, typer.Option("--machine", metavar="NAME|FILE", help="A preset (cell, ps3, qs22) or a TOML file.")
 ]
+OptionalMachine = Annotated[str | None, *get_args(MachineOption)[1:]]
 SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a parameter that `cellsim machine` lists."),
@@ -36,3 +42,75 @@ def settings_from(settings: list[str] | None) -> dict[str, str]:
 def machine_from(machine: str, settings: list[str] | None) -> Machine:
     """The machine that `--machine` and `--set` describe."""
     return load_machine(machine, settings_from(settings))
+
+
+def with_flags(options: Iterable[Option]) -> Callable[[_Command], _Command]:
+    """Give a command a flag for each option. Its `**keywords` get the values, and None for no flag."""
+    return _with_parameters([_single_flag(option) for option in options])
+
+
+def with_list_flags(options: Iterable[Option]) -> Callable[[_Command], _Command]:
+    """Give a command a flag that takes lists for each option. `lists_from` reads its `**keywords`."""
+    return _with_parameters([parameter for option in options for parameter in _list_flags(option)])
+
+
+def lists_from(keywords: Mapping[str, Any], options: Iterable[Option]) -> dict[str, Any]:
+    """The lists that were given to the flags of `with_list_flags`, by option."""
+    lists = {}
+    for option in options:
+        values = keywords[option.name]
+        if option.kind is bool:
+            values = [True] * values + [False] * keywords[f"no_{option.name}"]
+        if values:
+            lists[option.name] = values
+    return lists
+
+
+def help_text(option: Option) -> str:
+    """An option's help, with its choices or its range, and its default."""
+    default = option.default_text or option.default
+    if option.kind is bool:
+        return f"{option.help} Default: {'on' if option.default else 'off'}."
+    return f"{option.help} It is {option.accepted}. Default: {default}."
+
+
+def _single_flag(option: Option) -> inspect.Parameter:
+    metavars = {str: "NAME", int: "N", float: "X"}
+    metavar = option.unit.upper() or metavars.get(option.kind)
+    declaration = typer.Option(
+        metavar=metavar, help=help_text(option), rich_help_panel=option.group or None, show_default=False
+    )
+    return _parameter(option.name, option.kind | None, declaration, None)
+
+
+def _list_flags(option: Option) -> Iterator[inspect.Parameter]:
+    """A switch has two flags, so that both can be given."""
+    panel = option.group or None
+    if option.kind is not bool:
+        declaration = typer.Option(metavar="LIST", help=help_text(option), rich_help_panel=panel)
+        yield _parameter(option.name, list[str] | None, declaration, None)
+        return
+    on = typer.Option(flag(option.name), help=help_text(option), rich_help_panel=panel)
+    off = typer.Option(flag(option.name, False), help="Give both flags to try both.", rich_help_panel=panel)
+    yield _parameter(option.name, bool, on, False)
+    yield _parameter(f"no_{option.name}", bool, off, False)
+
+
+def _parameter(name: str, kind: Any, declaration: Any, default: object) -> inspect.Parameter:
+    annotation = Annotated[kind, declaration]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+def _with_parameters(parameters: list[inspect.Parameter]) -> Callable[[_Command], _Command]:
+    """Show Typer these parameters in place of the command's `**keywords`."""
+
+    def decorate(command: _Command) -> _Command:
+        *named, _keywords = inspect.signature(command, eval_str=True).parameters.values()
+        positional = [each for each in named if each.kind is not each.KEYWORD_ONLY]
+        own = [each for each in named if each.kind is each.KEYWORD_ONLY]
+        signature = inspect.Signature([*positional, *parameters, *own])
+        vars(command)["__signature__"] = signature
+        command.__annotations__ = {name: each.annotation for name, each in signature.parameters.items()}
+        return command
+
+    return decorate

@@ -2,136 +2,65 @@
 
 from __future__ import annotations
 
-from dataclasses import fields
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cellsim.cli.options import JsonOption, MachineOption, SetOption, settings_from
+from cellsim.cli.options import JsonOption, OptionalMachine, SetOption, settings_from, with_flags
 from cellsim.cli.output import interruptible, notice, print_json, working
-from solvers.simplex.options import CHOICES, Options
+from solvers.methods import OPTIONS
 
 if TYPE_CHECKING:
     from solvers.simplex.monitor import Pivot
 
-_METHOD, _CHIP, _ASYNPLEX, _DUAL, _OUTPUT = "Method", "Use of the chip", "ASYNPLEX", "Dual methods", "Output"
 _LOG_LINE = "{:>9}  {:>5}  {:<16}  {:<16}  {:>12}  {:>19}  {:>15}"
 
 
-def _choice(name: str, panel: str, text: str) -> Any:
-    choices = CHOICES[name]
-    return typer.Option(
-        metavar="NAME",
-        help=f"{text}: {choices[0]} (default){''.join(', ' + c for c in choices[1:])}.",
-        rich_help_panel=panel,
-    )
+def _output(text: str, *flags: str, metavar: str | None = None) -> Any:
+    return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel="Output", show_default=False)
 
 
-def _option(panel: str, text: str, metavar: str | None = None) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
-
-
-def _place(name: str, text: str) -> Any:
-    return _option(_ASYNPLEX, f"{text}: {', '.join(CHOICES[name])} (default by --spes).", "NAME")
-
-
+@with_flags(OPTIONS.values())
 def solve(
-    context: typer.Context,
     problem: Annotated[
         str,
         typer.Argument(
             help="An MPS or LP file (- for standard input), example:NAME, dense:MxN,seed=S or klee-minty:N."
         ),
     ],
-    method: Annotated[str | None, _choice("method", _METHOD, "Simplex method")] = None,
-    precision: Annotated[str | None, _choice("precision", _METHOD, "Arithmetic")] = None,
-    pricing: Annotated[
-        str | None,
-        _option(
-            _METHOD,
-            "Pivot rule: devex (default), dantzig, bland; the dual methods add steepest, their default.",
-            "NAME",
-        ),
-    ] = None,
-    form: Annotated[str | None, _choice("form", _METHOD, "Which form of the problem is solved")] = None,
-    scaling: Annotated[bool | None, _option(_METHOD, "Scale the problem first (default).")] = None,
-    max_iterations: Annotated[int | None, _option(_METHOD, "Stop after so many iterations.", "N")] = None,
-    time_limit: Annotated[
-        float | None, _option(_METHOD, "Stop after so much of the host's time.", "SECONDS")
-    ] = None,
-    basis: Annotated[str | None, _option(_METHOD, "Start from this MPS basis file.", "FILE")] = None,
-    spes: Annotated[
-        int | None,
-        _option(_CHIP, "SPEs to use (default: all that the method can); 0 for the PPE alone.", "N"),
-    ] = None,
-    protocol: Annotated[str | None, _choice("protocol", _CHIP, "How the SPEs agree on a pivot")] = None,
-    mailboxes: Annotated[str | None, _choice("mailboxes", _CHIP, "How the PPE reaches mailboxes")] = None,
-    residency: Annotated[str | None, _choice("residency", _CHIP, "Where the rows live")] = None,
-    buffers: Annotated[int | None, _option(_CHIP, "Buffers for streaming (default 3).", "1..4")] = None,
-    buffer_size: Annotated[
-        int | None, _option(_CHIP, "Size of each (default by the sizes).", "BYTES")
-    ] = None,
-    block: Annotated[
-        int | None, _option(_CHIP, "Pivots to apply in one pass (default by the sizes).", "K")
-    ] = None,
-    unroll: Annotated[int | None, _option(_CHIP, "Unrolling of the update (default 8).", "N")] = None,
-    storage: Annotated[str | None, _choice("storage", _CHIP, "How PRICE stores the matrix")] = None,
-    iteration_processes: Annotated[
-        int | None, _option(_ASYNPLEX, "Iteration processes, one an SPE (default: the SPEs left).", "N")
-    ] = None,
-    invert_on: Annotated[str | None, _place("invert_on", "Where the invert processor runs")] = None,
-    managers_on: Annotated[str | None, _place("managers_on", "Where the two managers run")] = None,
-    bound_flipping: Annotated[
-        bool | None, _option(_DUAL, "Let the ratio test flip bounds (default).")
-    ] = None,
-    cutoff: Annotated[
-        float | None,
-        _option(_DUAL, "PAMI drops a candidate below this share of its first merit (default 0.95).", "SHARE"),
-    ] = None,
-    candidates: Annotated[
-        int | None, _option(_DUAL, "Rows that PAMI chooses at once (default 8).", "N")
-    ] = None,
-    simd: Annotated[bool | None, _option(_CHIP, "Use vector instructions (default).")] = None,
-    check_races: Annotated[bool | None, _option(_CHIP, "Look for DMA races (default).")] = None,
-    machine: MachineOption = "cell",
+    *,
+    basis: Annotated[str | None, typer.Option(metavar="FILE", help="Start from this MPS basis file.")] = None,
+    machine: OptionalMachine = None,
     settings: SetOption = None,
     everything: Annotated[
-        bool,
-        typer.Option(
-            "--all", help="Print every nonzero value, and the cycles by phase.", rich_help_panel=_OUTPUT
-        ),
+        bool, _output("Print every nonzero value, and the cycles by phase.", "--all")
     ] = False,
-    log: Annotated[
-        bool, typer.Option("--log", help="Print each pivot as it is made.", rich_help_panel=_OUTPUT)
-    ] = False,
-    solution: Annotated[str | None, _option(_OUTPUT, "Write all values and duals.", "FILE.csv|json")] = None,
-    write_basis: Annotated[str | None, _option(_OUTPUT, "Write the last basis.", "FILE")] = None,
+    log: Annotated[bool, _output("Print each pivot as it is made.", "--log")] = False,
+    solution: Annotated[str | None, _output("Write all values and duals.", metavar="FILE.csv|json")] = None,
+    write_basis: Annotated[str | None, _output("Write the last basis.", metavar="FILE")] = None,
     report: Annotated[
-        str | None, _option(_OUTPUT, "Write a page with the timeline and the chip.", "FILE.html")
+        str | None, _output("Write a page with the timeline and the chip.", metavar="FILE.html")
     ] = None,
-    trace: Annotated[str | None, _option(_OUTPUT, "Write a trace for Perfetto.", "FILE")] = None,
+    trace: Annotated[str | None, _output("Write a trace for Perfetto.", metavar="FILE")] = None,
     trace_window: Annotated[
         str | None,
-        _option(_OUTPUT, "The cycles after start-up that those two cover, such as 2M:3M.", "START:END"),
+        _output("The cycles after start-up that those two cover, such as 2M:3M.", metavar="START:END"),
     ] = None,
     trace_limit: Annotated[
-        int | None, _option(_OUTPUT, "The most events that they keep (default 100,000).", "N")
+        int | None, _output("The most events that they keep. Default: 100,000.", metavar="N")
     ] = None,
     json: JsonOption = False,
+    **options: Any,
 ) -> None:
     """Solve a linear program on the simulated chip, and account for every cycle."""
-    options = {entry.name: context.params.get(entry.name) for entry in fields(Options)}
-    source = context.get_parameter_source("machine")
-    options["machine"] = None if source and source.name == "DEFAULT" else machine
-    options["parameters"] = settings_from(settings) or None
-
-    from solvers import api as solving
+    # These imports are slow, and `--help` does not need them.
+    from solvers import api
     from solvers.output.recording import Recording, check_outputs
     from solvers.output.solution import solution_format
     from solvers.output.summary import report as text_of
     from solvers.result import ANSWERS
 
-    recording = Recording(trace, report, trace_window, trace_limit, exact=precision == "exact")
+    recording = Recording(trace, report, trace_window, trace_limit, exact=options["precision"] == "exact")
     paths = {"--solution": solution, "--write-basis": write_basis, "--report": report, "--trace": trace}
     check_outputs(paths, {"the problem": problem, "the basis": basis, "the machine": machine})
     if solution is not None:
@@ -150,8 +79,14 @@ def solve(
             if interrupt.is_set():
                 raise StopIteration
 
-        result = solving.solve(
-            problem, basis=basis, callback=on_pivot, listeners=recording.listeners, **options
+        result = api.solve(
+            problem,
+            machine=machine,
+            parameters=settings_from(settings) or None,
+            basis=basis,
+            callback=on_pivot,
+            listeners=recording.listeners,
+            **options,
         )
 
     for warning in result.warnings:

@@ -1,20 +1,17 @@
-"""`cellsim sweep`. Its lists are made from the options of a solve, so it has every one of them."""
+"""`cellsim sweep`."""
 
-import inspect
-from collections.abc import Iterator
-from dataclasses import fields
 from typing import Annotated, Any
 
 import typer
 
-from cellsim.cli.options import JsonOption, settings_from
+from cellsim.cli.options import JsonOption, lists_from, settings_from, with_list_flags
 from cellsim.cli.output import notice, print_json
-from solvers.simplex.options import CHOICES, Options, flag
+from solvers.methods import OPTIONS
 
-_LISTS = "Options of a solve, as lists (1,3) or ranges (1-8, or 2-8:2)"
-_HELP = {"machine": "Presets (cell, ps3, qs22) or TOML files."}
+_MOST_WARNINGS = 10
 
 
+@with_list_flags(OPTIONS.values())
 def sweep(
     problems: Annotated[
         list[str], typer.Argument(metavar="PROBLEM...", help="Files, or generators such as dense:256x512.")
@@ -22,11 +19,12 @@ def sweep(
     out: Annotated[
         str, typer.Option(metavar="DIR", help="The folder for the results. A sweep that was stopped goes on.")
     ],
+    *,
+    machine: Annotated[
+        list[str] | None, typer.Option(metavar="LIST", help="Presets (cell, ps3, qs22) or TOML files.")
+    ] = None,
     settings: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set", metavar="KEY=LIST", help="Values of a machine parameter.", rich_help_panel=_LISTS
-        ),
+        list[str] | None, typer.Option("--set", metavar="KEY=LIST", help="Values of a machine parameter.")
     ] = None,
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="Local processes (default: one for each core).")
@@ -38,18 +36,19 @@ def sweep(
     json: JsonOption = False,
     **lists: Any,
 ) -> None:
-    """Solve with every combination of options and machine parameters, and tabulate and plot the results."""
+    """Solve with every combination of options and machine parameters, and tabulate and plot the results.
+
+    Each option of a solve takes a list (1,3) or a range (1-8, or 2-8:2 for steps of 2).
+    """
     from cellsim.analysis.records import text
     from cellsim.analysis.rows import flat_rows
-    from solvers.experiments import sweeps as running
+    from solvers.experiments import sweeps
 
     parameters: dict[str, list[str]] = {}
     for setting in settings or []:
         for key, values in settings_from([setting]).items():
             parameters.setdefault(key, []).append(values)
-    for name in _switches():
-        lists[name] = [state for state, on in ((True, lists[name]), (False, lists.pop(f"no_{name}"))) if on]
-    result = running.sweep(
+    result = sweeps.sweep(
         problems,
         out=out,
         parameters=parameters,
@@ -57,13 +56,14 @@ def sweep(
         scheduler=scheduler,
         plots=not no_plots,
         notify=notice,
-        **{name: values for name, values in lists.items() if values},
+        machine=machine or None,
+        **lists_from(lists, OPTIONS.values()),
     )
     warnings = list(dict.fromkeys(warning for record in result for warning in record.get("warnings", ())))
-    for warning in warnings[:10]:
+    for warning in warnings[:_MOST_WARNINGS]:
         notice(f"warning: {text(warning)}")
-    if len(warnings) > 10:
-        notice(f"warning: {len(warnings) - 10:,} more are in the records")
+    if len(warnings) > _MOST_WARNINGS:
+        notice(f"warning: {len(warnings) - _MOST_WARNINGS:,} more are in the records")
     if json:
         print_json(
             {"schema": 1, "folder": out, "failed": len(result.failed), "rows": flat_rows(result.records)}
@@ -75,33 +75,7 @@ def sweep(
         raise typer.Exit(1)
 
 
-def _switches() -> list[str]:
-    return [entry.name for entry in fields(Options) if str(entry.type).startswith("bool")]
-
-
-def _lists() -> Iterator[inspect.Parameter]:
-    def parameter(name: str, kind: Any, text: str, metavar: str | None = None) -> inspect.Parameter:
-        option = typer.Option(flag(name), metavar=metavar, help=text, rich_help_panel=_LISTS)
-        default = False if kind is bool else None
-        return inspect.Parameter(
-            name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]
-        )
-
-    for name in (entry.name for entry in fields(Options) if entry.name != "parameters"):
-        if name in _switches():
-            yield parameter(name, bool, f"Give it with {flag(name, False)} to try both.")
-            yield parameter(f"no_{name}", bool, "")
-        else:
-            yield parameter(
-                name, list[str] | None, _HELP.get(name) or ", ".join(CHOICES.get(name, ())), "LIST"
-            )
-
-
-_named = [each for each in inspect.signature(sweep).parameters.values() if each.kind != each.VAR_KEYWORD]
-vars(sweep).update(
-    __signature__=inspect.Signature([*_named, *_lists()]),
-    examples=(
-        "cellsim sweep dense:256x512 --spes 1-8 --buffers 1,3 --max-iterations 64 --out scaling",
-        "cellsim sweep a.mps b.mps --machine cell,qs22 --set memory.bandwidth=12.8,25.6 --out machines",
-    ),
+sweep.examples = (  # type: ignore[attr-defined]
+    "cellsim sweep dense:256x512 --spes 1-8 --buffers 1,3 --max-iterations 64 --out scaling",
+    "cellsim sweep a.mps b.mps --machine cell,qs22 --set memory.bandwidth=12.8,25.6 --out machines",
 )

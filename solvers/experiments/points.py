@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import fields
 from difflib import get_close_matches
 from typing import Any
 
@@ -14,12 +13,12 @@ from cellsim.experiments.sweeps import grid
 from cellsim.experiments.sweeps.points import Point, fingerprint
 from cellsim.machine import Machine, load_machine
 from cellsim.machine.presets import PRESETS
+from cellsim.options import Option, flag
 from solvers.experiments.payloads import parcels_of
+from solvers.methods import OPTIONS, config_of, option_names, resolve
 from solvers.result import SCHEMA
-from solvers.simplex.options import CHOICES, Options, applicable, checked, flag
 
-_TYPES = {entry.name: str(entry.type).partition(" ")[0] for entry in fields(Options)}
-_WORDS = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
+_KEYWORDS = (*OPTIONS, "machine")
 _UNKNOWN = dict.fromkeys(
     (
         "status",
@@ -37,15 +36,15 @@ _UNKNOWN = dict.fromkeys(
 
 def points_of(problems: Any, options: Mapping[str, Any], parameters: Mapping[str, Any] | None) -> list[Point]:
     """A value that is wrong by itself is an error. One that does not go with the others fails its points."""
-    for name in options.keys() - _TYPES.keys():
-        nearest = get_close_matches(name, _TYPES, 1, 0)[0]
+    for name in options.keys() - set(_KEYWORDS):
+        nearest = get_close_matches(name, _KEYWORDS, 1, 0)[0]
         raise InputError(f"a sweep has no option {name!r}; the nearest is {nearest}")
     if parameters is not None and not isinstance(parameters, Mapping):
         raise InputError('parameters must map keys to values, as in {"memory.bandwidth": [12.8, 25.6]}')
     # The SPE count changes fastest, so that a table reads as one scaling series after another.
-    given = [name for name in _TYPES if options.get(name) is not None]
-    axes = {name: _values(name, options[name]) for name in given if name != "machine"}
-    machines = _machines(options["machine"]) if "machine" in given else {}
+    given = {name: values for name, values in options.items() if values is not None}
+    axes = {name: _values(option, given[name]) for name, option in OPTIONS.items() if name in given}
+    machines = _machines(given["machine"]) if "machine" in given else {}
     axes |= {"machine": list(machines)} if machines else {}
     axes |= {key: grid.parameter_values(key, values) for key, values in (parameters or {}).items()}
     axes |= {"spes": axes.pop("spes")} if "spes" in axes else {}
@@ -70,20 +69,16 @@ def points_of(problems: Any, options: Mapping[str, Any], parameters: Mapping[str
     return list(points.values())
 
 
-def _values(name: str, given: Any) -> list[Any]:
-    values = (_typed(name, value) for value in grid.values(flag(name), given))
-    return [None if value is None else checked(name, value) for value in values]
-
-
-def _typed(name: str, value: Any) -> Any:
-    """A word as a value of this option. One that is none stays a word, and the option's check refuses it."""
-    if not isinstance(value, str) or value in CHOICES.get(name, ()):
-        return value
-    if value == "default":
-        return None
-    with suppress(ValueError, KeyError):
-        return _WORDS[value] if _TYPES[name] == "bool" else {"int": int, "float": float}[_TYPES[name]](value)
-    return value
+def _values(option: Option, given: Any) -> list[Any]:
+    """The checked values of one axis. None stands for the default."""
+    values = []
+    for value in grid.values(flag(option.name), given):
+        if isinstance(value, str):
+            value = option.parse(value)
+        elif value is not None:
+            value = option.check(value)
+        values.append(None if value == math.inf else value)  # A record is JSON, which has no infinity.
+    return values
 
 
 def _machines(given: Any) -> dict[str | None, str | Machine | None]:
@@ -103,15 +98,17 @@ def _machines(given: Any) -> dict[str | None, str | Machine | None]:
 
 def _applying(at: Mapping[str, Any]) -> dict[str, Any]:
     """Without the options that this point's method does not have."""
-    known = applicable(at.get("method") or CHOICES["method"][0], at.get("precision"))
-    return {name: value for name, value in at.items() if (name if name in _TYPES else "parameters") in known}
+    known = option_names(at.get("method"), at.get("precision"))
+    return {
+        name: value for name, value in at.items() if (name if name in _KEYWORDS else "parameters") in known
+    }
 
 
 def _settle(at: Mapping[str, Any], machines: Mapping[Any, Any]) -> tuple[dict[str, Any], str | None]:
     """The whole configuration of a point; or what was asked for, and why that cannot be."""
-    asked = {name: value for name, value in at.items() if name in _TYPES}
-    asked["parameters"] = {name: value for name, value in at.items() if name not in _TYPES} or None
+    asked = {name: value for name, value in at.items() if name in _KEYWORDS}
+    asked["parameters"] = {name: value for name, value in at.items() if name not in _KEYWORDS} or None
     try:
-        return Options(**asked | {"machine": machines.get(at.get("machine"))}).resolve()[0].record(), None
+        return config_of(resolve(**asked | {"machine": machines.get(at.get("machine"))})), None
     except InputError as error:
         return asked, str(error)

@@ -1,36 +1,26 @@
-"""Bind the simulator's search to `solve`: which options vary, and which runs may be compared."""
+"""Tuning of a solve: which options vary, and which runs may be compared."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
-from itertools import product
 from typing import Any
 
 from cellsim.errors import InputError
 from cellsim.experiments.tuning import Axis, Search, Setting, search
-from solvers import Result, solve
+from cellsim.machine import Machine, load_machine
+from cellsim.options import flag, tuning_axes
+from solvers.api import solve
 from solvers.lp import Problem, Source, load, peek_shape
-from solvers.methods import METHODS
-from solvers.result import ANSWERS
-from solvers.simplex.options import CHOICES, Options, flag
+from solvers.methods import METHODS, AllOptions, declared_options, resolve
+from solvers.result import ANSWERS, Result
+from solvers.simplex.options import ChipOptions
 
 ITERATIONS = 96
 """A multiple of every block tried, so that none ends on a part of one."""
 
-FIXABLE = frozenset(each.name for each in fields(Options)) - {"time_limit"}
+FIXABLE = frozenset(each.name for each in fields(AllOptions)) - {"time_limit"}
 """A run that a time limit ends would not repeat."""
-
-_TOGETHER: tuple[Mapping[str, tuple[object, ...]], ...] = (
-    {"block": (1, 2, 4, 6, 8, 12, 16, 24, 32, 48)},
-    {"buffers": (1, 2, 3, 4), "buffer_size": (4096, 8192, 16384, 32768, 49152, 65536)},
-    {"unroll": (1, 2, 4, 8, 16)},
-    {"residency": ("stream",)},
-    {"storage": CHOICES["storage"]},
-    {"invert_on": CHOICES["invert_on"], "managers_on": CHOICES["managers_on"]},
-    {"candidates": (2, 4, 8, 16)},
-)
-"""The values tried for each option that a method has. Those in one group are tried in every combination."""
 
 
 @dataclass(frozen=True)
@@ -70,14 +60,15 @@ def tune(
     if unknown := sorted(fixed.keys() - FIXABLE):
         raise InputError(f"tune takes no {', '.join(unknown)}")
     fixed.setdefault("max_iterations", ITERATIONS)
-    resolved, machine = Options(**fixed).resolve()
-    if machine is None:
+    resolved = resolve(**fixed)
+    if not isinstance(resolved, ChipOptions):
         raise InputError("--precision exact solves on the host, so it has no cycles to tune")
-    axes = _axes(fixed, resolved, machine.chip.spes)
+    machine = load_machine("cell", resolved.parameters)
+    axes = _axes(fixed, resolved, machine)
     if not axes:
         raise InputError("the options given leave nothing to search")
     if (shape := peek_shape(problem)) and resolved.form == "primal":
-        METHODS[str(resolved.method)].driver.refuse_if_too_large(shape, resolved, machine)
+        METHODS[resolved.method].driver.refuse_if_too_large(shape, resolved, machine)
     trials = _Trials(load(problem), fixed, startup, progress)
     found = search(trials.cycles, axes)
     searched = tuple(dict.fromkeys(name for axis in axes for change in axis for name in change))
@@ -85,25 +76,17 @@ def tune(
     return Tuning(fixed, searched, found, trials.results.get(frozenset()), best)
 
 
-def _axes(fixed: Mapping[str, Any], resolved: Options, machine_spes: int) -> list[Axis]:
-    method = METHODS[str(resolved.method)]
-    free = {name for name in method.options if name not in fixed}
-    for_spes = {name: None for name in ("buffers", "buffer_size") if name in free}
+def _axes(fixed: Mapping[str, Any], resolved: ChipOptions, machine: Machine) -> list[Axis]:
+    """The settings to try: first the number of SPEs, then the options that declare values to tune."""
+    free = {name: option for name, option in declared_options(type(resolved)).items() if name not in fixed}
+    on_the_ppe = {name: None for name in resolved.only_for_spes if name in free}
     if fixed.get("spes") == 0:
-        free -= for_spes.keys()
-    axes: list[Axis] = []
-    for group in _TOGETHER:
-        # A default that is always the same would be run twice if it were also named.
-        values = {
-            name: [None, *(value for value in tried if method.placer or value != getattr(resolved, name))]
-            for name, tried in group.items()
-            if name in free
-        }
-        if values:
-            axes.append([dict(zip(values, each, strict=True)) for each in product(*values.values())])
+        free = {name: option for name, option in free.items() if name not in on_the_ppe}
+    axes: list[Axis] = [*tuning_axes(free.values())]
     if "spes" not in fixed and "iteration_processes" not in fixed:
-        fewer = range(method.least_spes, min(machine_spes, method.most_spes or machine_spes))
-        axes.insert(0, [{"spes": None}, *({"spes": count, **({} if count else for_spes)} for count in fewer)])
+        fewer = METHODS[resolved.method].spe_counts(machine)[:-1]
+        settings = [{"spes": count, **(on_the_ppe if count == 0 else {})} for count in fewer]
+        axes.insert(0, [{"spes": None}, *settings])
     return axes
 
 

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from cellsim.analysis.tables import format_table
-from solvers import Result
+from cellsim.options import flag
 from solvers.experiments.tuning import Tuning
-from solvers.simplex.options import flag
+from solvers.result import Result
 
 SCHEMA = 1
 
@@ -52,7 +52,7 @@ def command(problem: str, options: Mapping[str, Any]) -> str:
     return shlex.join(words)
 
 
-def account(tuning: Tuning, problem: str, *, startup: bool) -> str:
+def summary(tuning: Tuning, problem: str, *, startup: bool) -> str:
     """The defaults beside the best, the gain, and the command."""
     found = record(tuning, problem)
     runs = {name: found[name] for name in ("default", "best") if found[name]}

@@ -1,172 +1,87 @@
-"""The options of a solve: their choices, their defaults, and which go together."""
+"""The options that all methods have. Each method's own are in the `options` module of its package.
 
-from __future__ import annotations
+A driver is given *resolved* options: `solvers.methods.resolve` has checked them and settled the defaults
+that depend on the machine.
+"""
 
-import math
-import numbers
-import operator
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar
 
-from cellsim.errors import InputError
-from cellsim.machine import Machine, load_machine
-from cellsim.machine.presets import PRESETS
-from solvers.methods import METHODS
+from cellsim.machine import Machine
+from cellsim.options import Option
 
-CHOICES = {
-    "method": tuple(METHODS),
-    "precision": ("double", "single", "mixed", "exact"),
-    "pricing": ("devex", "dantzig", "bland", "steepest"),
-    "protocol": ("direct", "mailbox"),
-    "residency": ("auto", "resident", "stream"),
-    "storage": ("columns", "blocked"),
-    "invert_on": ("ppe", "own-spe", "shared"),
-    "managers_on": ("ppe", "one-spe", "own-spes", "shared"),
-    "form": ("primal", "dual"),
-    "mailboxes": ("mapped", "syscall"),
-}
-"""The first choice of each is its default, unless the method has its own."""
+AUTOMATIC: Any = None
+"""The default of an option that always has a value once the options are resolved."""
+PRICING_RULES = ("devex", "dantzig", "bland")
 
-_SWITCHES = ("simd", "scaling", "check_races", "bound_flipping")
-_COUNTS = {
-    "spes": 0,
-    "buffers": 1,
-    "buffer_size": 16,
-    "block": 1,
-    "max_iterations": 0,
-    "iteration_processes": 1,
-    "unroll": 1,
-    "candidates": 1,
-}
-_AMOUNTS = {"time_limit": (math.inf, "a number of seconds from 0 up"), "cutoff": (1, "a number from 0 to 1")}
-_MOST = {"buffers": 4, "unroll": 64, "candidates": 64}
-_DEFAULTS: dict[str, Any] = (
-    {name: choices[0] for name, choices in CHOICES.items()}
-    | dict.fromkeys(_SWITCHES, True)
-    | {"buffers": 3, "unroll": 8, "cutoff": 0.95, "candidates": 8}
-)
-_FOR_EXACT = ("method", "precision", "pricing", "max_iterations", "time_limit")
-_COMMON = (
-    *_FOR_EXACT,
-    "form",
-    "scaling",
-    "spes",
-    "mailboxes",
-    "simd",
-    "check_races",
-    "machine",
-    "parameters",
-)
+Residency = Annotated[
+    str,
+    Option(
+        "Whether an SPE keeps its part of the matrix in its local store, or streams it from main memory.",
+        choices=("auto", "resident", "stream"),
+        tune=("stream",),
+    ),
+]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Options:
-    """None stands for an option that was not given. docs/solving.md says what each one does."""
+    """The options of any solve. An exact solve, which runs on the host, has only these."""
 
-    method: str | None = None
-    precision: str | None = None
-    pricing: str | None = None
-    max_iterations: int | None = None
-    time_limit: float | None = None
-    form: str | None = None
-    scaling: bool | None = None
-    spes: int | None = None
-    protocol: str | None = None
-    mailboxes: str | None = None
-    residency: str | None = None
-    buffers: int | None = None
-    buffer_size: int | None = None
-    block: int | None = None
-    unroll: int | None = None
-    storage: str | None = None
-    iteration_processes: int | None = None
-    invert_on: str | None = None
-    managers_on: str | None = None
-    bound_flipping: bool | None = None
-    cutoff: float | None = None
-    candidates: int | None = None
-    simd: bool | None = None
-    check_races: bool | None = None
+    title: ClassVar[str] = "Method"
+
+    method: str = "standard"
+    precision: Annotated[str, Option("The arithmetic.", choices=("double",))] = "double"
+    pricing: Annotated[str, Option("The pivot rule.", choices=PRICING_RULES)] = "devex"
+    max_iterations: Annotated[
+        int | None, Option("Stop after so many iterations.", least=0, default_text="no limit")
+    ] = None
+    time_limit: Annotated[
+        float | None,
+        Option("Stop after so much of the host's time.", least=0, unit="seconds", default_text="no limit"),
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChipOptions(Options):
+    """The options of any solve on the chip."""
+
+    title: ClassVar[str] = "All methods on the chip"
+    least_spes: ClassVar[int] = 0
+    most_spes: ClassVar[int | None] = None
+    """None if the method can use all the SPEs that the machine has."""
+    only_for_spes: ClassVar[tuple[str, ...]] = ()
+    """The options that have no effect on the PPE alone."""
+
+    form: Annotated[
+        str, Option("Solve the problem as it is given, or its dual.", choices=("primal", "dual"))
+    ] = "primal"
+    scaling: Annotated[bool, Option("Scale the problem first.")] = True
+    spes: Annotated[
+        int,
+        Option(
+            "The number of SPEs. With 0 the PPE works alone, which asynplex and sip cannot.",
+            least=0,
+            default_text="all that the method can use",
+        ),
+    ] = AUTOMATIC
+    mailboxes: Annotated[
+        str,
+        Option(
+            "Whether the PPE reaches a mailbox through mapped memory, or by a system call.",
+            choices=("mapped", "syscall"),
+        ),
+    ] = "mapped"
+    simd: Annotated[bool, Option("Use vector instructions.")] = True
+    check_races: Annotated[bool, Option("Look for DMA races, which costs no cycle.")] = True
     machine: str | os.PathLike[str] | Machine | None = None
+    """A preset, a machine file or a machine."""
     parameters: Mapping[str, object] | None = None
+    """Changes to the machine's parameters. In resolved options, this holds every parameter."""
 
-    def resolve(self) -> tuple[Options, Machine | None]:
-        """These options, checked and with their defaults, and their machine. An exact solve has none."""
-        given = {name: checked(name, value) for name, value in vars(self).items() if value is not None}
-        name = given.get("method", _DEFAULTS["method"])
-        method = METHODS[name]
-        if given.get("precision", "double") not in method.precisions:
-            raise InputError(f"--method {name} has no --precision {self.precision}")
-        if given.setdefault("pricing", method.pricings[0]) not in method.pricings:
-            rules = ", ".join(method.pricings)
-            raise InputError(f"with --method {name}, --pricing must be one of {rules}, not {self.pricing!r}")
-        known = applicable(name, self.precision)
-        if extra := ", ".join(flag(option, value) for option, value in given.items() if option not in known):
-            owner = (
-                "--precision exact, which solves on the host,"
-                if self.precision == "exact"
-                else f"--method {name}"
-            )
-            raise InputError(f"{owner} takes no {extra}")
-        options = Options(**{option: _DEFAULTS.get(option) for option in known} | given)
-        if self.precision == "exact":
-            return options, None
-
-        machine = load_machine(given.get("machine", "cell"), self.parameters)
-        most = min(machine.chip.spes, method.most_spes or machine.chip.spes)
-        spes = given.get("spes", most)
-        if spes > machine.chip.spes:
-            raise InputError(f"--spes {spes} is more than the machine's {machine.chip.spes} SPEs")
-        if not method.least_spes <= spes <= most:
-            raise InputError(f"--method {name} runs on {method.least_spes} to {most} SPEs, not {spes}")
-        placement = {"spes": spes} | method.place(given, most)
-        return replace(options, parameters=machine.settings(), **placement), machine
-
-    def record(self) -> dict[str, Any]:
-        """Resolved options as JSON values, which `solve` takes again as keywords."""
-        values = {name: getattr(self, name) for name in applicable(str(self.method), self.precision)}
-        if self.parameters is None:
-            return values
-        # The parameters are complete, so the record of a run on a machine file does not depend on that file.
-        preset = self.machine if isinstance(self.machine, str) and self.machine in PRESETS else "cell"
-        parameters = {
-            key: list(item) if isinstance(item, tuple) else item for key, item in self.parameters.items()
-        }
-        return values | {"machine": preset, "parameters": parameters}
-
-
-def applicable(method: str, precision: str | None) -> list[str]:
-    """The names of the options that apply."""
-    if precision == "exact":
-        return list(_FOR_EXACT)
-    return [field.name for field in fields(Options) if field.name in _COMMON + METHODS[method].options]
-
-
-def checked(name: str, value: Any) -> Any:
-    """The value as the option holds it, if the option can have it."""
-    if name in CHOICES and value not in CHOICES[name]:
-        raise InputError(f"{flag(name)} must be one of {', '.join(CHOICES[name])}, not {value!r}")
-    if name in _SWITCHES and value not in (True, False):
-        raise InputError(f"{name} must be True or False, not {value!r}")
-    if name in _COUNTS:
-        if isinstance(value, bool) or not hasattr(value, "__index__") or value < _COUNTS[name]:
-            raise InputError(f"{flag(name)} must be a whole number from {_COUNTS[name]} up, not {value!r}")
-        if value > _MOST.get(name, value):
-            raise InputError(f"{flag(name)} must be from {_COUNTS[name]} to {_MOST[name]}, not {value}")
-        if name == "buffer_size" and value % 16:
-            raise InputError(f"--buffer-size must be a multiple of 16 bytes, not {value}")
-        return operator.index(value)
-    if name in _AMOUNTS:
-        most, kind = _AMOUNTS[name]
-        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) <= most:
-            raise InputError(f"{flag(name)} must be {kind}, not {value!r}")
-        return float(value) if math.isfinite(value) else None
-    return bool(value) if name in _SWITCHES else value
-
-
-def flag(name: str, value: object = None) -> str:
-    if name == "parameters":
-        return "--set"
-    return ("--no-" if value is False else "--") + name.replace("_", "-")
+    @classmethod
+    def settle(cls, given: Mapping[str, Any], most_spes: int) -> dict[str, Any]:
+        """The values of the `AUTOMATIC` options, from the options given and the SPEs at hand."""
+        return {"spes": given.get("spes", most_spes)}

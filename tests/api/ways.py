@@ -5,7 +5,7 @@ import pytest
 from solvers.methods import METHODS
 
 WAYS = [
-    *({"method": name, "spes": max(method.least_spes, 0)} for name, method in METHODS.items()),
+    *({"method": name, "spes": max(method.options.least_spes, 0)} for name, method in METHODS.items()),
     {"spes": 3},
     {"spes": 2, "protocol": "mailbox", "residency": "stream"},
     {"spes": 0, "precision": "mixed"},

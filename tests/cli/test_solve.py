@@ -103,7 +103,7 @@ def test_an_exact_solve_prints_the_fraction_and_says_that_it_has_no_cycles(cells
         ("dense:4x4 --spes 9", "--spes 9 is more than the machine's 8"),
         ("dense:4x4 --spes 7 --machine ps3", "--spes 7 is more than the machine's 6"),
         ("dense:4x4 --spes -1", "--spes must be a whole number from 0"),
-        ("dense:4x4 --buffers 5", "--buffers must be from 1 to 4"),
+        ("dense:4x4 --buffers 5", "--buffers must be a whole number from 1 to 4"),
         ("dense:4x4 --block 0", "--block must be a whole number from 1"),
         ("dense:4x4 --buffer-size 1000", "multiple of 16"),
         ("dense:4x4 --buffer-size 64", "a buffer of 64 bytes is too small"),

@@ -10,10 +10,11 @@ import typer
 
 from cellsim import InputError
 from cellsim.machine import load_machine
+from cellsim.options import flag
 from solvers import load
 from solvers.cli import sweep as cli
 from solvers.experiments.points import points_of
-from solvers.simplex.options import Options, flag
+from solvers.methods import AllOptions
 
 SMALL = "dense:4x8"
 
@@ -141,4 +142,4 @@ def test_the_command_has_every_option_of_a_solve():
     app = typer.Typer()
     app.command()(cli.sweep)
     flags = {name for parameter in typer.main.get_command(app).params for name in parameter.opts}
-    assert {flag(entry.name) for entry in fields(Options)} | {"--no-simd"} <= flags
+    assert {flag(entry.name) for entry in fields(AllOptions)} | {"--no-simd"} <= flags

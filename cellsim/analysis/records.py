@@ -1,7 +1,8 @@
-"""Stored runs: reading their records, and the figures that follow from one."""
+"""Records of runs: how they are read, the figures that follow from one, and the words that name one."""
 
 from __future__ import annotations
 
+import codecs
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -15,11 +16,11 @@ FAILED = "failed"
 
 Record = Mapping[str, Any]
 
-_SHAPES = {"status": str, "config": dict, "units": dict, "cycles": int | None, "startup_cycles": int | None}
+_REQUIRED = {"status": str, "config": dict, "units": dict, "cycles": int | None, "startup_cycles": int | None}
 
 
 def as_records(runs: Any) -> list[Record]:
-    """The records of a sweep, of a result or record, or of several."""
+    """The records of a sweep, of one result or record, or of several."""
     if isinstance(runs, Mapping) or hasattr(runs, "to_dict"):
         runs = [runs]
     if isinstance(runs, str | bytes) or not isinstance(runs, Iterable):
@@ -31,28 +32,31 @@ def as_records(runs: Any) -> list[Record]:
 
 
 def is_record(value: Any) -> bool:
-    """Whether `value` has what every run's record has."""
-    if not isinstance(value, Mapping) or not all(
-        key in value and isinstance(value[key], kind) for key, kind in _SHAPES.items()
-    ):
-        return False
-    accounts = (
-        unit.get(by) if isinstance(unit, dict) else None
-        for unit in value["units"].values()
-        for by in ("cycles", "phases")
+    """Whether `value` has the keys that every run's record has, with values of the right types."""
+    return (
+        isinstance(value, Mapping)
+        and all(key in value and isinstance(value[key], kind) for key, kind in _REQUIRED.items())
+        and all(
+            _has_counts(unit, "cycles") and _has_counts(unit, "phases") for unit in value["units"].values()
+        )
     )
-    return all(isinstance(each, dict) and all(type(n) is int for n in each.values()) for each in accounts)
+
+
+def _has_counts(unit: Any, key: str) -> bool:
+    counts = unit.get(key) if isinstance(unit, dict) else None
+    return isinstance(counts, dict) and all(type(count) is int for count in counts.values())
 
 
 def read_lines(path: Path) -> tuple[dict[int, dict[str, Any]], list[bytes]]:
-    """The records of a file by line number, and its damaged lines. A last line cut short is neither."""
+    """A file's records by line number, and its damaged lines. An unfinished last line is ignored."""
     try:
-        lines = path.read_bytes().removeprefix(b"\xef\xbb\xbf").split(b"\n")
+        lines = path.read_bytes().removeprefix(codecs.BOM_UTF8).split(b"\n")
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    records, damaged = {}, []
+    records = {}
+    damaged = []
     for number, line in enumerate(lines, 1):
-        if (record := parse_record(line, f"{path}:{number}")) is not None:
+        if record := parse_record(line, f"{path}:{number}"):
             records[number] = record
         elif line.strip() and number < len(lines):
             damaged.append(line)
@@ -60,7 +64,7 @@ def read_lines(path: Path) -> tuple[dict[int, dict[str, Any]], list[bytes]]:
 
 
 def parse_record(data: bytes, place: str) -> dict[str, Any] | None:
-    """None if `data` is no record. One from a later release is an error."""
+    """The record in `data`, or None if it holds none. A record in another release's format is an error."""
     try:
         value = json.loads(data, parse_constant=lambda _: None)
     except (ValueError, RecursionError):
@@ -73,39 +77,45 @@ def parse_record(data: bytes, place: str) -> dict[str, Any] | None:
 
 
 def settings(record: Record) -> dict[str, Any]:
-    """Every option and machine parameter of a run, side by side."""
+    """Every option and machine parameter of a run, in one dictionary."""
     config = dict(record["config"])
     parameters = config.pop("parameters", None) or {}
     return config | parameters
 
 
 def asked(record: Record) -> dict[str, Any]:
-    """The problem and the `settings`, by the names that a sweep was given: a machine file's, for one."""
+    """The problem and the `settings`. A swept value is as the user gave it, such as a machine file's name."""
     point = {name: value for name, value in (record.get("point") or {}).items() if value is not None}
     return {"problem": record.get("problem")} | settings(record) | point
 
 
+def spe_count(record: Record) -> int:
+    """The number of SPEs that a run was given."""
+    return int(record["config"].get("spes") or 0)
+
+
 def solving_cycles(record: Record) -> int | None:
-    """The cycles without starting and stopping SPEs. None if the run was not on the chip."""
+    """The cycles without starting and stopping SPEs, or None if the run was not on the chip."""
     return None if record["cycles"] is None else int(record["cycles"] - (record["startup_cycles"] or 0))
 
 
 def solving_seconds(record: Record) -> float | None:
-    """`solving_cycles` as time, in which machines of different clocks can be compared."""
-    cycles, clock = solving_cycles(record), settings(record).get("chip.clock")
+    """The `solving_cycles` as time, in which machines with different clocks can be compared."""
+    cycles = solving_cycles(record)
+    clock = settings(record).get("chip.clock")
     return None if cycles is None or not clock else cycles / (clock * 1e9)
 
 
 def working_units(record: Record) -> list[str]:
-    """The SPEs, or the PPE's threads if the run used none."""
+    """The SPEs, or the PPE's threads if the run used no SPE."""
     return [name for name in record["units"] if name.startswith("spe")] or list(record["units"])
 
 
 def mean_cycles(record: Record, by: str = "cycles", units: Sequence[str] | None = None) -> dict[str, float]:
-    """The cycles of an average working unit by cause, or by `phases`, without start-up."""
-    accounts = [record["units"][name][by] for name in (working_units(record) if units is None else units)]
-    keys = dict.fromkeys(key for account in accounts for key in account if key != "startup")
-    return {key: sum(account.get(key, 0) for account in accounts) / len(accounts) for key in keys}
+    """The mean cycles of `units`, or of the working units, by cause or by `phases`, without start-up."""
+    counts = [record["units"][name][by] for name in units or working_units(record)]
+    keys = dict.fromkeys(key for unit in counts for key in unit if key != "startup")
+    return {key: sum(unit.get(key, 0) for unit in counts) / len(counts) for key in keys}
 
 
 def flops(record: Record) -> int | None:
@@ -114,23 +124,32 @@ def flops(record: Record) -> int | None:
 
 
 def memory_bytes(record: Record) -> int | None:
-    """Read and written."""
+    """The bytes read from main memory and written to it."""
     traffic = record.get("traffic")
     return traffic["memory_bytes_read"] + traffic["memory_bytes_written"] if traffic else None
 
 
 def memory_utilisation(record: Record) -> float | None:
     """The share of the solving cycles in which memory was busy. Its last writes can outlast the run."""
-    cycles, traffic = solving_cycles(record), record.get("traffic")
-    return min(1.0, traffic["memory_busy_cycles"] / cycles) if cycles and traffic else None
+    cycles = solving_cycles(record)
+    if not cycles or not record.get("traffic"):
+        return None
+    return min(1.0, float(record["traffic"]["memory_busy_cycles"] / cycles))
 
 
 def ring_utilisations(record: Record) -> list[float]:
-    """For each ring, the share of the packets that it could have carried during the solving cycles."""
-    cycles, traffic = solving_cycles(record), record.get("traffic")
-    if not cycles or not traffic:
+    """For each ring, the share of its capacity that was used during the solving cycles."""
+    cycles = solving_cycles(record)
+    if not cycles or not record.get("traffic"):
         return []
-    return [busy / (settings(record)["bus.ring_transfers"] * cycles) for busy in traffic["ring_busy_cycles"]]
+    capacity = settings(record)["bus.ring_transfers"] * cycles
+    return [busy / capacity for busy in record["traffic"]["ring_busy_cycles"]]
+
+
+def mean_ring_utilisation(record: Record) -> float | None:
+    """The share of all the rings' capacity that was used during the solving cycles."""
+    rings = ring_utilisations(record)
+    return sum(rings) / len(rings) if rings else None
 
 
 def describe(record: Record) -> str:
@@ -138,27 +157,40 @@ def describe(record: Record) -> str:
     return label(record.get("point") or {"problem": record.get("problem")})
 
 
-def label(at: Mapping[str, Any]) -> str:
-    """Values of some axes, as in `afiro, revised, 2 SPEs, memory.bandwidth=12.8`."""
-    return ", ".join(_phrase(name, value) for name, value in at.items())
-
-
-def text(value: Any) -> str:
-    """A value as the command line takes it. Names from a user's file must not steer a terminal."""
-    if isinstance(value, list | tuple):
-        return f"[{','.join(map(text, value))}]"
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, float):
-        return f"{value:.12g}"
-    word = "default" if value is None else str(value)
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in word)
+def label(values: Mapping[str, Any]) -> str:
+    """Some settings in words, as in `afiro, revised, 2 SPEs, memory.bandwidth=12.8`."""
+    return ", ".join(_phrase(name, value) for name, value in values.items())
 
 
 def _phrase(name: str, value: Any) -> str:
     if value is not None and name in ("problem", "method", "machine", "precision", "pricing"):
-        return text(value)
+        return format_value(value)
     if isinstance(value, int) and name in ("spes", "buffers"):
-        noun = "SPE" if name == "spes" else "buffer"
-        return f"{value} {noun}{'s' * (value != 1)}" if value else "PPE alone"
-    return f"{name}={text(value)}"
+        return plural(value, "SPE" if name == "spes" else "buffer") if value else "PPE alone"
+    return f"{name}={format_value(value)}"
+
+
+def plural(count: int, noun: str) -> str:
+    """A count and its noun, as in `1 run` and `2 runs`."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def format_value(value: Any) -> str:
+    """A setting's value as the command line takes it."""
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(format_value, value))}]"
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return "default" if value is None else printable(str(value))
+
+
+def printable(text: str) -> str:
+    """Text with its control characters escaped, so that a name in a user's file cannot steer a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+text = format_value

@@ -1,126 +1,116 @@
-"""Records as flat rows, for a spreadsheet, a data frame, a terminal or a notebook."""
+"""Records as flat rows, for a spreadsheet, a data frame or an overview of a sweep."""
 
 from __future__ import annotations
 
 import csv
-import html
 import io
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cellsim.analysis import records as stored
-from cellsim.analysis.records import Record, text
-from cellsim.analysis.series import axes, baseline, efficiency, place, series_along, spe_count, speedup
+from cellsim.analysis import records
+from cellsim.analysis.records import Record, format_value, printable
+from cellsim.analysis.series import axes, baseline, efficiency, place, series_along, speedup
+from cellsim.analysis.tables import Table
 
 Row = dict[str, Any]
 
-_FIRST = ("status", "error", "objective", "iterations", "cycles", "startup_cycles")
+_FIRST_COLUMNS = ("status", "error", "objective", "iterations", "cycles", "startup_cycles")
 _NOT_COLUMNS = ("schema", "problem", "point_id")
-_FORMULA = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
-_BRIEF = {
-    "iterations": ("iterations", "{:,}"),
-    "objective": ("objective", "{:.10g}"),
-    "solving_cycles": ("solving cycles", "{:,}"),
-    "speedup": ("speed-up", "{:.2f}"),
-    "efficiency": ("efficiency", "{:.0%}"),
-    "bottleneck": ("limit", "{}"),
+_FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
+_OVERVIEW = {
+    "status": ("status", ""),
+    "iterations": ("iterations", ","),
+    "objective": ("objective", ".10g"),
+    "solving_cycles": ("solving cycles", ","),
+    "speedup": ("speed-up", ".2f"),
+    "efficiency": ("efficiency", ".0%"),
+    "bottleneck": ("limit", ""),
 }
+"""The heading and format of each column of an overview."""
 
 
-def flat_rows(records: Sequence[Record]) -> list[Row]:
-    """A row for each record, all with the same columns. docs/sweeps.md defines them."""
-    runs = place(records)
-    varied = list(axes(runs))
-    bases = {id(run): baseline(series, "spes") for series in series_along(runs, "spes") for run in series}
+def flat_rows(runs: Sequence[Record]) -> list[Row]:
+    """A row for each record, all with the same columns. docs/sweeps.md defines the columns."""
+    points = place(runs)
+    varied = axes(points)
+    baselines = {
+        point: baseline(series, "spes") for series in series_along(points, "spes") for point in series
+    }
     rows = []
-    for number, run in enumerate(runs, 1):
-        record, base = run.record, bases.get(id(run))
-        config = stored.asked(record)
+    for number, point in enumerate(points, 1):
+        record = point.record
+        config = records.asked(record)
         row = {"point": number, "problem": config.pop("problem")}
-        row |= {name: config.get(name, run.at.get(name)) for name in varied if name != "problem"}
-        row |= {name: record.get(name) for name in _FIRST}
-        row |= _derived(record, base.record if base else None) | {"problem_name": record.get("problem")}
+        row |= {name: config.get(name, point.at.get(name)) for name in varied if name != "problem"}
+        row |= {name: record.get(name) for name in _FIRST_COLUMNS}
+        base = baselines.get(point)
+        row |= _derived(record, base.record if base else None)
+        row["problem_name"] = record.get("problem")
         row |= {name: value for name, value in _scalars(record).items() if name not in _NOT_COLUMNS}
         rows.append(row | _counters(record) | config)
     columns = dict.fromkeys(name for row in rows for name in row)
     return [{name: _cell(row.get(name)) for name in columns} for row in rows]
 
 
+def overview(runs: Sequence[Record]) -> Table:
+    """A table of the few columns that a reader wants first."""
+    points = place(runs)
+    varied = axes(points)
+    rows = flat_rows(runs)
+    columns = [("#", [str(row["point"]) for row in rows])]
+    for name in varied:
+        columns.append((name, [format_value(point.at.get(name, "")) for point in points]))
+    for key, (heading, form) in _OVERVIEW.items():
+        cells = ["" if row[key] is None else format(row[key], form) for row in rows]
+        if any(cells) or key == "status":
+            columns.append((heading, cells))
+    header, body = zip(*columns, strict=True)
+    words = {"status", "limit", *(name for name, values in varied.items() if isinstance(values[0], str))}
+    left = [number for number, heading in enumerate(header) if heading in words]
+    return Table("", header, list(zip(*body, strict=True)), left)
+
+
 def csv_text(rows: Sequence[Row]) -> str:
-    """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
+    """Rows as CSV. Text that a spreadsheet would take for a formula gets an apostrophe in front."""
     stream = io.StringIO()
     lines = [list(rows[0]), *(row.values() for row in rows)] if rows else []
-    csv.writer(stream).writerows([_inert(cell) for cell in line] for line in lines)
+    csv.writer(stream).writerows(map(_csv_cell, line) for line in lines)
     return stream.getvalue()
 
 
-def brief_table(records: Sequence[Record]) -> tuple[list[str], list[list[str]], list[int]]:
-    """The few columns that a reader wants first: the header, the rows, and which columns hold words."""
-    runs, rows = place(records), flat_rows(records)
-    varied = axes(runs)
-    shown = {name: form for name, form in _BRIEF.items() if any(row.get(name) is not None for row in rows)}
-    header = ["#", *varied, "status", *(title for title, _ in shown.values())]
-    cells = [
-        [
-            str(row["point"]),
-            *(text(run.at[name]) if name in run.at else "" for name in varied),
-            text(row["status"]),
-            *("" if row[name] is None else form.format(row[name]) for name, (_, form) in shown.items()),
-        ]
-        for run, row in zip(runs, rows, strict=True)
-    ]
-    words = {"status", "limit", *(name for name, values in varied.items() if isinstance(values[0], str))}
-    return header, cells, [number for number, title in enumerate(header) if title in words]
-
-
-def html_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: Sequence[int]) -> str:
-    """A table for a notebook."""
-
-    def line(tag: str, cells: Sequence[str]) -> str:
-        sides = ("left" if number in left else "right" for number in range(len(cells)))
-        parts = (
-            f'<{tag} style="text-align: {side}">{html_text(cell)}</{tag}>'
-            for side, cell in zip(sides, cells, strict=True)
-        )
-        return f"<tr>{''.join(parts)}</tr>"
-
-    body = "\n".join(line("td", row) for row in rows)
-    return f"<table>\n<thead>{line('th', header)}</thead>\n<tbody>\n{body}\n</tbody>\n</table>"
-
-
-def html_text(words: str) -> str:
-    """A notebook typesets what stands between two dollar signs, unless they are in different elements."""
-    return html.escape(words).replace("$", "<span>$</span>")
-
-
 def _derived(record: Record, base: Record | None) -> Row:
-    seconds, flops, moved = stored.solving_seconds(record), stored.flops(record), stored.memory_bytes(record)
-    rings, limit = stored.ring_utilisations(record), record.get("bottleneck") or {}
+    seconds = records.solving_seconds(record)
+    bottleneck = record.get("bottleneck") or {}
+
+    def billions_a_second(count: int | None) -> float | None:
+        return count / seconds / 1e9 if seconds and count is not None else None
+
     return {
-        "solving_cycles": stored.solving_cycles(record),
+        "solving_cycles": records.solving_cycles(record),
         "solving_seconds": seconds,
-        "speedup": base and speedup(base, record),
-        "efficiency": base and efficiency(base, record),
-        "baseline_spes": base and spe_count(base),
-        "bottleneck": limit.get("resource"),
-        **{f"alone.{name}": cycles for name, cycles in limit.get("bounds", {}).items()},
-        "flops": flops,
-        "gflops": flops / seconds / 1e9 if seconds and flops is not None else None,
-        "memory_gb_per_s": moved / seconds / 1e9 if seconds and moved is not None else None,
-        "memory_utilisation": stored.memory_utilisation(record),
-        "ring_utilisation": sum(rings) / len(rings) if rings else None,
+        "speedup": speedup(base, record) if base else None,
+        "efficiency": efficiency(base, record) if base else None,
+        "baseline_spes": records.spe_count(base) if base else None,
+        "bottleneck": bottleneck.get("resource"),
+        **_prefixed("alone", bottleneck.get("bounds", {})),
+        "flops": records.flops(record),
+        "gflops": billions_a_second(records.flops(record)),
+        "memory_gb_per_s": billions_a_second(records.memory_bytes(record)),
+        "memory_utilisation": records.memory_utilisation(record),
+        "ring_utilisation": records.mean_ring_utilisation(record),
     }
 
 
 def _counters(record: Record) -> Row:
-    row = {
-        f"{group}.{name}": value
-        for group in ("counts", "ratios", "traffic")
-        for name, value in _scalars(record.get(group) or {}).items()
-    }
-    for prefix, by in (("cause", "cycles"), ("phase", "phases")):
-        row |= {f"{prefix}.{name}": cycles for name, cycles in stored.mean_cycles(record, by).items()}
-    return row
+    row: Row = {}
+    for group in ("counts", "ratios", "traffic"):
+        row |= _prefixed(group, record.get(group) or {})
+    row |= _prefixed("cause", records.mean_cycles(record))
+    return row | _prefixed("phase", records.mean_cycles(record, "phases"))
+
+
+def _prefixed(prefix: str, values: Mapping[str, Any]) -> Row:
+    return {f"{prefix}.{name}": value for name, value in _scalars(values).items()}
 
 
 def _scalars(values: Mapping[str, Any]) -> Row:
@@ -128,11 +118,29 @@ def _scalars(values: Mapping[str, Any]) -> Row:
 
 
 def _cell(value: Any) -> Any:
-    return text(value) if isinstance(value, list | dict) else value
+    return format_value(value) if isinstance(value, list | dict) else value
 
 
-def _inert(cell: Any) -> Any:
+def _csv_cell(cell: Any) -> Any:
     if not isinstance(cell, str):
         return cell
-    cell = text(cell)
-    return f"'{cell}" if cell.lstrip().startswith(_FORMULA) else cell
+    cell = printable(cell)
+    return f"'{cell}" if cell.lstrip().startswith(_FORMULA_STARTS) else cell
+
+
+def brief_table(runs: Sequence[Record]) -> tuple[Sequence[str], Sequence[Sequence[str]], Sequence[int]]:
+    """The header, rows and left columns of the `overview`."""
+    table = overview(runs)
+    return table.header, table.cells(), table.left_columns()
+
+
+def html_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: Sequence[int]) -> str:
+    """A table for a notebook."""
+    return Table("", header, [[cell.replace("\n", " ") for cell in row] for row in rows], left).as_html()
+
+
+def html_text(text: str) -> str:
+    """Text for a notebook."""
+    from cellsim.analysis import templates
+
+    return str(templates.html_text(text))

@@ -1,4 +1,4 @@
-"""What a set of runs varies, which of them form a series, and the speed-ups within one."""
+"""The axes along which a set of runs varies, the series that the runs form, and the speed-ups within one."""
 
 from __future__ import annotations
 
@@ -7,88 +7,92 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from cellsim.analysis.records import Record, settings, solving_seconds
+from cellsim.analysis.records import Record, settings, solving_seconds, spe_count
+
+Coordinates = dict[str, Any]
+"""A value for each of some axes."""
 
 _UNFINISHED = ("iteration_limit", "time_limit", "numerical_trouble")
-_ABSENT = "(absent)"
+_LEADING_AXES = ("problem", "method", "precision", "spes")
 
 
 @dataclass(frozen=True, eq=False)
-class Placed:
-    """A run, and its value on each axis that varies among its fellows and applies to it."""
+class Point:
+    """A run among others."""
 
     record: Record
-    at: dict[str, Any]
+    at: Coordinates
+    """The run's value on each axis that varies among the runs and applies to this one."""
 
-    def without(self, *axes: str | None) -> dict[str, Any]:
+    def without(self, *axes: str | None) -> Coordinates:
+        """The coordinates on all other axes."""
         return {name: value for name, value in self.at.items() if name not in axes}
 
 
-def place(records: Sequence[Record]) -> list[Placed]:
-    """By their points if they come from one sweep, and otherwise by what differs in their configurations."""
-    swept = all(isinstance(record.get("point"), dict) for record in records)
-    places = [record["point"] for record in records] if swept else []
-    if not swept or len({_key(at) for at in places}) < len(places):
-        places = _inferred(records)
-    names = [name for name in _names(places) if len({_key(at[name]) for at in places if name in at}) > 1]
-    return [
-        Placed(record, {name: at[name] for name in names if name in at})
-        for record, at in zip(records, places, strict=True)
-    ]
+Series = Sequence[Point]
+"""Runs that differ along one axis only."""
 
 
-def axes(runs: Sequence[Placed]) -> dict[str, list[Any]]:
-    """The values of each axis: numbers in order, and anything else as it first occurs."""
+def place(records: Sequence[Record]) -> list[Point]:
+    """A point for each record. The axes are those of the records' sweep, or else the settings that differ."""
+    grid = [record["point"] for record in records if isinstance(record.get("point"), dict)]
+    if _distinct(grid) < len(records):
+        grid = _infer_coordinates(records)
+    varied = [name for name in _names(grid) if _distinct(at[name] for at in grid if name in at) > 1]
+    return [Point(record, _only(varied, at)) for record, at in zip(records, grid, strict=True)]
+
+
+def axes(points: Sequence[Point]) -> dict[str, list[Any]]:
+    """The values of each axis. Numbers are sorted, and other values are in the order of the points."""
     found = {}
-    for name in _names(run.at for run in runs):
-        values = list({_key(run.at[name]): run.at[name] for run in runs if name in run.at}.values())
+    for name in _names(point.at for point in points):
+        values = list({_key(point.at[name]): point.at[name] for point in points if name in point.at}.values())
         found[name] = sorted(values) if all(map(is_number, values)) else values
     return found
 
 
 def is_number(value: Any) -> bool:
-    """A switch is not one."""
+    """Whether a value is an integer or a float. True and False do not count."""
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
-def grouped(runs: Iterable[Placed], names: Sequence[str]) -> list[list[Placed]]:
-    """The runs that agree on these axes."""
-    groups: dict[str, list[Placed]] = {}
-    for run in runs:
-        groups.setdefault(_key([run.at.get(name, _ABSENT) for name in names]), []).append(run)
+def group_by(points: Iterable[Point], names: Sequence[str]) -> list[list[Point]]:
+    """The points, in groups that agree on the named axes."""
+    groups: dict[str, list[Point]] = {}
+    for point in points:
+        groups.setdefault(_key(_only(names, point.at)), []).append(point)
     return list(groups.values())
 
 
-def series_along(runs: Sequence[Placed], x: str) -> list[list[Placed]]:
-    """The runs that differ only in `x`, each lot in the order of that axis."""
-    found = axes(runs)
-    having = sorted((run for run in runs if x in run.at), key=lambda run: found[x].index(run.at[x]))
-    first = {id(run): number for number, run in enumerate(runs)}
-    lots = grouped(having, [name for name in found if name != x])
-    return sorted(lots, key=lambda lot: min(first[id(run)] for run in lot))
+def series_along(points: Sequence[Point], x: str) -> list[Series]:
+    """The groups of points that differ only in `x`, each in the order of that axis."""
+    values = axes(points)
+    groups = group_by((point for point in points if x in point.at), [name for name in values if name != x])
+    return [sorted(group, key=lambda point: values[x].index(point.at[x])) for group in groups]
 
 
-def baseline(series: Sequence[Placed], x: str) -> Placed | None:
-    """The first run of a series that has a time. Along `spes` that is one with SPEs."""
-    timed = (run for run in series if solving_seconds(run.record))
-    return next((run for run in timed if x != "spes" or spe_count(run.record)), None)
-
-
-def spe_count(record: Record) -> int:
-    """The SPEs that a run was given."""
-    return int(record["config"].get("spes") or 0)
+def baseline(series: Series, x: str) -> Point | None:
+    """The first point of a series that has a time. Along `spes`, a run on the PPE alone is passed over."""
+    timed = (point for point in series if solving_seconds(point.record))
+    return next((point for point in timed if x != "spes" or spe_count(point.record)), None)
 
 
 def comparable(first: Record, second: Record) -> bool:
-    """Whether two runs did the same job: they found the same answer, or stopped after as many iterations."""
-    return bool(first["status"] == second["status"]) and (
-        first["status"] not in _UNFINISHED or first.get("iterations") == second.get("iterations")
-    )
+    """Whether two runs did the same job: they found the same status, or stopped after as many iterations."""
+    if first["status"] != second["status"]:
+        return False
+    return first["status"] not in _UNFINISHED or first.get("iterations") == second.get("iterations")
+
+
+def same_pivots(first: Record, second: Record) -> bool:
+    """Whether two runs took the same path."""
+    return first.get("pivot_digest") == second.get("pivot_digest")
 
 
 def speedup(base: Record, record: Record) -> float | None:
-    """The ratio of their times without start-up, if they are `comparable`."""
-    before, after = solving_seconds(base), solving_seconds(record)
+    """The ratio of two runs' times without start-up, if the runs are `comparable`."""
+    before = solving_seconds(base)
+    after = solving_seconds(record)
     return before / after if before and after and comparable(base, record) else None
 
 
@@ -98,27 +102,31 @@ def efficiency(base: Record, record: Record) -> float | None:
     return gain * spe_count(base) / spe_count(record) if gain and spe_count(record) else None
 
 
-def _inferred(records: Sequence[Record]) -> list[dict[str, Any]]:
-    """An option that merely follows from earlier ones, as a preset's parameters do, is not an axis."""
-    places = [{"problem": record.get("problem")} | settings(record) for record in records]
-    names = sorted(_names(places), key=lambda name: name not in ("problem", "method", "precision", "spes"))
-    kept: list[str] = []
-
-    def count(chosen: list[str]) -> int:
-        return len({_key([at.get(name, _ABSENT) for name in chosen]) for at in places})
-
-    for name in names:
-        if name != "basis" and count([*kept, name]) > count(kept):
-            kept.append(name)
-    if count(kept) < len(places):
-        return [
-            {name: at[name] for name in kept if name in at} | {"run": n} for n, at in enumerate(places, 1)
-        ]
-    return [{name: at[name] for name in kept if name in at} for at in places]
+def _infer_coordinates(records: Sequence[Record]) -> list[Coordinates]:
+    """A setting is an axis if it tells more runs apart. A preset's parameters, for one, tell no more."""
+    grid = [{"problem": record.get("problem")} | settings(record) for record in records]
+    chosen: list[str] = []
+    told_apart = 1
+    for name in sorted(_names(grid), key=lambda name: name not in _LEADING_AXES):
+        count = _distinct(_only([*chosen, name], at) for at in grid)
+        if name != "basis" and count > told_apart:
+            chosen.append(name)
+            told_apart = count
+    if told_apart < len(grid):
+        return [_only(chosen, at) | {"run": number} for number, at in enumerate(grid, 1)]
+    return [_only(chosen, at) for at in grid]
 
 
-def _names(places: Iterable[dict[str, Any]]) -> list[str]:
-    return list(dict.fromkeys(name for at in places for name in at))
+def _only(names: Iterable[str], at: Coordinates) -> Coordinates:
+    return {name: at[name] for name in names if name in at}
+
+
+def _names(grid: Iterable[Coordinates]) -> list[str]:
+    return list(dict.fromkeys(name for at in grid for name in at))
+
+
+def _distinct(values: Iterable[Any]) -> int:
+    return len(set(map(_key, values)))
 
 
 def _key(value: Any) -> str:

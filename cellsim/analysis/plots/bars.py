@@ -12,7 +12,7 @@ from cellsim.analysis.colours import cause_colour, fold
 from cellsim.analysis.plots import style
 from cellsim.analysis.plots.layout import Material, Page, pages, panels
 from cellsim.analysis.records import mean_cycles, memory_utilisation, ring_utilisations, working_units
-from cellsim.analysis.series import Placed
+from cellsim.analysis.series import Point
 
 _MOST_BARS = 24
 _BAR_INCHES = 0.22
@@ -46,7 +46,7 @@ def causes(material: Material) -> list[Page]:
 def resources(material: Material) -> list[Page]:
     """Memory and each ring, for a run that has no others beside it."""
 
-    def draw(shown: Sequence[Placed], _: str) -> Figure:
+    def draw(shown: Sequence[Point], _: str) -> Figure:
         record = shown[0].record
         shares = [100 * share for share in (memory_utilisation(record) or 0, *ring_utilisations(record))]
         notes = ["Times leave out starting and stopping the SPEs.", *material.notes]

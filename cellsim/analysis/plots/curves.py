@@ -15,7 +15,7 @@ from cellsim.analysis.plots import bars, style
 from cellsim.analysis.plots.layout import Material, Page, Panel, axis_name, pages, panels
 from cellsim.analysis.records import Record, label, text
 from cellsim.analysis.series import (
-    Placed,
+    Point,
     axes,
     baseline,
     efficiency,
@@ -39,7 +39,7 @@ class _Measure:
     """From the SPEs of the baseline and of a run."""
     percent: bool = False
 
-    def has_news(self, pairs: Sequence[tuple[Placed, Placed]]) -> bool:
+    def has_news(self, pairs: Sequence[tuple[Point, Point]]) -> bool:
         """That a baseline is as fast as itself is none."""
         compared = [(base, run) for base, run in pairs if base is not run]
         return not self.relative or any(self.of(base.record, run.record) for base, run in compared)
@@ -127,7 +127,7 @@ def _curves(material: Material, title: str, x: str, measures: Sequence[_Measure]
     return pages(panels(lots, style.MOST_SERIES, x), 4, draw)
 
 
-def _base(lot: Sequence[Placed], x: str) -> Placed:
+def _base(lot: Sequence[Point], x: str) -> Point:
     return baseline(lot, x) or lot[0]
 
 
@@ -194,7 +194,7 @@ def _other_path(base: Record, run: Record) -> bool:
     return base.get("pivot_digest") != run.get("pivot_digest")
 
 
-def _comparison_notes(pairs: Sequence[tuple[Placed, Placed]]) -> list[str]:
+def _comparison_notes(pairs: Sequence[tuple[Point, Point]]) -> list[str]:
     gains = [(speedup(base.record, run.record), _other_path(base.record, run.record)) for base, run in pairs]
     notes = ["Each series is its own baseline."] * (len({id(base) for base, _ in pairs}) > 1)
     if any(gain and other for gain, other in gains):

@@ -20,7 +20,7 @@ from cellsim.analysis.excerpts import lead_unit, typical
 from cellsim.analysis.plots import style
 from cellsim.analysis.plots.layout import Material, Page, pages
 from cellsim.analysis.records import label
-from cellsim.analysis.series import Placed, axes, series_along, spe_count
+from cellsim.analysis.series import Point, axes, series_along, spe_count
 from cellsim.analysis.timeline import Timeline
 from cellsim.errors import InputError
 
@@ -81,7 +81,7 @@ def draw(
     return figure
 
 
-def _ends(lot: Sequence[Placed]) -> Sequence[Placed]:
+def _ends(lot: Sequence[Point]) -> Sequence[Point]:
     on_spes = [run for run in lot if spe_count(run.record)] or lot
     return [on_spes[0], on_spes[-1]]
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from cellsim.analysis.plots.style import MOST_SERIES, styled
 from cellsim.analysis.records import FAILED, Record, asked, label, solving_cycles
-from cellsim.analysis.series import Placed, axes, grouped, is_number
+from cellsim.analysis.series import Point, axes, group_by, is_number
 from cellsim.analysis.timeline import Timeline
 from cellsim.machine import Machine
 from cellsim.machine.machine import parameters
@@ -35,12 +35,12 @@ _AXIS_NAMES = {
 class Material:
     """What a plot is made from."""
 
-    runs: Sequence[Placed]
+    runs: Sequence[Point]
     wanted_x: str | None
     timeline: Callable[[Record], Timeline | None]
 
     @property
-    def timed(self) -> list[Placed]:
+    def timed(self) -> list[Point]:
         """The runs that have cycles."""
         return [run for run in self.runs if solving_cycles(run.record)]
 
@@ -91,7 +91,7 @@ class Panel:
     """Lots of runs that are drawn together, each as one series or bar."""
 
     title: str
-    lots: list[list[Placed]]
+    lots: list[list[Point]]
     names: list[str]
     """Of the lots."""
     looks: list[int]
@@ -99,21 +99,21 @@ class Panel:
 
 
 def panels(
-    lots: Sequence[list[Placed]], most: int, along: str | None = None, apart: Sequence[str] = ()
+    lots: Sequence[list[Point]], most: int, along: str | None = None, apart: Sequence[str] = ()
 ) -> list[Panel]:
     """At most so many lots in each. The axes `apart`, and then as few leading ones as will do, split them."""
-    heads = [Placed(lot[0].record, lot[0].without(along)) for lot in lots]
+    heads = [Point(lot[0].record, lot[0].without(along)) for lot in lots]
     lot_of = {id(head): lot for head, lot in zip(heads, lots, strict=True)}
     varied = [name for name, values in axes(heads).items() if len(values) > 1]
     split = [name for name in apart if name in varied]
     rest = [name for name in varied if name not in split]
-    while len(rest) > 1 and max(map(len, grouped(heads, split))) > most:
+    while len(rest) > 1 and max(map(len, group_by(heads, split))) > most:
         split.append(rest.pop(0))
     constant = [name for name in axes(heads) if name not in varied and all(name in head.at for head in heads)]
     name_of = {id(head): label(head.without(*split, *constant)) for head in heads}
     everywhere = list(dict.fromkeys(name_of.values()))
     found = []
-    for part in (part for group in grouped(heads, split) for part in _evenly(group, most)):
+    for part in (part for group in group_by(heads, split) for part in _evenly(group, most)):
         title = label({name: value for name, value in part[0].at.items() if name in split + constant})
         names = [name_of[id(head)] for head in part]
         looks = list(map((everywhere if len(everywhere) <= MOST_SERIES else names).index, names))

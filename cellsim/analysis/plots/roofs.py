@@ -14,7 +14,7 @@ from cellsim.analysis.bottleneck import peak_gflops
 from cellsim.analysis.plots import style
 from cellsim.analysis.plots.layout import Material, Page, Panel, pages, panels
 from cellsim.analysis.records import Record, flops, label, memory_bytes, settings, solving_seconds
-from cellsim.analysis.series import Placed, axes, grouped, spe_count
+from cellsim.analysis.series import Point, axes, group_by, spe_count
 from cellsim.machine import Machine
 
 _SHAPING = ("chip.clock", "spu.double_stall", "memory.bandwidth")
@@ -33,7 +33,7 @@ def roofline(material: Material) -> list[Page]:
     """A series runs along the SPEs. Machines and precisions, whose roofs differ, get panels of their own."""
     runs = [run for run in material.timed if flops(run.record) and memory_bytes(run.record)]
     along = "spes" if "spes" in axes(runs) else None
-    lots = grouped(runs, [name for name in axes(runs) if name != along])
+    lots = group_by(runs, [name for name in axes(runs) if name != along])
 
     def draw(shown: Sequence[Panel], page: str) -> Figure:
         notes = [
@@ -112,7 +112,7 @@ def _spot(record: Record) -> tuple[float, float]:
     return done / (memory_bytes(record) or 1), done / (solving_seconds(record) or 1) / 1e9
 
 
-def _roof(run: Placed) -> _Roof:
+def _roof(run: Point) -> _Roof:
     """A mixed solve does most of its work in single precision."""
     known = settings(run.record)
     machine = Machine().with_settings({key: known[key] for key in _SHAPING})

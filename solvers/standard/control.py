@@ -1,6 +1,6 @@
 """From a basis to a verdict: refreshes and stretches of iterations in turn.
 
-Every member runs this, and decides only on what the team has agreed, so all members decide alike.
+Every member runs this, and decides only on what the communicator has agreed, so all members decide alike.
 """
 
 from __future__ import annotations
@@ -52,7 +52,7 @@ class Control:
     def __init__(self, iteration: Iteration, referee: TerminationControl, tally: Tally, limit: float) -> None:
         self._iteration, self._refresh = iteration, Refresh(iteration)
         self._referee, self._tally, self._limit = referee, tally, limit
-        self._rank = iteration.member.team.rank
+        self._rank = iteration.member.communicator.rank
         self._entering: Entering | None = None
 
     async def run(self, *, rebuilding: bool) -> Verdict:

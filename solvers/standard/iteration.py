@@ -1,4 +1,4 @@
-"""One iteration, as every member of the team runs it, under either protocol."""
+"""One iteration, as every member of the communicator runs it, under either protocol."""
 
 from __future__ import annotations
 
@@ -56,11 +56,11 @@ class Iteration(ABC):
 
     async def iterate(self, entering: Entering, rules: Rules, slack: float) -> Leaving | Refusal | None:
         """Move the entering variable until something blocks it: None if that is its own other bound."""
-        member, team = self.member, self.member.team
+        member, communicator = self.member, self.member.communicator
         await self._fetch_column(entering)
         with member.unit.phase("ratio test"):
             longest = await self.rows.longest_step(entering, slack)
-            step = -await team.maximum(None if longest is None else -longest)
+            step = -await communicator.maximum(None if longest is None else -longest)
             if min(step, entering.room) >= LARGEST_FINITE:
                 return Refusal.UNBLOCKED
             if entering.room <= step:
@@ -68,7 +68,7 @@ class Iteration(ABC):
                 await self.columns.change_one(kernels.flip, entering.position, entering.direction)
                 await self.columns.price()
                 return None
-            winner = await team.elect(await self.rows.offer(step, rules.least_pivot, self._sized))
+            winner = await communicator.argmax(await self.rows.offer(step, rules.least_pivot, self._sized))
         if winner is None:
             return Refusal.SMALL_PIVOT
         leaving = await self._pivot(entering, winner, rules)
@@ -90,7 +90,9 @@ class Iteration(ABC):
         while (entering := await self.choose_column()) is not None:
             await self._fetch_column(entering)
             await self.rows.change_each(kernels.release_rows)
-            winner = await self.member.team.elect(await self.rows.offer(0.0, rules.least_pivot, True))
+            winner = await self.member.communicator.argmax(
+                await self.rows.offer(0.0, rules.least_pivot, True)
+            )
             if winner is None:  # it stays nonbasic at its value, and a logical stays basic in its place
                 await self.columns.change_one(kernels.clear_field, entering.position, WAS_BASIC)
                 lost += 1

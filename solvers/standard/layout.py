@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from cellsim.runtime import Stream
-from cellsim.runtime.collectives.communicator import member_footprint
+from cellsim.runtime.collectives.communicator import communicator_footprint
 from cellsim.runtime.transfers import LARGEST_DMA, LINE, QUADWORD, round_up
 from solvers.standard.field_indices import COLUMN_FIELDS, HELD, ROW_FIELDS
 from solvers.standard.settings import Precision
@@ -44,8 +44,8 @@ def cut_below(span: range, longest: int, multiple: int) -> list[range]:
 
 
 def records_footprint(members: int, words: int) -> int:
-    """The bytes of the team's buffers and of the entering and leaving records."""
-    return member_footprint(members, words) + 2 * round_up(4 * words, LINE)
+    """The bytes of the communicator's buffers and of the entering and leaving records."""
+    return communicator_footprint(members, words) + 2 * round_up(4 * words, LINE)
 
 
 @dataclass(frozen=True)

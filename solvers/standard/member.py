@@ -1,4 +1,4 @@
-"""What one unit works with during one stage of a solve. The PPE alone is a team of one."""
+"""What one unit works with during one stage of a solve. The PPE alone is a communicator of one."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from cellsim.chip import Buffer, Chip, Ppe, Spe
 from cellsim.kernels import Kernel
-from cellsim.runtime.collectives.communicator import Team
+from cellsim.runtime.collectives.communicator import Communicator
 from cellsim.runtime.steps import Step
 from cellsim.runtime.stream import InPlace, Stream
 from solvers.standard.memory_layout import Image
@@ -59,14 +59,14 @@ def allocate_scratch(place: Spe | Chip, stage: Stage) -> Scratch:
 
 
 class Member:
-    """A unit with its team, its stream and its data."""
+    """A unit with its communicator, its stream and its data."""
 
-    def __init__(self, unit: Spe | Ppe, team: Team, stage: Stage, scratch: Scratch) -> None:
-        self.unit, self.team, self.stage, self.scratch = unit, team, stage, scratch
+    def __init__(self, unit: Spe | Ppe, communicator: Communicator, stage: Stage, scratch: Scratch) -> None:
+        self.unit, self.communicator, self.stage, self.scratch = unit, communicator, stage, scratch
         self.spe = unit if isinstance(unit, Spe) else None
         self.layout = layout = stage.image.layout
         self.tolerances = TOLERANCES[layout.precision]
-        self.holdings = stage.holdings[team.rank] = Holdings(stage.image, team.rank, self.spe)
+        self.holdings = stage.holdings[communicator.rank] = Holdings(stage.image, communicator.rank, self.spe)
         self.stream: Stream | InPlace = InPlace()
         if self.spe is not None:
             self.stream = Stream(self.spe, layout.buffers, layout.buffer_size, list_length=layout.list_length)
@@ -75,7 +75,7 @@ class Member:
 
     @property
     def offer(self) -> Buffer:
-        return self.team.offer.view(self.layout.precision)
+        return self.communicator.send_buffer.view(self.layout.precision)
 
     def run(self, kernel: Kernel, *arguments: Buffer | float) -> Awaitable[Any]:
         return self.unit.run(self.stage.code[kernel], *arguments)

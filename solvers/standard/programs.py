@@ -10,9 +10,15 @@ import numpy as np
 
 from cellsim.chip import Buffer, Chip, Ppe, Spe
 from cellsim.kernels import Kernel
-from cellsim.runtime.collectives.communicator import Hub, Solo, Team, copy_words, highest
-from cellsim.runtime.collectives.mailboxes import MailboxHub
-from cellsim.runtime.collectives.signals import SignalHub
+from cellsim.runtime.collectives.communicator import (
+    Communicator,
+    Coordinator,
+    PpeCommunicator,
+    copy_words,
+    highest,
+)
+from cellsim.runtime.collectives.mailboxes import MailboxCoordinator
+from cellsim.runtime.collectives.signals import SignalCoordinator
 from cellsim.runtime.transfers import list_rows
 from solvers.standard import kernels
 from solvers.standard.control import Control, Tally, Verdict
@@ -66,15 +72,17 @@ class Solve:
     async def main(self, ppe: Ppe) -> Ending:
         settings, words = self._settings, self._stages[0].record_words
         if settings.spes == 0:
-            team = Solo(ppe, self._chip.memory.alloc("offer", (words,), np.int32), self._sort_basis)
-            return await self._work(ppe, team, lambda stage: allocate_scratch(self._chip, stage))
-        hub: Hub = SignalHub(settings.spes, words)
+            communicator = PpeCommunicator(
+                ppe, self._chip.memory.alloc("offer", (words,), np.int32), self._sort_basis
+            )
+            return await self._work(ppe, communicator, lambda stage: allocate_scratch(self._chip, stage))
+        coordinator: Coordinator = SignalCoordinator(settings.spes, words)
         if settings.by_mailbox:
-            hub = MailboxHub(self._chip, settings.spes, words)
-        programs = dict.fromkeys(range(settings.spes), (self._spe_main, hub))
+            coordinator = MailboxCoordinator(self._chip, settings.spes, words)
+        programs = dict.fromkeys(range(settings.spes), (self._spe_main, coordinator))
         await ppe.start(programs, mapped=settings.mailboxes == "mapped", signal_mode="or")
         with ppe.phase("coordinate"):
-            await hub.serve(ppe, self._sort_basis)
+            await coordinator.serve(ppe, self._sort_basis)
         ending: Ending = (await ppe.join())[0]
         return ending
 
@@ -86,20 +94,22 @@ class Solve:
             await ppe.run(new.code[kernels.copy_rows], new.image.state, new.image.first_state)
             await ppe.run(new.code[kernels.mark_basis], new.image.state, self._basis)
 
-    async def _spe_main(self, spe: Spe, hub: Hub) -> Ending:
+    async def _spe_main(self, spe: Spe, coordinator: Coordinator) -> Ending:
         spe.link(*RUNTIME_KERNELS)
         for precision in self._settings.stages:
             spe.link(*spe_kernels(self._settings), precision=precision)
-        team = hub.member(spe)
-        ending = await self._work(spe, team, lambda stage: allocate_scratch(spe, stage))
-        await team.disband()
+        communicator = coordinator.connect(spe)
+        ending = await self._work(spe, communicator, lambda stage: allocate_scratch(spe, stage))
+        await communicator.close()
         return ending
 
-    async def _work(self, unit: Spe | Ppe, team: Team, scratch_for: Callable[[Stage], Scratch]) -> Ending:
+    async def _work(
+        self, unit: Spe | Ppe, communicator: Communicator, scratch_for: Callable[[Stage], Scratch]
+    ) -> Ending:
         """Solve in each precision in turn, handing the basis on."""
         tally = Tally(self._log)
         for number, stage in enumerate(self._stages):
-            member = Member(unit, team, stage, scratch_for(stage))
+            member = Member(unit, communicator, stage, scratch_for(stage))
             verdict = await self._stage(member, number, tally)
             if verdict.status == "iteration_limit":
                 if tally.iterations >= self._log.monitor.limit:
@@ -114,7 +124,7 @@ class Solve:
         """Load the tableau and iterate; whenever the error has grown, rebuild it and go on."""
         image, provisional = member.stage.image, member.stage is not self._stages[-1]
         with member.unit.phase("load"):
-            await member.team.barrier()
+            await member.communicator.barrier()
         protocol = (Mailbox if self._settings.by_mailbox else Direct)(member)
         referee = TerminationControl(member.tolerances, image.state.shape[1], provisional=provisional)
         control = Control(protocol, referee, tally, self._limit(member.stage))
@@ -123,7 +133,7 @@ class Solve:
             with member.unit.phase("load"):
                 await member.holdings.fetch_states()
                 await protocol.tableau.load(image.matrix if rebuilding else image.tableau)
-                await member.team.barrier()
+                await member.communicator.barrier()
             verdict = await control.run(rebuilding=rebuilding)
             with member.unit.phase("load"):
                 await member.holdings.store_states()
@@ -134,7 +144,7 @@ class Solve:
 
     async def _hand_over(self, member: Member, old: int, new: int) -> None:
         with member.unit.phase("load"):
-            await member.team.call_ppe(old * len(self._stages) + new)
+            await member.communicator.call_ppe(old * len(self._stages) + new)
 
     def _limit(self, stage: Stage) -> float:
         single = stage.image.layout.precision is np.float32

@@ -16,15 +16,15 @@ class Direct(Iteration):
     """
 
     async def _share_column(self) -> bool:
-        team = self.member.team
-        winner = await team.elect(self.columns.key)
+        communicator = self.member.communicator
+        winner = await communicator.argmax(self.columns.key)
         if winner is not None:
-            await team.share(winner, self.member.scratch.entering)
+            await communicator.broadcast(winner, self.member.scratch.entering)
         return winner is not None
 
     async def _share_row(self, entering: Entering, winner: int) -> Leaving:
         member, record = self.member, self.member.scratch.leaving
-        await member.team.share(winner, record)
+        await member.communicator.broadcast(winner, record)
         leaving = Leaving(*await member.run(kernels.describe_row, record))
         stored = self.tableau.stored_row(leaving.position)
         await self.columns.make_pivot_row(stored, record, entering.position, self.columns.passes)
@@ -50,13 +50,13 @@ class Mailbox(Iteration):
         if member.held == member.layout.block:
             with member.unit.phase("update"):
                 await self.tableau.flush()
-        return await member.team.announce(self.columns.key is not None, member.scratch.entering)
+        return await member.communicator.broadcast_if(self.columns.key is not None, member.scratch.entering)
 
     async def _share_row(self, entering: Entering, winner: int) -> Leaving:
         member = self.member
-        if winner == member.team.rank:
+        if winner == member.communicator.rank:
             own = Leaving(*await member.run(kernels.describe_row, member.offer))
             stored = self.tableau.stored_row(own.position)
             await self.columns.make_pivot_row(stored, member.offer, entering.position, self._whole_row)
-        await member.team.share(winner, member.scratch.leaving)
+        await member.communicator.broadcast(winner, member.scratch.leaving)
         return Leaving(*await member.run(kernels.describe_row, member.scratch.leaving))

@@ -11,7 +11,7 @@ class Refresh:
     """Every member makes the same calls, and but for its part of the objective gets the same results."""
 
     def __init__(self, iteration: Iteration) -> None:
-        self._unit, self._team = iteration.member.unit, iteration.member.team
+        self._unit, self._team = iteration.member.unit, iteration.member.communicator
         self._columns, self._rows, self._tableau = iteration.columns, iteration.rows, iteration.tableau
 
     async def flush(self) -> None:

@@ -53,7 +53,7 @@ class Tableau:
         sheets = [holdings.columns for holdings in everyone if holdings.columns.span]
         panels = [self._panel(span, sheets) for span in _panel_spans(sheets, member)]
         # Members start at different panels, so that they do not all get pivot rows from one port at once.
-        start = len(panels) * member.team.rank // member.team.size
+        start = len(panels) * member.communicator.rank // member.communicator.size
         self._panels, self._own_order = panels, panels[start:] + panels[:start]
 
     def _panel(self, span: range, sheets: list[Sheet]) -> _Panel:

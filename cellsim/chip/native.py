@@ -1,78 +1,188 @@
-"""What the chip's Numba code needs beyond Numba itself: raw host memory, and calls that cost little.
+"""The chip's compiled code: Python functions over raw host memory, which Numba translates.
 
-Each compiled model keeps its state in one NumPy record, and is called with that record's address.
+Each compiled model keeps its state in one NumPy record, and is called with that record's address. Compiled
+code can neither raise an exception nor allocate memory.
+
+This is the only module that uses Numba, and only when the cache lacks a function. Numba gives LLVM code,
+which is compiled, cached and loaded just as a kernel's is.
 """
 
-import hashlib
-from collections.abc import Callable
-from contextlib import suppress
+import ctypes
+import dis
+import functools
+import inspect
+import os
+import pickle
+from collections.abc import Callable, Iterator
+from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from types import CodeType
+from typing import Any, TypeVar
 
-import numba
+import llvmlite.binding as llvm
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, event, types
-from numba.extending import intrinsic
 
-from cellsim.kernels.cache import folder
-from cellsim.kernels.host.jit import tell_listeners
+from cellsim.errors import InputError
+from cellsim.kernels.cache import source_digest
+from cellsim.kernels.host import jit
 
 Record = Any
 """A NumPy record, or an array of them, as compiled code sees it: fields are attributes."""
 
-_F = TypeVar("_F", bound=Callable[..., Any])
-_BYTE_POINTER = ir.IntType(8).as_pointer()
-_PART = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_COMPILED_FILES = ("buffer", "caches", "native", "bus/packets", "dma/queues", "dma/rules", "races/shadow")
-_SOURCES = b"".join((Path(__file__).parent / f"{name}.py").read_bytes() for name in _COMPILED_FILES)
-_VERSION = hashlib.sha256(_SOURCES).hexdigest()[:12]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_IRRELEVANT_SETTINGS = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS")
+
+_is_inlined: dict[Callable[..., Any], bool] = {}
+"""Every function that compiled code may call, and whether it is copied into its callers."""
 
 
-def compiled(function: _F) -> _F:
-    """Compile on first use, and keep the result on disk."""
-    # Numba's cache notices a change only in the function's own file, but it files the code by this name.
-    function.__qualname__ += f"_{_VERSION}"
-    dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True)(function)
-    settings: Any = numba.config
-    users_folder = settings.CACHE_DIR
-    settings.CACHE_DIR = users_folder or str(folder().with_name("chip"))  # not inside the installation
-    with suppress(RuntimeError):  # no folder can be written, so every process compiles
-        dispatcher.enable_caching()
-    settings.CACHE_DIR = users_folder
-    return cast(_F, dispatcher)
+def compiled(function: _Function) -> _Function:
+    """Mark a function as compiled code. Python calls its machine code through `entry_point`."""
+    _is_inlined[function] = False
+    return function
 
 
-def inner(function: _F) -> _F:
-    """A part of a compiled function, never called from Python."""
-    return cast(_F, numba.njit(forceinline=True, **_PART)(function))
+called = compiled
 
 
-def called(function: _F) -> _F:
-    """Like `inner`, for a part that is too large to copy into each of its callers."""
-    return cast(_F, numba.njit(**_PART)(function))
+def inner(function: _Function) -> _Function:
+    """Mark a function as compiled code that is copied into each of its callers."""
+    _is_inlined[function] = True
+    return function
 
 
+@functools.cache
 def entry_point(function: Callable[..., int]) -> Callable[..., int]:
-    """The machine code of `function`, which takes only integers, without the cost of Numba's dispatch."""
-    dispatcher: Any = function
-    with event.install_listener("numba:compile", _Announcer()):
-        code = dispatcher.compile((types.int64,) * dispatcher.py_func.__code__.co_argcount)
-    return cast(Callable[..., int], code)
+    """The machine code of a compiled function that takes only integers and returns one."""
+    functions = [function]
+    fingerprint: list[object] = []
+    for each in functions:  # The list grows as callees are found.
+        fingerprint += [each.__defaults__, _is_inlined.get(each)]
+        for part in _dependencies(each, each.__code__):
+            if inspect.isfunction(part) and part in _is_inlined:
+                if part not in functions:
+                    functions.append(part)
+                fingerprint.append(functions.index(part))
+            else:
+                fingerprint.append(pickle.dumps(part))
+    parameters = [jit.WORD] * function.__code__.co_argcount
+    return jit.load("the chip", f"{_compiler()} {fingerprint}", parameters, lambda: _translate(functions))
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """Passes on to `kernels.compiling.announce` that Numba's cache has failed."""
+def _dependencies(function: Callable[..., Any], code: CodeType) -> Iterator[object]:
+    """All that Numba reads of a function: its bytecode, its constants and the outer values that it names."""
+    yield f"{code.co_argcount} {code.co_code.hex()} {code.co_names}"
+    yield from (cell.cell_contents for cell in function.__closure__ or ())
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _dependencies(function, constant)
+        else:
+            yield repr(constant)
+    value = None
+    for instruction in dis.get_instructions(code):
+        if instruction.opname == "LOAD_GLOBAL":
+            value = function.__globals__.get(instruction.argval)
+        elif instruction.opname in ("LOAD_ATTR", "LOAD_METHOD") and inspect.ismodule(value):
+            value = getattr(value, instruction.argval)
+        else:
+            continue
+        if not inspect.ismodule(value):
+            yield value
 
-    def on_start(self, happening: object) -> None:
-        tell_listeners("the chip")
 
-    def on_end(self, happening: object) -> None:
-        pass
+@functools.cache
+def _compiler() -> str:
+    """The versions, settings and source that shape Numba's translation of any function."""
+    settings = sorted(
+        (name, value)
+        for name, value in os.environ.items()
+        if name.startswith("NUMBA_") and name not in _IRRELEVANT_SETTINGS
+    )
+    settings_file = Path(".numba_config.yaml")
+    stored_settings = settings_file.read_bytes() if os.access(settings_file, os.R_OK) else b""
+    source = source_digest("chip/native.py")
+    return f"{version('numba')} {np.__version__} {settings} {stored_settings!r} {source}"
+
+
+def _translate(functions: list[Callable[..., Any]]) -> Any:
+    """The LLVM module of the first function, which calls the others."""
+    import numba
+
+    if numba.config.DISABLE_JIT:
+        raise InputError("the chip cannot be compiled while NUMBA_DISABLE_JIT is set; unset it")
+    _register_primitives()
+    for callee in functions[1:]:
+        _register(callee)
+    signature = numba.int64(*[numba.int64] * functions[0].__code__.co_argcount)
+    translated = numba.cfunc(signature, error_model="numpy", forceinline=True)(functions[0])
+    module = llvm.parse_assembly(translated.inspect_llvm())
+    module.get_function(translated.native_name).name = jit.ENTRY
+    return module
+
+
+@functools.cache
+def _register(function: Callable[..., Any]) -> None:
+    from numba.extending import register_jitable
+
+    register_jitable(forceinline=_is_inlined[function], error_model="numpy")(function)
+
+
+@functools.cache
+def _register_primitives() -> None:
+    """Give Numba the compiled forms of `array_at`, `move_bytes` and `lowest_bit`."""
+    from numba import carray, types
+    from numba.extending import intrinsic, overload
+
+    def emit_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], jit.POINTER)
+
+    def emit_move(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        memmove = builder.module.declare_intrinsic("llvm.memmove", [jit.POINTER, jit.POINTER, jit.WORD])
+        builder.call(memmove, [*values, ir.IntType(1)(0)])
+
+    def emit_lowest_bit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], ir.IntType(1)(0))
+
+    word = types.int64
+    pointer = intrinsic(lambda _, address: (types.voidptr(word), emit_pointer))
+    move = intrinsic(
+        lambda _, target, source, size: (types.void(types.voidptr, types.voidptr, word), emit_move)
+    )
+    trailing_zeros = intrinsic(lambda _, mask: (word(word), emit_lowest_bit))
+
+    def register(primitive: Callable[..., Any], form: Callable[..., Any]) -> None:
+        overload(primitive, jit_options={"forceinline": True}, strict=False)(lambda *_: form)
+
+    register(array_at, lambda address, shape, kind: carray(pointer(address), shape, kind))
+    register(move_bytes, lambda target, source, size: move(pointer(target), pointer(source), size))
+    register(lowest_bit, lambda mask: trailing_zeros(mask))
+
+
+def array_at(address: int, shape: int | tuple[int, int], kind: Any) -> Record:
+    """The array at a host address."""
+    size = int(np.prod(shape)) * np.dtype(kind).itemsize
+    return np.ndarray(shape, kind, (ctypes.c_char * size).from_address(address)).view(np.recarray)
+
+
+def move_bytes(target: int, source: int, size: int) -> None:
+    """C's `memmove`, between host addresses."""
+    ctypes.memmove(target, source, size)
+
+
+def lowest_bit(mask: int) -> int:
+    """The position of the lowest bit that is set in a mask that is not zero."""
+    return (mask & -mask).bit_length() - 1
+
+
+@inner
+def index(number: int) -> Any:
+    """A subscript that is known not to be negative, which spares Numba's test for that."""
+    return np.uint64(number)
 
 
 def layout(integers: str, **others: Any) -> np.dtype[np.void]:
-    """A record of the 64-bit integers named in `integers`, then of `others` by NumPy type."""
+    """A record type: the 64-bit integers named in `integers`, and then `others` with their NumPy types."""
     return np.dtype([(name, np.int64) for name in integers.split()] + list(others.items()), align=True)
 
 
@@ -83,46 +193,5 @@ def new_record(kind: np.dtype[np.void]) -> tuple[Record, int]:
 
 
 def address_of(array: np.ndarray[Any, Any]) -> int:
-    """Where an array starts in host memory."""
+    """The host address at which an array starts."""
     return array.ctypes.data
-
-
-def _as_pointer(typing_context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.inttoptr(values[0], _BYTE_POINTER)
-
-    return types.voidptr(types.int64), generate
-
-
-def _move_bytes(typing_context: Any, target: Any, source: Any, size: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        to, start = (builder.inttoptr(value, _BYTE_POINTER) for value in values[:2])
-        cgutils.raw_memmove(builder, to, start, values[2], 1)
-
-    return types.void(types.int64, types.int64, types.int64), generate
-
-
-def _lowest_bit(typing_context: Any, mask: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.cttz(values[0], ir.Constant(ir.IntType(1), 0))
-
-    return types.int64(types.int64), generate
-
-
-_pointer_to = intrinsic(_as_pointer)
-move_bytes = intrinsic(_move_bytes)
-"""`move_bytes(target, source, size)`: C's memmove between host addresses."""
-lowest_bit = intrinsic(_lowest_bit)
-"""`lowest_bit(mask)`: the position of the lowest bit that is set."""
-
-
-@inner
-def array_at(address: int, shape: int | tuple[int, int], kind: Any) -> Record:
-    """The array at a host address."""
-    return numba.carray(_pointer_to(address), shape, kind)
-
-
-@inner
-def index(number: int) -> Any:
-    """A subscript that is known not to be negative, which spares Numba's test for that."""
-    return np.uint64(number)

@@ -1,76 +1,77 @@
-"""The disk cache. Entries are named by a hash of all that they depend on, so none is ever stale."""
+"""The disk cache of compiled code.
+
+An entry is named by a hash of all that it depends on, so it is never stale. An entry also holds a checksum,
+so a damaged one is made again and is never used.
+"""
 
 import contextlib
 import functools
 import hashlib
 import os
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import platformdirs
 
-_HEADER = b"cellsim kernel cache 1\n"
-_PATIENCE_SECONDS = 60
-
-
-def folder() -> Path:
-    """`$CELLSIM_CACHE`, or else the user's cache folder. It may be deleted at any time."""
-    return Path(os.environ.get("CELLSIM_CACHE") or platformdirs.user_cache_path("cellsim")) / "kernels"
+_LOCK_TIMEOUT_SECONDS = 60
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def cached(kind: str, key: str, make: Callable[[], bytes]) -> bytes:
-    """What `make` gave for `key` before, or gives now. A cache that cannot be used only costs time."""
-    name = hashlib.sha256(key.encode()).hexdigest()[:32]
-    path = folder() / f"{name}.{kind}"
-    if (content := _read(path)) is not None:
-        return content
-    with _turn(path):
-        if (content := _read(path)) is None:
-            content = make()
-            with contextlib.suppress(OSError):
-                _write(path, _sealed(content))
+    """The stored entry for `key`, or else a new one from `make`. An unusable cache only costs time."""
+    folder = Path(os.environ.get("CELLSIM_CACHE") or platformdirs.user_cache_path("cellsim"))
+    digest = hashlib.sha256(f"{sys.version} {key}".encode()).hexdigest()
+    path = folder / "kernels" / f"{digest[:32]}.{kind}"
+    content = _read(path)
+    if content is None:
+        with _locked(folder / "locks" / path.name):
+            content = _read(path)
+            if content is None:
+                content = make()
+                _write(path, content)
     return content
 
 
 @functools.cache
-def compiler_digest(*patterns: str) -> str:
-    """A hash of those files of this package that shape an entry."""
-    files = sorted(path for pattern in patterns for path in Path(__file__).parent.glob(pattern))
+def source_digest(*patterns: str) -> str:
+    """A hash of the source files that match the patterns, which are relative to the `cellsim` package."""
+    package = Path(__file__).parents[1]
+    files = sorted(path for pattern in patterns for path in package.glob(pattern))
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
 
 
-def _sealed(content: bytes) -> bytes:
-    """With a checksum in front: damaged machine code must never run."""
-    return _HEADER + hashlib.sha256(content).digest() + content
+def _checksum(path: Path, content: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + content).digest()
 
 
 def _read(path: Path) -> bytes | None:
     with contextlib.suppress(OSError):
         stored = path.read_bytes()
-        content = stored[len(_sealed(b"")) :]
-        if stored == _sealed(content):
+        content = stored[_CHECKSUM_BYTES:]
+        if stored.startswith(_checksum(path, content)):
             return content
     return None
 
 
+def _write(path: Path, content: bytes) -> None:
+    """Write by renaming, so that another process sees the whole entry or none of it."""
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+            draft = Path(scratch, path.name)
+            draft.write_bytes(_checksum(path, content) + content)
+            draft.replace(path)
+
+
 @contextlib.contextmanager
-def _turn(path: Path) -> Iterator[None]:
-    """Of several processes that miss an entry, as a sweep's workers do, one makes it and the others wait."""
-    import filelock
+def _locked(lock: Path) -> Iterator[None]:
+    """When several processes miss an entry, as a sweep's workers do, one makes it and the others wait."""
+    import filelock  # It is slow to import, and only a miss needs it.
 
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError, NotImplementedError):  # A timeout is an OSError.
-            locks = path.parent.with_name("locks")
-            locks.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(filelock.FileLock(locks / path.name, timeout=_PATIENCE_SECONDS))
+            lock.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(filelock.FileLock(lock, timeout=_LOCK_TIMEOUT_SECONDS))
         yield
-
-
-def _write(path: Path, content: bytes) -> None:
-    """Write by renaming, so that another process sees the whole entry or none of it."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-        draft = Path(scratch, path.name)
-        draft.write_bytes(content)
-        draft.replace(path)

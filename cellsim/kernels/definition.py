@@ -12,11 +12,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from cellsim.errors import InputError, ProgramError
-from cellsim.kernels.cache import cached, compiler_digest
+from cellsim.kernels.cache import cached, source_digest
 from cellsim.kernels.compiler.lowering import Lowered, lower
 from cellsim.kernels.compiler.options import Options
-from cellsim.kernels.compiler.timing import Tariff
-from cellsim.kernels.host.direct import numerics_of
+from cellsim.kernels.compiler.timing import CostTable
 from cellsim.kernels.language.source import HasSource, Source
 from cellsim.kernels.language.statements import translate
 from cellsim.kernels.language.tree import Type
@@ -49,7 +48,6 @@ class Kernel(HasSource):
         # The rest is shared by the variants that `with_options` makes.
         self._variants = {options: self}
         self._program = functools.cache(functools.partial(translate, self.source))
-        self._numerics = functools.cache(numerics_of)
         self.__doc__, self.__module__ = function.__doc__, function.__module__
 
     def __repr__(self) -> str:
@@ -84,12 +82,11 @@ class Kernel(HasSource):
         core, kind = _core(machine, unit), self._kind(precision)
         if (core, kind) not in self._compiled:
             program = self._program(kind)
-            numerics = self._numerics(program, unit)
-            key = f"{compiler_digest('**/*.py')} {core} {self.options} {program}"
+            key = f"{source_digest('kernels/**/*.py')} {core} {self.options} {program}"
             stored = cached(
-                "tariff", key, lambda: Tariff.of(program, self.lower(machine, unit, precision)).encoded()
+                "costs", key, lambda: CostTable.of(program, self.lower(machine, unit, precision)).encoded()
             )
-            self._compiled[core, kind] = Compiled(program, numerics, Tariff.decoded(stored))
+            self._compiled[core, kind] = Compiled(program, unit, CostTable.decoded(stored))
         return self._compiled[core, kind]
 
     def lower(self, machine: Machine, unit: str, precision: DTypeLike = np.float64) -> Lowered:

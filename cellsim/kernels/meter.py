@@ -1,4 +1,4 @@
-"""Runs a compiled kernel for one unit of the chip, and keeps that unit's counts."""
+"""A compiled kernel, and the meter that runs it for one unit of the chip and keeps that unit's counts."""
 
 from __future__ import annotations
 
@@ -10,20 +10,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 from cellsim.errors import ProgramError
-from cellsim.kernels.compiler.timing import Tariff
-from cellsim.kernels.host import layout
-from cellsim.kernels.host.direct import DirectNumerics
-from cellsim.kernels.host.jit import load
-from cellsim.kernels.host.numerics import Numerics
-from cellsim.kernels.language.tree import (
-    ArrayParameter,
-    Element,
-    Program,
-    Type,
-    Variable,
-    reads_in,
-    stores_in,
-)
+from cellsim.kernels.compiler.timing import CostTable
+from cellsim.kernels.host.codegen import BAD_INDEX, BAD_LENGTH, Row, checks_of, host_function
+from cellsim.kernels.language.tree import ArrayParameter, Program, Type, loads_in, stores_in
 
 DTYPES: dict[Type, np.dtype[Any]] = {
     "int": np.dtype(np.int32),
@@ -33,20 +22,21 @@ DTYPES: dict[Type, np.dtype[Any]] = {
 _WORD_FORMATS: dict[Type, str] = {"bool": "?7x", "int": "i4x", "single": "d", "double": "d"}
 
 Call = Callable[[Sequence[Any]], tuple[Any, int]]
+"""Runs a kernel on a sequence of arguments, and gives its result and its cycles."""
 
-# A call is the simulator's inner loop, so each kernel gets one without loops of its own.
-_CALL = """
-def bind(numerics, state, address, slow_check, fail):
+# A call is the simulator's inner loop, so each kernel gets its own text, which has no loop over parameters.
+_CALL_TEMPLATE = """
+def bind(function, state, address, check_arguments, fail):
     def call(arguments):
         try:
             [{names}] = arguments
-            if {wrong_dtype}:
-                slow_check(arguments)
+            if {has_wrong_array}:
+                check_arguments(arguments)
             block = pack(address, {words})
         except (AttributeError, TypeError, ValueError, OverflowError, PackingError):
-            slow_check(arguments)
+            check_arguments(arguments)
             raise
-        cycles = numerics(block)
+        cycles = function(block)
         if cycles < 0:
             fail(-cycles)
         return {result}, cycles
@@ -57,11 +47,11 @@ def bind(numerics, state, address, slow_check, fail):
 
         def call_again(arguments):
             try:
-                block = head + pack_tail(*arguments[{leading}:])
+                block = head + pack_tail(*arguments[{arrays}:])
             except (TypeError, ValueError, OverflowError, PackingError):
-                slow_check(arguments)
+                check_arguments(arguments)
                 raise
-            cycles = numerics(block)
+            cycles = function(block)
             if cycles < 0:
                 fail(-cycles)
             return {result}, cycles
@@ -73,26 +63,27 @@ def bind(numerics, state, address, slow_check, fail):
 class Compiled:
     """A kernel for one processor at one precision."""
 
-    def __init__(self, program: Program, numerics: Numerics | DirectNumerics, tariff: Tariff) -> None:
+    def __init__(self, program: Program, unit: str, costs: CostTable) -> None:
         self.name = program.name
-        self.code_bytes = tariff.code_bytes
-        loaded = {part.array.position for part in reads_in(program.body) if isinstance(part, Element)}
-        self.reads = tuple(sorted(loaded))
-        """The positions of the arguments that it may load from."""
+        self.program = program
+        self.costs = costs
+        self.code_bytes = costs.code_bytes
+        self.reads = tuple(sorted({element.array.position for element in loads_in(program.body)}))
+        """The positions of the arguments that the kernel may load from."""
         self.writes = tuple(sorted({element.array.position for element in stores_in(program.body)}))
-        """The positions of the arguments that it may store to."""
-        self.program, self.numerics, self.tariff = program, numerics, tariff
-
-    @functools.cached_property
-    def access_terms(self) -> list[np.ndarray[Any, Any]]:
-        """For each array, a row for each counter that bears on it: its place, and its three weights."""
-        counters = self.program.counters
-        places = layout.WORDS_A_COUNTER * np.arange(counters)
-        weights = np.array(self.tariff.accesses, np.int64).reshape(-1, 3, counters)
-        return [np.column_stack([places, rows.T])[rows.any(axis=0)].copy(order="C") for rows in weights]
+        """The positions of the arguments that the kernel may store to."""
+        self.spu_singles = unit == "spu" and any(array.type == "single" for array in program.arrays)
+        self.access_weights = np.array(costs.accesses, np.int64).reshape(-1, 3, program.counters)
+        """The loads, stores and scattered accesses that one count adds, by array and counter."""
+        counters = np.arange(program.counters)
+        self.access_terms = [
+            np.ascontiguousarray(np.column_stack([counters, weights.T])[weights.any(axis=0)])
+            for weights in self.access_weights
+        ]
+        """For each array, a row for each counter that bears on it: the counter and its three weights."""
 
     def meter(self) -> Meter:
-        """A new meter. The first one compiles the numerics, unless the cache has them."""
+        """A new meter. The first one compiles the host code, unless the cache has it."""
         return Meter(self)
 
 
@@ -100,41 +91,41 @@ class Meter:
     """The calls that one unit makes of one kernel."""
 
     def __init__(self, compiled: Compiled) -> None:
+        program = compiled.program
         self._compiled = compiled
-        program, tariff = compiled.program, compiled.tariff
-        results = layout.slot(program.counters)
-        self._state = np.zeros(results + len(program.results), np.int64)
-        counters = self._state[layout.slot(0) : results].reshape(-1, layout.WORDS_A_COUNTER).T
-        self._by_cause = np.array(list(tariff.cycles.values()), np.int64)
-        self._by_access = np.array(tariff.accesses, np.int64).reshape(-1, program.counters)
-        self._positions = [array.position for array in program.arrays]
-        counters[layout.COST] = self._by_cause.sum(axis=0)
-        counters[layout.WIDTH] = tariff.widths
-        self._last, self._total = counters[layout.LAST], counters[layout.TOTAL]
+        self._cycles_by_cause = np.array(list(compiled.costs.cycles.values()), np.int64)
+        results_start = Row.RESULTS.start(program)
+        self._state = np.zeros(results_start + len(program.results), np.int64)
+        rows = self._state[Row.COST.start(program) : results_start].reshape(-1, program.counters)
+        rows[Row.COST] = self._cycles_by_cause.sum(axis=0)
+        rows[Row.WIDTH] = compiled.costs.widths
+        self.counts = rows[Row.LAST]
+        """The value of each counter in the last call."""
+        self._totals = rows[Row.TOTAL]
         self.tallies = [
-            (position, terms.ctypes.data, self._last.ctypes.data, len(terms))
-            for position, terms in zip(self._positions, compiled.access_terms, strict=True)
+            (array.position, terms.ctypes.data, self.counts.ctypes.data, len(terms))
+            for array, terms in zip(program.arrays, compiled.access_terms, strict=True)
         ]
-        """`accesses` for compiled code. For each array: its position, the addresses of its `access_terms`
-        and of the last call's counts, and the number of those terms."""
-        numerics = load(program.name, compiled.numerics.text)
+        """What compiled code needs to work out `accesses`. For each array: its position, the address of its
+        `access_terms`, the address of `counts`, and the number of its terms."""
+        function = _host_function(program, compiled.spu_singles)
         check = functools.partial(_check_arguments, program)
         call, repeat = _binder(program)(
-            numerics, self._state.data, self._state.ctypes.data, check, self._fail
+            function, self._state.data, self._state.ctypes.data, check, self._fail
         )
         self.call: Call = call
-        """Runs the kernel on a sequence of arguments, and gives its result and its cycles."""
         self.repeat: Callable[[Sequence[Any]], Call] = repeat
-        """From the arguments of a call that has run, a quicker `call` for the same leading arrays."""
+        """From the arguments of a call that has run, makes a quicker `call` for the same leading arrays."""
 
     def causes(self) -> dict[str, int]:
         """The cycles of all calls so far, by cause."""
-        return dict(zip(self._compiled.tariff.cycles, (self._by_cause @ self._total).tolist(), strict=True))
+        cycles = (self._cycles_by_cause @ self._totals).tolist()
+        return dict(zip(self._compiled.costs.cycles, cycles, strict=True))
 
     def arithmetic(self) -> tuple[int, int]:
         """The floating-point operations of all calls so far, and the cycles for which they held a pipe."""
-        flops, held = (np.array(self._compiled.tariff.arithmetic, np.int64) @ self._total).tolist()
-        # The PPU has two such pipes, and a divide may outlast its kernel.
+        flops, held = (np.array(self._compiled.costs.arithmetic, np.int64) @ self._totals).tolist()
+        # The PPU has two floating-point pipes, and a divide may outlast its kernel.
         return flops, min(held, sum(self.causes().values()))
 
     def accesses(self) -> dict[int, tuple[int, int, bool]]:
@@ -143,75 +134,85 @@ class Meter:
         That is the elements loaded, the elements stored, and whether most of them were scattered: reached
         through an index from memory, or down a column.
         """
-        counts = zip(self._positions, self._by_access.dot(self._last).reshape(-1, 3).tolist(), strict=True)
-        return {at: (loads, stores, 2 * apart > loads + stores) for at, (loads, stores, apart) in counts}
+        counts = (self._compiled.access_weights @ self.counts).tolist()
+        return {
+            position: (loads, stores, 2 * scattered > loads + stores)
+            for (position, *_), (loads, stores, scattered) in zip(self.tallies, counts, strict=True)
+        }
 
     def _fail(self, number: int) -> NoReturn:
-        check = self._compiled.numerics.checks[number - 1]
-        found = {"index": self._state[layout.BAD_INDEX], "length": self._state[layout.BAD_LENGTH]}
-        caller = "" if check.site.kernel == self._compiled.name else f" (inlined in {self._compiled.name})"
-        raise ProgramError(f"{check.site}{caller}: {check.problem.format(**found)}")
+        name = self._compiled.name
+        site, problem = checks_of(self._compiled.program)[number - 1]
+        caller = "" if site.kernel == name else f" (inlined in {name})"
+        problem = problem.format(index=self._state[BAD_INDEX], length=self._state[BAD_LENGTH])
+        raise ProgramError(f"{site}{caller}: {problem}")
+
+
+_host_function = functools.lru_cache(maxsize=1024)(host_function)
 
 
 @functools.lru_cache(maxsize=1024)
 def _binder(program: Program) -> Callable[..., Any]:
-    names, wrong_dtype, words, formats = [], ["False"], [], ["=Q"]
-    for position, entry in enumerate(program.parameters.values()):
-        name = f"argument{position}"
-        names.append(name)
-        if isinstance(entry, Variable):
+    """The function `bind` of the template, written out for a kernel's parameters."""
+    names = [f"argument{position}" for position in range(len(program.parameters))]
+    array_tests = []
+    words = []
+    formats = ["=Q"]
+    for name, parameter in zip(names, program.parameters.values(), strict=True):
+        if isinstance(parameter, ArrayParameter):
+            array_tests.append(f"{name}.dtype is not {parameter.type}_dtype")
+            array_tests.append(f"len({name}.shape) != {parameter.dimensions}")
+            words += [f"{name}.pointer", f"{name}.shape[0]"]
+            if parameter.dimensions == 2:
+                words += [f"{name}.shape[1]", f"{name}.stride"]
+            formats.append("Qq" if parameter.dimensions == 1 else "Qqqq")
+        else:
             words.append(name)
-            formats.append(_WORD_FORMATS[entry.type])
-            continue
-        wrong_dtype.append(
-            f"{name}.dtype is not dtypes['{entry.type}'] or len({name}.shape) != {entry.dimensions}"
-        )
-        words += [f"{name}.pointer", *(f"{name}.shape[{axis}]" for axis in range(entry.dimensions))]
-        words += [f"{name}.stride"] * (entry.dimensions - 1)
-        formats.append("Qq" if entry.dimensions == 1 else "Qqqq")
-    results = f"unpack(state, {8 * layout.slot(program.counters)})" + ("" if program.returns_tuple else "[0]")
-    leading = len(program.arrays)
+            formats.append(_WORD_FORMATS[parameter.type])
+    result = f"unpack(state, {8 * Row.RESULTS.start(program)})"
+    if not program.returns_tuple:
+        result += "[0]"
+    arrays = len(program.arrays)
+    text = _CALL_TEMPLATE.format(
+        names=", ".join(names),
+        has_wrong_array=" or ".join(array_tests) or False,
+        words=", ".join(words),
+        arrays=arrays,
+        head_bytes=struct.calcsize("".join(formats[: 1 + arrays])),
+        result=result if program.results else None,
+    )
+    result_formats = "".join(_WORD_FORMATS[variable.type] for variable in program.results)
     scope: dict[str, Any] = {
-        "pack_tail": struct.Struct("=" + "".join(formats[1 + leading :])).pack,
-        "dtypes": DTYPES,
+        **{f"{kind}_dtype": dtype for kind, dtype in DTYPES.items()},
         "PackingError": struct.error,
         "pack": struct.Struct("".join(formats)).pack,
-        "unpack": struct.Struct(
-            "=" + "".join(_WORD_FORMATS[each.type] for each in program.results)
-        ).unpack_from,
+        "pack_tail": struct.Struct("=" + "".join(formats[1 + arrays :])).pack,
+        "unpack": struct.Struct("=" + result_formats).unpack_from,
     }
-    text = _CALL.format(
-        names=", ".join(names),
-        wrong_dtype=" or ".join(wrong_dtype[1:] or wrong_dtype),
-        words=", ".join(words),
-        leading=leading,
-        head_bytes=struct.calcsize("".join(formats[: 1 + leading])),
-        result=results if program.results else None,
-    )
     exec(text, scope)
     bind: Callable[..., Any] = scope["bind"]
     return bind
 
 
 def _check_arguments(program: Program, arguments: Sequence[Any]) -> None:
-    """Say what is wrong with the arguments, if anything."""
+    """Raise an error that says what is wrong with the arguments, if anything is."""
     if len(arguments) != len(program.parameters):
         wanted = f"{len(program.parameters)} arguments ({', '.join(program.parameters)})"
         raise ProgramError(f"kernel {program.name} takes {wanted}, not {len(arguments)}") from None
-    for (name, entry), given in zip(program.parameters.items(), arguments, strict=True):
+    for (name, parameter), given in zip(program.parameters.items(), arguments, strict=True):
         is_buffer = hasattr(given, "pointer")
         found = f"a {len(given.shape)}-D buffer of {given.dtype}" if is_buffer else f"{given!r:.60}"
-        if isinstance(entry, ArrayParameter):
-            wanted = f"a {entry.dimensions}-D buffer of {DTYPES[entry.type]}"
+        if isinstance(parameter, ArrayParameter):
+            wanted = f"a {parameter.dimensions}-D buffer of {DTYPES[parameter.type]}"
             fits = found == wanted
         else:
-            wanted = {"int": "a 32-bit int", "bool": "a bool"}.get(entry.type, "a float")
-            fits = _packs(entry.type, given)
+            wanted = {"int": "a 32-bit int", "bool": "a bool"}.get(parameter.type, "a float")
+            fits = _can_pack(parameter.type, given)
         if not fits:
             raise ProgramError(f"kernel {program.name}: {name} must be {wanted}, not {found}") from None
 
 
-def _packs(kind: Type, value: object) -> bool:
+def _can_pack(kind: Type, value: object) -> bool:
     try:
         struct.pack("=" + _WORD_FORMATS[kind], value)
     except (struct.error, OverflowError, TypeError, ValueError):

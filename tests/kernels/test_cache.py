@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from cellsim.kernels.cache import cached
-from cellsim.kernels.host import jit as compiling
+from cellsim.kernels.host.jit import announce
 from cellsim.machine import load_machine
 from tests.kernels.harness import call, module_from
 
@@ -33,11 +33,10 @@ def start_afresh(cache, tmp_path_factory):
     """Calls `outer(10)` as a new process would; gives the result, the cycles, and what was compiled."""
 
     def start(step=3, operator="+", heading=""):
-        compiling.load.cache_clear()
         text = heading + TEXT.format(step=step, operator=operator)
         module = module_from(tmp_path_factory.mktemp("source") / "example.py", text)
         compiled = []
-        with compiling.announce(compiled.append):
+        with announce(compiled.append):
             return (*call(module.outer, 10)[:2], compiled)
 
     return start
@@ -81,10 +80,9 @@ def test_writers_at_the_same_time_leave_one_whole_entry(cache):
 
 
 def test_options_machines_and_processors_share_the_numerics_of_doubles(cache, tmp_path):
-    compiling.load.cache_clear()
     outer = module_from(tmp_path / "example.py", TEXT.format(step=1.5, operator="<")).outer
     compiled = []
-    with compiling.announce(compiled.append):
+    with announce(compiled.append):
         call(outer, 1)
         call(outer.with_options(hints=False), 1, machine=load_machine("qs22"))
         call(outer, 1, unit="ppu")

@@ -3,7 +3,6 @@ import itertools
 import numpy as np
 import pytest
 
-from cellsim.kernels.host import direct, layout
 from cellsim.kernels.processors.instructions import HINT
 from tests.kernels.harness import CELL, call, module_from
 from tests.kernels.random_kernels import LENGTH, random_kernels
@@ -32,9 +31,7 @@ def assert_flow_is_conserved(lowered, meter):
     """No edge runs a negative number of times, and a block is left as often as it is entered."""
 
     def times(edge):
-        return sum(
-            weight * meter._state[layout.slot(counter, layout.LAST)] for counter, weight in edge.flow.terms
-        )
+        return sum(weight * meter.counts[counter] for counter, weight in edge.flow.terms)
 
     edges = [edge for block in lowered.blocks for edge in block.incoming]
     assert min(map(times, edges)) >= 0
@@ -44,8 +41,7 @@ def assert_flow_is_conserved(lowered, meter):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_a_random_kernel_computes_what_python_does_and_every_edge_count_adds_up(tmp_path, monkeypatch, seed):
-    monkeypatch.setattr(direct, "LONG", 10**6 if seed < 3 else 0)  # through Numba, or straight to LLVM
+def test_a_random_kernel_computes_what_python_does_and_every_edge_count_adds_up(tmp_path, seed):
     plain, compiled = both_forms(tmp_path, seed)
     for (unit, options), data in itertools.product(VARIANTS, range(4)):
         expected, given = arguments(data), arguments(data)

@@ -65,7 +65,7 @@ def code_bytes(lowered: Lowered) -> int:
 
 
 @dataclass(frozen=True)
-class Tariff:
+class CostTable:
     """What one count of each counter adds to a call. An entry may be negative; no call's sum is."""
 
     code_bytes: int
@@ -79,7 +79,7 @@ class Tariff:
     """Two rows: floating-point operations, and the cycles for which their instructions hold a pipe."""
 
     @staticmethod
-    def of(program: Program, lowered: Lowered) -> Tariff:
+    def of(program: Program, lowered: Lowered) -> CostTable:
         """Spread the cost of each edge over the counters that give its count."""
         causes = UNIT_CAUSES[lowered.processor.name]
         kinds = [(array.position, kind) for array in program.arrays for kind in ("load", "store", "scatter")]
@@ -92,7 +92,7 @@ class Tariff:
         widths = [1] * program.counters
         for loop in lowered.loops:
             widths[loop.counter] = loop.lanes * loop.copies
-        return Tariff(
+        return CostTable(
             code_bytes(lowered),
             {cause: rows[cause] for cause in causes},
             [rows[kind] for kind in kinds],
@@ -105,9 +105,9 @@ class Tariff:
         return json.dumps(dataclasses.asdict(self)).encode()
 
     @staticmethod
-    def decoded(stored: bytes) -> Tariff:
+    def decoded(stored: bytes) -> CostTable:
         """From the cache."""
-        return Tariff(**json.loads(stored))
+        return CostTable(**json.loads(stored))
 
 
 def _amounts(pipeline: Pipeline) -> Iterator[tuple[object, int]]:

@@ -1,1 +1,1 @@
-"""The numerics: what the host runs to get a kernel's results and the counts of its edges."""
+"""From the typed tree to host code, which computes a kernel's results and counts its branches and loops."""

@@ -1,34 +1,54 @@
-"""From the text of a kernel's numerics to a function of the host that Python can call cheaply.
+"""The just-in-time compiler, which turns an LLVM module into a function that Python can call.
 
-Numba compiles the text, and the machine code is cached. Loading that code needs only LLVM's linker, and
-takes a small part of the time that Numba's own cache would.
+Kernels and the chip's own compiled code both come through here. The machine code is cached. It is called as
+a built-in function, through CPython's stable ABI, because a call through `ctypes` costs several times more.
 """
 
 import ctypes
 import functools
-import math
-import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
 
 import llvmlite
 import llvmlite.binding as llvm
-import numpy as np
+from llvmlite import ir
 
-from cellsim.errors import InputError
-from cellsim.kernels.cache import cached, compiler_digest
+from cellsim.errors import ProgramError
+from cellsim.kernels.cache import cached, source_digest
 
-_ENTRY = "numerics"
-_SETTINGS = ("OPT", "LOOP_VECTORIZE", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "DEBUGINFO")
-_PROTOTYPE = ctypes.PYFUNCTYPE(ctypes.c_int64, ctypes.c_char_p)
+WORD = ir.IntType(64)
+POINTER = ir.IntType(8).as_pointer()
+ENTRY = "entry"
+"""The name of the function in a module that Python is to call. The function returns a `WORD`."""
+
+_WRAPPER = "wrapper"
+_METH_FASTCALL = 0x80
+_PYTHON_API = {
+    "PyBytes_AsString": ir.FunctionType(POINTER, [POINTER]),
+    "PyErr_BadArgument": ir.FunctionType(ir.IntType(32), []),
+    "PyErr_Occurred": ir.FunctionType(POINTER, []),
+    "PyLong_AsLongLong": ir.FunctionType(WORD, [POINTER]),
+    "PyLong_FromLongLong": ir.FunctionType(POINTER, [WORD]),
+    "PyNumber_Long": ir.FunctionType(POINTER, [POINTER]),
+    "Py_DecRef": ir.FunctionType(ir.VoidType(), [POINTER]),
+}
 _listeners: ContextVar[tuple[Callable[[str], object], ...]] = ContextVar("listeners", default=())
+
+
+class _PyMethodDef(ctypes.Structure):
+    _fields_ = (
+        ("name", ctypes.c_char_p),
+        ("function", ctypes.c_void_p),
+        ("flags", ctypes.c_int),
+        ("doc", ctypes.c_char_p),
+    )
 
 
 @contextmanager
 def announce(callback: Callable[[str], object]) -> Iterator[None]:
-    """Meanwhile, call `callback` with a kernel's name before each compilation that the cache cannot spare."""
+    """Within the block, call `callback` with the name of whatever is about to be compiled."""
     token = _listeners.set((*_listeners.get(), callback))
     try:
         yield
@@ -36,58 +56,96 @@ def announce(callback: Callable[[str], object]) -> Iterator[None]:
         _listeners.reset(token)
 
 
-def tell_listeners(name: str) -> None:
-    """Say to those who asked, by `announce`, that `name` is about to be compiled."""
-    for callback in _listeners.get():
-        callback(name)
+def load(name: str, key: str, parameters: Sequence[Any], generate: Callable[[], Any]) -> Callable[..., int]:
+    """The function `ENTRY` of the module that `generate` gives. `key` holds all that the module depends on.
 
+    A parameter is a `WORD`, for which Python passes an integer, or a `POINTER`, for which it passes bytes.
+    """
 
-@functools.cache
-def load(name: str, text: str) -> Callable[[bytes], int]:
-    """The function that `text` defines. It takes the argument block."""
-    settings = [os.environ.get(f"NUMBA_{setting}") for setting in _SETTINGS]
-    helpers = compiler_digest("host/intrinsics.py", "host/single.py", "host/layout.py")
-    key = f"{_host()} {llvmlite.__version__} {settings} {helpers}"
-    code = cached("code", key + text, lambda: _compile(name, text))
-    linker = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
-    linker.add_object_file(llvm.ObjectFileRef.from_data(code))
-    linker.finalize_object()
-    function = _PROTOTYPE(linker.get_function_address(_ENTRY))
-    vars(function)["linker"] = linker  # It owns the memory that the code is in.
+    def compile_module() -> bytes:
+        for callback in _listeners.get():
+            callback(name)
+        module = generate()
+        module.link_in(llvm.parse_assembly(str(_wrapper(parameters))))
+        return _object_code(name, module)
+
+    compiler = f"{llvmlite.__version__} {llvm.llvm_version_info} {source_digest('kernels/host/jit.py')}"
+    code = cached("code", f"{_host()} {compiler} {key}", compile_module)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    definition = _PyMethodDef(name.encode(), engine.get_function_address(_WRAPPER), _METH_FASTCALL)
+    prototype = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)
+    new_function = prototype(("PyCFunction_NewEx", ctypes.pythonapi))
+    # The function keeps its `self` alive, and with it the definition and the memory that the code is in.
+    function: Callable[..., int] = new_function(ctypes.byref(definition), (definition, engine), None)
     return function
 
 
-def _compile(name: str, text: str) -> bytes:
-    tell_listeners(name)
-    # Imported here, because a run that finds all its kernels in the cache does not need them.
-    import numba
+def _wrapper(parameters: Sequence[Any]) -> Any:
+    """A module with the built-in function that converts Python's arguments and calls `ENTRY`."""
+    module = ir.Module()
+    entry = ir.Function(module, ir.FunctionType(WORD, parameters), ENTRY)
+    wrapper = ir.Function(module, ir.FunctionType(POINTER, [POINTER, POINTER.as_pointer(), WORD]), _WRAPPER)
+    builder = ir.IRBuilder(wrapper.append_basic_block())
+    null = POINTER(None)
 
-    from cellsim.kernels.host import intrinsics, single
+    def call(name: str, *arguments: Any) -> Any:
+        return builder.call(module.declare_intrinsic(name, fnty=_PYTHON_API[name]), arguments)
 
-    if numba.config.DISABLE_JIT:
-        raise InputError(f"kernel {name} cannot be compiled while NUMBA_DISABLE_JIT is set")
-    scope = {"inf": math.inf, "nan": math.nan, "sqrt": math.sqrt, **vars(intrinsics), **vars(single)}
-    scope |= {kind.__name__: kind for kind in (np.int64, np.float32, np.float64)}
-    exec(text, scope)
-    signature = numba.int64(numba.types.CPointer(numba.int64))
-    # Inlined into its C wrapper, the function is seen never to raise, and so needs nothing of Python.
-    function = numba.cfunc(signature, error_model="numpy", forceinline=True, _nrt=False)(scope[_ENTRY])
-    module = llvm.parse_assembly(function.inspect_llvm())
-    for each in module.functions:
-        if each.name == function.native_name:
-            each.name = _ENTRY
-    return bytes(_target_machine().emit_object(module))
+    def raise_if(operator: str, left: Any, right: Any) -> None:
+        with builder.if_then(builder.icmp_signed(operator, left, right), likely=False):
+            builder.ret(null)
+
+    _, objects, count = wrapper.args
+    with builder.if_then(builder.icmp_signed("!=", count, WORD(len(parameters))), likely=False):
+        call("PyErr_BadArgument")
+        builder.ret(null)
+    arguments = []
+    for position, parameter in enumerate(parameters):
+        given = builder.load(builder.gep(objects, [WORD(position)]))
+        if parameter is POINTER:
+            argument = call("PyBytes_AsString", given)
+            raise_if("==", argument, null)
+        else:
+            integer = call("PyNumber_Long", given)
+            raise_if("==", integer, null)
+            argument = call("PyLong_AsLongLong", integer)
+            call("Py_DecRef", integer)
+            with builder.if_then(builder.icmp_signed("==", argument, WORD(-1))):
+                raise_if("!=", call("PyErr_Occurred"), null)
+        arguments.append(argument)
+    builder.ret(call("PyLong_FromLongLong", builder.call(entry, arguments)))
+    return module
+
+
+def _object_code(name: str, module: Any) -> bytes:
+    """Optimise a module, keeping only what its wrapper needs, and emit its machine code."""
+    machine = _target_machine()
+    module.triple = machine.triple
+    module.data_layout = str(machine.target_data)
+    for symbol in (*module.functions, *module.global_variables):
+        if not symbol.is_declaration and symbol.name != _WRAPPER:
+            symbol.linkage = "internal"
+    module.verify()
+    passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
+    passes.getModulePassManager().run(module, passes)
+    for symbol in (*module.functions, *module.global_variables):
+        if symbol.is_declaration and not symbol.name.startswith(("llvm.", *_PYTHON_API)):
+            raise ProgramError(f"{name} needs {symbol.name}: compiled code can neither raise nor allocate")
+    return bytes(machine.emit_object(module))
 
 
 @functools.cache
 def _host() -> tuple[str, str, str]:
-    """The host's triple, processor and features."""
+    """Set LLVM up, and give the host's triple, processor and features."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    try:
+    for name in _PYTHON_API:
+        llvm.add_symbol(name, ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value)
+    features = ""
+    with suppress(RuntimeError):  # LLVM cannot find the features on every system.
         features = llvm.get_host_cpu_features().flatten()
-    except RuntimeError:  # LLVM cannot ask every system.
-        features = ""
     return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
 
 

@@ -235,6 +235,11 @@ def reads_in(body: list[Statement]) -> Iterator[Expression]:
         yield from parts_of(*inputs_of(statement))
 
 
+def loads_in(body: list[Statement]) -> list[Element]:
+    """Every element that `body` reads."""
+    return [part for part in reads_in(body) if isinstance(part, Element)]
+
+
 def stores_in(body: list[Statement]) -> list[Element]:
     """Every element that `body` writes."""
     return [statement.target for statement in statements_in(body) if isinstance(statement, Store)]

@@ -2,15 +2,15 @@
 
     python benchmarks/fuzz_readers.py mps|lp|basis FOLDER [--seconds 600]
 
-Any input must be refused in one line, or give a problem that is the same in fractions and that both writers
-give back unchanged. FOLDER keeps the inputs that reached new code, for the next run, and any that failed.
+Any input must be refused in one line, or give a problem whose decimals round to its doubles and that both
+writers give back unchanged. FOLDER keeps the inputs that reached new code, and any that failed.
 """
 
 import argparse
 import os
 import sys
+import tempfile
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import atheris
@@ -20,15 +20,10 @@ with atheris.instrument_imports(include=["solvers.lp"]):
     from common import DATA, ROOT
 
     from cellsim.errors import InputError
-    from solvers.lp import Problem, load
+    from solvers.lp import Problem, load, write_problem
     from solvers.lp.basis import BASIC
-    from solvers.lp.formats import basis_file as basis_files
-    from solvers.lp.formats import lp_writer, mps_writer
-    from solvers.lp.formats.builder import Fault, read_fraction
-    from solvers.lp.formats.names import fit_names
+    from solvers.lp.formats.basis_file import parse_basis
     from solvers.lp.formats.text import decode
-    from solvers.lp.formats.writer import check_numbers
-    from solvers.lp.sources import read_model
 
 LONGEST = 1500
 WORDS = {
@@ -42,6 +37,7 @@ NUMBERS = "1e30 -1e30 1e20 9e19 -9e19 1e308 1e999 1e-320 inf -infinity nan -0 .5
 BASIS = (
     b"* cellsim basis format 1\nNAME\n XU steel     CARBON 1.5\n UL pig_iron\n* at zero: row CARBON\nENDATA\n"
 )
+SCRATCH = tempfile.TemporaryDirectory()
 FOUNDRY = load("example:foundry")
 
 
@@ -51,40 +47,32 @@ def parts(problem: Problem) -> list[np.ndarray]:
 
 
 def try_problem(content: bytes) -> None:
-    text = decode("input", content)
-    problem = read_model(text).to_problem()
-    exact = read_model(text, read_fraction).to_problem()
-    assert (exact.row_names, exact.column_names) == (problem.row_names, problem.column_names)
-    for fractions, doubles in zip(
-        parts(exact), parts(problem), strict=True
-    ):  # long numbers round before a sum
-        assert np.allclose(fractions, doubles, rtol=1e-12, atol=1e-9), "the exact reading differs"
-    for writer in (mps_writer, lp_writer):
-        rows, columns = (tuple(fit_names(n, writer.fits)) for n in (problem.row_names, problem.column_names))
+    Path("input").write_bytes(content)
+    problem = load("input")
+    for (part, index), decimal in (problem.decimals or {}).items():
+        doubles = problem.matrix.values if part == "matrix" else np.atleast_1d(getattr(problem, part))
+        assert float(decimal) == doubles[index], "a decimal does not round to its double"
+    for path in ("written.mps", "written.lp"):
         try:
-            check_numbers(problem)
-            written = "\n".join(writer.lines(replace(problem, row_names=rows, column_names=columns)))
-            again = read_model(decode("written", written.encode())).to_problem()
-        except Fault:  # the writer has said what it cannot hold
+            write_problem(problem, path)
+        except InputError:  # the writer has said what it cannot hold
             continue
-        except InputError as error:
-            raise AssertionError(f"{error}\n{written}") from None
-        assert (again.row_names, again.column_names) == (rows, columns), written
-        assert all(map(np.array_equal, parts(again), parts(problem))), written
+        assert all(map(np.array_equal, parts(load(path)), parts(problem))), Path(path).read_text()
 
 
 def try_basis(content: bytes) -> None:
-    basis = basis_files.parse_basis(decode("input", content), FOUNDRY)
+    basis = parse_basis(decode("input", content), FOUNDRY)
     assert (basis.statuses == BASIC).sum() == FOUNDRY.shape[0]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("kind", choices=WORDS)
-    parser.add_argument("folder", type=Path)
+    parser.add_argument("folder", type=lambda name: Path(name).resolve())
     parser.add_argument("--seconds", type=float, default=600, help="of processor time")
     asked = parser.parse_args()
-    corpus, dictionary = asked.folder / asked.kind, asked.folder / f"{asked.kind}.words"
+    corpus = asked.folder / asked.kind
+    dictionary = asked.folder / f"{asked.kind}.words"
     corpus.mkdir(parents=True, exist_ok=True)
     dictionary.write_text("".join(f'" {word} "\n' for word in f"{WORDS[asked.kind]} {NUMBERS}".split()))
     if asked.kind == "basis":
@@ -93,7 +81,8 @@ def main() -> None:
         for seed in folder.glob(f"*.{asked.kind}"):
             if seed.stat().st_size <= LONGEST:
                 (corpus / seed.name).write_bytes(seed.read_bytes())
-    tried, end = 0, time.process_time() + asked.seconds
+    tried = 0
+    end = time.process_time() + asked.seconds
 
     def one(content: bytes) -> None:
         nonlocal tried
@@ -104,6 +93,7 @@ def main() -> None:
             assert str(error).startswith("input:") and str(error).isprintable(), error
         if time.process_time() > end:  # libFuzzer's own limit is on the wall clock
             print(f"{tried:,} inputs in {asked.seconds:g} s, and no fault", flush=True)
+            SCRATCH.cleanup()
             os._exit(0)
 
     flags = [
@@ -112,6 +102,7 @@ def main() -> None:
         f"-artifact_prefix={asked.folder}/",
         "-timeout=120",
     ]
+    os.chdir(SCRATCH.name)
     atheris.Setup([sys.argv[0], str(corpus), *flags], one)
     atheris.Fuzz()
 

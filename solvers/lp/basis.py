@@ -1,4 +1,4 @@
-"""A basis: which variables are basic, and at which bound each of the others rests."""
+"""A basis: which variables are basic, and at which bound each nonbasic one lies."""
 
 from __future__ import annotations
 
@@ -23,8 +23,8 @@ NamedBasis = Mapping[str, Mapping[str, str]]
 class Basis:
     """A status for each column, and for the activity of each row. Scaling does not change it.
 
-    As many are basic as there are rows, but they may be dependent. A variable that lacks the bound named
-    rests at its other one, and a free one at zero. So may one whose bounds are both far from zero.
+    As many variables are basic as there are rows, but they may be dependent. A nonbasic variable that lacks
+    the bound named lies at its other bound. A free variable lies at zero, and so may one with far bounds.
     """
 
     columns: NDArray[np.int8]
@@ -32,19 +32,18 @@ class Basis:
 
     @property
     def statuses(self) -> NDArray[np.int8]:
-        """The columns', then the rows'."""
+        """The statuses of the columns, and then those of the rows."""
         return np.concatenate([self.columns, self.rows])
 
     def resting_values(self, lower: Floats, upper: Floats) -> Floats:
-        """Where each variable rests if it is not basic, given the bounds in the order of `statuses`."""
-        high = np.isfinite(upper) & ((self.statuses == AT_UPPER) | np.isinf(lower))
-        low = np.isfinite(lower) & ~high
-        at_bound = np.where(high, upper, np.where(low, lower, 0.0))
+        """The value of each variable if it is nonbasic, given the bounds in the order of `statuses`."""
+        at_upper = np.isfinite(upper) & ((self.statuses == AT_UPPER) | np.isinf(lower))
+        at_bound = np.select([at_upper, np.isfinite(lower)], [upper, lower], 0.0)
         return np.where(self.statuses == AT_ZERO, np.clip(0.0, lower, upper), at_bound)
 
     @classmethod
     def at(cls, values: Floats, basic: NDArray[np.bool_], lower: Floats, upper: Floats, width: int) -> Basis:
-        """The basis of a solver's state. A variable that is not `basic` takes the nearest resting place."""
+        """The basis of a solver's state. A nonbasic variable gets the nearest of its bounds and zero."""
         with np.errstate(invalid="ignore"):
             between = np.where((lower < 0) & (upper > 0), np.abs(values), np.inf)
             distances = np.stack([np.abs(values - lower), np.abs(values - upper), between])
@@ -52,6 +51,7 @@ class Basis:
         return cls(statuses[:width], statuses[width:])
 
     def named(self, problem: Problem) -> dict[str, dict[str, str]]:
+        """The statuses by name, as a result gives them."""
         sides = ("columns", problem.column_names, self.columns), ("rows", problem.row_names, self.rows)
         return {
             kind: {name: STATUSES[code] for name, code in zip(names, codes.tolist(), strict=True)}
@@ -60,7 +60,7 @@ class Basis:
 
     @classmethod
     def from_names(cls, named: NamedBasis, problem: Problem) -> Basis:
-        """A column that is not named rests at its lower bound, and a row that is not named is basic."""
+        """The basis of named statuses. By default a column is at its lower bound, and a row is basic."""
         if not set(named) <= {"columns", "rows"} or not all(isinstance(v, Mapping) for v in named.values()):
             raise InputError('a basis maps "columns" and "rows" to the status of each by name')
         columns = _codes(named.get("columns", {}), problem.column_names, "column", AT_LOWER)
@@ -72,11 +72,12 @@ class Basis:
 
 
 def _codes(given: Mapping[str, str], names: tuple[str, ...], kind: str, default: int) -> NDArray[np.int8]:
-    numbers, codes = {name: k for k, name in enumerate(names)}, np.full(len(names), default, np.int8)
+    indices = {name: k for k, name in enumerate(names)}
+    codes = np.full(len(names), default, np.int8)
     for name, status in given.items():
-        if name not in numbers:
+        if name not in indices:
             raise InputError(f"the basis names the {kind} {name!r}, which the problem does not have")
         if status not in STATUSES:
             raise InputError(f"the status of {kind} {name!r} must be one of {STATUSES}, not {status!r}")
-        codes[numbers[name]] = STATUSES.index(status)
+        codes[indices[name]] = STATUSES.index(status)
     return codes

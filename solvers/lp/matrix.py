@@ -79,22 +79,26 @@ class SparseMatrix:
         for block in self.blocks():
             np.add.at(starts, block.rows + 1, 1)
         starts = np.cumsum(starts)
-        new_rows, new_values = np.empty_like(self.rows), np.empty_like(self.values)
-        free = starts[:-1].copy()
+        new_rows = np.empty_like(self.rows)
+        new_values = np.empty_like(self.values)
+        next_free = starts[:-1].copy()
         for rows, columns, values in self.blocks():
             order = np.argsort(rows, kind="stable")
             rows = rows[order]
-            places = free[rows] + np.arange(len(rows)) - np.searchsorted(rows, rows)
-            new_rows[places], new_values[places] = columns[order], values[order]
-            np.add.at(free, rows, 1)
+            positions = next_free[rows] + np.arange(len(rows)) - np.searchsorted(rows, rows)
+            new_rows[positions] = columns[order]
+            new_values[positions] = values[order]
+            np.add.at(next_free, rows, 1)
         return SparseMatrix((width, height), starts, new_rows, new_values)
 
     def take_columns(self, chosen: Integers) -> "SparseMatrix":
         """A copy with the columns `chosen`, in that order."""
         counts = np.diff(self.starts)[chosen]
         starts = np.concatenate([[0], np.cumsum(counts)])
-        places = np.repeat(self.starts[chosen] - starts[:-1], counts) + np.arange(starts[-1])
-        return SparseMatrix((self.shape[0], len(chosen)), starts, self.rows[places], self.values[places])
+        positions = np.repeat(self.starts[chosen] - starts[:-1], counts) + np.arange(starts[-1])
+        return SparseMatrix(
+            (self.shape[0], len(chosen)), starts, self.rows[positions], self.values[positions]
+        )
 
     def beside(self, other: "SparseMatrix") -> "SparseMatrix":
         """These columns, then those of `other`."""

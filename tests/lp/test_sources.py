@@ -10,7 +10,7 @@ import pytest
 from cellsim.errors import InputError
 from solvers.lp import load
 from solvers.lp.formats import text
-from tests.lp.files import contents
+from tests.lp.formats.contents import contents
 from tests.oracle import highs_solve
 
 

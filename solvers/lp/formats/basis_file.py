@@ -1,9 +1,9 @@
-"""Read and write a basis in the MPS basis format.
+"""The reader and writer of the MPS basis format.
 
 A file gives the changes to the basis in which every row is basic and every column is at its lower bound.
 `XU column row` and `XL column row` make the column basic, and put the row's activity at its upper or lower
 bound. `UL column` and `LL column` put a column at its upper or lower bound. The format cannot say that a
-variable rests at zero between far bounds, so a comment does.
+variable is nonbasic at zero between far bounds, so a comment does.
 """
 
 import re
@@ -14,9 +14,9 @@ import numpy as np
 from cellsim.errors import InputError
 from cellsim.files import PathLike, write_text
 from solvers.lp.basis import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Basis
-from solvers.lp.formats.builder import Fault, is_number
-from solvers.lp.formats.names import title
-from solvers.lp.formats.text import LineError, Text, quoted, read_text
+from solvers.lp.formats.decimals import is_number
+from solvers.lp.formats.text import FormatError, LineError, Text, quoted, read_text
+from solvers.lp.formats.writer import name_line
 from solvers.lp.problem import Problem
 
 FORMAT = 1
@@ -36,7 +36,9 @@ def read_basis(path: PathLike, problem: Problem) -> Basis:
 
 def parse_basis(text: Text, problem: Problem) -> Basis:
     """The basis in a file's text."""
-    return _Reader(problem).read(text)
+    parser = _BasisParser(problem)
+    text.parse(parser.parse_line, parser.finish)
+    return parser.basis
 
 
 def write_basis(basis: Basis, problem: Problem, path: PathLike) -> None:
@@ -44,37 +46,36 @@ def write_basis(basis: Basis, problem: Problem, path: PathLike) -> None:
     height, width = problem.shape
     if (len(basis.rows), len(basis.columns), (basis.statuses == BASIC).sum()) != (height, width, height):
         raise InputError(f"{path}: cannot write it: the basis is not one of the problem {problem.name}")
-    lines = [f"* cellsim basis format {FORMAT}", f"NAME          {title(problem.name)}".rstrip()]
-    resting_rows = iter(np.flatnonzero(basis.rows != BASIC).tolist())
+    lines = [f"* cellsim basis format {FORMAT}", name_line("NAME", problem)]
+    nonbasic_rows = iter(np.flatnonzero(basis.rows != BASIC).tolist())
     for name, status in zip(problem.column_names, basis.columns.tolist(), strict=True):
         if status == BASIC:
-            row = next(resting_rows)
-            lines.append(
-                f" {'XU' if basis.rows[row] == AT_UPPER else 'XL'} {name:8}  {problem.row_names[row]}"
-            )
+            row = next(nonbasic_rows)
+            kind = "XU" if basis.rows[row] == AT_UPPER else "XL"
+            lines.append(f" {kind} {name:8}  {problem.row_names[row]}")
         elif status == AT_UPPER:
             lines.append(f" UL {name}")
-    lower = np.concatenate([problem.lower, problem.row_lower])
-    upper = np.concatenate([problem.upper, problem.row_upper])
-    statuses = np.where(
-        (basis.statuses == AT_ZERO) & np.isinf(lower) & np.isinf(upper), AT_LOWER, basis.statuses
+    is_free = np.isinf(np.r_[problem.lower, problem.row_lower]) & np.isinf(
+        np.r_[problem.upper, problem.row_upper]
     )
+    statuses = basis.statuses
+    statuses[is_free & (statuses == AT_ZERO)] = AT_LOWER  # the default, which puts a free variable at zero
     for k in np.flatnonzero(statuses == AT_ZERO).tolist():
         variable = f"column {problem.column_names[k]}" if k < width else f"row {problem.row_names[k - width]}"
         lines.append(f"* at zero: {variable}")
     content = "\n".join([*lines, "ENDATA\n"])
     try:
         again = parse_basis(Text("", content.encode(errors="replace"), "utf-8"), problem)
-        faithful = np.array_equal(again.statuses, statuses)
+        reads_back = np.array_equal(again.statuses, statuses)
     except LineError:
-        faithful = False
-    if not faithful:
+        reads_back = False
+    if not reads_back:
         cause = "a name is empty, repeated, unprintable or ambiguous for its spaces"
         raise InputError(f"{path}: cannot write the basis so that it reads back: {cause}")
     write_text(path, content)
 
 
-class _Reader:
+class _BasisParser:
     def __init__(self, problem: Problem) -> None:
         self.columns = {name: k for k, name in enumerate(problem.column_names)}
         self.rows = {name: k for k, name in enumerate(problem.row_names)}
@@ -84,46 +85,40 @@ class _Reader:
         self.named: set[str] = set()
         self.begun = self.ended = False
 
-    def read(self, text: Text) -> Basis:
-        number = 1
-        try:
-            for number, line in text.lines():  # noqa: B007 (a fault is reported at the last number)
-                if line.strip():
-                    self._line(line)
-            if not self.ended:
-                raise Fault(
-                    "the basis ends without ENDATA: it may be truncated"
-                    if self.begun
-                    else "the file is empty"
-                )
-        except Fault as fault:
-            raise LineError(text.path, number, str(fault)) from None
-        return self.basis
+    def finish(self) -> None:
+        if not self.begun:
+            raise FormatError("the file is empty")
+        if not self.ended:
+            raise FormatError("the basis ends without ENDATA: it may be truncated")
 
-    def _line(self, line: str) -> None:
+    def parse_line(self, line: str) -> None:
         first, *rest = line.split(None, 1)
         kind = first.upper()
         if kind[0] == "*":
             if (version := _VERSION.match(line.strip())) and version[1] != str(FORMAT):
-                raise Fault(f"format {quoted(version[1])} is unknown; this release reads format {FORMAT}")
+                raise FormatError(
+                    f"format {quoted(version[1])} is unknown; this release reads format {FORMAT}"
+                )
             if zero := _ZERO.fullmatch(line.strip()):
-                self._rest_at_zero(*zero.groups())
+                self._put_at_zero(*zero.groups())
             return
         if self.ended:
-            raise Fault(f"{quoted(line.strip())} comes after ENDATA: a file holds one basis")
+            raise FormatError(f"{quoted(line.strip())} comes after ENDATA: a file holds one basis")
         if kind in _PAIRS or kind in _SINGLES:
             self._record(kind, line, "".join(rest).strip())
         elif kind == "ENDATA":
             self.ended = True
         elif kind.startswith("HIGHS"):
-            raise Fault("this is HiGHS's own basis format; only the MPS basis format is read")
+            raise FormatError("this is HiGHS's own basis format; only the MPS basis format is read")
         elif kind in ("ROWS", "OBJSENSE"):
-            raise Fault("this is a problem, not a basis")
+            raise FormatError("this is a problem, not a basis")
         elif kind != "NAME" or self.begun:
-            raise Fault(f"expected a record of a basis (XU, XL, UL or LL), found {quoted(line.strip())}")
+            raise FormatError(
+                f"expected a record of a basis (XU, XL, UL or LL), found {quoted(line.strip())}"
+            )
         self.begun = True
 
-    def _rest_at_zero(self, kind: str, name: str) -> None:
+    def _put_at_zero(self, kind: str, name: str) -> None:
         numbers, codes = (self.rows, self.basis.rows) if kind == "row" else (self.columns, self.basis.columns)
         if name in numbers and codes[numbers[name]] != BASIC:
             codes[numbers[name]] = AT_ZERO
@@ -131,12 +126,12 @@ class _Reader:
     def _record(self, kind: str, line: str, rest: str) -> None:
         column, row = self._names(kind, line, rest)
         if column in self.named:
-            raise Fault(f"column {quoted(column)} appears twice")
+            raise FormatError(f"column {quoted(column)} appears twice")
         self.named.add(column)
         self.basis.columns[self.columns[column]] = _SINGLES.get(kind, BASIC)
         if kind in _PAIRS:
             if self.basis.rows[self.rows[row]] != BASIC:
-                raise Fault(f"row {quoted(row)} appears twice")
+                raise FormatError(f"row {quoted(row)} appears twice")
             self.basis.rows[self.rows[row]] = _PAIRS[kind]
 
     def _names(self, kind: str, line: str, rest: str) -> tuple[str, str]:
@@ -144,33 +139,35 @@ class _Reader:
         words = rest.split()
         if not 1 + (kind in _PAIRS) <= len(words) <= _MOST_WORDS:
             wanted = "a column and a row" if kind in _PAIRS else "a column"
-            raise Fault(f"expected {wanted} after {kind}, found {quoted(rest)}")
+            raise FormatError(f"expected {wanted} after {kind}, found {quoted(rest)}")
         readings = [
             (column, row)
-            for column, row in _readings(rest)
+            for column, row in _splits(rest)
             if column in self.columns and (row in self.rows if kind in _PAIRS else row in ("", "_dummy_"))
         ]
         fixed = line[4:12].strip(), line[14:22].strip()
         if fixed in readings:
             return fixed
         if len(readings) > 1:
-            raise Fault(f"{quoted(rest)} can be split into names in more than one way: use fixed columns")
+            raise FormatError(
+                f"{quoted(rest)} can be split into names in more than one way: use fixed columns"
+            )
         if readings:
             return readings[0]
         column, row = fixed if fixed[0] in self.columns and line[12:14].isspace() else (*words, "")[:2]
         if column.startswith("MPS_Rg") and column[6:] in self.rows:
-            raise Fault(
+            raise FormatError(
                 f"{quoted(column)} is a column that Gurobi adds for a ranged row: "
                 "use this basis with the problem as Gurobi writes it"
             )
         if column not in self.columns:
-            raise Fault(f"the problem has no column {quoted(column)}")
+            raise FormatError(f"the problem has no column {quoted(column)}")
         if kind in _PAIRS and row not in self.rows:
-            raise Fault(f"the problem has no row {quoted(row)}")
-        raise Fault(f"only a value may follow the names, found {quoted(rest)}")
+            raise FormatError(f"the problem has no row {quoted(row)}")
+        raise FormatError(f"only a value may follow the names, found {quoted(rest)}")
 
 
-def _readings(text: str) -> Iterator[tuple[str, str]]:
+def _splits(text: str) -> Iterator[tuple[str, str]]:
     """Each way to split the text in two at a gap, with or without a value at its end."""
     *before, last = text.rsplit(None, 1)
     for names in [text, *before] if is_number(last) else [text]:

@@ -1,22 +1,23 @@
-"""Read a file in the CPLEX LP format: find its sections, and hand their statements on.
+"""The reader of the CPLEX LP format, which finds a file's sections and has their statements parsed.
 
 The format reserves no words in practice: files have columns called `gen`, `bin` and `end`. So a keyword
 begins a section only where it cannot be a name, and a place where it may be either is refused.
 """
 
 import re
+from typing import TypeVar
 
-from solvers.lp.formats.builder import Fault, Model
-from solvers.lp.formats.lp_lexer import SENSES, SIGNS, Words
-from solvers.lp.formats.lp_statements import Statements
-from solvers.lp.formats.lp_terms import TRUNCATED, Terms
-from solvers.lp.formats.text import LineError, Text, quoted
+from solvers.lp.formats.builder import Builder
+from solvers.lp.formats.lp_lexer import SENSES, SIGNS, TRUNCATED, Lexer
+from solvers.lp.formats.lp_parser import StatementParser
+from solvers.lp.formats.text import FormatError, LineError, Text, quoted
 
-_OPENING = re.compile(r"(min|max)(imi[sz]e|imum)?\b|subject\s+to\b|such\s+that\b|s\.?t\b", re.IGNORECASE)
-_MPS_OPENING = re.compile(r"(NAME|ROWS|OBJSENSE?|OBJNAME)\b", re.IGNORECASE)
+_LP_START = re.compile(r"(min|max)(imi[sz]e|imum)?\b|subject\s+to\b|such\s+that\b|s\.?t\b", re.IGNORECASE)
+_MPS_START = re.compile(r"(NAME|ROWS|OBJSENSE?|OBJNAME)\b", re.IGNORECASE)
 _OBJECTIVES = ("Minimize", "Maximize")
 _LISTS = ("Generals", "Binaries")
 _LINDO = ("free", "gin", "sub", "slb")  # LINDO's bounds, which come after its END
+B = TypeVar("B", bound=Builder)
 
 
 def is_lp_format(text: Text) -> bool:
@@ -24,154 +25,150 @@ def is_lp_format(text: Text) -> bool:
     commented = False
     for _, line in text.lines():
         start = line.lstrip()
-        if _OPENING.match(start) or _MPS_OPENING.match(start):
-            return not _MPS_OPENING.match(start)
+        if _MPS_START.match(start):
+            return False
+        if _LP_START.match(start):
+            return True
         commented |= start.startswith("\\")
         if start[:1] not in ("", "\\", "*"):
             break
     return commented
 
 
-def read_lp(text: Text, model: Model) -> Model:
-    """Fill the model from the file."""
-    words = Words(text, model)
+def read_lp(text: Text, builder: B) -> B:
+    """Fill the builder from the file."""
+    lexer = Lexer(text, builder)
     try:
-        _Reader(words, model).read(text.ends_in_newline)
-    except Fault as fault:
-        raise LineError(text.path, fault.line or words.number, str(fault)) from None
-    return model
+        _SectionParser(lexer, builder).parse(text.ends_in_newline)
+    except FormatError as error:
+        raise LineError(text.path, error.line or lexer.line_number, str(error)) from None
+    return builder
 
 
-class _Reader:
-    def __init__(self, words: Words, model: Model) -> None:
-        self.words, self.model = words, model
-        self.terms = Terms(words, model)
-        self.statements = Statements(self.terms)
+class _SectionParser:
+    def __init__(self, lexer: Lexer, builder: Builder) -> None:
+        self.lexer = lexer
+        self.builder = builder
+        self.statements = StatementParser(lexer, builder)
         self.section = ""
-        self.header = ""  # its first word, as spelled
+        self.header = ""  # the section's first token, as it is spelled
         self.indent = 0  # of the header
 
-    def read(self, ends_in_newline: bool) -> None:
-        words = self.words
-        if not words.peek():
-            raise Fault("the file is empty, or has only comments")
-        if words.keyword()[0] not in (*_OBJECTIVES, "Subject To"):
-            raise self.terms.unexpected("Minimize, Maximize or Subject To")
+    def parse(self, ends_in_newline: bool) -> None:
+        lexer = self.lexer
+        if not lexer.peek():
+            raise FormatError("the file is empty, or has only comments")
+        if lexer.keyword().section not in (*_OBJECTIVES, "Subject To"):
+            raise lexer.unexpected("Minimize, Maximize or Subject To")
         while self.section != "End":
-            indent = self.indent
-            self._begin()
+            last_indent = self.indent
+            self._header()
             if self.section in _OBJECTIVES:
                 self._objective()
             elif self.section != "End":
                 self._statements()
-        if not ends_in_newline and self.indent > indent and len(words.line) == 1 and not words.peek():
-            raise Fault(
+        if not ends_in_newline and self.indent > last_indent and len(lexer.tokens) == 1 and not lexer.peek():
+            cause = (
                 f"the last word, {quoted(self.header)}, is indented like a name: the file may be truncated"
             )
+            raise FormatError(cause)
         self._after_end()
-        self.terms.finish()
         self.statements.finish()
 
-    def _begin(self) -> None:
-        words = self.words
-        section, count = words.keyword()
+    def _header(self) -> None:
+        lexer = self.lexer
+        section, length = lexer.keyword()
         if section in _OBJECTIVES and self.section:
-            raise Fault("a second objective is not supported, and the first must come before the rows")
+            raise FormatError("a second objective is not supported, and the first must come before the rows")
         if section == "Subject To" and self.section not in ("", *_OBJECTIVES, section):
-            raise Fault(f"Subject To must come before {self.section}")
-        self.section, self.header, self.indent = section, words.peek(), words.indent
-        words.at += count
-        if words.ahead() == ":":
-            words.at += 1
+            raise FormatError(f"Subject To must come before {self.section}")
+        self.section = section
+        self.header = lexer.peek()
+        self.indent = lexer.indent
+        lexer.position += length
+        if lexer.ahead() == ":":
+            lexer.take()
 
     def _objective(self) -> None:
-        words, model = self.words, self.model
-        model.maximise = self.section == "Maximize"
-        if re.fullmatch(r"multi-objectives?", "".join(words.line[words.at : words.at + 3]), re.IGNORECASE):
-            raise Fault("several objectives (multi-objectives) are not supported")
-        words.peek()
-        section, count = words.keyword()
-        labelled = (section != "Subject To" or bool(words.ahead(2))) and words.label() is not None
-        words.peek()
-        if not (words.keyword()[1] > 1 if labelled and words.at else self._at_header()):
-            total = self.terms.sum(in_objective=True)
-            model.offset = total.constant or 0
-            for column, value in total.terms.items():
-                model.cost[column] = value
-        semicolon = words.peek() == ";"
-        words.at += semicolon
-        word = words.peek()
-        section, count = words.keyword()
-        if section and (section == "Subject To" or words.ahead(count) != ":" or not words.ahead(count + 1)):
+        lexer = self.lexer
+        self.builder.maximise = self.section == "Maximize"
+        if "".join(map(lexer.ahead, range(3))).lower() in ("multi-objective", "multi-objectives"):
+            raise FormatError("several objectives (multi-objectives) are not supported")
+        lexer.peek()
+        may_be_label = lexer.keyword().section != "Subject To" or lexer.ahead(2)
+        labelled = may_be_label and lexer.label()
+        lexer.peek()
+        is_empty = lexer.keyword().length > 1 if labelled and lexer.position else self._at_header()
+        if not is_empty:
+            self.statements.objective()
+        semicolon = lexer.peek() == ";"
+        if semicolon:
+            lexer.take()
+        token = lexer.peek()
+        section, length = lexer.keyword()
+        if section and (section == "Subject To" or lexer.ahead(length) != ":" or not lexer.ahead(length + 1)):
             return
-        if semicolon and word:
-            raise Fault("expected Subject To after the objective; lp_solve's format is not supported")
-        if word == "=" and words.at == 1:
-            raise Fault("the objective's name is followed by a colon, not by =")
-        if word in SENSES or (words.ahead(1) == ":" and not words.at):
-            raise Fault("expected Subject To between the objective and the first row")
-        raise self.terms.unexpected("+, - or Subject To")
+        if semicolon and token:
+            raise FormatError("expected Subject To after the objective; lp_solve's format is not supported")
+        if token == "=" and lexer.position == 1:
+            raise FormatError("the objective's name is followed by a colon, not by =")
+        if token in SENSES or (lexer.ahead(1) == ":" and not lexer.position):
+            raise FormatError("expected Subject To between the objective and the first row")
+        raise lexer.unexpected("+, - or Subject To")
 
     def _statements(self) -> None:
-        words, statements, start = self.words, self.statements, self.words.number
-        read = {
-            "Subject To": statements.row,
-            "Bounds": statements.bound,
-            "Generals": statements.integer,
-            "Binaries": statements.binary,
+        start = self.lexer.line_number
+        parse = {
+            "Subject To": self.statements.row,
+            "Bounds": self.statements.bound,
+            "Generals": self.statements.integer,
+            "Binaries": self.statements.binary,
         }.get(self.section)
-        while word := words.peek():
-            if word == ";":
-                words.at += 1
+        while token := self.lexer.peek():
+            if token == ";":
+                self.lexer.take()
             elif self._at_header():
                 return
-            elif read:
-                read()
+            elif parse:
+                parse()
             else:  # HiGHS writes such sections with nothing in them, so only their content is refused
-                raise Fault(f"{self.section} are not supported", start)
-        raise Fault(TRUNCATED)
+                raise FormatError(f"{self.section} are not supported", start)
+        raise FormatError(TRUNCATED)
 
     def _at_header(self) -> bool:
-        """Between statements: whether a section's keyword is next, and not a name that spells one."""
-        words = self.words
-        section, count = words.keyword()
-        if count != 1:
-            if (
-                self.section in _LISTS
-                and words.ahead().lower() == "free"
-                and words.ahead() not in self.model.columns
-            ):
-                raise Fault("'free' belongs in Bounds, after a column's name")
-            return count > 1
-        word, after = words.ahead(), words.ahead(1)
-        if after == ":":
-            if words.ahead(2) or section not in ("Subject To", "Bounds", *_LISTS):
+        """Whether a section's keyword is next, and not a name that spells one."""
+        lexer = self.lexer
+        section, length = lexer.keyword()
+        token = lexer.ahead()
+        is_column = token in self.builder.columns
+        if self.section in _LISTS and token.lower() == "free" and not is_column:
+            raise FormatError("'free' belongs in Bounds, after a column's name")
+        if length != 1:
+            return length > 1
+        following = lexer.ahead(1)
+        if following == ":":
+            if lexer.ahead(2) or section not in ("Subject To", "Bounds", *_LISTS):
                 return False
             if self.section in _OBJECTIVES:
                 return section == "Subject To"
-            raise Fault(
-                f"{quoted(word + ':')} may be a section or a row's name: drop the colon, or join the row"
-            )
-        if self.section in _LISTS and word in self.model.columns:
-            return self._ends_list(word, section)
-        if after in SIGNS and word not in self.model.columns:  # as in "Bounds -5 <= x"
-            return section == "Bounds" and words.ahead(3) in SENSES
-        return not (after in SIGNS or after in SENSES or (after.lower() == "free" and not words.ahead(2)))
-
-    def _ends_list(self, word: str, section: str) -> bool:
-        """In a list of names, a column's that spells a keyword is told from one by how the header is set."""
-        words = self.words
-        if words.at or words.indent > self.indent or word.islower() != self.header.islower():
-            return False
-        if section == "End":  # if it was a name, what follows is refused
-            return True
-        raise Fault(f"{quoted(word)} may be a column or a section: indent it, or spell the section otherwise")
+            cause = f"{quoted(token + ':')} may be a section or a row's name: drop the colon, or join the row"
+            raise FormatError(cause)
+        if self.section in _LISTS and is_column:  # a header is indented and capitalised like the last one
+            if lexer.position or lexer.indent > self.indent or token.islower() != self.header.islower():
+                return False
+            if section == "End":  # if it was a name, what follows is refused
+                return True
+            cause = f"{quoted(token)} may be a column or a section: indent it, or spell the section otherwise"
+            raise FormatError(cause)
+        if following in SIGNS:  # as in "Bounds -5 <= x"
+            return not is_column and section == "Bounds" and lexer.ahead(3) in SENSES
+        return following not in SENSES and (following.lower() != "free" or bool(lexer.ahead(2)))
 
     def _after_end(self) -> None:
-        words = self.words
-        while word := words.peek():
-            rest = words.line[words.at :]
-            if words.keyword()[0] or word.lower() in _LINDO or any(other in SENSES for other in rest):
-                raise Fault(f"{quoted(' '.join(rest))} comes after End, which must close the problem")
-            self.model.warn("text after End is ignored", " ".join(rest))
-            words.at += len(rest)
+        lexer = self.lexer
+        while token := lexer.peek():
+            rest = lexer.tokens[lexer.position :]
+            if lexer.keyword().section or token.lower() in _LINDO or SENSES.keys() & rest:
+                raise FormatError(f"{quoted(' '.join(rest))} comes after End, which must close the problem")
+            self.builder.warn("text after End is ignored", " ".join(rest))
+            lexer.position += len(rest)

@@ -1,4 +1,4 @@
-"""Turn a file into numbered lines, however it was packed and encoded. Every format reads through this."""
+"""The numbered lines of a file, however it was compressed and encoded. Every reader starts here."""
 
 import bz2
 import codecs
@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from operator import itemgetter
-from typing import IO
+from typing import IO, Any
 
 from cellsim.errors import InputError
 from cellsim.files import PathLike
@@ -25,26 +25,36 @@ STANDARD_INPUT = "<stdin>"
 NOT_UTF_8 = "utf-8+cellsim-windows-1252"  # UTF-8 where it is valid, and Windows-1252 elsewhere
 
 _UNMEASURED_CHUNKS = 64
-_MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
+_BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_ARCHIVES = {b"PK\x03\x04": "zip", b"\xfd7zXZ\x00": "xz", b"\x28\xb5\x2f\xfd": "zstd", b"7z\xbc\xaf": "7z"}
+_ARCHIVES = {
+    "zip": rb"PK\x03\x04",
+    "xz": rb"\xfd7zXZ\x00",
+    "zstd": rb"\x28\xb5\x2f\xfd",
+    "7z": rb"7z\xbc\xaf",
+    "tar": rb"(?=.{,256}\x00).{257}ustar[\x00 ]",
+}
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f\x7f]")
 _INVISIBLE = ("\ufeff", "\u200b", "\x1a")  # a byte-order mark, a zero-width space, DOS's end of file
 
 
-class LineError(InputError):
-    """A fault at one line of a file."""
+class FormatError(Exception):
+    """Why a line cannot be used. The reader adds the file, and the line's number unless one is given."""
 
-    def __init__(self, path: str, line: int, cause: str) -> None:
-        super().__init__(path, line, cause)
-        self.path, self.line, self.cause = path, line, cause
+    def __init__(self, cause: str, line: int | None = None) -> None:
+        super().__init__(cause)
+        self.line = line
+
+
+class LineError(InputError):
+    """An error at one line of a file. Its arguments are the path, the line's number and the cause."""
 
     def __str__(self) -> str:
-        return f"{self.path}:{self.line}: {self.cause}"
+        return "{}:{}: {}".format(*self.args)
 
 
 @dataclass(frozen=True)
@@ -85,6 +95,17 @@ class Text:
                 yield from filter(itemgetter(1), enumerate(chunk.split("\n"), count + 1))
             count += chunk.count("\n")
 
+    def parse(self, parse_line: Callable[[str], None], finish: Callable[[], None]) -> None:
+        """Give each line that is not blank to a parser, and say where any `FormatError` arose."""
+        number = 1
+        try:
+            for number, line in self.lines():  # noqa: B007
+                if not line.isspace():
+                    parse_line(line)
+            finish()
+        except FormatError as error:
+            raise LineError(self.path, number, str(error)) from None
+
 
 def read_text(source: PathLike) -> Text:
     """Read a plain, gzip or bzip2 file, told apart by content. The string "-" is standard input."""
@@ -93,7 +114,7 @@ def read_text(source: PathLike) -> Text:
         raise InputError(f"{path!r} is not the name of a file")
     try:
         if source == "-":
-            content = _read_standard_input()
+            content = _join(_chunks(path, _standard_input()))
         else:
             with open(path, "rb") as file:
                 _check_size(path, os.fstat(file.fileno()).st_size)
@@ -122,12 +143,12 @@ def _not_text(byte: int) -> str:
     return f"not a text file: it holds the control byte 0x{byte:02x}"
 
 
-def _read_standard_input() -> bytes:
+def _standard_input() -> IO[bytes]:
     if sys.stdin is None or sys.stdin.closed:
         raise InputError(f"{STANDARD_INPUT}: standard input is closed")
-    if not hasattr(sys.stdin, "buffer"):  # a program has put text in its place
-        return _join(_chunks(STANDARD_INPUT, io.BytesIO(sys.stdin.read(MAX_BYTES + 1).encode())))
-    return _join(_chunks(STANDARD_INPUT, sys.stdin.buffer))
+    if hasattr(sys.stdin, "buffer"):
+        return sys.stdin.buffer
+    return io.BytesIO(sys.stdin.read(MAX_BYTES + 1).encode())  # a program has put text in its place
 
 
 def _check_size(path: str, size: int) -> None:
@@ -135,7 +156,7 @@ def _check_size(path: str, size: int) -> None:
         raise InputError(f"{path}: the content is larger than the limit of {MAX_BYTES >> 20} MiB")
 
 
-def _chunks(path: str, stream: IO[bytes] | io.BufferedIOBase) -> Iterator[bytes]:
+def _chunks(path: str, stream: IO[bytes]) -> Iterator[bytes]:
     size = 0
     while chunk := stream.read(CHUNK):
         if not size and chunk.startswith(bytes(8)):
@@ -146,7 +167,7 @@ def _chunks(path: str, stream: IO[bytes] | io.BufferedIOBase) -> Iterator[bytes]
 
 
 def _join(chunks: Iterable[bytes]) -> bytes:
-    """Unlike `bytes.join`, this holds the content only once."""
+    """The chunks as one. Unlike `bytes.join`, this holds the content only once."""
     content = io.BytesIO()
     content.writelines(chunks)
     return content.getvalue()
@@ -154,31 +175,31 @@ def _join(chunks: Iterable[bytes]) -> bytes:
 
 def _unpack(path: str, content: bytes) -> bytes:
     if content.startswith(b"\x1f\x8b"):
-        content = _inflate(path, "gzip", lambda: gzip.GzipFile(fileobj=io.BytesIO(content)))
+        content = _decompress(path, "gzip", gzip.open, content)
     elif re.match(rb"BZh[1-9]", content):
-        content = _inflate(path, "bzip2", lambda: bz2.BZ2File(io.BytesIO(content)))
-    kind = "tar" if content[257:263] in (b"ustar\0", b"ustar ") and b"\0" in content[:257] else None
-    if kind := next((kind for magic, kind in _ARCHIVES.items() if content.startswith(magic)), kind):
-        raise InputError(f"{path}: unpack this {kind} file first; only gzip and bzip2 are read directly")
+        content = _decompress(path, "bzip2", bz2.open, content)
+    for kind, signature in _ARCHIVES.items():
+        if re.match(signature, content, re.DOTALL):
+            raise InputError(f"{path}: unpack this {kind} file first; only gzip and bzip2 are read directly")
     return content
 
 
-def _inflate(path: str, kind: str, opened: Callable[[], io.BufferedIOBase]) -> bytes:
-    """Large content is measured before it is kept, so that a small file cannot fill the memory."""
+def _decompress(path: str, kind: str, opener: Callable[[IO[bytes]], Any], packed: bytes) -> bytes:
+    """Decompress. Large content is measured before it is kept, so that a small file cannot fill memory."""
     try:
-        chunks = _chunks(path, opened())
+        chunks = _chunks(path, opener(io.BytesIO(packed)))
         start = _join(islice(chunks, _UNMEASURED_CHUNKS))
         if not sum(map(len, chunks)):
             return start
         del start
-        return _join(_chunks(path, opened()))
+        return _join(_chunks(path, opener(io.BytesIO(packed))))
     except (OSError, EOFError, zlib.error):
         raise InputError(f"{path}: the {kind} data is truncated or damaged") from None
 
 
 def _encoding(path: str, content: bytes) -> str:
-    """A wrong guess at a code page can misspell a name, but not a number."""
-    encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), "utf-8")
+    """The content's encoding. A wrong guess at a code page can misspell a name, but not a number."""
+    encoding = next((encoding for mark, encoding in _BYTE_ORDER_MARKS if content.startswith(mark)), "utf-8")
     if re.match(rb"([\t-~]\x00){4}", content):
         encoding = "utf-16-le"
     elif re.match(rb"(\x00[\t-~]){4}", content):

@@ -7,7 +7,7 @@ import pytest
 from cellsim.errors import InputError
 from solvers import exact
 from solvers.lp import load
-from tests.lp.files import contents, highs_contents
+from tests.lp.formats.contents import contents, highs_contents
 
 PLAIN = """\
 Maximize

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from cellsim.cli import main
 from cellsim.errors import InputError
 from solvers.lp import load, write_problem
-from tests.lp.files import contents, highs_contents, highs_model
+from tests.lp.formats.contents import contents, highs_contents, highs_model
 from tests.oracle import highs_solve, make_problem, random_problem
 
 seeded = settings(

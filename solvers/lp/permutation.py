@@ -11,7 +11,8 @@ from solvers.lp.problem import Problem
 def disguise(problem: Problem, seed: int, largest_exponent: int = 4) -> Problem:
     """Shuffle rows and columns and rescale each by up to 2 ** `largest_exponent` either way.
 
-    Names stay with their rows and columns. Nothing is rounded, so the optimal objective is the same.
+    Names stay with their rows and columns. No double is rounded, so the optimal objective is the same.
+    The new problem means its doubles, even if the old one meant the decimals of a file.
     """
     bits = np.random.PCG64(seed)  # its raw bits are the same in every version of NumPy
 
@@ -35,4 +36,5 @@ def disguise(problem: Problem, seed: int, largest_exponent: int = 4) -> Problem:
         row_upper=problem.row_upper[rows] * row_factors,
         lower=problem.lower[columns] / column_factors,
         upper=problem.upper[columns] / column_factors,
+        decimals=None,
     )

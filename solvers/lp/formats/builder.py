@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers.lp.formats.decimals import INFINITE_BOUND, INFINITE_COEFFICIENT, exact, read_number
+from solvers.lp.formats.decimals import INFINITE_BOUND, INFINITE_COEFFICIENT, LongDecimal, exact, read_number
 from solvers.lp.formats.text import quoted
 from solvers.lp.matrix import SparseMatrix
 from solvers.lp.problem import Problem
@@ -68,10 +68,11 @@ class Builder:
         columns = np.array(self.entry_columns, np.int64)
         order = np.argsort(columns, kind="stable")
         order = order[values[order] != 0]
-        vectors: dict[str, Any] = {
-            part: np.array(getattr(self, part), np.float64)
-            for part in ("cost", "lower", "upper", "row_lower", "row_upper")
-        }
+        vectors = {part: getattr(self, part) for part in ("cost", "lower", "upper", "row_lower", "row_upper")}
+        arrays: dict[str, Any] = {part: np.array(vector, np.float64) for part, vector in vectors.items()}
+        vectors["offset"] = [self.offset]
+        if LongDecimal in map(type, self.entry_values):
+            vectors["matrix"] = np.array(self.entry_values, object)[order]
         return Problem(
             name=self.name,
             row_names=tuple(self.rows),
@@ -85,7 +86,13 @@ class Builder:
             offset=float(self.offset),
             maximise=self.maximise,
             warnings=tuple(f"{message}: {first_few(names)}" for message, names in self._warnings.items()),
-            **vectors,
+            decimals={
+                (part, index): Fraction(value.digits)
+                for part, vector in vectors.items()
+                for index, value in enumerate(vector)
+                if type(value) is LongDecimal
+            },
+            **arrays,
         )
 
 
@@ -107,7 +114,7 @@ Number = float | Fraction
 read_double = read_number
 
 
-def read_fraction(word: str) -> Number:
+def read_fraction(word: str) -> Any:
     """A decimal's exact value."""
     return _fraction(read_number(word))
 

@@ -1,25 +1,30 @@
 """The command tree, and how failures become messages and exit statuses."""
 
-import io
-import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import entry_points, version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from cellsim.cli.options import examples
-from cellsim.errors import InputError, ProgramError
+from cellsim.cli.output import guarded_streams, notice
+from cellsim.errors import OUT_OF_MEMORY, InputError, ProgramError
 from cellsim.progress import showing_progress
 
 _BUILT_IN = {
+    "plot": "cellsim.cli.results:plot",
+    "compare": "cellsim.cli.results:compare",
     "machine": "cellsim.cli.machine:machine",
     "kernel": "cellsim.cli.kernel:kernel",
     "bench": "cellsim.cli.bench:app",
     "validate": "cellsim.cli.validate:validate",
 }
+"""Other packages add commands through the entry points `cellsim.commands`. A command is a function, with
+perhaps an attribute `examples`, or a Typer application. Each imports the simulator only when it runs, so that
+--help is quick."""
+
 _EXAMPLES = (
     "cellsim solve example:foundry",
     "cellsim sweep dense:128x256 --spes 1-8 --max-iterations 32 --out scaling",
@@ -28,28 +33,32 @@ _EXAMPLES = (
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run the command line and exit: 0 on success, 1 without an answer, 2 for bad input or usage."""
-    words = list(sys.argv[1:] if arguments is None else arguments)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name from the user's file may not fit its encoding
-        sys.stdout.reconfigure(errors="backslashreplace")
+    """Run the command line and exit: 0 on success, 1 without an answer, 2 for bad input, usage or output."""
+    with guarded_streams() as failures, showing_progress():
+        try:
+            _run(list(sys.argv[1:] if arguments is None else arguments))
+        finally:
+            sys.stdout.flush()
+            # A reader that leaves early, as `head` does, has had all that it wanted.
+            if failures and not isinstance(failures[0], BrokenPipeError):
+                notice(f"cellsim: cannot write to standard output: {failures[0].strerror}")
+                sys.exit(2)
+
+
+def _run(words: list[str]) -> None:
     try:
-        with showing_progress():
-            _build(words[0] if words else "")(words, prog_name="cellsim")
+        _command_tree(words[0] if words else "")(words, prog_name="cellsim")
     except (InputError, ProgramError) as error:
-        print(f"cellsim: {error}", file=sys.stderr)
+        notice(f"cellsim: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
     except MemoryError:
-        print("cellsim: the host has too little memory for this run", file=sys.stderr)
-        sys.exit(1)
-    except BrokenPipeError:
-        # The reader has gone, as `head` does. Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        notice(f"cellsim: {OUT_OF_MEMORY}")
         sys.exit(1)
 
 
-def _build(wanted: str) -> typer.Typer:
-    """The command tree. Importing a command takes time, so one that is named is the only one loaded."""
-    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+def _command_tree(wanted: str) -> Any:
+    """Importing a command takes time, so a command that is named is the only one in the tree."""
+    app = typer.Typer(add_completion=False, no_args_is_help=True)
     app.callback(epilog=examples(*_EXAMPLES))(_root)
     places = {entry.name: entry.value for entry in entry_points(group="cellsim.commands")} | _BUILT_IN
     for name in [wanted] if wanted in places else places:
@@ -59,7 +68,18 @@ def _build(wanted: str) -> typer.Typer:
             app.add_typer(command, name=name)
         else:
             app.command(name, epilog=examples(*getattr(command, "examples", ())))(command)
-    return app
+    tree = typer.main.get_command(app)
+    _hide_types_of_switches(tree)
+    return tree
+
+
+def _hide_types_of_switches(command: Any) -> None:
+    """A switch takes no value, but Typer's help would show `<bool>` beside it."""
+    for parameter in command.get_params(typer.Context(command)):
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    for subcommand in getattr(command, "commands", {}).values():
+        _hide_types_of_switches(subcommand)
 
 
 def _print_version(asked: bool) -> None:

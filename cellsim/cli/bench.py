@@ -1,19 +1,16 @@
-"""`cellsim bench`: micro-benchmarks. Each imports the simulator itself, so that --help need not."""
+"""`cellsim bench`: micro-benchmarks of the simulated chip."""
 
-from collections.abc import Mapping
-from dataclasses import asdict
-from typing import Annotated
+import re
+from typing import Annotated, Any
 
-import typer
+from typer import Option, Typer
 
 from cellsim.cli.options import JsonOption, MachineOption, SetOption, examples, machine_from
 from cellsim.cli.output import print_json, working
 from cellsim.errors import InputError
 from cellsim.machine import Machine
 
-_LATENCY = "{ns_one_way:.5g} ns one way, {ns_per_round_trip:.5g} ns a round trip"
-
-app = typer.Typer(
+app = Typer(
     no_args_is_help=True,
     help="Measure DMA, mailboxes, signals and atomics on the simulated chip.",
     epilog=examples(
@@ -23,55 +20,53 @@ app = typer.Typer(
 
 
 @app.command()
+@working()
 def dma(
-    op: Annotated[str, typer.Option(metavar="get|put", help="The direction.")],
-    size: Annotated[int, typer.Option(metavar="BYTES", help="1, 2, 4, 8 or a multiple of 16, up to 16384.")],
-    depth: Annotated[int, typer.Option(metavar="D", help="Commands kept in flight on each SPE.")],
-    spes: Annotated[int | None, typer.Option(metavar="N", help="How many SPEs issue commands.")] = None,
+    op: Annotated[str, Option(metavar="get|put", help="The direction of the transfers.")],
+    size: Annotated[int, Option(metavar="BYTES", help="1, 2, 4, 8 or a multiple of 16, up to 16384.")],
+    depth: Annotated[int, Option(metavar="D", help="Commands kept in flight on each SPE.")],
+    spes: Annotated[int | None, Option(metavar="N", help="How many SPEs issue commands.")] = None,
     target: Annotated[
         str | None,
-        typer.Option(
+        Option(
             metavar="memory|one-line|spe:K",
-            help="Each its own MiB (the default), one address, or a local store.",
+            help="A MiB of memory for each SPE (the default), one address for all, or a local store.",
         ),
     ] = None,
     pairs: Annotated[
         str | None,
-        typer.Option(metavar="A:B,C:D", help="Instead of --spes: physical SPE A accesses B's local store."),
+        Option(metavar="A:B,C:D", help="Instead of --spes: physical SPE A accesses B's local store."),
     ] = None,
     machine: MachineOption = "cell",
     settings: SetOption = None,
     json: JsonOption = False,
 ) -> None:
     """Bandwidth and time of DMA commands."""
-    from cellsim.experiments.dma import dma_rate, parse_pairs
+    from cellsim.experiments.dma import dma_rate
 
-    chosen = machine_from(machine, settings)
-    with working():
-        rate = dma_rate(chosen, op, size, depth, spes, target, None if pairs is None else parse_pairs(pairs))
-    shares = ", ".join(f"{spe}: {share:.4g}" for spe, share in rate.gb_per_s_by_spe.items())
+    hardware = machine_from(machine, settings)
+    parsed = None if pairs is None else [_pair("--pairs", pair) for pair in pairs.split(",")]
+    rate = dma_rate(hardware, op, size, depth, spes, target, parsed)
     _report(
+        rate,
         json,
-        chosen,
-        {
-            "bench": "dma",
-            "op": op,
-            "size": size,
-            "depth": depth,
-            "spes": spes,
-            "target": target,
-            "pairs": pairs,
-        },
-        {"gb_per_s": rate.gb_per_s, "ns_per_dma": rate.ns_per_dma, "gb_per_s_by_spe": rate.gb_per_s_by_spe},
-        f"{rate.gb_per_s:.4g} GB/s in all, {rate.ns_per_dma:.5g} ns a DMA on one SPE\nGB/s by SPE: {shares}",
+        hardware,
+        bench="dma",
+        op=op,
+        size=size,
+        depth=depth,
+        spes=spes,
+        target=target,
+        pairs=pairs,
     )
 
 
 @app.command()
+@working()
 def mailbox(
     route: Annotated[
         str,
-        typer.Option(
+        Option(
             metavar="mapped|system-call|interrupt|spe",
             help="From the PPE by mapped registers, system calls or with an interrupt back; or by DMA.",
         ),
@@ -83,38 +78,31 @@ def mailbox(
     """Latency of a word through a mailbox."""
     from cellsim.experiments.messages import mailbox_latency
 
-    chosen = machine_from(machine, settings)
-    with working():
-        times = asdict(mailbox_latency(chosen, route))
-    _report(json, chosen, {"bench": "mailbox", "route": route}, times, _LATENCY.format(**times))
+    hardware = machine_from(machine, settings)
+    _report(mailbox_latency(hardware, route), json, hardware, bench="mailbox", route=route)
 
 
 @app.command()
+@working()
 def signal(
-    pair: Annotated[str, typer.Option(metavar="A:B", help="The two physical SPEs.")] = "0:1",
+    pair: Annotated[str, Option(metavar="A:B", help="The two physical SPEs.")] = "0:1",
     machine: MachineOption = "cell",
     settings: SetOption = None,
     json: JsonOption = False,
 ) -> None:
     """Latency of a signal between two SPEs."""
-    from cellsim.experiments.dma import parse_pairs
     from cellsim.experiments.messages import signal_latency
 
-    chosen, pairs = machine_from(machine, settings), parse_pairs(pair, "--pair")
-    if len(pairs) != 1:
-        raise InputError(f"--pair takes one pair, not {pair!r}")
-    with working():
-        times = asdict(signal_latency(chosen, pairs[0]))
-    _report(json, chosen, {"bench": "signal", "pair": pair}, times, _LATENCY.format(**times))
+    hardware = machine_from(machine, settings)
+    _report(signal_latency(hardware, *_pair("--pair", pair)), json, hardware, bench="signal", pair=pair)
 
 
 @app.command()
+@working()
 def atomic(
-    spes: Annotated[
-        int | None, typer.Option(metavar="N", help="How many SPEs take part; by default all.")
-    ] = None,
+    spes: Annotated[int | None, Option(metavar="N", help="How many SPEs take part; by default all.")] = None,
     shared: Annotated[
-        bool, typer.Option("--one-line/--own-lines", help="Whether they contend for one line.")
+        bool, Option("--one-line/--own-lines", help="Whether the SPEs contend for one line.")
     ] = True,
     machine: MachineOption = "cell",
     settings: SetOption = None,
@@ -123,18 +111,22 @@ def atomic(
     """Rate of atomic updates by getllar and putllc."""
     from cellsim.experiments.messages import atomic_rate
 
-    chosen = machine_from(machine, settings)
-    spes = chosen.chip.spes if spes is None else spes
-    with working():
-        rate = atomic_rate(chosen, spes, shared)
-    text = f"{rate.ns_per_success:.4g} ns a success over all SPEs, in {rate.attempts_per_success:.3g} tries"
-    _report(json, chosen, {"bench": "atomic", "spes": spes, "one_line": shared}, asdict(rate), text)
+    hardware = machine_from(machine, settings)
+    if spes is None:
+        spes = hardware.chip.spes
+    _report(atomic_rate(hardware, spes, shared), json, hardware, bench="atomic", spes=spes, one_line=shared)
 
 
-def _report(
-    json: bool, machine: Machine, options: Mapping[str, object], figures: Mapping[str, object], text: str
-) -> None:
+def _pair(option: str, text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"\s*([0-9]{1,9})\s*:\s*([0-9]{1,9})\s*", text)
+    if match is None:
+        raise InputError(f"{option} takes two physical SPEs in the form A:B, not {text!r}")
+    return int(match[1]), int(match[2])
+
+
+def _report(result: Any, json: bool, machine: Machine, **options: object) -> None:
     if json:
+        figures = {name: value for name, value in vars(result).items() if name != "run"}
         print_json({"schema": 1, **figures, "config": {**options, "machine": machine.settings()}})
     else:
-        print(text)
+        print(result)

@@ -1,1 +1,1 @@
-"""Micro-benchmarks of the simulated chip, and its validation against real ones."""
+"""Experiments on the simulated chip: micro-benchmarks, validation, sweeps and tuning."""

@@ -1,10 +1,9 @@
 """The DMA benchmark: an ordinary program that keeps some commands in flight on each SPE."""
 
-from __future__ import annotations
-
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from cellsim.machine import Machine
 _REGION = 1 << 20
 """Bytes of main memory that each SPE walks over."""
 
-Flows = dict[int, int | None]
+_Targets = dict[int, int | None]
 """For each SPE that issues commands, the SPE whose local store they reach, or None for main memory."""
 
 
@@ -27,12 +26,19 @@ class DmaRate:
     """What the benchmark measured."""
 
     gb_per_s: float
-    """Over all SPEs, in units of 10^9 bytes."""
+    """The bandwidth of all SPEs together, in units of 10^9 bytes."""
     ns_per_dma: float
     """The mean time between completions on one SPE."""
     gb_per_s_by_spe: dict[int, float]
-    """By physical position."""
+    """The bandwidth of each SPE, by its physical position."""
     run: Run
+
+    def __str__(self) -> str:
+        shares = ", ".join(f"{spe}: {share:.4g}" for spe, share in self.gb_per_s_by_spe.items())
+        return (
+            f"{self.gb_per_s:.4g} GB/s in all, {self.ns_per_dma:.5g} ns a DMA on one SPE\n"
+            f"GB/s by SPE: {shares}"
+        )
 
 
 def dma_rate(
@@ -46,44 +52,45 @@ def dma_rate(
     *,
     cycles: int | None = None,
 ) -> DmaRate:
-    """Keep `depth` commands of `size` bytes in flight on each SPE for `cycles`, by default long enough.
+    """Keep `depth` commands of `size` bytes in flight on each SPE, and measure their rate.
 
     Give either `spes` and perhaps `target` (`memory`, `one-line` or `spe:K`), or `pairs` of physical SPEs.
+    The run lasts for `cycles`, by default long enough to reach a steady rate.
     """
     _check(machine, op, size, depth)
-    flows = _flows(machine, spes, target, pairs)
-    chip, stride = Chip(machine), whole_lines(size)
+    targets = _targets(machine, spes, target, pairs)
+    chip = Chip(machine)
+    stride = whole_lines(size)
     slots = min(depth, free_bytes(machine) // stride)
     duration = cycles or 60_000 + 24 * size * depth
     stores: dict[int, Buffer] = {}
     if target == "one-line":
-        regions = dict.fromkeys(flows, chip.memory.alloc("line", (1, stride), np.uint8))
+        regions = dict.fromkeys(targets, chip.memory.alloc("line", (1, stride), np.uint8))
     else:
-        rows = min(_REGION, machine.memory.size // len(flows)) // stride
-        regions = {index: chip.memory.alloc("region", (rows, stride), np.uint8) for index in flows}
+        rows = min(_REGION, machine.memory.size // len(targets)) // stride
+        regions = {index: chip.memory.alloc("region", (rows, stride), np.uint8) for index in targets}
 
     async def program(spe: Spe) -> tuple[int, int]:
-        stores[spe.index] = store = spe.alloc("slots", (slots, stride), np.uint8)
+        store = spe.alloc("slots", (slots, stride), np.uint8)
+        stores[spe.index] = store
         spe.ignore_races(store)
         await spe.write_decrementer(0)
-        await spe.wait_decrementer()  # by the next tick every SPE has its buffer, and all set off together
-        if spe.index not in flows:
+        await spe.wait_decrementer()  # By the next tick every SPE has its buffer, and all start together.
+        if spe.index not in targets:
             return 0, 0
-        peer = flows[spe.index]
+        peer = targets[spe.index]
         remote = regions[spe.index] if peer is None else stores[peer]
         spe.ignore_races(remote)
         return await _stream(spe, op, depth, store[:, :size], remote[:, :size], duration)
 
-    async def main(ppe: Ppe) -> dict[int, tuple[int, int]]:
-        await ppe.start({index: (program,) for index in {*flows, *flows.values()} if index is not None})
-        return await ppe.join()
-
-    run = chip.run(main)
-    counts = {index: run.result[index][0] for index in flows}
+    run = run_on_spes(
+        chip, {index: (program,) for index in {*targets, *targets.values()} if index is not None}
+    )
+    counts = {index: run.result[index][0] for index in targets}
     nanoseconds = max(elapsed for _, elapsed in run.result.values()) / machine.chip.clock
     return DmaRate(
         gb_per_s=sum(counts.values()) * size / nanoseconds,
-        ns_per_dma=nanoseconds * len(flows) / sum(counts.values()),
+        ns_per_dma=nanoseconds * len(targets) / sum(counts.values()),
         gb_per_s_by_spe={
             machine.chip.positions[index]: n * size / nanoseconds for index, n in counts.items()
         },
@@ -94,9 +101,10 @@ def dma_rate(
 async def _stream(
     spe: Spe, op: str, depth: int, local: Buffer, remote: Buffer, cycles: int
 ) -> tuple[int, int]:
-    """Move rows, each tag taking a new command when its last is done. Return their count and their time."""
+    """Transfer rows, with a new command on each tag as its last one ends. Return the count and the cycles."""
     issue = spe.get if op == "get" else spe.put
-    start, count = spe.now, 0
+    start = spe.now
+    count = 0
     while count < depth or spe.now - start < cycles:
         if count >= depth:
             await spe.wait(count % depth)
@@ -106,18 +114,21 @@ async def _stream(
     return count, spe.now - start
 
 
-def parse_pairs(text: str, option: str = "--pairs") -> list[tuple[int, int]]:
-    """`A:B,C:D` as pairs of numbers."""
-    matches = [re.fullmatch(r"\s*([0-9]{1,9})\s*:\s*([0-9]{1,9})\s*", part) for part in text.split(",")]
-    if not all(matches):
-        raise InputError(f"{option} takes physical SPEs in the form A:B, not {text!r}")
-    return [(int(match[1]), int(match[2])) for match in matches if match]
+def run_on_spes(chip: Chip, programs: Mapping[int, tuple[Any, ...]]) -> Run:
+    """Run `{spe: (program, *arguments)}` with an idle PPE. The run's result maps each SPE to its own."""
+
+    async def main(ppe: Ppe) -> dict[int, Any]:
+        await ppe.start(programs)
+        return await ppe.join()
+
+    return chip.run(main)
 
 
 def _check(machine: Machine, op: str, size: int, depth: int) -> None:
     if op not in ("get", "put"):
         raise InputError(f"--op must be get or put, not {op!r}")
-    if rule := "there must be something to move" if size < 1 else BROKEN[broken_rule(size, 0, 0)]:
+    rule = "there must be something to move" if size < 1 else BROKEN[broken_rule(size, 0, 0)]
+    if rule:
         raise InputError(f"--size {size} is not possible: {rule}")
     if size > free_bytes(machine):
         raise InputError(
@@ -129,9 +140,9 @@ def _check(machine: Machine, op: str, size: int, depth: int) -> None:
         )
 
 
-def _flows(
+def _targets(
     machine: Machine, spes: int | None, target: str | None, pairs: Sequence[tuple[int, int]] | None
-) -> Flows:
+) -> _Targets:
     if pairs is not None:
         if spes is not None or target is not None:
             raise InputError("--pairs says who accesses whom, so it cannot go with --spes or --target")
@@ -140,7 +151,7 @@ def _flows(
         raise InputError("give --spes N or --pairs A:B,C:D")
     peer = None
     if match := re.fullmatch(r"spe:([0-9]{1,9})", target or ""):
-        peer = at_position(machine, int(match[1]))
+        peer = spe_at(machine, int(match[1]))
     elif target not in (None, "memory", "one-line"):
         raise InputError(f"--target must be memory, one-line or spe:K, not {target!r}")
     others = [index for index in range(machine.chip.spes) if index != peer]
@@ -150,21 +161,21 @@ def _flows(
     return dict.fromkeys(others[:spes], peer)
 
 
-def _paired(machine: Machine, pairs: Sequence[tuple[int, int]]) -> Flows:
-    flows: Flows = {}
+def _paired(machine: Machine, pairs: Sequence[tuple[int, int]]) -> _Targets:
+    targets: _Targets = {}
     for source, peer in pairs:
-        index = at_position(machine, source)
+        index = spe_at(machine, source)
         if source == peer:
             raise InputError(f"--pairs {source}:{peer} names one SPE twice; a pair is two different ones")
-        if index in flows:
+        if index in targets:
             raise InputError(f"--pairs has SPE {source} access more than one local store")
-        flows[index] = at_position(machine, peer)
-    if not flows:
+        targets[index] = spe_at(machine, peer)
+    if not targets:
         raise InputError("--pairs needs at least one pair")
-    return flows
+    return targets
 
 
-def at_position(machine: Machine, position: int) -> int:
+def spe_at(machine: Machine, position: int) -> int:
     """The number of the SPE at a physical position."""
     positions = machine.chip.positions
     if position not in positions:

@@ -9,7 +9,7 @@ _PPE_LOOP = ["add count, count", "bc count"]
 
 
 def unhinted_loop_cycles(machine: Machine) -> float:
-    """M30: cycles a pass of an SPU loop of 5 lnop, a decrement, 5 lnop and an unhinted branch."""
+    """M30: the cycles of one pass of an SPU loop with 5 lnop, a decrement, 5 lnop and an unhinted branch."""
     lines = [*["lnop"] * 5, "ai count, count", *["lnop"] * 5, "brnz count"]
     return time_loop(lines, processor_of(machine, "spu")).cycles
 
@@ -17,12 +17,12 @@ def unhinted_loop_cycles(machine: Machine) -> float:
 def single_to_double_ratio(machine: Machine) -> float:
     """M29/M32: the SPU's rate on 384 `fma` in 6 chains, over its rate on 208 `dfma` in 13 chains."""
 
-    def operations_a_cycle(instruction: str, count: int, chains: int, lanes: int) -> float:
+    def flops_per_cycle(instruction: str, count: int, chains: int, lanes: int) -> float:
         lines = [line for each in _chains(instruction, count, chains) for line in (each, "lnop")]
         loop = time_loop([*lines, "ai count, count", "brnz count"], processor_of(machine, "spu"))
         return 2 * lanes * count / loop.cycles
 
-    return operations_a_cycle("fma", 384, 6, lanes=4) / operations_a_cycle("dfma", 208, 13, lanes=2)
+    return flops_per_cycle("fma", 384, 6, lanes=4) / flops_per_cycle("dfma", 208, 13, lanes=2)
 
 
 def ppe_scalar_gflops(machine: Machine) -> float:
@@ -36,7 +36,7 @@ def ppe_vector_gflops(machine: Machine) -> float:
 
 
 def ppe_pointer_chase_cycles(machine: Machine) -> float:
-    """M36: cycles a load of a pointer chase that stays in the level-1 cache."""
+    """M36: the cycles of one load in a pointer chase that stays in the level-1 cache."""
     lines = ["lwz pointer, pointer"] * _PPE_UNROLL + _PPE_LOOP
     return time_loop(lines, processor_of(machine, "ppu")).cycles / _PPE_UNROLL
 

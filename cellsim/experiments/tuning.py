@@ -1,7 +1,5 @@
 """Autotuning: search the settings of any program for those that cost least."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,39 +7,44 @@ from dataclasses import dataclass
 from cellsim.errors import InputError
 
 Setting = Mapping[str, object]
-"""Values by name. What is absent has its default."""
+"""The values of some options, by name. The other options have their defaults."""
 
 Axis = Sequence[Setting]
-"""Alternatives, each of which changes one value, or several that hang together. None restores a default."""
+"""Alternative changes to one option, or to a few related ones. The value None restores a default."""
 
 
 @dataclass(frozen=True)
 class Trial:
+    """One setting that was tried."""
+
     setting: Setting
     cost: float | None
     """None if the setting is not possible."""
     reason: str | None = None
-    """Why it is not."""
+    """Why the setting is not possible."""
 
 
 @dataclass(frozen=True)
 class Search:
+    """The result of a search."""
+
     trials: tuple[Trial, ...]
-    """In the order in which they ran. The first is of the defaults."""
+    """The trials in the order in which they ran. The first has the defaults."""
     best: Trial
 
     @property
     def gain(self) -> float | None:
-        """The cost of the defaults over the least, unless the defaults are not possible."""
-        default, best = self.trials[0].cost, self.best.cost
-        return None if default is None or not best else default / best
+        """The cost of the defaults over the least cost, or None if the defaults are not possible."""
+        default = self.trials[0].cost
+        return None if default is None or not self.best.cost else default / self.best.cost
 
 
 def search(cost: Callable[[Setting], float], axes: Sequence[Axis]) -> Search:
-    """From the defaults, take the best of each axis in turn, until no axis has anything better.
+    """Coordinate descent: from the defaults, take the best of each axis in turn, until none improves.
 
-    `cost` is called once for each setting, and raises `InputError` for one that is not possible. If none is,
-    the defaults' error comes out. Of equal costs, the setting with fewer values wins, and then the earlier.
+    `cost` is called once for each setting, and raises `InputError` for a setting that is not possible. If no
+    setting is possible, the defaults' error is raised. A tie goes to the setting that changes fewer options,
+    and then to the earlier one.
     """
     trials: dict[frozenset[tuple[str, object]], Trial] = {}
 
@@ -55,11 +58,13 @@ def search(cost: Callable[[Setting], float], axes: Sequence[Axis]) -> Search:
                 trials[key] = Trial(setting, None, str(error))
         return trials[key]
 
-    best, previous = attempt({}), None
+    best = attempt({})
+    previous = None
     while best is not previous:
         previous = best
         for axis in axes:
-            best = min([best, *(attempt({**best.setting, **change}) for change in axis)], key=_rank)
+            neighbours = [attempt({**best.setting, **change}) for change in axis]
+            best = min([best, *neighbours], key=_rank)
     if best.cost is None:
         raise InputError(best.reason)
     return Search(tuple(trials.values()), best)

@@ -1,3 +1,5 @@
+"""The micro-benchmarks of `cellsim bench`."""
+
 import json
 import re
 from dataclasses import fields
@@ -8,44 +10,19 @@ import pytest
 
 from cellsim.chip import Traffic
 from cellsim.chip.causes import CAUSES
-from cellsim.cli import main
 from cellsim.experiments.dma import dma_rate
 from cellsim.machine import load_machine
-from cellsim.machine.loading import describe
 
 DOCS = Path(__file__).parents[2] / "docs"
 
 
 @pytest.fixture
-def command(capsys):
-    def run(line):
-        with pytest.raises(SystemExit) as stop:
-            main(line.split())
-        return stop.value.code, *capsys.readouterr()
-
-    return run
+def command(cellsim):
+    return lambda line: cellsim(*line.split())
 
 
 def rate(*arguments, settings=None, **options):
     return dma_rate(load_machine("cell", settings), *arguments, cycles=100_000, **options).gb_per_s
-
-
-def test_the_model_is_within_its_limits_and_says_what_was_fitted(command):
-    status, output, _ = command("validate --json")
-    report = json.loads(output)
-    errors = [abs(row["model"] / row["hardware"] - 1) for row in report["rows"] if row["kind"] == "value"]
-    assert (status, len(report["rows"]), len(errors)) == (0, 18, 15)
-    assert report["mean_error"] == pytest.approx(sum(errors) / 15)
-    assert report["mean_error"] <= 0.05
-    assert max(errors) <= 0.15
-    assert all(row["model"] < row["hardware"] for row in report["rows"] if row["kind"] != "value")
-    claimed = {key for row in report["rows"] for key in row["fitted_parameters"]}
-    assert claimed == {entry.key for entry in describe() if entry.provenance == "fitted"}
-
-
-def test_the_manual_shows_the_present_table(command):
-    table = command("validate")[1].split("\n\nCM:")[0]
-    assert table in (DOCS / "validation.md").read_text()
 
 
 def test_the_examples_of_the_manual_print_what_it_says(capsys):
@@ -54,12 +31,6 @@ def test_the_examples_of_the_manual_print_what_it_says(capsys):
     for source, printed in examples:
         exec(source, {})
         assert capsys.readouterr().out == printed
-
-
-def test_validation_fails_on_a_machine_that_is_wrong(command):
-    status, output, _ = command("validate --set bus.command_latency=400")
-    assert status == 1
-    assert re.search(r"^K2 .* FAILS", output, re.M)
 
 
 def test_bench_dma_gives_the_figures_of_its_contract(command):

@@ -1,75 +1,99 @@
 """Points run by the workers of a Dask cluster."""
 
-from __future__ import annotations
-
 import threading
 import time
-from collections import deque
-from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from cellsim.errors import InputError
-from cellsim.experiments.sweeps.points import Finished, Point, Workload, code_version
+from cellsim.experiments.sweeps.points import Finished, Point, Workload, code_version, result_of
 
 _CONNECT_SECONDS = 10
-_LOOK_SECONDS, _COUNT_SECONDS = 0.05, 2.0
-_one_at_a_time = threading.Lock()
+_POLL_SECONDS = 0.25
+_TRIES = 2
+"""A worker can also be lost through no fault of its point, so the point gets another try."""
+
+_simulating = threading.Lock()
 
 
 @contextmanager
 def connected(scheduler: Any, workload: Workload) -> Iterator[Any]:
-    """A client of the scheduler at this address, whose workers have our code. A client is used as it is."""
+    """A client of a cluster whose workers have our code. `scheduler` is an address, or a client to borrow."""
     try:
         import distributed
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'cellbe-sim[cluster]'") from None
-    borrowed = isinstance(scheduler, distributed.Client)
-    if not borrowed and not (isinstance(scheduler, str) and scheduler.strip()):
-        raise InputError(f"--scheduler must be an address such as tcp://HOST:8786, not {scheduler!r}")
-    try:
-        client = (
-            scheduler
-            if borrowed
-            else distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-        )
-    except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(f"--scheduler {scheduler}: no Dask scheduler answers there: {error}") from None
-    try:
+    with ExitStack() as stack:
+        if isinstance(scheduler, distributed.Client):
+            client = scheduler
+        elif isinstance(scheduler, str) and scheduler.strip():
+            try:
+                client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+            except (OSError, ValueError, RuntimeError) as error:
+                raise InputError(
+                    f"--scheduler {scheduler}: no Dask scheduler answers there: {error}"
+                ) from None
+            stack.callback(client.close)
+        else:
+            raise InputError(f"--scheduler must be an address such as tcp://HOST:8786, not {scheduler!r}")
         _check_workers(client, workload)
         yield client
-    finally:
-        if not borrowed:
-            client.close()
 
 
 def run_on_cluster(
-    workload: Workload, points: Sequence[Point], client: Any
+    workload: Workload, points: Sequence[Point], client: Any, notify: Callable[[str], object]
 ) -> Generator[tuple[Point, Finished], None, None]:
-    """Each point as it finishes. Tasks carry their problems, so only a few more than can run are sent."""
+    """Yield each point as it finishes.
+
+    When a worker dies, Dask blames every task that the worker held, and moves them all to the next worker.
+    So each worker is given one point at a time, which Dask may not move, and a crash costs only that point.
+    """
     import distributed
 
     waiting = deque(points)
-    running: dict[Any, Point] = {}
-    room, due = 0, 0.0
+    running: dict[str, tuple[Point, Future[Finished]]] = {}  # By the worker's address.
+    deaths: Counter[str] = Counter()
     try:
         while waiting or running:
-            if time.monotonic() >= due:  # Workers come and go, and so may the scheduler.
-                room, due = 2 * max(1, sum(client.nthreads().values())), time.monotonic() + _COUNT_SECONDS
-            while waiting and len(running) < room:
-                point = waiting.popleft()
-                running[client.submit(_attempt, workload, point.task, pure=False)] = point
-            time.sleep(_LOOK_SECONDS)
-            for future in [future for future in running if future.done()]:
-                yield running.pop(future), _outcome(future)
+            done, _ = wait([future for _, future in running.values()], _POLL_SECONDS, FIRST_COMPLETED)
+            workers = client.nthreads()
+            for address, (point, future) in list(running.items()):
+                if future in done and not isinstance(future.exception(), distributed.KilledWorker):
+                    del running[address]
+                    yield point, result_of(future)
+                elif future in done or address not in workers:
+                    del running[address]
+                    future.cancel()
+                    deaths[point.id] += 1
+                    if deaths[point.id] < _TRIES:
+                        waiting.append(point)  # The other points go first, while there are workers.
+                    else:
+                        yield point, Finished(error="the worker process died, on every try")
+            for address in workers:
+                if waiting and address not in running:
+                    point = waiting.popleft()
+                    executor = client.get_executor(workers=[address], pure=False)
+                    running[address] = point, executor.submit(_attempt, workload, point.task)
+            if waiting and not workers:
+                notify("The cluster has no workers: the sweep is waiting for one.")
+                _wait_for_a_worker(client)
     except (OSError, CancelledError, distributed.client.ClosedClientError):
         raise InputError(
             "the Dask scheduler was lost; what had finished is kept, so run it again to go on"
         ) from None
     finally:
-        for future in running:
-            future.release()
+        for _, future in running.values():
+            future.cancel()
+
+
+def _wait_for_a_worker(client: Any) -> None:
+    demand = client.submit(int, pure=False)  # An adaptive cluster starts a worker only when it has a task.
+    while not client.nthreads():
+        time.sleep(_POLL_SECONDS)
+    demand.release()
 
 
 def _check_workers(client: Any, workload: Workload) -> None:
@@ -85,18 +109,6 @@ def _check_workers(client: Any, workload: Workload) -> None:
 
 
 def _attempt(workload: Workload, task: Any) -> Finished:
-    """A simulation holds the interpreter's lock, so threads would only blur each other's `host_seconds`."""
-    with _one_at_a_time:
+    """Workers can share a process, where two simulations at once would blur each other's `host_seconds`."""
+    with _simulating:
         return workload.attempt(task)
-
-
-def _outcome(future: Any) -> Finished:
-    import distributed
-
-    if future.status != "error":
-        finished: Finished = future.result()
-        return finished
-    error = future.exception()
-    if isinstance(error, distributed.KilledWorker):
-        return Finished(error="the worker process died, on every try")
-    return Finished(error=f"{type(error).__name__}: {error}")

@@ -1,7 +1,5 @@
 """Points run by processes on this computer."""
 
-from __future__ import annotations
-
 import os
 import re
 import signal
@@ -18,64 +16,57 @@ from typing import Any
 
 import loky
 
-from cellsim.experiments.sweeps.points import Finished, Point, Workload
+from cellsim.experiments.sweeps.points import Finished, Point, Workload, result_of
 
-_WATCH_SECONDS = 0.2
+_POLL_SECONDS = 0.2
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def run_locally(
     workload: Workload, points: Sequence[Point], workers: int | None
 ) -> Generator[tuple[Point, Finished], None, None]:
-    """Each point as it finishes. Closing the generator ends the workers at once.
+    """Yield each point as it finishes. Closing the generator ends the workers at once.
 
-    A worker that dies breaks its whole pool, so each has a pool to itself: a crash costs one point, and it
-    is plain which.
+    A worker that dies breaks its whole pool. So each worker has a pool to itself, and is given one point at
+    a time, and a crash costs only that point.
     """
     waiting = deque(points)
-    pools = [_new_pool() for _ in range(min(workers or loky.cpu_count(), len(points)))]
-    running: dict[Future[Finished], tuple[int, Point]] = {}
-
-    def start(slot: int) -> None:
-        if not waiting:
-            return
-        point = waiting.popleft()
-        with _deaf_children():
-            try:
-                future = pools[slot].submit(workload.attempt, point.task)
-            except loky.BrokenProcessPool:
-                pools[slot].shutdown(kill_workers=True)
-                pools[slot] = _new_pool()
-                future = pools[slot].submit(workload.attempt, point.task)
-        running[future] = slot, point
-
+    idle = [_new_pool() for _ in range(min(workers or loky.cpu_count(), len(points)))]
+    running: dict[Future[Finished], tuple[Point, Any]] = {}
     try:
         with warnings.catch_warnings():
             # loky replaces a worker that has grown much, as one does after a large problem, and warns of it.
             warnings.filterwarnings("ignore", module="loky")
-            for slot in range(len(pools)):
-                start(slot)
-            while running:
+            while waiting or running:
+                while waiting and idle:
+                    with _interrupts_blocked():
+                        pool = idle.pop()
+                        try:
+                            future = pool.submit(workload.attempt, waiting[0].task)
+                            running[future] = waiting.popleft(), pool
+                        except loky.BrokenProcessPool:
+                            pool.shutdown(kill_workers=True)
+                            idle.append(_new_pool())
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    slot, point = running.pop(future)
+                    point, pool = running.pop(future)
+                    idle.append(pool)
                     yield point, _outcome(future)
-                    start(slot)
     finally:
-        for pool in pools:
+        for pool in idle + [pool for _, pool in running.values()]:
             pool.shutdown(kill_workers=True)
 
 
 def _new_pool() -> Any:
-    return loky.ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD)
+    return loky.ProcessPoolExecutor(1, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD)
 
 
 @contextmanager
-def _deaf_children() -> Iterator[None]:
-    """Hold Ctrl-C back meanwhile. A worker inherits that, and so prints no traceback while it starts."""
+def _interrupts_blocked() -> Iterator[None]:
+    """Hold Ctrl-C back. A worker that starts in the block inherits that, and so prints no traceback."""
     if sys.platform == "win32":
         yield
         return
-    resource_tracker.ensure_running()  # Were it to start later, it would lift the block.
+    resource_tracker.ensure_running()  # If the tracker started later, it would lift the block.
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
@@ -84,20 +75,20 @@ def _deaf_children() -> Iterator[None]:
 
 
 def _outcome(future: Future[Finished]) -> Finished:
-    try:
-        return future.result()
-    except loky.BrokenProcessPool as error:
-        cause = re.search(r"exit codes of the workers are \{(.+?)\}", str(error))
-        return Finished(error="the worker process died" + (f": {cause[1]}" if cause else ""))
+    error = future.exception()
+    if not isinstance(error, loky.BrokenProcessPool):
+        return result_of(future)
+    cause = re.search(r"exit codes of the workers are \{(.+?)\}", str(error))
+    return Finished(error="the worker process died" + (f": {cause[1]}" if cause else ""))
 
 
-def _serve(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
+def _start_worker(parent: int) -> None:
+    """Make the worker leave Ctrl-C to its parent, and end when its parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
-    def watch() -> None:
+    def watch_parent() -> None:
         while os.getppid() == parent:
-            time.sleep(_WATCH_SECONDS)
+            time.sleep(_POLL_SECONDS)
         os._exit(1)
 
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch_parent, daemon=True).start()

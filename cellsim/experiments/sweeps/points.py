@@ -1,41 +1,40 @@
-"""What a workload hands to a sweep, and what makes two points the same."""
-
-from __future__ import annotations
+"""The points of a sweep, the workload that runs them, and what makes two points the same."""
 
 import functools
 import hashlib
 import json
 from collections.abc import Callable, Mapping
+from concurrent.futures import Future
 from dataclasses import dataclass
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from cellsim.errors import InputError, ProgramError
+from cellsim.errors import OUT_OF_MEMORY, InputError, ProgramError
 
 Record = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Point:
-    """One run."""
+    """One run of a sweep."""
 
     id: str
-    """The `fingerprint` of all that decides its result, except the code."""
+    """The `fingerprint` of everything that decides the result, except the code."""
     at: Mapping[str, Any]
-    """Its place in the grid: a JSON value for each axis that applies to it."""
+    """The point's place in the grid: a JSON value for each axis that applies to it."""
     task: Any
-    """All that a worker needs for it. It is pickled, and must name no file of the user's."""
+    """Everything that a worker needs. The task is pickled, and must name no file of the user's."""
     blank: Record
-    """Its record if it fails, less the status and the reason."""
+    """The record to keep if the point fails, without its status and reason."""
     refusal: str | None = None
-    """Why it cannot run, if that is known beforehand."""
+    """Why the point cannot run, if that is known beforehand."""
 
 
 @dataclass(frozen=True)
 class Finished:
-    """What comes back from a worker: a record and perhaps a timeline, or else the reason for none."""
+    """The outcome of a point: a record and perhaps a timeline, or the reason why there is no record."""
 
     record: Record | None = None
     timeline: Record | None = None
@@ -44,25 +43,37 @@ class Finished:
 
 @dataclass(frozen=True)
 class Workload:
-    """The function that runs a point's task, and the code that it depends on."""
+    """The function that runs a point's task, and the packages that the function depends on."""
 
     run: Callable[[Any], Finished]
     packages: tuple[str, ...]
     version: str
-    """The `code_version` of those packages where the sweep was started."""
+    """The `code_version` of those packages on the computer that started the sweep."""
 
     def attempt(self, task: Any) -> Finished:
-        """Run on a worker. Whatever goes wrong is this point's failure, and no other's."""
+        """Run a task on a worker. Whatever goes wrong is the failure of this point, and of no other."""
         try:
             if (here := code_version(*self.packages)) != self.version:
                 raise InputError(f"the worker has version {here} of the code, not {self.version}")
-            return self.run(task)
-        except (InputError, ProgramError) as error:
-            return Finished(error=str(error))
-        except MemoryError:
-            return Finished(error="the host has too little memory for this run")
-        except Exception as error:
-            return Finished(error=f"{type(error).__name__}: {error}")
+            outcome = self.run(task)
+            json.dumps(vars(outcome), allow_nan=False)  # What cannot be stored must fail here.
+            return outcome
+        except (Exception, SystemExit) as error:
+            return _failure(error)
+
+
+def result_of(future: Future[Finished]) -> Finished:
+    """The outcome of an `attempt` that is done. Its future has an error if the task could not be sent."""
+    error = future.exception()
+    return future.result() if error is None else _failure(error)
+
+
+def _failure(error: BaseException) -> Finished:
+    if isinstance(error, InputError | ProgramError):
+        return Finished(error=str(error))
+    if isinstance(error, MemoryError):
+        return Finished(error=OUT_OF_MEMORY)
+    return Finished(error=f"{type(error).__name__}: {error}")
 
 
 def fingerprint(*parts: object) -> str:
@@ -72,13 +83,12 @@ def fingerprint(*parts: object) -> str:
 
 @functools.cache
 def code_version(*packages: str) -> str:
-    """The release, and a hash of the packages' source: an edited checkout is another version."""
+    """The release and a hash of the packages' source, so that an edited checkout is another version."""
     digest = hashlib.sha256()
     for package in packages:
         root = Path(str(import_module(package).__file__)).parent
         for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
-            if all(
-                part.isidentifier() for part in name.removesuffix(".py").split("/")
-            ):  # No editor's drafts.
+            # An editor's temporary files have names that cannot be imported.
+            if all(map(str.isidentifier, name.removesuffix(".py").split("/"))):
                 digest.update(name.encode() + b"\0" + (root / name).read_bytes().replace(b"\r\n", b"\n"))
     return f"{version('cellbe-sim')}+{digest.hexdigest()[:12]}"

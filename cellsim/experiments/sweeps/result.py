@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cellsim.analysis import plots
-from cellsim.analysis.records import FAILED, Record, read_lines, text
+from cellsim.analysis.records import FAILED, Record, text
 from cellsim.analysis.rows import brief_table, flat_rows, html_table, html_text
 from cellsim.analysis.tables import format_table
 from cellsim.analysis.timeline import Timeline
 from cellsim.errors import InputError
-from cellsim.experiments.sweeps.store import RESULTS, folder_of, read_manifest, timeline_path
+from cellsim.experiments.sweeps.store import folder_of, read_manifest, read_results, read_timeline
 from cellsim.files import PathLike
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 100
 _MOST_REASONS = 10
+_MOST_POINTS_PER_REASON = 6
 
 
 class Sweep:
@@ -34,8 +35,9 @@ class Sweep:
         timelines: Mapping[str, Timeline | None] | None = None,
     ) -> None:
         self.records = list(records)
-        self.folder = folder and folder.absolute()
-        self._points, self._timelines = points, timelines or {}
+        self.folder = None if folder is None else folder.absolute()
+        self._points = points
+        self._timelines = timelines or {}
 
     def __len__(self) -> int:
         return len(self.records)
@@ -61,9 +63,9 @@ class Sweep:
         return pandas.DataFrame(rows).set_index("point") if rows else pandas.DataFrame()
 
     def timeline(self, record: Record) -> Timeline | None:
-        """The short stretch that was kept of this record's run."""
+        """The excerpt that was kept of the timeline of this record's run."""
         key = str(record.get("point_id"))
-        return self._timelines.get(key) if self.folder is None else stored_timeline(self.folder, key)
+        return self._timelines.get(key) if self.folder is None else read_timeline(self.folder, key)
 
     def plot(self, kind: str = "scaling", *, x: str | None = None, page: int = 1) -> Figure:
         """One of the plots that `cellsim.analysis.plots.plot` draws."""
@@ -78,9 +80,7 @@ class Sweep:
 
     def __repr__(self) -> str:
         header, rows, left = brief_table(self.records)
-        return "\n\n".join(
-            [format_table(header, rows[:_MOST_ROWS], left=left), "\n".join(self._notes(header))]
-        )
+        return "\n".join([format_table(header, rows[:_MOST_ROWS], left=left), "", *self._notes(header)])
 
     def _repr_html_(self) -> str:
         header, rows, left = brief_table(self.records)
@@ -90,9 +90,8 @@ class Sweep:
     def _notes(self, header: Sequence[str]) -> Iterator[str]:
         if len(self) > _MOST_ROWS:
             yield f"These are the first {_MOST_ROWS} of {len(self):,} points."
-        yield "Solving cycles leave out starting and stopping the SPEs." + (
-            " Speed-ups are over the fewest SPEs." * ("speed-up" in header)
-        )
+        baseline = " Speed-ups are over the fewest SPEs." if "speed-up" in header else ""
+        yield f"Solving cycles leave out starting and stopping the SPEs.{baseline}"
         if self.missing:
             yield f"{self.missing:,} of the {self._points:,} points have not run yet."
         reasons: dict[str, list[str]] = {}
@@ -100,8 +99,10 @@ class Sweep:
             if record["status"] == FAILED:
                 reasons.setdefault(text(record.get("error")), []).append(str(number))
         for reason, numbers in list(reasons.items())[:_MOST_REASONS]:
-            more = f" and {len(numbers) - 6:,} more" * (len(numbers) > 6)
-            yield f"Point{'s' * (len(numbers) > 1)} {', '.join(numbers[:6])}{more} failed: {reason}"
+            noun = "Points" if len(numbers) > 1 else "Point"
+            unlisted = len(numbers) - _MOST_POINTS_PER_REASON
+            more = f" and {unlisted:,} more" if unlisted > 0 else ""
+            yield f"{noun} {', '.join(numbers[:_MOST_POINTS_PER_REASON])}{more} failed: {reason}"
         if len(reasons) > _MOST_REASONS:
             yield "Others failed for other reasons, which are in their records."
 
@@ -110,13 +111,5 @@ def load_sweep(folder: PathLike) -> Sweep:
     """The results in a sweep's folder, which may be unfinished or still in use."""
     path = folder_of(folder)
     points = read_manifest(path).get("points")
-    lines = read_lines(path / RESULTS)[0] if (path / RESULTS).exists() else {}
+    lines, _ = read_results(path)
     return Sweep(list(lines.values()), path, points if isinstance(points, int) else len(lines))
-
-
-def stored_timeline(folder: Path, point_id: str) -> Timeline | None:
-    """None if the point has none, or it cannot be read: the results stand without it."""
-    try:
-        return Timeline.load(timeline_path(folder, point_id))
-    except InputError:
-        return None

@@ -121,7 +121,7 @@ def test_the_bars_add_up_to_the_runs_in_the_colours_of_their_causes(swept):
     assert lengths == pytest.approx([solving(record) for record in swept if record["cycles"]])
 
 
-def test_a_stored_timeline_is_a_stretch_of_the_whole_run_and_shows_the_overlap(swept):
+def test_a_stored_timeline_is_an_excerpt_of_the_whole_run_and_shows_the_overlap(swept):
     overlaps = []
     for record in (swept.records[0], swept.records[3]):
         recorder, kept = Recorder(), swept.timeline(record)

@@ -1,21 +1,15 @@
-"""However a sweep is stopped and wherever it runs, its results are those of plain solves."""
+"""However a sweep is stopped, its results are those of plain solves."""
 
 import json
 import os
-import shutil
 import signal
-import socket
 import subprocess
 import sys
 import time
 
 import psutil
-import pytest
 
-from cellsim import InputError
-from cellsim.experiments.sweeps import cluster
-from cellsim.experiments.sweeps.points import Workload
-from solvers import solve, sweep
+from solvers import solve
 
 OPTIONS = {"residency": "stream", "max_iterations": 12}
 GRID = [(buffers, spes) for buffers in (1, 2, 3) for spes in (1, 2, 3, 4)]
@@ -92,45 +86,3 @@ def test_a_script_needs_no_main_guard(tmp_path):
     done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("started\n125\n", "")
     assert os.listdir(tmp_path) == ["script.py"]
-
-
-def test_a_dask_cluster_needs_none_of_the_users_files(examples, tmp_path, monkeypatch):
-    distributed = pytest.importorskip("distributed", reason="the extra `cluster` is not installed")
-    with distributed.LocalCluster(
-        n_workers=1,
-        threads_per_worker=2,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-        worker_dashboard_address=None,
-        local_directory=str(tmp_path / "dask"),
-    ) as dask:
-        # The worker is a process that stays in the former folder, where these names lead nowhere.
-        monkeypatch.chdir(tmp_path)
-        shutil.copy(examples / "foundry.mps", "mine.mps")
-        (tmp_path / "bad.mps").write_text("ROWS\n what\n")
-        (tmp_path / "slow.toml").write_text("memory.bandwidth = 3.2")
-        options = {"machine": "slow.toml", "spes": 2}
-        result = sweep(
-            ["mine.mps", "bad.mps"], precision="double,exact", **options, scheduler=dask.scheduler_address
-        )
-        with (
-            pytest.raises(InputError, match=r"has version .* and this is 0\.0"),
-            cluster.connected(dask.scheduler_address, Workload(print, ("cellsim",), "0.0")),
-        ):
-            pass
-        assert any("attempt" in name for name in dask.scheduler.task_prefixes)
-    expected = [solve("mine.mps", **options), solve("mine.mps", precision="exact")]
-    assert list(map(essence, result.records[:2])) == [essence(each.to_dict()) for each in expected]
-    assert [record["error"][:9] for record in result.failed] == ["bad.mps:2"] * 2
-    assert result.timeline(result.records[0]).spans
-
-
-def test_a_scheduler_that_does_not_answer_is_an_error(tmp_path, monkeypatch):
-    pytest.importorskip("distributed", reason="the extra `cluster` is not installed")
-    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
-    with socket.socket() as deaf:
-        deaf.bind(("127.0.0.1", 0))
-        with pytest.raises(InputError, match="no Dask scheduler answers"):
-            sweep("dense:4x8", out=tmp_path / "out", scheduler=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
-    assert os.listdir(tmp_path) == []

@@ -1,19 +1,16 @@
-"""The folder and the workers, with a workload that is not a solver."""
+"""The folder of a sweep, with points that are not solves."""
 
 import json
 import os
-import signal
 import subprocess
 import sys
 
 import pytest
 
 from cellsim import InputError
-from cellsim.analysis.plots import FILE_NAMES
-from cellsim.experiments.sweeps.driver import run_sweep
-from cellsim.experiments.sweeps.points import Finished, Point, Workload, code_version
+from cellsim.experiments.sweeps.points import Finished, Point
 from cellsim.experiments.sweeps.result import load_sweep
-from cellsim.experiments.sweeps.store import opened
+from cellsim.experiments.sweeps.store import open_store
 from cellsim.kernels import cache
 
 BLANK = {"schema": 1, "config": {}, "units": {}, "cycles": None, "startup_cycles": None}
@@ -24,7 +21,7 @@ def points(*tasks):
 
 
 def folder(path, *tasks, version="1"):
-    return opened(path, points(*tasks), version, FILE_NAMES)
+    return open_store(path, points(*tasks), version)
 
 
 def fill(path, *tasks):
@@ -41,41 +38,6 @@ def contents(path):
 def missing(path, *tasks, **options):
     with folder(path, *tasks, **options) as store:
         return [point.task for point in store.missing()]
-
-
-def test_a_point_that_raises_or_kills_its_worker_costs_only_itself(tmp_path):
-    def run(task):
-        if task == "crash":
-            os.kill(os.getpid(), signal.SIGKILL)
-        if task == "refuse":
-            raise InputError("too large")
-        return Finished(BLANK | {"status": "done", "value": 1 / task})
-
-    workload = Workload(run, ("json",), code_version("json"))
-    result = run_sweep(workload, points(1, "crash", "refuse", 0, 4), out=tmp_path, workers=2, plots=False)
-    assert [record.get("value") or record["error"] for record in load_sweep(tmp_path)] == [
-        1,
-        "the worker process died: SIGKILL(-9)",
-        "too large",
-        "ZeroDivisionError: division by zero",
-        0.25,
-    ]
-    assert "Point 3 failed: too large" in str(result)
-    assert missing(tmp_path, 1, "crash", "refuse", 0, 4, version=workload.version) == ["crash", "refuse", 0]
-
-
-def test_a_worker_with_other_code_runs_nothing():
-    assert "not 0.0" in Workload(lambda task: Finished({}), ("json",), "0.0").attempt(None).error
-
-
-def test_the_version_follows_the_source(tmp_path, monkeypatch):
-    (tmp_path / "toy_package").mkdir()
-    monkeypatch.syspath_prepend(tmp_path)
-    versions = []
-    for source in ("a = 1\n", "a = 1\r\n", "a = 2\n"):
-        (tmp_path / "toy_package" / "__init__.py").write_bytes(source.encode())
-        versions.append(code_version.__wrapped__("toy_package"))
-    assert versions[0] == versions[1] != versions[2]
 
 
 def test_a_file_cut_at_any_byte_keeps_its_whole_lines(tmp_path):

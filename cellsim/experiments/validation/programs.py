@@ -4,12 +4,13 @@ import numpy as np
 
 from cellsim.chip import Chip, Ppe, Spe
 from cellsim.chip.bus.packets import LINE
-from cellsim.experiments.dma import dma_rate
+from cellsim.experiments.dma import dma_rate, run_on_spes
 from cellsim.experiments.pipelines import ppe_pointer_chase_cycles
 from cellsim.kernels import IntVector, Vector, kernel
 from cellsim.machine import Machine
 
 _REPEATS = 100
+_LAPS = 10
 
 
 @kernel
@@ -29,22 +30,20 @@ def copy(target: Vector, source: Vector) -> None:
 
 
 def small_put_ns(machine: Machine) -> float:
-    """M7: every SPE puts 32 bytes in a line of its own and waits. The measured add hides in that wait."""
+    """M7: every SPE puts 32 bytes in its own line, and waits. The measured loop's add overlaps the wait."""
     chip = Chip(machine)
     lines = chip.memory.alloc("lines", (machine.chip.spes, LINE), np.uint8)
 
     async def program(spe: Spe) -> int:
-        data, start = spe.alloc("data", 32, np.uint8), spe.now
+        data = spe.alloc("data", 32, np.uint8)
+        start = spe.now
         for _ in range(_REPEATS):
             await spe.put(data, lines[spe.index, :32])
             await spe.wait(0)
         return spe.now - start
 
-    async def main(ppe: Ppe) -> int:
-        await ppe.start(dict.fromkeys(range(machine.chip.spes), (program,)))
-        return int(max((await ppe.join()).values()))
-
-    return int(chip.run(main).result) / _REPEATS / machine.chip.clock
+    run = run_on_spes(chip, dict.fromkeys(range(machine.chip.spes), (program,)))
+    return int(max(run.result.values())) / _REPEATS / machine.chip.clock
 
 
 def issue_ns(machine: Machine) -> float:
@@ -55,10 +54,7 @@ def issue_ns(machine: Machine) -> float:
     async def program(spe: Spe) -> None:
         await spe.get(spe.alloc("data", LINE, np.uint8), line)
 
-    async def main(ppe: Ppe) -> None:
-        await ppe.start({0: (program,)})
-
-    return chip.run(main).units["spe0"].cycles["channel"] / machine.chip.clock
+    return run_on_spes(chip, {0: (program,)}).units["spe0"].cycles["channel"] / machine.chip.clock
 
 
 def line_latency_ns(machine: Machine) -> float:
@@ -72,14 +68,14 @@ def neighbours_gb_per_s(machine: Machine) -> float:
     return dma_rate(machine, "put", 16384, 8, pairs=pairs).gb_per_s
 
 
-def chase_cycles(machine: Machine, size: int) -> float:
-    """M37: a load of the measured loop, plus what a chase through `size` bytes loses in the caches."""
-    count, step = size // 4, LINE // 4
-    order = np.random.default_rng(0).permutation(np.arange(0, count, step, dtype=np.int32))
+def level_2_chase_cycles(machine: Machine) -> float:
+    """M37: the cycles of a load in the measured loop, plus its cache misses in a chase through 256 KiB."""
+    count = (256 << 10) // 4
+    order = np.random.default_rng(0).permutation(np.arange(0, count, LINE // 4, dtype=np.int32))
     table = np.zeros(count, np.int32)
     table[order] = np.roll(order, -1)
 
-    def missed(laps: int) -> int:
+    def miss_cycles(laps: int) -> int:
         chip = Chip(machine)
         links = chip.memory.alloc("links", count, np.int32)
         chip.write(links, table)
@@ -90,16 +86,15 @@ def chase_cycles(machine: Machine, size: int) -> float:
         causes = chip.run(main).units["ppe0"].cycles
         return causes["l1_miss"] + causes["l2_miss"]
 
-    warm_laps = 10
-    return ppe_pointer_chase_cycles(machine) + (missed(2 * warm_laps) - missed(warm_laps)) / (
-        warm_laps * len(order)
-    )
+    with_warm_caches = miss_cycles(2 * _LAPS) - miss_cycles(_LAPS)
+    return ppe_pointer_chase_cycles(machine) + with_warm_caches / (_LAPS * len(order))
 
 
 def copy_gb_per_s(machine: Machine) -> float:
     """M42: the PPE copies 8 MiB. Each byte counts once."""
     chip = Chip(machine)
-    source, target = (chip.memory.alloc(name, 1 << 20) for name in ("source", "target"))
+    source = chip.memory.alloc("source", 1 << 20)
+    target = chip.memory.alloc("target", 1 << 20)
 
     async def main(ppe: Ppe) -> None:
         await ppe.run(copy, target, source)

@@ -110,7 +110,7 @@ class _BasisParser:
             self.ended = True
         elif kind.startswith("HIGHS"):
             raise FormatError("this is HiGHS's own basis format; only the MPS basis format is read")
-        elif kind in ("ROWS", "OBJSENSE"):
+        elif kind.startswith(("ROWS", "OBJSEN")):
             raise FormatError("this is a problem, not a basis")
         elif kind != "NAME" or self.begun:
             raise FormatError(

@@ -13,7 +13,7 @@ from solvers.lp.formats.lp_parser import StatementParser
 from solvers.lp.formats.text import FormatError, LineError, Text, quoted
 
 _LP_START = re.compile(r"(min|max)(imi[sz]e|imum)?\b|subject\s+to\b|such\s+that\b|s\.?t\b", re.IGNORECASE)
-_MPS_START = re.compile(r"(NAME|ROWS|OBJSENSE?|OBJNAME)\b", re.IGNORECASE)
+_MPS_START = re.compile(r"(NAME|ROWS|OBJSEN(SE?)?|OBJNAME)\b", re.IGNORECASE)
 _OBJECTIVES = ("Minimize", "Maximize")
 _LISTS = ("Generals", "Binaries")
 _LINDO = ("free", "gin", "sub", "slb")  # LINDO's bounds, which come after its END

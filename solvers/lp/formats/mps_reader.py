@@ -11,7 +11,6 @@ from solvers.lp.formats.text import FormatError, LineError, Text, quoted
 
 _SECTIONS: dict[str, Callable[[RecordParser, list[str]], None]] = {
     "OBJSENSE": RecordParser.objective_sense,
-    "OBJSENS": RecordParser.objective_sense,
     "OBJNAME": RecordParser.objective_name,
     "ROWS": RecordParser.row,
     "COLUMNS": RecordParser.entries,
@@ -31,7 +30,8 @@ _UNSUPPORTED = {
     "GENCONS": "general constraints",
     "SCENARIOS": "scenarios",
 }
-_KEYWORDS = {"NAME", "ENDATA", *_SECTIONS, *_UNSUPPORTED}
+_OBJSENSE = ("OBJSEN", "OBJSENS")  # other spellings
+_KEYWORDS = {"NAME", "ENDATA", *_OBJSENSE, *_SECTIONS, *_UNSUPPORTED}
 
 # The six fields begin in columns 2, 5, 15, 25, 40 and 50. A number may run on into the gap after its field,
 # and columns 73 to 80 are the punched card's sequence number.
@@ -106,6 +106,8 @@ class _SectionParser:
         return not line[0].isspace() and not is_record and (keyword in _UNSUPPORTED or len(fields) == 2)
 
     def _begin_section(self, keyword: str, rest: list[str]) -> None:
+        if keyword in _OBJSENSE:
+            keyword = "OBJSENSE"
         if keyword in _UNSUPPORTED:
             raise FormatError(f"{_UNSUPPORTED[keyword]} (section {keyword}) are not supported")
         if self.section == "ENDATA":
@@ -114,7 +116,7 @@ class _SectionParser:
             return
         if keyword in self.seen:
             raise FormatError(f"section {keyword} appears twice")
-        if self.section.startswith("OBJSENS") and not self.records.sense_given:
+        if self.section == "OBJSENSE" and not self.records.sense_given:
             raise FormatError("OBJSENSE must be followed by MAX or MIN")
         self.section = keyword
         self.seen.add(keyword)

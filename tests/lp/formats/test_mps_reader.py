@@ -134,8 +134,10 @@ def test_bounds(read, records, bounds, warning):
     assert [warning in given for given in problem.warnings] == ([True] if warning else [])
 
 
-@pytest.mark.parametrize("section", ["OBJSENSE MAX", "OBJSENSE\n    MAXIMIZE", "objsense\nmax"])
-@pytest.mark.parametrize("before", ["ROWS", "COLUMNS", "ENDATA"])
+@pytest.mark.parametrize(
+    "section", ["OBJSENSE MAX", "OBJSENSE\n    MAXIMIZE", "objsense\nmax", "OBJSEN\n MAX", "OBJSENS MAX"]
+)
+@pytest.mark.parametrize("before", ["NAME", "ROWS", "COLUMNS", "ENDATA"])
 def test_objsense_maximises(read, section, before):
     assert read(edited(before, f"{section}\n{before}")).maximise
 

@@ -37,8 +37,9 @@ _LP_RESERVED = {
     "lazy",
     "user",
 }
+# CPLEX allows only these characters. It reserves E for exponents, alone or before a digit or another E, and
 # HiGHS reads a number from the start of "inflow" or "nancy".
-_LP_NAME = re.compile(r"(?!(?i:inf|nan)|__pwl|[\d(),.])[\w!\"#$%&(),.?@`'{}|~]+(?<!,)")
+_LP_NAME = re.compile(r"(?!(?i:inf|nan|e(?:[\de]|$))|__pwl|[\d(),.])[\w!\"#$%&(),.?@`'{}|~]+(?<!,)", re.ASCII)
 _LP_WIDTH = 100
 _COMPRESSORS: dict[str | None, Callable[[Any], Any]] = {
     None: nullcontext,
@@ -109,6 +110,7 @@ def _legal_names(names: Sequence[str], is_legal: Callable[[str], bool]) -> tuple
         if name in kept:
             kept.remove(name)
         else:
+            name = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", name))  # drop accents
             name = re.sub(r"[^A-Za-z0-9_(),.]", "_", name[:200].replace("[", "(").replace("]", ")"))
             if not (name and is_legal(name)):
                 name = "_" + re.sub(r"\W", "_", name)
@@ -235,7 +237,6 @@ def _is_lp_name(name: str) -> bool:
         and not looks_like_arithmetic(name)
         and "," not in name.partition("(")[0] + name.rpartition(")")[2]
         and not name.endswith((UPPER_HALF, CONSTANT))
-        and not {"\xb2", "\xb3"} & set(name)
     )
 
 

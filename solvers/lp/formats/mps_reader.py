@@ -118,6 +118,8 @@ class _SectionParser:
             raise FormatError(f"section {keyword} appears twice")
         if self.section == "OBJSENSE" and not self.records.sense_given:
             raise FormatError("OBJSENSE must be followed by MAX or MIN")
+        if keyword == "COLUMNS" and self.builder.columns:
+            raise FormatError("COLUMNS must come before BOUNDS")
         self.section = keyword
         self.seen.add(keyword)
         if keyword == "NAME":

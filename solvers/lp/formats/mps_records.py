@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection
 
-from solvers.lp.formats.builder import RELAXED, Builder
+from solvers.lp.formats.builder import RELAXED, UNUSED, Builder
 from solvers.lp.formats.decimals import add, is_number, read_coefficient, read_number
 from solvers.lp.formats.text import FormatError, quoted
 
@@ -122,6 +122,9 @@ class RecordParser:
         set_name, column, word = self._bound_fields(kind, fields)
         if not self._in_first_set("BOUNDS", set_name):
             return
+        if column not in self.builder.columns:
+            self.builder.warn(UNUSED, column)
+            self.builder.add_column(column)
         if kind in _PLAIN_BOUNDS:
             lower, upper = _PLAIN_BOUNDS[kind]
         else:
@@ -251,7 +254,11 @@ class RecordParser:
         if len(rest) != 3:
             raise FormatError(f"expected a bound's type, set, column and value, found {_described(fields)}")
         set_name, column, word = rest
-        if column not in columns:
+        # A new column is allowed, unless the record has more likely lost a field or has a space in a name.
+        is_doubtful = column == self.current_set.get("BOUNDS") or (
+            kind in _PLAIN_BOUNDS and len(fields) == 4 and word in columns
+        )
+        if column not in columns and is_doubtful:
             raise _unknown("column", column, columns)
         read_number(word)
         return set_name, column, word

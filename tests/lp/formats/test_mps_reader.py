@@ -142,6 +142,23 @@ def test_objsense_maximises(read, section, before):
     assert read(edited(before, f"{section}\n{before}")).maximise
 
 
+@pytest.mark.parametrize(
+    ("record", "bounds"),
+    [("UP BND Z 5", (0, 5)), ("LO Z 2", (2, inf)), ("FR BND Z", (-inf, inf)), ("MI Z", (-inf, inf))],
+)
+def test_a_column_named_only_in_bounds_is_added_with_a_warning(read, record, bounds):
+    problem = read(edited(BOUND, f"{BOUND} {record}\n"))
+    assert numbers(problem)[:2] == ([[2, 0, 0], [1, 4, 0]], [1.5, -3, 0])
+    assert (problem.lower[2], problem.upper[2]) == bounds
+    assert problem.warnings == ("these columns are in no row and not in the objective: 'Z'",)
+
+
+def test_no_column_comes_from_an_ignored_set_or_from_half_a_sets_name(read):
+    assert read(edited(BOUND, BOUND + " UP OTHER Z 5\n")).column_names == ("X", "Y")
+    problem = read(edited(BOUND, " FR B D       Y\n").replace("Y", "7"))
+    assert (problem.column_names, problem.lower[1]) == (("X", "7"), -inf)
+
+
 def test_a_sense_in_a_comment_is_not_obeyed_silently(read):
     problem = read("*SENSE:Maximize\n" + PLAIN)
     assert not problem.maximise
@@ -171,7 +188,8 @@ def test_marked_columns_are_relaxed_and_binary_unless_bounded(read):
         (edited("ENDATA\n", ""), ":13: the file ends in BOUNDS without ENDATA"),
         (edited("X         ROOM", "X         HALL"), ":8: unknown row 'HALL'"),
         (edited("X         ROOM", "X         room"), ":8: unknown row 'room'.*case-sensitive"),
-        (edited("BND       Y", "BND       Z"), ":13: unknown column 'Z'"),
+        (edited(BOUND, BOUND + " LO BND 1\n"), ":14: unknown column 'BND'"),
+        (edited("COLUMNS", f"BOUNDS\n{BOUND}COLUMNS"), ":8: COLUMNS must come before BOUNDS"),
         (edited("1.5", "NaN"), ":7: 'NaN' is not a number"),
         (edited("1.5", "1_5"), ":7: '1_5' is not a number"),
         (edited("1.5", "1,5"), ":7: '1,5' has a comma"),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +29,8 @@ class Basis:
 
     columns: NDArray[np.int8]
     rows: NDArray[np.int8]
+    warnings: tuple[str, ...] = field(default=(), compare=False)
+    """The doubts that arose in reading the basis from a file."""
 
     @property
     def statuses(self) -> NDArray[np.int8]:

@@ -2,18 +2,21 @@
 
 A file gives the changes to the basis in which every row is basic and every column is at its lower bound.
 `XU column row` and `XL column row` make the column basic, and put the row's activity at its upper or lower
-bound. `UL column` and `LL column` put a column at its upper or lower bound. The format cannot say that a
-variable is nonbasic at zero between far bounds, so a comment does.
+bound. `UL name` and `LL name` put a variable at its upper or lower bound. `BS name` means basic to CPLEX
+and Gurobi, but nonbasic between its bounds to Clp; the reading that gives a valid basis is taken. The format
+cannot say that a variable is nonbasic at zero between far bounds, so a comment does.
 """
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from cellsim.errors import InputError
 from cellsim.files import PathLike, write_text
 from solvers.lp.basis import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Basis
+from solvers.lp.formats.builder import first_few
 from solvers.lp.formats.decimals import is_number
 from solvers.lp.formats.text import FormatError, LineError, Text, quoted, read_text
 from solvers.lp.formats.writer import name_line
@@ -24,8 +27,8 @@ FORMAT = 1
 _VERSION = re.compile(r"\*\s*cellsim basis format\s+(\S+)", re.IGNORECASE)
 _ZERO = re.compile(r"\* at zero: (column|row) (.+)")
 _PAIRS = {"XU": AT_UPPER, "XL": AT_LOWER}
-# Clp writes BS, and MINOS SB, for a column that is not basic and lies between its bounds.
-_SINGLES = {"UL": AT_UPPER, "LL": AT_LOWER, "BS": AT_LOWER, "SB": AT_LOWER}
+_SINGLES = {"UL": AT_UPPER, "LL": AT_LOWER, "SB": AT_LOWER, "BS": BASIC}  # SB is MINOS's superbasic
+_PLACEHOLDER = "_dummy_"  # Clp writes this where a record has no row
 _MOST_WORDS = 64
 
 
@@ -82,7 +85,8 @@ class _BasisParser:
         self.basis = Basis(
             np.full(problem.shape[1], AT_LOWER, np.int8), np.full(problem.shape[0], BASIC, np.int8)
         )
-        self.named: set[str] = set()
+        self.named: set[tuple[str, str]] = set()
+        self.flagged: dict[str, bool] = {}  # the columns of BS records, and whether each is in Clp's style
         self.begun = self.ended = False
 
     def finish(self) -> None:
@@ -90,6 +94,19 @@ class _BasisParser:
             raise FormatError("the file is empty")
         if not self.ended:
             raise FormatError("the basis ends without ENDATA: it may be truncated")
+        height = len(self.basis.rows)
+        excess = (self.basis.statuses == BASIC).sum() - height
+        if excess not in (0, len(self.flagged)):
+            raise FormatError(
+                f"the basis has {height + excess} basic variables, but the problem has {height} rows"
+            )
+        if excess:
+            self.basis.columns[[self.columns[name] for name in self.flagged]] = AT_LOWER
+            if not all(self.flagged.values()):
+                doubt = (
+                    "BS is read as nonbasic, as in Clp, since CPLEX's reading gives too many basic variables"
+                )
+                self.basis = replace(self.basis, warnings=(f"{doubt}: {first_few(self.flagged)}",))
 
     def parse_line(self, line: str) -> None:
         first, *rest = line.split(None, 1)
@@ -114,7 +131,7 @@ class _BasisParser:
             raise FormatError("this is a problem, not a basis")
         elif kind != "NAME" or self.begun:
             raise FormatError(
-                f"expected a record of a basis (XU, XL, UL or LL), found {quoted(line.strip())}"
+                f"expected a record of a basis (XU, XL, UL, LL or BS), found {quoted(line.strip())}"
             )
         self.begun = True
 
@@ -125,26 +142,39 @@ class _BasisParser:
 
     def _record(self, kind: str, line: str, rest: str) -> None:
         column, row = self._names(kind, line, rest)
-        if column in self.named:
-            raise FormatError(f"column {quoted(column)} appears twice")
-        self.named.add(column)
-        self.basis.columns[self.columns[column]] = _SINGLES.get(kind, BASIC)
         if kind in _PAIRS:
-            if self.basis.rows[self.rows[row]] != BASIC:
-                raise FormatError(f"row {quoted(row)} appears twice")
-            self.basis.rows[self.rows[row]] = _PAIRS[kind]
+            self._set_status("column", column, BASIC)
+            self._set_status("row", row, _PAIRS[kind])
+        elif column in self.columns:
+            self._set_status("column", column, _SINGLES[kind])
+            if kind == "BS":
+                self.flagged[column] = row == _PLACEHOLDER
+        else:
+            self._set_status("row", column, _SINGLES[kind])
+
+    def _set_status(self, kind: str, name: str, status: int) -> None:
+        if (kind, name) in self.named:
+            raise FormatError(f"{kind} {quoted(name)} appears twice")
+        self.named.add((kind, name))
+        if kind == "row":
+            self.basis.rows[self.rows[name]] = status
+        else:
+            self.basis.columns[self.columns[name]] = status
 
     def _names(self, kind: str, line: str, rest: str) -> tuple[str, str]:
-        """The column and row of a record. Names may hold spaces, so the problem decides where they end."""
+        """The two names of a record. Names may hold spaces, so the problem decides where they end."""
         words = rest.split()
         if not 1 + (kind in _PAIRS) <= len(words) <= _MOST_WORDS:
             wanted = "a column and a row" if kind in _PAIRS else "a column"
             raise FormatError(f"expected {wanted} after {kind}, found {quoted(rest)}")
-        readings = [
-            (column, row)
-            for column, row in _splits(rest)
-            if column in self.columns and (row in self.rows if kind in _PAIRS else row in ("", "_dummy_"))
-        ]
+        if kind in _PAIRS:
+            readings = [
+                (column, row) for column, row in _splits(rest) if column in self.columns and row in self.rows
+            ]
+        else:
+            singles = [(name, row) for name, row in _splits(rest) if row in ("", _PLACEHOLDER)]
+            readings = [names for names in singles if names[0] in self.columns]
+            readings = readings or [names for names in singles if names[0] in self.rows]
         fixed = line[4:12].strip(), line[14:22].strip()
         if fixed in readings:
             return fixed

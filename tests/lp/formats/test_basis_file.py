@@ -44,6 +44,22 @@ def test_every_spelling_gives_the_same_basis(read, spelling):
     assert read(SPELLINGS[spelling]) == STATUSES
 
 
+@pytest.mark.parametrize(
+    ("records", "doubtful"),
+    [
+        ("BS x0\n BS x3\n UL x1\n LL r0\n BS r1\n UL r2", False),
+        ("XU x0 r2\n LL r0\n UL x1\n BS x3 2.5", False),
+        ("XU x0 r2\n XL x3 r0\n UL x1\n BS x2 _dummy_ 2.5", False),
+        ("XU x0 r2\n XL x3 r0\n UL x1\n BS x2", True),
+    ],
+)
+def test_bs_has_the_meaning_that_gives_a_valid_basis(tmp_path, records, doubtful):
+    (tmp_path / "start.bas").write_text(f"NAME\n {records}\nENDATA\n")
+    start = read_basis(tmp_path / "start.bas", PROBLEM)
+    assert start.statuses.tolist() == STATUSES
+    assert [warning.endswith("basic variables: 'x2'") for warning in start.warnings] == [True] * doubtful
+
+
 def test_we_write_the_standard_records(tmp_path):
     write_basis(basis(STATUSES), PROBLEM, tmp_path / "out.bas")
     records = " XL x0        r0\n UL x1\n XU x3        r2\n"
@@ -91,6 +107,8 @@ def test_a_name_that_would_not_read_back_is_refused(tmp_path, name):
         ("r2", "r0", ":3: row 'r0' appears twice"),
         ("x1", "x0", ":4: column 'x0' appears twice"),
         ("x1", "MPS_Rgr1", ":4: .*Gurobi adds for a ranged row"),
+        ("UL x1", "UL r1", ":5: the basis has 2 basic variables, but the problem has 3 rows"),
+        ("UL x1", "BS x1\n BS x2\n LL r1", ":7: the basis has 4 basic variables"),
         ("UL", "UP", ":4: expected a record of a basis"),
         ("made", "made\nROWS", ":2: this is a problem, not a basis"),
         ("NAME", "* cellsim basis format 2\nNAME", ":1: format '2' is unknown"),

@@ -2,7 +2,7 @@
 
     python benchmarks/reading.py [sizes] [speed] [growth]
 
-Times are processor time, and are given as ratios within one run. The exit status is 1 if a target is missed.
+Times are processor time, and are given as ratios within one run. The exit status is 1 if a check fails.
 """
 
 import csv
@@ -23,7 +23,7 @@ from solvers.lp import Problem, SparseMatrix, load, write_problem
 FORMATS = ("mps", "lp")
 SLOWEST = 5.0  # times HiGHS's time
 STEEPEST = 1.5  # times the cost of a nonzero in the smallest file
-COPIES = (1, 3, 10)
+COPIES = (1, 3, 9)  # ten copies have more columns than the readers' limit
 
 # In a process of its own, for the peak memory. Linux keeps getrusage's peak across exec, but not VmHWM.
 MEASURE = """

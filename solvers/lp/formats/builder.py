@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from solvers.lp.formats.decimals import INFINITE_BOUND, INFINITE_COEFFICIENT, LongDecimal, exact, read_number
-from solvers.lp.formats.text import quoted
+from solvers.lp.formats.text import check_limit, quoted
 from solvers.lp.matrix import SparseMatrix
 from solvers.lp.problem import Problem
 
@@ -39,6 +39,7 @@ class Builder:
     def add_row(self, name: str, lower: float, upper: float) -> int:
         """Add an empty row and return its index."""
         index = self.rows[name] = len(self.rows)
+        check_limit("rows", index + 1)
         self.row_lower.append(lower)
         self.row_upper.append(upper)
         return index
@@ -46,6 +47,7 @@ class Builder:
     def add_column(self, name: str) -> int:
         """Add an empty, non-negative column and return its index."""
         index = self.columns[name] = len(self.columns)
+        check_limit("columns", index + 1)
         self.cost.append(0)
         self.lower.append(0)
         self.upper.append(math.inf)

@@ -9,11 +9,10 @@ import re
 from decimal import MAX_PREC, Context, Decimal
 from functools import lru_cache
 
-from solvers.lp.formats.text import FormatError, quoted
+from solvers.lp.formats.text import FormatError, check_limit, quoted
 
 INFINITE_BOUND = 1e20
 INFINITE_COEFFICIENT = 1e30
-MAX_DIGITS = 1000
 EXACT = Context(MAX_PREC)
 
 _DECIMAL = re.compile(r"[+-]?(?:(\d+(?:\.\d*)?|\.\d+)([ed][+-]?\d+)?|inf|infinity)", re.ASCII | re.IGNORECASE)
@@ -84,8 +83,7 @@ def read_number(word: str) -> float:
         raise FormatError(f"{quoted(word)} is too small for double precision")
     if not value or math.isinf(value):
         return value
-    if len(word) > MAX_DIGITS:
-        raise FormatError(f"{quoted(word)} has more than {MAX_DIGITS} digits")
+    check_limit("digits in a number", len(word))
     return rounded(Decimal(standard))
 
 

@@ -1,10 +1,11 @@
 """The lexer of the CPLEX LP format, which splits a file into tokens and recognises its keywords."""
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from solvers.lp.formats.builder import Builder
-from solvers.lp.formats.text import FormatError, Text, quoted
+from solvers.lp.formats.text import FormatError, quoted
 
 SIGNS = {"+": 1, "-": -1}
 SENSES = {"<": "<=", "<=": "<=", "=<": "<=", ">": ">=", ">=": ">=", "=>": ">=", "=": "=", "==": "="}
@@ -83,8 +84,8 @@ class Lexer:
     `peek` moves on to the next line when this one is used up. `ahead` and `keyword` look at this line alone.
     """
 
-    def __init__(self, text: Text, builder: Builder) -> None:
-        self._lines = text.lines()
+    def __init__(self, lines: Iterator[tuple[int, str]], builder: Builder) -> None:
+        self._lines = lines
         self._builder = builder
         self._line = ""
         self.gurobi = False  # Gurobi parts tokens by spaces alone, and so allows names such as a-b and 2x

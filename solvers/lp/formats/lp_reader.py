@@ -7,6 +7,7 @@ begins a section only where it cannot be a name, and a place where it may be eit
 import re
 from typing import TypeVar
 
+from cellsim.progress import progress
 from solvers.lp.formats.builder import Builder
 from solvers.lp.formats.lp_lexer import SENSES, SIGNS, TRUNCATED, Lexer
 from solvers.lp.formats.lp_parser import StatementParser
@@ -37,11 +38,12 @@ def is_lp_format(text: Text) -> bool:
 
 def read_lp(text: Text, builder: B) -> B:
     """Fill the builder from the file."""
-    lexer = Lexer(text, builder)
-    try:
-        _SectionParser(lexer, builder).parse(text.ends_in_newline)
-    except FormatError as error:
-        raise LineError(text.path, error.line or lexer.line_number, str(error)) from None
+    with progress(len(text.content)) as update:
+        lexer = Lexer(text.lines(update), builder)
+        try:
+            _SectionParser(lexer, builder).parse(text.ends_in_newline)
+        except FormatError as error:
+            raise LineError(text.path, error.line or lexer.line_number, str(error)) from None
     return builder
 
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 from solvers.lp.formats.builder import Builder
 from solvers.lp.formats.decimals import is_number
 from solvers.lp.formats.mps_records import RecordParser
-from solvers.lp.formats.text import FormatError, LineError, Text, quoted
+from solvers.lp.formats.text import FormatError, LimitError, LineError, Text, quoted
 
 _SECTIONS: dict[str, Callable[[RecordParser, list[str]], None]] = {
     "OBJSENSE": RecordParser.objective_sense,
@@ -54,7 +54,9 @@ def read_mps(text: Text, new_builder: Callable[[], B]) -> B:
             text.parse(parser.parse_line, parser.finish)
             return builder
         except LineError as error:
-            errors.append(error.with_traceback(None))
+            if isinstance(error.__cause__, LimitError):
+                raise
+            errors.append(LineError(*error.args))  # without the traceback, which holds the builder
     raise max(errors, key=lambda error: error.args[1]) from None  # the reading that got further
 
 

@@ -15,16 +15,26 @@ from itertools import islice
 from operator import itemgetter
 from typing import IO, Any
 
+import numpy as np
+
 from cellsim.errors import InputError
 from cellsim.files import PathLike
+from cellsim.progress import Update, progress
 
 MAX_BYTES = 512 << 20  # of a file, and of its content once unpacked
 MAX_LINE = 16 << 20  # characters: enough for a row of a million terms
+LIMITS = {"rows": 250_000, "columns": 1_000_000, "terms": 10_000_000, "digits in a number": 1000}
+"""A file beyond these would take minutes to read, so it is refused unless the user lifts them."""
 CHUNK = 1 << 20
 STANDARD_INPUT = "<stdin>"
 NOT_UTF_8 = "utf-8+cellsim-windows-1252"  # UTF-8 where it is valid, and Windows-1252 elsewhere
 
 _UNMEASURED_CHUNKS = 64
+_WORDS_IN_A_TERM = 3  # a sign, a number and a column; or in MPS a column, a row and a number
+_BLANK, _OPERATOR, _LETTER = range(3)
+_BYTE_CLASSES = bytearray([_BLANK] * 33 + [_LETTER] * 223)
+for _byte in b"+-<>=;":
+    _BYTE_CLASSES[_byte] = _OPERATOR
 _BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -50,6 +60,10 @@ class FormatError(Exception):
         self.line = line
 
 
+class LimitError(FormatError):
+    """A file is beyond one of `LIMITS`."""
+
+
 class LineError(InputError):
     """An error at one line of a file. Its arguments are the path, the line's number and the cause."""
 
@@ -70,7 +84,7 @@ class Text:
         """Whether the last line is finished."""
         return self.content[-4:].rstrip(b"\0").endswith((b"\n", b"\r"))
 
-    def lines(self) -> Iterator[tuple[int, str]]:
+    def lines(self, update: Update | None = None) -> Iterator[tuple[int, str]]:
         """Each line that is not empty, with its number, from 1, and without its ending."""
         encoding, _, errors = self.encoding.partition("+")
         stream = io.TextIOWrapper(io.BytesIO(self.content), encoding, errors or "strict")
@@ -94,17 +108,20 @@ class Text:
             if not chunk.isspace():
                 yield from filter(itemgetter(1), enumerate(chunk.split("\n"), count + 1))
             count += chunk.count("\n")
+            if update:
+                update(f"reading {self.path}", stream.buffer.tell())
 
     def parse(self, parse_line: Callable[[str], None], finish: Callable[[], None]) -> None:
         """Give each line that is not blank to a parser, and say where any `FormatError` arose."""
         number = 1
         try:
-            for number, line in self.lines():  # noqa: B007
-                if not line.isspace():
-                    parse_line(line)
+            with progress(len(self.content)) as update:
+                for number, line in self.lines(update):  # noqa: B007
+                    if not line.isspace():
+                        parse_line(line)
             finish()
         except FormatError as error:
-            raise LineError(self.path, number, str(error)) from None
+            raise LineError(self.path, number, str(error)) from error
 
 
 def read_text(source: PathLike) -> Text:
@@ -134,6 +151,15 @@ def decode(path: str, content: bytes) -> Text:
     return Text(path, content, _encoding(path, content))
 
 
+def check_limit(what: str, count: float) -> None:
+    """Refuse a count that is beyond its limit, unless the user has lifted the limits."""
+    if count > LIMITS[what] and os.environ.get("CELLSIM_READ_LIMITS", "").lower() != "off":
+        raise LimitError(
+            f"the file has more than the limit of {LIMITS[what]:,} {what}; "
+            "to read it all the same, set CELLSIM_READ_LIMITS=off in the environment"
+        )
+
+
 def quoted(word: str) -> str:
     """A word from a file, fit to stand in a one-line message."""
     return repr(word if len(word) <= 40 else word[:37] + "...")
@@ -157,13 +183,29 @@ def _check_size(path: str, size: int) -> None:
 
 
 def _chunks(path: str, stream: IO[bytes]) -> Iterator[bytes]:
+    """A stream's bytes. They are measured as they come, so that too large a file is refused unparsed."""
     size = 0
-    while chunk := stream.read(CHUNK):
-        if not size and chunk.startswith(bytes(8)):
-            raise LineError(path, 1, _not_text(0))
-        size += len(chunk)
-        _check_size(path, size)
-        yield chunk
+    words = 0
+    with progress() as update:
+        while chunk := stream.read(CHUNK):
+            if not size and chunk.startswith(bytes(8)):
+                raise LineError(path, 1, _not_text(0))
+            size += len(chunk)
+            words += _count_words(chunk)
+            _check_size(path, size)
+            try:
+                check_limit("terms", words / _WORDS_IN_A_TERM)
+            except LimitError as error:
+                raise InputError(f"{path}: {error}") from None
+            update(f"loading {path}: {size >> 20} MiB")
+            yield chunk
+
+
+def _count_words(chunk: bytes) -> int:
+    """The names, numbers and operators in some text. Without its zero bytes, UTF-16 counts as ASCII does."""
+    classes = np.frombuffer(chunk.translate(_BYTE_CLASSES, b"\0"), np.uint8)
+    is_letter = classes == _LETTER
+    return int(np.count_nonzero(classes == _OPERATOR) + np.count_nonzero(is_letter[1:] > is_letter[:-1]))
 
 
 def _join(chunks: Iterable[bytes]) -> bytes:

@@ -37,9 +37,11 @@ _LP_RESERVED = {
     "lazy",
     "user",
 }
-# CPLEX allows only these characters. It reserves E for exponents, alone or before a digit or another E, and
+# CPLEX allows only these characters. It reserves E for exponents, unless another letter follows it, and
 # HiGHS reads a number from the start of "inflow" or "nancy".
-_LP_NAME = re.compile(r"(?!(?i:inf|nan|e(?:[\de]|$))|__pwl|[\d(),.])[\w!\"#$%&(),.?@`'{}|~]+(?<!,)", re.ASCII)
+_LP_NAME = re.compile(
+    r"(?!(?i:inf|nan|e(?![a-df-z]))|__pwl|[\d(),.])[\w!\"#$%&(),.?@`'{}|~]+(?<!,)", re.ASCII
+)
 _LP_WIDTH = 100
 _COMPRESSORS: dict[str | None, Callable[[Any], Any]] = {
     None: nullcontext,

@@ -85,8 +85,8 @@ def test_highs_reads_every_awkward_name_as_we_write_it(tmp_path, kind):
 @formats
 def test_a_name_is_changed_only_if_it_must_be_and_never_to_anothers(tmp_path, kind):
     problem = make_problem([], [1, 2, 3], [])
-    [warning] = write_problem(replace(problem, column_names=("a b", "a_b", "e(1)")), tmp_path / f"o.{kind}")
-    assert load(tmp_path / f"o.{kind}").column_names == ("a_b_1", "a_b", "e(1)")
+    [warning] = write_problem(replace(problem, column_names=("a b", "a_b", "y(1)")), tmp_path / f"o.{kind}")
+    assert load(tmp_path / f"o.{kind}").column_names == ("a_b_1", "a_b", "y(1)")
     assert warning.endswith("'a b -> a_b_1'")
 
 
@@ -127,7 +127,7 @@ def test_convert_writes_what_the_ending_asks_for(tmp_path, capsys, name, start):
 
 def test_names_that_cplex_rules_out_are_changed_in_the_lp_format_alone(tmp_path):
     changed = {"e9": "_e9", "E8cats": "_E8cats", "E": "_E", "eels": "_eels", "\xe9": "_e", "caf\xe9": "cafe"}
-    changed |= {"\u9244": "_", "x\u0663": "x_", "egg": "egg", "E_1": "E_1", "be9": "be9"}
+    changed |= {"\u9244": "_", "x\u0663": "x_", "egg": "egg", "E_1": "_E_1", "be9": "be9"}
     size = len(changed)
     problem = make_problem(np.eye(size), np.ones(size), [(1, inf)] * size)
     problem = replace(problem, row_names=tuple(changed), column_names=tuple(changed))

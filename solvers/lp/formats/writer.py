@@ -81,6 +81,8 @@ def write_problem(problem: Problem, path: PathLike) -> tuple[str, ...]:
     ):
         if changes := [f"{old} -> {new}" for old, new in zip(before, after, strict=True) if old != new]:
             warnings.append(f"{what} are renamed to suit the {kind.upper()} format: {first_few(changes)}")
+    if problem.decimals:
+        warnings.append(f"numbers that a double cannot hold are rounded: {len(problem.decimals):,} of them")
     return tuple(warnings)
 
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cellsim.errors import InputError
-from solvers.lp import disguise, load
+from solvers.lp import disguise, load, write_problem
 from solvers.lp.formats.decimals import exact, read_number
 
 LONG = "0.10000000000000001"  # its double is that of 0.1
@@ -78,3 +78,8 @@ def test_a_number_whose_double_would_be_zero_is_refused(read, terms):
 
 def test_a_rescaled_problem_means_its_doubles(read):
     assert disguise(read(f"min\n {LONG} x\nend"), seed=1).decimals is None
+
+
+def test_writing_says_when_it_rounds_a_decimal(read, tmp_path):
+    [warning] = write_problem(read(f"min\n {LONG} x + 0.1 y\nend"), tmp_path / "out.lp")
+    assert warning.endswith("are rounded: 1 of them")

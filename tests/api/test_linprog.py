@@ -1,12 +1,15 @@
 """`linprog` beside SciPy's."""
 
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 from scipy import optimize, sparse
 
-from solvers import linprog
+from cellsim import InputError
+from solvers import Pivot, linprog
 
 SIDES = ("lower", "upper", "ineqlin", "eqlin")
 
@@ -71,12 +74,18 @@ def test_arguments_mean_what_they_do_to_scipy(given):
         ({"A_eq": [[1, np.nan]], "b_eq": [1]}, "A_eq must not contain"),
         ({"A_eq": [[1, 2], [3]], "b_eq": [1, 2]}, "real numbers"),
         ({"bounds": [(0, 1)] * 3}, "one .* pair or 2 of them"),
+        ({"integrality": [2, 0, 0]}, "integrality must have one entry or 2"),
+        ({"A_ub": [["a", 1]], "b_ub": [1]}, "real numbers"),
+        ({"bounds": [("a", 1)]}, "real numbers"),
         ({"method": "guess"}, "method must be one of"),
     ],
 )
-def test_bad_arguments_are_value_errors_that_name_them(given, cause):
-    with pytest.raises(ValueError, match=cause):
+def test_bad_arguments_raise_what_scipy_does_and_are_named(given, cause):
+    with pytest.raises((TypeError, ValueError)) as expected:
+        optimize.linprog(**{"c": [1, 1]} | given)
+    with pytest.raises(InputError, match=cause) as error:
         ours(**{"c": [1, 1]} | given)
+    assert isinstance(error.value, expected.type)
 
 
 def test_scipys_options_and_our_own_reach_the_solve():
@@ -94,5 +103,60 @@ def test_scipys_options_and_our_own_reach_the_solve():
     [({"integrality": 1}, "LP relaxation"), ({"x0": [0]}, "x0 is ignored"), ({"options": {"tol": 1}}, "tol")],
 )
 def test_what_is_ignored_is_said(given, text):
-    with pytest.warns(UserWarning, match=text):
+    with pytest.warns(optimize.OptimizeWarning, match=text) as caught:
         assert ours([-1], [[2]], [1], **given).fun == -0.5
+    assert caught[0].filename == __file__
+
+
+def test_scipy_is_imported_only_to_warn_and_may_be_absent():
+    program = """
+import sys, warnings
+from solvers import linprog
+linprog([1], precision="exact")
+assert "scipy.optimize" not in sys.modules
+sys.modules["scipy.optimize"] = None
+with warnings.catch_warnings(record=True) as caught:
+    linprog([1], x0=[0], precision="exact")
+assert [warning.category for warning in caught] == [UserWarning]
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+@pytest.mark.parametrize("kind", [2, 3])
+@pytest.mark.parametrize(
+    ("bounds", "least", "most"), [((2, 4), 0, 4), ((-4, -2), -4, 0), ((-1, 3), -1, 3), ((4, 2), 0, 0)]
+)
+def test_the_relaxation_of_a_semi_continuous_column_allows_zero(kind, bounds, least, most):
+    with pytest.warns(UserWarning, match="LP relaxation"):
+        result = ours([1, -1, 1], bounds=[bounds, bounds, (2, 4)], integrality=[kind, kind, 1])
+    assert result.x.tolist() == [least, most, 2]
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {},
+        {"method": "revised"},
+        {"method": "dual"},
+        {"precision": "exact", "spes": None},
+        {"method": "asynplex", "spes": 4},
+    ],
+)
+def test_a_callback_gets_scipys_fields_with_true_values(keywords):
+    random = np.random.default_rng(3)
+    c, below, equal = random.normal(size=6), random.random((4, 6)), random.random((1, 6))
+    b_ub, b_eq = below.sum(axis=1) / 2, equal.sum(axis=1) / 3
+    arguments = c, below, b_ub, equal, b_eq, (0, 1)
+    steps = []
+    result = ours(*arguments, callback=lambda step: steps.append((step, step.x)), **keywords)
+    assert result.run.cycles == ours(*arguments, **keywords).run.cycles
+    assert [step.nit for step, _ in steps] == list(range(1, result.nit + 1))
+    for step, x in steps:
+        assert isinstance(step, Pivot) and len(step) == 7 and step[0] == step["nit"]
+        assert (step.status, step.success, bool(step.message)) == (0, False, True)
+        assert step.fun == pytest.approx(c @ x)
+        assert step.slack == pytest.approx(b_ub - below @ x, abs=1e-12)
+        assert step.con == pytest.approx(b_eq - equal @ x, abs=1e-12)
+        if step.phase == 2:
+            assert step.fun == pytest.approx(step.objective, abs=1e-4)  # the dual method perturbs its costs
+    assert len(steps) > 1 and steps[-1][1] == pytest.approx(result.x)

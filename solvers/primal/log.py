@@ -1,15 +1,16 @@
 """How the primal methods tell the host of their progress."""
 
-from solvers.primal.choices import Pivot
+from solvers.primal.choices import BasisChange
 from solvers.simplex.monitor import Monitor
 
 
 class Log:
-    """Follows the objective from a refresh through the pivots after it, whichever unit makes them."""
+    """The host's running value of the objective, for the monitor. Units write to it, and none reads it."""
 
     def __init__(self, monitor: Monitor) -> None:
-        self.monitor, self.objective = monitor, 0.0
+        self.monitor = monitor
+        self.objective = 0.0
 
-    def pivot(self, pivot: Pivot, feasible: bool, cycle: int) -> None:
-        self.objective += pivot.change * pivot.reduced_cost
-        self.monitor.pivot(pivot.entering, pivot.leaving, pivot.change, self.objective, feasible, cycle)
+    def note(self, change: BasisChange, feasible: bool, cycle: int) -> None:
+        self.objective += change.step * change.reduced_cost
+        self.monitor.pivot(change.entering, change.leaving, change.step, self.objective, feasible, cycle)

@@ -1,8 +1,6 @@
 """The problem and a unit's state in main memory: written by the host before the run, and read after it."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,42 +13,29 @@ from solvers.lp import Answer, Scaled
 from solvers.lp.basis import BASIC, Basis
 from solvers.lp.matrix import Floats
 from solvers.primal import field_indices as field
+from solvers.primal.options import PrimalOptions
 from solvers.sparse.matrix import MatrixImage, write_matrix
 
 _FARTHEST_START = 1e6
 """A variable whose nearer bound is farther off than this starts at zero, where its value costs no digits."""
-_LEAST_BYTES = 250, 120
-"""The main memory that a row and a column take, even if the matrix is all but empty."""
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The options that all the primal methods have."""
-
-    spes: int
-    pricing: str
-    storage: str
-    mailboxes: str
-    simd: bool
-
-    @classmethod
-    def of(cls, options: object) -> Settings:
-        return cls(*(getattr(options, entry.name) for entry in fields(Settings)))
+_ROW_BYTES = 250
+_COLUMN_BYTES = 120
+"""The main memory that a row and a column take, even if the matrix is almost empty."""
 
 
 @dataclass(frozen=True)
 class Image:
-    """What all units share. A logical variable is minus its row's activity, so that [A | I] x = 0."""
+    """The problem as all units see it. A logical variable is minus its row's activity, so [A | I] x = 0."""
 
     scaled: Scaled
-    settings: Settings
+    options: PrimalOptions
     matrix: MatrixImage
     start: Basis | None
-    """If there is none, the crash chooses the first basis."""
+    """The first basis, or None if the crash is to choose it."""
 
 
 class State(NamedTuple):
-    """The homes of one iterating unit's arrays. `solvers.primal.field_indices` describes the three matrices."""
+    """One iterating unit's arrays. `solvers.primal.field_indices` describes the three matrices."""
 
     work: Buffer
     """The one vector that FTRAN and BTRAN work in."""
@@ -60,36 +45,38 @@ class State(NamedTuple):
     rows: Buffer
     variables: Buffer
     basic: Buffer
-    """The list of basic variables, as it was last given to INVERT."""
+    """The basis heading, as it was last given to INVERT."""
 
 
 class Verdict(NamedTuple):
-    """A status of the result. For `unbounded`, the variable that nothing blocks, and which way it moves."""
+    """The final status. For `unbounded`, it also has the variable that nothing blocks and its direction."""
 
     status: str
     variable: int = 0
     direction: float = 0.0
 
 
-def refuse_if_too_large(shape: tuple[int, int], options: object, machine: Machine) -> None:
+def refuse_if_too_large(shape: tuple[int, int], options: PrimalOptions, machine: Machine) -> None:
     """Raise an error, before any work is done, if main memory cannot hold even the vectors."""
-    needed = sum(count * size for count, size in zip(shape, _LEAST_BYTES, strict=True))
+    rows, columns = shape
+    needed = rows * _ROW_BYTES + columns * _COLUMN_BYTES
     if needed > machine.memory.size:
         raise InputError(
-            f"a problem of {shape[0]:,} x {shape[1]:,} needs more than {needed:,} bytes of main memory, "
+            f"a problem of {rows:,} x {columns:,} needs more than {needed:,} bytes of main memory, "
             f"but the machine has {machine.memory.size:,} (memory.size)"
         )
 
 
-def write_image(chip: Chip, scaled: Scaled, options: object, start: Basis | None) -> Image:
-    settings = Settings.of(options)
-    return Image(scaled, settings, write_matrix(chip, scaled, settings.storage), start)
+def write_image(chip: Chip, scaled: Scaled, options: PrimalOptions, start: Basis | None) -> Image:
+    return Image(scaled, options, write_matrix(chip, scaled, options.storage), start)
 
 
-def write_state(chip: Chip, image: Image) -> State:
-    """A state with no basis seated. Padding is variables fixed at zero, and rows that never block."""
-    (size, structurals), alloc = image.scaled.shape, chip.memory.alloc
-    height, width = padded(size), padded(size + structurals)
+def write_state(chip: Chip, layout: Image) -> State:
+    """Write a state that has no basis yet. It is padded with fixed variables, and rows that never block."""
+    size, structurals = layout.scaled.shape
+    alloc = chip.memory.alloc
+    height = padded(size)
+    width = padded(size + structurals)
     state = State(
         alloc("work vector", height),
         alloc("prices", (field.PRICE_FIELDS, width)),
@@ -98,16 +85,18 @@ def write_state(chip: Chip, image: Image) -> State:
         alloc("variables", (field.VARIABLE_FIELDS, width)),
         alloc("basic variables", height, np.int32),
     )
-    chip.write(state.variables, _first_variables(image.scaled, width, image.start))
-    if image.start is not None:
-        chip.write(state.basic[:size], np.flatnonzero(image.start.statuses == BASIC).astype(np.int32))
-    chip.write(state.prices[field.WEIGHT], _first_weights(image, width))
+    chip.write(state.variables, _first_variables(layout.scaled, width, layout.start))
+    if layout.start is not None:
+        chip.write(state.basic[:size], np.flatnonzero(layout.start.statuses == BASIC).astype(np.int32))
+    chip.write(state.prices[field.WEIGHT], _first_weights(layout, width))
     return state
 
 
 def _first_variables(scaled: Scaled, width: int, start: Basis | None) -> Floats:
-    variables, real = np.zeros((field.VARIABLE_FIELDS, width)), sum(scaled.shape)
-    lower, upper = variables[field.LOWER], variables[field.UPPER]
+    variables = np.zeros((field.VARIABLE_FIELDS, width))
+    real = sum(scaled.shape)
+    lower = variables[field.LOWER]
+    upper = variables[field.UPPER]
     lower[:real] = np.maximum(np.concatenate([scaled.lower, -scaled.row_upper]), -field.INFINITY)
     upper[:real] = np.minimum(np.concatenate([scaled.upper, -scaled.row_lower]), field.INFINITY)
     variables[field.COST, : scaled.shape[1]] = scaled.cost
@@ -126,40 +115,45 @@ def _first_variables(scaled: Scaled, width: int, start: Basis | None) -> Floats:
 
 
 def _signs(scaled: Scaled) -> Floats:
-    """What turns the variables into the columns and the rows' activities, and back."""
+    """The signs that turn the variables into the columns' values and the rows' activities, and back."""
     return np.repeat([1.0, -1.0], scaled.shape[::-1])
 
 
-def _first_weights(image: Image, width: int) -> Floats:
-    weights, units = np.ones(width), image.scaled.units
-    if image.settings.pricing == "bland":
+def _first_weights(layout: Image, width: int) -> Floats:
+    weights = np.ones(width)
+    units = layout.scaled.units
+    if layout.options.pricing == "bland":
         weights += np.arange(width)
     sizes = np.concatenate([units.columns, units.rows])
-    if image.settings.pricing == "dantzig" and len(sizes):  # the rule is about the user's own coefficients
+    if layout.options.pricing == "dantzig" and len(sizes):  # the rule is about the user's own coefficients
         weights[: len(sizes)] = np.clip(sizes / np.median(sizes), 1e-14, 1e14) ** 2
     return weights
 
 
-def read_basis(chip: Chip, image: Image, state: State) -> Basis:
-    """The basis of a published state."""
-    scaled = image.scaled
+def read_basis(chip: Chip, layout: Image, state: State) -> Basis:
+    """Read the basis of a published state."""
+    scaled = layout.scaled
     variables = chip.read(state.variables)[:, : sum(scaled.shape)]
-    values, basic = _signs(scaled) * variables[field.VALUE], variables[field.IS_BASIC] != 0
+    values = _signs(scaled) * variables[field.VALUE]
+    basic = variables[field.IS_BASIC] != 0
     return Basis.at(values, basic, *scaled.bounds, scaled.shape[1])
 
 
-def read_answer(chip: Chip, image: Image, state: State, verdict: Verdict) -> Answer | None:
-    """The answer in a published state. Its work vector holds the duals, or the column of a ray."""
+def read_answer(chip: Chip, layout: Image, state: State, verdict: Verdict) -> Answer | None:
+    """Read the answer from a published state. Its work vector holds the duals, or the column of a ray."""
     if verdict.status not in ("optimal", "infeasible", "unbounded"):
         return None
-    size, structurals = image.scaled.shape
-    work, rows = chip.read(state.work)[:size], chip.read(state.rows)[:, :size]
+    size, structurals = layout.scaled.shape
+    work = chip.read(state.work)[:size]
+    rows = chip.read(state.rows)[:, :size]
     if verdict.status == "infeasible":
         return Answer("infeasible", farkas=work)
-    basic, x = rows[field.NUMBER].astype(np.intp), chip.read(state.variables[field.VALUE])
+    basic = rows[field.NUMBER].astype(np.intp)
+    x = chip.read(state.variables[field.VALUE])
     x[basic] = rows[field.VALUE]
     if verdict.status == "optimal":
         return Answer("optimal", x=x[:structurals], duals=work)
     ray = np.zeros(len(x))
-    ray[basic], ray[verdict.variable] = -verdict.direction * work, verdict.direction
+    ray[basic] = -verdict.direction * work
+    ray[verdict.variable] = verdict.direction
     return Answer("unbounded", x=x[:structurals], ray=ray[:structurals])

@@ -1,7 +1,5 @@
 """The constraint matrix on the chip, with a unit column for each row's logical variable: [A | I]."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,7 +30,7 @@ class Columns:
         return self.ends.nbytes + self.rows.nbytes + self.values.nbytes
 
     def entries(self, start: int, stop: int) -> tuple[int, Operand, Operand]:
-        """The least aligned piece that holds some entries: the number of its first, its rows, its values."""
+        """Return the least aligned piece that holds some entries: its first index, rows and values."""
         if start == 0 and stop == len(self.rows):
             return 0, read(self.rows), read(self.values)
         stop = padded(stop)
@@ -54,13 +52,15 @@ class MatrixImage:
 
     @property
     def code(self) -> Code:
-        """What a `Matrix` on this image runs."""
+        """The kernels that a `Matrix` runs on this storage."""
         return Code((make_unit, _dot_kernel(self.priced)), (place_entries, subtract_columns))
 
 
 def write_matrix(chip: Chip, scaled: Scaled, storage: str = "columns") -> MatrixImage:
     """Lay the scaled matrix out in main memory. `storage` is `columns` or `blocked`."""
-    (size, structurals), matrix, units = scaled.shape, scaled.problem.matrix, scaled.units
+    size, structurals = scaled.shape
+    matrix = scaled.problem.matrix
+    units = scaled.units
     owners = np.repeat(np.arange(structurals), np.diff(matrix.starts))
     values = np.concatenate([matrix.values * units.columns[owners] / units.rows[matrix.rows], np.ones(size)])
     rows = np.concatenate([matrix.rows, np.arange(size)]).astype(np.int64)
@@ -96,13 +96,14 @@ def _dot_kernel(storage: Columns) -> Kernel:
 
 
 class Matrix:
-    """One unit's use of the matrix. Each vector has an element for each row, or for each variable, padded."""
+    """One unit's products with the matrix. A vector has an element for each row or variable, and padding."""
 
-    def __init__(self, space: Workspace, image: MatrixImage) -> None:
+    def __init__(self, space: Workspace, layout: MatrixImage) -> None:
         self._space = space
-        self._columns, self._priced = image.columns, image.priced
+        self._columns = layout.columns
+        self._priced = layout.priced
 
-    async def settle(self) -> None:
+    async def make_resident(self) -> None:
         """Make resident as much as fits, beginning with what PRICE reads."""
         shared = self._priced is self._columns
         self._priced = await self._kept(self._priced)
@@ -116,15 +117,18 @@ class Matrix:
 
     async def column(self, variable: int, x: Buffer) -> None:
         """x = the column of `variable`."""
-        space, storage = self._space, self._columns
+        space = self._space
+        storage = self._columns
         start = await space.load(storage.ends, variable - 1) if variable else 0
         stop = await space.load(storage.ends, variable)
         origin, rows, values = storage.entries(start, stop)
-        if not (near := space.reaches(x)):
+        resident = space.reaches(x)
+        if not resident:
             await unit_vector(space, x)
         async for first, piece in space.tiles(rows, values, beside=x):
             skipped = origin + first
-            await space.run(place_entries, x, *piece, start - skipped, stop - skipped, near and not first)
+            clear = resident and first == 0
+            await space.run(place_entries, x, *piece, start - skipped, stop - skipped, clear)
 
     async def price(self, x: Buffer, wanted: Buffer, products: Buffer) -> None:
         """products = x^T [A | I] where `wanted` is not zero, and zero elsewhere."""
@@ -139,12 +143,14 @@ class Matrix:
     ) -> None:
         """Run a kernel over tiles of the columns, and within each over pieces of their entries.
 
-        If `x` is out of reach, it is paged for a kernel that writes it (`beside`), and else gathered.
+        If `x` is out of reach, it is paged for a kernel that writes it (`beside`), and otherwise gathered.
         """
-        space, start = self._space, 0
+        space = self._space
+        start = 0
         gathers = beside is None and not space.reaches(x)
         async for _, tile in space.tiles(*vectors, read(storage.ends), beside=beside):
-            ends, column = tile[-1], 0
+            ends = tile[-1]
+            column = 0
             whole = len(ends) == len(storage.ends)
             stop = len(storage.rows) if whole else await space.unit.load(ends, len(ends) - 1)
             origin, rows, values = storage.entries(start, stop)

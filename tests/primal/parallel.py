@@ -7,17 +7,19 @@ import random
 import numpy as np
 
 from cellsim.chip import Chip, Listener
+from cellsim.machine import load_machine
 from cellsim.runtime.messages.network import Delay
 from solvers.api import solve_on_chip
+from solvers.methods import resolve
 from solvers.primal.simplex import Simplex
-from solvers.simplex.options import Options
 from solvers.sparse.product_form.invert import Inverter
 from tests.oracle import highs_solve, make_problem, random_problem
 
 
 def solve_with(problem, delay=None, listeners=(), **given):
     """`solve`, with the race checker on."""
-    options, machine = Options(**given).resolve()
+    options = resolve(**given)
+    machine = load_machine("cell", options.parameters)
     return solve_on_chip(problem, options, lambda: Chip(machine, True, listeners), delay=delay)
 
 
@@ -42,7 +44,8 @@ def delayed_run(seed):
     """A problem and ASYNPLEX's result. The seed sets the problem, the delays, and where the roles run."""
     choice = random.Random(seed).choice
     problem = random_problem(seed) if choice(range(4)) == 0 else sparse_problem(seed)
-    processes, invert_on = 1 + seed % 6, choice(["own-spe", "ppe", "shared"])
+    processes = 1 + seed % 6
+    invert_on = choice(["own-spe", "ppe", "shared"])
     own_spes = ["own-spes"] * (processes < 6 or invert_on != "own-spe")
     result = solve_with(
         problem,
@@ -58,10 +61,13 @@ def delayed_run(seed):
 
 def spoil_inversions(monkeypatch, first):
     """From the `first` INVERT on, until a repair is made, show the inverter a basis with a column twice."""
-    build, repair, calls = Inverter.build, Simplex.repair, itertools.count(1)
+    build = Inverter.build
+    repair = Simplex.repair
+    calls = itertools.count(1)
 
     async def spoiled(self, basic, into):
-        space, matrix = self._space, self._matrix
+        space = self._space
+        matrix = self._matrix
         listed = [await space.load(basic, position) for position in range(matrix.size)]
         structural = [position for position, variable in enumerate(listed) if variable < matrix.structurals]
         if next(calls) >= first and len(structural) > 1:
@@ -83,7 +89,8 @@ class Events(Listener):
     """The kernels and phases of a run, each as (unit, name, start, end)."""
 
     def __init__(self):
-        self.kernels, self.phases = [], []
+        self.kernels = []
+        self.phases = []
 
     def kernel(self, *event):
         self.kernels.append(event)

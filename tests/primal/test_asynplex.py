@@ -8,16 +8,19 @@ from cellsim.errors import InputError
 from cellsim.runtime.messages.network import Delay
 from solvers import solve
 from solvers.lp import disguise, load
+from solvers.methods import resolve
 from solvers.output.summary import report
-from solvers.primal import termination as referee
-from solvers.primal.asynplex import iteration_process
+from solvers.primal.asynplex import recovery
+from solvers.primal.asynplex.messages import Rejected
 from solvers.primal.asynplex.replica import Replica
-from solvers.simplex.options import Options
+from solvers.primal.termination import RevisedTerminationControl
+from solvers.simplex.termination import Tolerances
 from tests.oracle import make_problem
 from tests.primal.parallel import Events, agrees, delayed_run, solve_with, sparse_problem, spoil_inversions
 
 EXAMPLES = files("solvers") / "examples"
-SMALL, LARGER = sparse_problem(1), sparse_problem(1, 40, 70)
+SMALL = sparse_problem(1)
+LARGER = sparse_problem(1, 40, 70)
 
 
 def run(problem, **given):
@@ -70,7 +73,7 @@ def test_the_counters_add_up(larger):
     counts = larger.counts
     assert agrees(larger, LARGER)
     assert counts["offers"] == counts["offers_accepted"] + counts["offers_rejected"]
-    # Each accepted offer pivots, refreshes or gives the verdict. The first refresh needs no offer.
+    # Each accepted offer pivots, rebuilds or stops the run. The first rebuild needs no offer.
     assert counts["offers_accepted"] == larger.iterations + counts["refreshes"]
     assert counts["message_bytes"] > 128 * counts["messages"] > 128 * 2 * counts["offers"]
     assert 0 < counts["wasted_cycles"] < 6 * (larger.cycles - larger.startup_cycles)
@@ -96,7 +99,8 @@ def test_a_run_repeats_from_its_record_and_reports_its_counters(larger):
 
 
 def test_the_instruments_change_no_cycle():
-    plain, watched = solve(SMALL, method="asynplex", check_races=False), run(SMALL, listeners=[Events()])
+    plain = solve(SMALL, method="asynplex", check_races=False)
+    watched = run(SMALL, listeners=[Events()])
     assert (plain.cycles, plain.pivot_digest) == (watched.cycles, watched.pivot_digest)
 
 
@@ -124,25 +128,26 @@ def test_a_singular_basis_is_repaired_on_every_process(monkeypatch, first, delay
     assert agrees(result, SMALL) and result.counts["repairs"] > 0
 
 
-def test_perturbations_and_refreshes_reach_every_process(monkeypatch):
-    monkeypatch.setattr(referee, "STALL", 2)
-    monkeypatch.setattr(iteration_process, "REFRESH_INTERVAL", 7)
+def test_perturbations_and_rebuilds_reach_every_process(monkeypatch):
+    monkeypatch.setattr(RevisedTerminationControl, "stall_length", 2)
+    monkeypatch.setattr(recovery, "REBUILD_INTERVAL", 7)
     result = run(LARGER, spes=4, delay=Delay(2, 100_000))
     assert agrees(result, LARGER)
     assert result.counts["perturbations"] > 0 and result.counts["refreshes"] > result.iterations / 8
 
 
 def test_an_accepted_offer_may_find_no_safe_pivot(monkeypatch):
-    refusals, announce = [], Replica.announce_no_pivot
+    changes = []
+    announce = Replica.announce
 
-    async def spy(self, too_small):
-        refusals.append(too_small)
-        await announce(self, too_small)
+    async def spy(self, news):
+        changes.append(news)
+        await announce(self, news)
 
-    monkeypatch.setattr(Replica, "announce_no_pivot", spy)
-    monkeypatch.setattr(referee, "SAFE_PIVOT", 0.9)
+    monkeypatch.setattr(Replica, "announce", spy)
+    monkeypatch.setattr(RevisedTerminationControl, "tolerances", Tolerances(safe_pivot=0.9))
     assert agrees(run(LARGER, spes=3, delay=Delay(3, 100_000)), LARGER)
-    assert any(refusals)
+    assert any(isinstance(news, Rejected) and news.small_pivots for news in changes)
 
 
 def test_all_roles_fit_one_spe_beside_an_iteration_process():
@@ -175,7 +180,7 @@ def test_prices_that_are_not_resident_are_handed_on_too():
     ],
 )
 def test_options_that_are_not_given_follow_from_those_that_are(given, expected):
-    options, _ = Options(method="asynplex", **given).resolve()
+    options = resolve(method="asynplex", **given)
     assert (options.spes, options.iteration_processes, options.invert_on, options.managers_on) == expected
 
 

@@ -6,8 +6,9 @@ import pytest
 import solvers
 from cellsim.errors import InputError
 from solvers.lp import Problem, SparseMatrix, disguise, load
-from solvers.primal import driver as revised
+from solvers.primal.programs import Sequential
 from solvers.primal.simplex import Simplex
+from solvers.simplex.termination import RebuildReason
 from tests.oracle import highs_solve, make_problem, random_problem
 
 INF = np.inf
@@ -15,7 +16,7 @@ STEPS = {"CRASH", "INVERT", "REFRESH", "CHUZC", "FTRAN", "CHUZR", "UPDATE", "BTR
 
 
 def solve(problem, spes=0, store=None, **options):
-    parameters = store and {"spe.local_store": store}
+    parameters = {"spe.local_store": store} if store else None
     return solvers.solve(problem, method="revised", spes=spes, parameters=parameters, **options)
 
 
@@ -143,9 +144,9 @@ def test_a_singular_basis_is_repaired_and_the_solve_goes_on(monkeypatch):
 
 def test_a_solve_that_makes_no_progress_ends_as_numerical_trouble(monkeypatch):
     async def give_up_at_once(self):
-        return revised.End.STALE, None
+        return RebuildReason.INACCURACY
 
-    monkeypatch.setattr(revised.Sequential, "_stretch", give_up_at_once)
+    monkeypatch.setattr(Sequential, "iterate", give_up_at_once)
     assert solve("dense:4x6").status == "numerical_trouble"
 
 

@@ -5,7 +5,7 @@ import pytest
 from cellsim.errors import InputError
 from cellsim.runtime.messages.network import Delay
 from solvers import solve
-from solvers.primal.two_processor import driver as two_processor
+from solvers.primal.two_processor import programs
 from tests.oracle import random_problem
 from tests.primal.parallel import Events, agrees, solve_with, sparse_problem, spoil_inversions
 
@@ -31,7 +31,8 @@ def test_it_agrees_with_highs_however_late_its_inverses_come(spes):
 
 @pytest.mark.parametrize("spes", PLACES)
 def test_invert_overlaps_the_iterations(spes):
-    events, (optimiser, inverter) = Events(), PLACES[spes]
+    events = Events()
+    (optimiser, inverter) = PLACES[spes]
     result = run(sparse_problem(1, 40, 70), spes=spes, listeners=[events])
     steps = [(start, end) for unit, name, start, end in events.phases if unit == optimiser and name in STEPS]
     inverting = [(start, end) for unit, _, start, end in events.kernels if unit == inverter]
@@ -43,17 +44,18 @@ def test_invert_overlaps_the_iterations(spes):
 
 def test_etas_newer_than_an_inverse_are_kept():
     problem = sparse_problem(1, 40, 70)
-    prompt, late = run(problem), run(problem, delay=Delay(0, 3_000_000))
+    prompt = run(problem)
+    late = run(problem, delay=Delay(0, 3_000_000))
     assert agrees(prompt, problem) and agrees(late, problem)
     assert late.ratios["mean_inverse_lag"] > 2 * prompt.ratios["mean_inverse_lag"] > 0
     assert late.ratios["mean_eta_length"] > prompt.ratios["mean_eta_length"]
     assert prompt.ratios["inversion_interval"] == prompt.iterations / prompt.counts["inversions"]
 
 
-def test_a_routine_refresh_does_not_wait_for_an_inverse(monkeypatch):
+def test_a_routine_rebuild_does_not_wait_for_an_inverse(monkeypatch):
     problem = sparse_problem(1, 40, 70)
     usual = run(problem, spes=2)
-    monkeypatch.setattr(two_processor, "REFRESH_INTERVAL", 5)
+    monkeypatch.setattr(programs, "REBUILD_INTERVAL", 5)
     often = run(problem, spes=2)
     assert agrees(often, problem)
     assert often.units["spe0"].phases["REFRESH"] > 2 * usual.units["spe0"].phases["REFRESH"]

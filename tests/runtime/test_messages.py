@@ -29,7 +29,7 @@ class Nested(NamedTuple):
     second: int
 
 
-class Parcel(NamedTuple):
+class Payload(NamedTuple):
     start: int
     body: Buffer
 
@@ -142,11 +142,12 @@ def test_each_pair_is_in_order_however_messages_are_delayed(seed):
     places = {"a": "ppe0", "b": "ppe1", "c": "spe0", "d": "spe0", "e": "spe1", "f": "spe2"}
 
     async def chatter(port):
-        scratch, heard = scratch_of(port.unit), {name: [] for name in places}
+        scratch = scratch_of(port.unit)
+        heard = {name: [] for name in places}
         for value in range(30):
             body = port.body(4 * value, np.int32)
             await fill(port.unit, scratch, body, value)
-            await port.send(places, Parcel(value, body))
+            await port.send(places, Payload(value, body))
             for _ in places:
                 message = await port.receive()
                 assert not await errors_in(port.unit, scratch, message.content.body, message.content.start)
@@ -180,7 +181,7 @@ def test_a_body_may_be_larger_than_a_local_store():
     async def sender(port):
         body = port.body(length, np.int32)
         await fill(port.unit, scratch_of(port.unit), body, 5)
-        await port.send("receiver", Parcel(5, body))
+        await port.send("receiver", Payload(5, body))
 
     async def receiver(port):
         body = (await port.receive()).content.body
@@ -197,11 +198,12 @@ def test_a_long_one_way_stream_uses_its_memory_again():
         for value in range(count):
             body = port.body(256, np.int32)
             await fill(port.unit, scratch, body, value)
-            await port.send("receiver", Parcel(value, body))
+            await port.send("receiver", Payload(value, body))
             await port.unit.run(work, 1000)
 
     async def receiver(port, count):
-        scratch, wrong = scratch_of(port.unit), 0
+        scratch = scratch_of(port.unit)
+        wrong = 0
         for _ in range(count):
             message = await port.receive()
             wrong += await errors_in(port.unit, scratch, message.content.body, message.content.start)
@@ -221,7 +223,8 @@ def test_a_long_one_way_stream_uses_its_memory_again():
 
 def test_a_loan_is_returned_only_when_every_receiver_has_released_it():
     async def lender(port):
-        loan, states = await port.send(("a", "b"), Parcel(0, port.body(4, np.int32))), []
+        loan = await port.send(("a", "b"), Payload(0, port.body(4, np.int32)))
+        states = []
         for name in "ab":
             states.append(loan.returned)
             await port.send(name, Done())
@@ -229,7 +232,7 @@ def test_a_loan_is_returned_only_when_every_receiver_has_released_it():
         return [*states, loan.returned]
 
     async def borrower(port):
-        message = await port.receive(Parcel)
+        message = await port.receive(Payload)
         await port.receive(Done)
         port.release(message)
         await port.send("lender", Done())
@@ -330,7 +333,7 @@ class Worded(NamedTuple):
         ("alone", lambda spe: (1, 2), "a NamedTuple, not tuple"),
         ("alone", lambda spe: Worded("x"), "numbers, buffers or NamedTuples"),
         ("alone", lambda spe: Wide(*[Nested(Place(1, 1.0, True), 1)] * 4), "at most 12 fields"),
-        ("alone", lambda spe: Parcel(0, spe.alloc("local", 4, np.int32)), "must be in main memory"),
+        ("alone", lambda spe: Payload(0, spe.alloc("local", 4, np.int32)), "must be in main memory"),
     ],
 )
 def test_a_message_that_cannot_be_sent_is_refused(to, content, complaint):

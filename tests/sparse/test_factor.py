@@ -12,14 +12,17 @@ from solvers.sparse.product_form.factor import FACTOR_CODE, Factor
 from solvers.sparse.product_form.invert import INVERT_CODE, InverseStore, Inverter
 from tests.oracle import make_problem
 
-PPE, ROOMY, CRAMPED = None, 262144, 57344
+PPE = None
+ROOMY = 262144
+CRAMPED = 57344
 
 
 class Bench:
     """A matrix on a chip, and vectors that a program can read from and record in."""
 
     def __init__(self, dense, store=PPE, storage="columns"):
-        self.size, self.store = len(dense), store
+        self.size = len(dense)
+        self.store = store
         self.full = np.hstack([dense, np.eye(self.size)])
         self.chip = Chip(load_machine("cell", {"spe.local_store": store or ROOMY}))
         problem = make_problem(dense, np.zeros(dense.shape[1]), [(0, 0)] * self.size)
@@ -33,7 +36,7 @@ class Bench:
 
     async def invert(self, basic, keep=0):
         inverse = await self.inverter.build(basic, InverseStore())
-        await self.factor.adopt(inverse, keep)
+        await self.factor.install(inverse, keep)
         return inverse
 
     async def record(self, solve, right_side):
@@ -55,7 +58,8 @@ class Bench:
             code = INVERT_CODE + FACTOR_CODE + self.image.code
             self.space = space = open_workspace(unit, self.chip.memory, code, self.size)
             self.work = await space.keep(space.alloc("work", padded(self.size)))
-            self.matrix, self.inverter = Matrix(space, self.image), Inverter(space, self.image)
+            self.matrix = Matrix(space, self.image)
+            self.inverter = Inverter(space, self.image)
             self.factor = Factor(space)
             return await program()
 
@@ -76,8 +80,10 @@ def sparse_matrix(size, density, seed):
 
 
 def solve_both_ways(dense, basic, store):
-    bench, side = Bench(dense, store), np.cos(np.arange(len(dense)))
-    listed, right_side = bench.vector(basic, np.int32), bench.vector(side)
+    bench = Bench(dense, store)
+    side = np.cos(np.arange(len(dense)))
+    listed = bench.vector(basic, np.int32)
+    right_side = bench.vector(side)
 
     async def program():
         inverse = await bench.invert(listed)
@@ -116,7 +122,8 @@ def test_a_small_entry_is_no_pivot_however_little_fill_it_would_make():
 
 def test_an_arrow_is_factored_without_fill():
     dense = 4 * np.eye(50)
-    dense[0], dense[:, 0] = 1, 2
+    dense[0] = 1
+    dense[:, 0] = 2
     forward = solve_both_ways(dense, range(50), PPE)[0].forward
     # An entry for each nonzero, the pivots being L's headers, and at most a header for each column of U.
     assert forward.nbytes // 16 <= np.count_nonzero(dense) + 50
@@ -137,7 +144,8 @@ def test_a_factor_larger_than_the_local_store_has_the_same_bits_on_every_unit():
 def test_etas_that_are_newer_than_an_inverse_stay_valid_beside_it(store):
     size = 160
     dense = np.random.default_rng(0).uniform(-1, 1, (size, 8))
-    bench, side = Bench(dense, store), np.sin(np.arange(size))
+    bench = Bench(dense, store)
+    side = np.sin(np.arange(size))
     bases = [list(range(8, 8 + size))]
     for variable in range(8):
         bases.append([*bases[-1]])
@@ -150,10 +158,10 @@ def test_etas_that_are_newer_than_an_inverse_stay_valid_beside_it(store):
         factor = bench.factor
         await bench.invert(first)
         for variable in range(8):
-            await bench.pivot(variable, 7 * variable)
+            eta = await bench.pivot(variable, 7 * variable)
         await bench.record(factor.btran, right_side)
-        last = bench.space.alloc("message", len(factor.eta(7)))
-        await bench.space.copy(last, factor.eta(7))
+        last = bench.space.alloc("message", len(eta))
+        await bench.space.copy(last, eta)
         await bench.invert(fifth, keep=3)
         await bench.record(factor.ftran, right_side)
         await bench.record(lambda x: factor.ftran_from(x, 1), earlier)
@@ -163,7 +171,8 @@ def test_etas_that_are_newer_than_an_inverse_stay_valid_beside_it(store):
 
     seventh = bench.vector(bases[7], np.int32)
     basis = bench.full[:, bases[8]]
-    x, y = np.linalg.solve(basis, side), np.linalg.solve(basis.T, side)
+    x = np.linalg.solve(basis, side)
+    y = np.linalg.solve(basis.T, side)
     assert np.array(bench.run(program)[1]) == pytest.approx(np.array([y, x, x, y]), abs=1e-8)
 
 
@@ -173,9 +182,12 @@ def test_price_copes_with_empty_columns_and_with_columns_longer_than_a_buffer(st
     random = np.random.default_rng(2)
     densities = np.concatenate([[0, 1, 1], np.zeros(250), random.choice([0.01, 0.5], 20)])
     dense = random.normal(size=(401, len(densities))) * (random.random((401, len(densities))) < densities)
-    bench, x = Bench(dense, store, storage), random.normal(size=401)
+    bench = Bench(dense, store, storage)
+    x = random.normal(size=401)
     wanted = np.arange(bench.full.shape[1]) % 5 != 0
-    duals, mask, products = bench.vector(x), bench.vector(wanted), bench.vector(np.ones(len(wanted)))
+    duals = bench.vector(x)
+    mask = bench.vector(wanted)
+    products = bench.vector(np.ones(len(wanted)))
 
     async def program():
         await bench.record(lambda work: bench.matrix.price(work, mask, products), duals)

@@ -1,12 +1,10 @@
-"""How a message is laid out: one 128-byte line of doubles, which a DMA delivers whole.
+"""The envelope of a message: one 128-byte line of doubles, which a DMA delivers whole.
 
-0  its number on the link, from 1             3      its kind, sender and receiver
+0  its sequence number, from 1                3      its kind, sender and receiver
 1  how many messages going the other way      4..15  its fields
    have been released
-2  where its successor will be filed
+2  the next envelope's backlog line
 """
-
-from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from itertools import count
@@ -49,7 +47,7 @@ def unseal(line: Vector64) -> tuple[
 
 
 def route(kind: int, lends: bool, sender: int, receiver: int) -> int:
-    """One word for all of these. `lends` says that the message refers to buffers."""
+    """Pack these into one word. `lends` says that the message refers to buffers."""
     return ((2 * kind + lends) * MOST_ROLES + sender) * MOST_ROLES + receiver
 
 
@@ -59,7 +57,7 @@ def read_route(word: int) -> tuple[int, bool, int, int]:
 
 
 class Codec:
-    """Turns named tuples of `int`, `float`, `bool`, `Buffer` and other such tuples into words, and back.
+    """The encoding, as words, of named tuples of `int`, `float`, `bool`, `Buffer` and other such tuples.
 
     A buffer travels as a word that stands for its address and size.
     """
@@ -68,11 +66,11 @@ class Codec:
         self._kinds: dict[type, int] = {}
         self._readers: list[Callable[[Iterator[float]], Any]] = []
         self._references: dict[float, list[Buffer]] = {}
-        """By its word, a buffer once for each receiver that has yet to read that."""
+        """The buffer that each word stands for, once for each receiver that has yet to decode the word."""
         self._handles = count(1.0)
 
     def encode(self, content: tuple[Any, ...], receivers: int) -> tuple[int, list[float], list[Buffer]]:
-        """Its kind, from 1; its words, good for one `decode` by each receiver; and its buffers."""
+        """Return the kind (from 1), the words and the buffers. Each receiver can decode the words once."""
         kind = self._kinds.get(type(content)) or self._learn(type(content))
         words: list[float] = []
         buffers: dict[float, Buffer] = {}

@@ -1,13 +1,11 @@
-"""Carries envelopes between units, in order, and never makes a sender wait for a receiver.
+"""Links, which carry envelopes between units in order, and never make a sender wait for a receiver.
 
-Each unit has an inbox in its own memory, with a line for each other unit. A sender overwrites its line with
-each new envelope, and also files the envelope in main memory. A receiver that finds the number it expects
-has its message after one DMA. One that has been busy finds a later number, and gets the envelopes between
-from the file. Every envelope says how many have been released the other way, and so the file's lines are
-used again.
+Each unit has an inbox in its own memory, with a line for each sender. A sender overwrites its line with each
+new envelope, and also adds the envelope to a backlog in main memory. A receiver that finds the sequence
+number that it expects has its message after one DMA. A receiver that has been busy finds a later number, and
+gets the envelopes in between from the backlog. Every envelope says how many messages going the other way have
+been released, so that their lines of the backlog can be used again.
 """
-
-from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -22,7 +20,7 @@ from cellsim.runtime.messages.envelopes import FIELDS, WORDS, Words, seal, unsea
 LAST_TAG = 31
 """An SPE uses one DMA tag for each unit, from this one down."""
 RECEIPT_INTERVAL = 16
-"""A unit with nothing to say sends a receipt after releasing so many messages."""
+"""A unit with nothing to say sends a receipt after releasing this number of messages."""
 _GROWTH = 8
 _RECEIPT = (0.0,) * FIELDS
 
@@ -31,21 +29,28 @@ def _new_inbox(owner: MainMemory | Spe, units: int) -> Buffer:
     return owner.alloc("inbox", (units, WORDS), np.float64, volatile=True)
 
 
-class Wiring:
-    """The addresses that all units know from the start."""
+class AddressMap:
+    """Turns an address that a unit has learnt into the buffer that a DMA command takes.
+
+    The host makes the PPE's inboxes and the first lines of the backlogs, so all units know where those are.
+    """
 
     def __init__(self, memory: MainMemory, units: Sequence[str]) -> None:
         self.memory = memory
-        self.inboxes = {n: _new_inbox(memory, len(units)) for n, unit in enumerate(units) if "ppe" in unit}
-        """By unit. Each SPE adds its own."""
-        self.lines: dict[float, Buffer] = {}
-        """The lines of the files, by address."""
+        self.units = units
+        self.buffers: dict[tuple[str, float], Buffer] = {}
+        """The SPEs' inboxes and the lines of the backlogs, by owner and address."""
+        self.ppe_inboxes = {unit: _new_inbox(memory, len(units)) for unit in units if "ppe" in unit}
         self.first_lines = [self.new_lines(len(units)) for _ in units]
 
     def new_lines(self, count: int) -> list[Buffer]:
         lines = list(self.memory.alloc("filed envelopes", (count, WORDS), np.float64))
-        self.lines |= {line.address: line for line in lines}
+        self.buffers |= {(line.owner, line.address): line for line in lines}
         return lines
+
+    def inbox(self, unit: str, spe_inbox: int) -> Buffer:
+        """The inbox of a unit. That of every SPE lies at the address `spe_inbox` of its local store."""
+        return self.ppe_inboxes[unit] if "ppe" in unit else self.buffers[unit, spe_inbox]
 
 
 @dataclass(eq=False)
@@ -55,46 +60,52 @@ class Link:
     peer: int
     next_out: Buffer
     next_in: Buffer
-    """Where the next envelope to go, and the next to come, are filed."""
+    """The backlog's lines for the next envelope to go and the next to come."""
     sent: int = 0
     returned: int = 0
-    """How many of those sent the peer is known to have released."""
-    filed: deque[Buffer] = field(default_factory=deque)
+    """The number of sent messages that the peer is known to have released."""
+    backlog: deque[Buffer] = field(default_factory=deque)
     """The lines of the last envelopes sent."""
     received: int = 0
     held: dict[int, None] = field(default_factory=dict)
-    """The numbers of those received and not yet released, in order."""
+    """The sequence numbers of the messages that have been received and not yet released, in order."""
     reported: int = 0
 
     @property
     def released(self) -> int:
-        """It has released all messages up to this number."""
+        """The sequence number up to which all received messages have been released."""
         return next(iter(self.held)) - 1 if self.held else self.received
 
     @property
     def has_free_line(self) -> bool:
         """A line is free once a later message is released, which shows that its own DMA is over."""
-        return self.sent - len(self.filed) + 1 < self.returned
+        return self.sent - len(self.backlog) + 1 < self.returned
 
 
 Deliver = Callable[[Link, int, Words], None]
-"""Is given an envelope's link, route and fields. Its number is the link's `received`."""
+"""A function that takes an envelope's link, route and fields. The link's `received` is its number."""
 
 
-class Station:
+class Endpoint:
     """One unit's end of all its links. This class serves a PPE thread."""
 
-    def __init__(self, unit: Ppe | Spe, number: int, wiring: Wiring, deliver: Deliver) -> None:
-        self.unit, self.number, self._wiring, self._deliver = unit, number, wiring, deliver
-        lines = wiring.first_lines
+    def __init__(self, unit: Ppe | Spe, addresses: AddressMap, spe_inbox: int, deliver: Deliver) -> None:
+        self.unit = unit
+        self.spe_inbox = spe_inbox
+        self._addresses = addresses
+        self._deliver = deliver
+        self.number = number = addresses.units.index(unit.name)
+        lines = addresses.first_lines
         self.links = [Link(peer, lines[number][peer], lines[peer][number]) for peer in range(len(lines))]
         self.receipts = 0
         self.looked_at = -1
         """The cycle at which it last finished reading its inbox."""
-        self.busy, self.waiting = unit.phase("messages"), unit.phase("waiting")
-        owner = unit if isinstance(unit, Spe) else wiring.memory
-        inbox = wiring.inboxes[number]
-        self._inbox, self._numbers = list(inbox), inbox[:, 0:1]
+        self.busy = unit.phase("messages")
+        self.waiting = unit.phase("waiting")
+        owner = unit if isinstance(unit, Spe) else addresses.memory
+        inbox = addresses.inbox(unit.name, spe_inbox)
+        self._inbox = list(inbox)
+        self._numbers = inbox[:, 0:1]
         self._seen: Words = (0.0,) * len(lines)
         self._slots: dict[int, Buffer] = {}
         self._spare: list[Buffer] = []
@@ -110,11 +121,14 @@ class Station:
             return
         if not link.has_free_line and not self._spare:
             await self._read_inbox(wait=False)  # a receipt may have come
-        line, link.next_out = link.next_out, self._free_line(link)
-        link.filed.append(line)
-        link.sent, link.reported = link.sent + 1, link.released
+        line = link.next_out
+        link.next_out = self._free_line(link)
+        link.backlog.append(line)
+        link.sent += 1
+        link.reported = link.released
         if link.peer not in self._slots:
-            self._slots[link.peer] = self._wiring.inboxes[link.peer][self.number]
+            inbox = self._addresses.inbox(self._addresses.units[link.peer], self.spe_inbox)
+            self._slots[link.peer] = inbox[self.number]
         words = link.sent, link.reported, link.next_out.address, route, *fields
         await self._transmit(link.peer, words, self._slots[link.peer], line)
 
@@ -134,7 +148,7 @@ class Station:
             link.returned = link.released
 
     async def close(self) -> None:
-        """See the last envelopes off."""
+        """Wait until the last envelopes have been sent."""
 
     async def _read_inbox(self, wait: bool) -> list[Link]:
         """Return the links on which something has come."""
@@ -143,26 +157,29 @@ class Station:
             numbers = await unit.spin(self._numbers, self._seen if wait else None)
         if numbers == self._seen:
             return []
-        self._seen, news = numbers, [link for link in self.links if numbers[link.peer] > link.received]
+        self._seen = numbers
+        news = [link for link in self.links if numbers[link.peer] > link.received]
         with self.busy:
             for link in news:
                 newest = await unit.run(unseal, self._inbox[link.peer])
                 while link.received + 1 < newest[0]:
-                    self._accept(link, await self._read_filed(link.next_in))
+                    self._accept(link, await self._read_backlog(link.next_in))
                 self._accept(link, newest)
         return news
 
     def _accept(self, link: Link, words: Words) -> None:
         link.received += 1
         if link.peer != self.number:
-            link.returned, link.next_in = int(words[1]), self._wiring.lines[words[2]]
+            link.returned = int(words[1])
+            link.next_in = self._addresses.buffers["memory", words[2]]
         if words[3]:
             self._deliver(link, int(words[3]), words[WORDS - FIELDS :])
 
     def _free_line(self, link: Link) -> Buffer:
         if link.has_free_line:
-            return link.filed.popleft()
-        self._spare = self._spare or self._wiring.new_lines(_GROWTH)
+            return link.backlog.popleft()
+        if not self._spare:
+            self._spare = self._addresses.new_lines(_GROWTH)
         return self._spare.pop()
 
     async def _transmit(self, peer: int, words: Words, slot: Buffer, line: Buffer) -> None:
@@ -176,17 +193,20 @@ class Station:
         while not await ppe.get(slot, line, tag, fence=True):
             await ppe.wait(int(slot.owner.removeprefix("spe")), 0, 1)
 
-    async def _read_filed(self, line: Buffer) -> Words:
+    async def _read_backlog(self, line: Buffer) -> Words:
         words: Words = await self.unit.run(unseal, line)
         return words
 
 
-class SpeStation(Station):
+class SpeEndpoint(Endpoint):
+    """An SPE's end of its links. The inbox is its first buffer, so that has one address on all SPEs."""
+
     unit: Spe
 
-    def __init__(self, unit: Spe, number: int, wiring: Wiring, deliver: Deliver) -> None:
-        wiring.inboxes[number] = _new_inbox(unit, len(wiring.first_lines))
-        super().__init__(unit, number, wiring, deliver)
+    def __init__(self, unit: Spe, addresses: AddressMap, deliver: Deliver) -> None:
+        inbox = _new_inbox(unit, len(addresses.units))
+        addresses.buffers[unit.name, inbox.address] = inbox
+        super().__init__(unit, addresses, inbox.address, deliver)
         unit.link(seal, unseal)
         self._outbox = list(unit.alloc("outbox", (len(self.links), WORDS), np.float64))
 
@@ -194,13 +214,15 @@ class SpeStation(Station):
         await self.unit.wait(*(LAST_TAG - link.peer for link in self.links))
 
     async def _transmit(self, peer: int, words: Words, slot: Buffer, line: Buffer) -> None:
-        spe, envelope, tag = self.unit, self._outbox[peer], LAST_TAG - peer
-        await spe.wait(tag)  # the last envelope must be on file before this one overwrites it
+        spe = self.unit
+        envelope = self._outbox[peer]
+        tag = LAST_TAG - peer
+        await spe.wait(tag)  # the last envelope must be in the backlog before this one overwrites it
         await spe.run(seal, envelope, *words)
         await spe.put(envelope, slot, tag)
         await spe.put(envelope, line, tag)
 
-    async def _read_filed(self, line: Buffer) -> Words:
+    async def _read_backlog(self, line: Buffer) -> Words:
         await self.unit.get(self._own_line, line, LAST_TAG - self.number)
         await self.unit.wait(LAST_TAG - self.number)
-        return await super()._read_filed(self._own_line)
+        return await super()._read_backlog(self._own_line)

@@ -1,21 +1,7 @@
-"""Asynchronous messages between roles: programs that share nothing, each placed on a unit.
+"""The network: roles, which are programs that share nothing, and the units that they are placed on.
 
-    class Ping(NamedTuple):
-        count: int
-
-    async def caller(port):
-        await port.send("echo", Ping(1))
-
-    async def echo(port):
-        return (await port.receive(Ping)).content.count
-
-    network = Network(chip.memory, {"caller": ("spe0", caller), "echo": ("ppe1", echo)})
-    chip.run(network.main).result["echo"]
-
-The manual is docs/parallel-revised.md.
+docs/parallel-revised.md has an example.
 """
-
-from __future__ import annotations
 
 import random
 from collections import deque
@@ -28,8 +14,10 @@ from cellsim.chip.memory import MainMemory
 from cellsim.errors import ProgramError
 from cellsim.kernels import kernel
 from cellsim.runtime.messages.envelopes import MOST_ROLES, Words, read_route
-from cellsim.runtime.messages.links import Link, SpeStation, Station
+from cellsim.runtime.messages.links import Endpoint, Link, SpeEndpoint
 from cellsim.runtime.messages.ports import END_OF_TURN, Directory, Message, Port
+
+_Turns = deque[tuple[Port, Coroutine[Any, Any, Any]]]
 
 
 class Delay(NamedTuple):
@@ -58,24 +46,27 @@ class Network:
         for unit, *_ in roles.values():
             if unit not in ("ppe0", "ppe1") and not (unit[:3] == "spe" and unit[3:].isdecimal()):
                 raise ProgramError(f"a role runs on ppe0, ppe1, spe0, spe1, ..., not on {unit!r}")
-        self._roles, self._delay, self._mapped = roles, delay, mapped
+        self._roles = roles
+        self._delay = delay
+        self._mapped = mapped
         self._directory = Directory(memory, {name: role[0] for name, role in roles.items()})
         self.counts = self._directory.counts
 
     async def main(self, ppe: Ppe) -> dict[str, Any]:
-        """No role begins until every SPE has said that its inbox exists."""
+        """Run the roles. None begins until every SPE has reported the address of its inbox."""
         units = self._directory.units
         spes = [int(unit[3:]) for unit in units if unit[:3] == "spe"]
         if spes:
             await ppe.start(dict.fromkeys(spes, (self._on_spe,)), self._mapped)
+        spe_inbox = 0
         with ppe.phase("messages"):
             for spe in spes:
-                await ppe.read_mailbox(spe)
+                spe_inbox = await ppe.read_mailbox(spe)
             for spe in spes:
                 await ppe.send_signal(spe, 1)
         if "ppe1" in units:
-            ppe.spawn(self._on_thread)
-        results = await self._on_thread(ppe) if "ppe0" in units else {}
+            ppe.spawn(self._on_thread, spe_inbox)
+        results = await self._on_thread(ppe, spe_inbox) if "ppe0" in units else {}
         with ppe.phase("waiting"):
             if "ppe1" in units:
                 results |= await ppe.join_thread()
@@ -83,56 +74,55 @@ class Network:
                 results |= found
         return results
 
-    async def _on_thread(self, ppe: Ppe) -> dict[str, Any]:
-        return await _Host(ppe, self._directory, self._delay).serve(self._roles)
+    async def _on_thread(self, ppe: Ppe, spe_inbox: int) -> dict[str, Any]:
+        return await _Scheduler(ppe, self._directory, self._delay, spe_inbox).serve(self._roles)
 
     async def _on_spe(self, spe: Spe) -> dict[str, Any]:
-        host = _Host(spe, self._directory, self._delay)
+        scheduler = _Scheduler(spe, self._directory, self._delay)
         with spe.phase("waiting"):
-            await spe.write_mailbox(1)
+            await spe.write_mailbox(scheduler.endpoint.spe_inbox)
             await spe.read_signal()
-        return await host.serve(self._roles)
+        return await scheduler.serve(self._roles)
 
 
-class _Host:
-    """Runs one unit's roles in turn, and sorts its messages among them."""
+class _Scheduler:
+    """The scheduler of one unit, which runs its roles in turn and sorts its messages among them."""
 
-    def __init__(self, unit: Ppe | Spe, directory: Directory, delay: Delay | None) -> None:
-        self._unit, self._directory, self._delay = unit, directory, delay
-        place, wiring = directory.units.index(unit.name), directory.wiring
-        self._station: Station
+    def __init__(
+        self, unit: Ppe | Spe, directory: Directory, delay: Delay | None, spe_inbox: int = 0
+    ) -> None:
+        self._unit = unit
+        self._directory = directory
+        self._delay = delay
+        self.endpoint: Endpoint
         if isinstance(unit, Spe):
-            self._station = SpeStation(unit, place, wiring, self._deliver)
-            unit.link(*[_pass_time] * bool(delay))
+            self.endpoint = SpeEndpoint(unit, directory.addresses, self._deliver)
+            if delay:
+                unit.link(_pass_time)
         else:
-            self._station = Station(unit, place, wiring, self._deliver)
+            self.endpoint = Endpoint(unit, directory.addresses, spe_inbox, self._deliver)
         self._ports: dict[int, Port] = {}
-        self._random = random.Random(f"{delay and delay.seed} {unit.name}")
+        self._random = random.Random(f"{delay.seed} {unit.name}" if delay else 0)
         self._delayed: dict[tuple[int, int], deque[tuple[int, Message]]] = {}
         """By sender and receiver, the messages that a `Delay` holds back, and until when."""
 
     async def serve(self, roles: Mapping[str, tuple[Any, ...]]) -> dict[str, Any]:
-        turns: deque[tuple[Port, Coroutine[Any, Any, Any]]] = deque()
+        turns: _Turns = deque()
         results: dict[str, Any] = {}
         try:
             for number, (name, (unit, program, *arguments)) in enumerate(roles.items()):
                 if unit == self._unit.name:
-                    port = self._ports[number] = Port(self._directory, name, self._station)
+                    port = self._ports[number] = Port(self._directory, name, self.endpoint)
                     turns.append((port, program(port, *arguments)))
             while turns:
-                for _ in range(len(turns)):
-                    if turns[0][0]._can_run():
-                        await _take_turn(turns, results)
-                        await self._collect(wait=bool(turns) and not any(p._can_run() for p, _ in turns))
-                        break
-                    turns.rotate(-1)
-                else:
-                    await self._collect(wait=True)
+                if _any_can_run(turns):
+                    await _take_turn(turns, results)
+                await self._collect(wait=bool(turns) and not _any_can_run(turns))
         finally:
             for _, unfinished in turns:
                 unfinished.close()
-        await self._station.close()
-        self._directory.counts.receipts += self._station.receipts
+        await self.endpoint.close()
+        self._directory.counts.receipts += self.endpoint.receipts
         return results
 
     def _deliver(self, link: Link, route: int, fields: Words) -> None:
@@ -149,24 +139,29 @@ class _Host:
 
     async def _collect(self, wait: bool) -> None:
         if self._delay is None:
-            await self._station.collect(wait)
+            await self.endpoint.collect(wait)
             return
-        unit, dues = self._unit, [held[0][0] for held in self._delayed.values() if held]
+        unit = self._unit
+        dues = [held[0][0] for held in self._delayed.values() if held]
         if wait and dues:
-            with self._station.waiting:
+            with self.endpoint.waiting:
                 while unit.now < min(dues):
                     await unit.run(_pass_time, min(dues) - unit.now)
-        await self._station.collect(wait and not dues)
+        await self.endpoint.collect(wait and not dues)
         for (_, receiver), held in self._delayed.items():
             while held and held[0][0] <= unit.now:
                 self._ports[receiver]._queue.append(held.popleft()[1])
 
 
+def _any_can_run(turns: _Turns) -> bool:
+    return any(port._can_run() for port, _ in turns)
+
+
 @coroutine
-def _take_turn(
-    turns: deque[tuple[Port, Coroutine[Any, Any, Any]]], results: dict[str, Any]
-) -> Generator[Any, None, None]:
-    """Run the first role until it ends its turn, handing on all that it awaits of the chip."""
+def _take_turn(turns: _Turns, results: dict[str, Any]) -> Generator[Any, None, None]:
+    """Run the first role that can run until it ends its turn, and pass on what it awaits of the chip."""
+    while not turns[0][0]._can_run():
+        turns.rotate(-1)
     port, program = turns[0]
     try:
         while (awaited := program.send(None)) is not END_OF_TURN:
@@ -179,7 +174,7 @@ def _take_turn(
 
 @kernel(simd=False, unroll=1)
 def _pass_time(cycles: int) -> int:
-    """Take a good part of `cycles`."""
+    """Spend a good part of `cycles`, but not more."""
     state = 1
     for _ in range(cycles // 16):
         state = state * 69069 + 1

@@ -1,4 +1,4 @@
-"""What a role can do with messages. See `cellsim.runtime.messages.network`."""
+"""Ports, through which roles send and receive messages."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from cellsim.chip import Buffer
 from cellsim.chip.memory import MainMemory
 from cellsim.errors import ProgramError
 from cellsim.runtime.messages.envelopes import Codec, route
-from cellsim.runtime.messages.links import Link, Station, Wiring
+from cellsim.runtime.messages.links import AddressMap, Endpoint, Link
 from cellsim.runtime.transfers import LINE
 
 T = TypeVar("T")
@@ -22,7 +22,7 @@ T = TypeVar("T")
 
 @dataclass
 class MessageCounts:
-    """A message to several roles counts once for each."""
+    """The network's counters, which no role reads. A message to several roles counts once for each."""
 
     messages: int = 0
     message_bytes: int = 0
@@ -51,32 +51,37 @@ class Loan(list[tuple[Link, int]]):
 
 
 class Pool(Generic[T]):
-    """Things that are lent again and again. It grows rather than waits."""
+    """A pool of items that messages lend again and again. It grows when all are on loan."""
 
     def __init__(self, make: Callable[[], T]) -> None:
         self._make = make
         self._lent: deque[tuple[T, Loan]] = deque()
 
     def take(self) -> T:
-        return self._lent.popleft()[0] if self._lent and self._lent[0][1].returned else self._make()
+        if self._lent and self._lent[0][1].returned:
+            return self._lent.popleft()[0]
+        return self._make()
 
     def lend(self, item: T, loan: Loan) -> None:
         self._lent.append((item, loan))
 
 
 class Directory:
-    """What all ports know: where each role is, and how messages are written."""
+    """What is fixed before the run: the unit of each role, and the encoding of messages."""
 
     def __init__(self, memory: MainMemory, places: Mapping[str, str]) -> None:
-        self.names, self.units = list(places), sorted(set(places.values()))
-        self._addresses = {name: (n, self.units.index(places[name])) for n, name in enumerate(places)}
-        self.wiring, self.codec, self.counts = Wiring(memory, self.units), Codec(), MessageCounts()
+        self.names = list(places)
+        self.units = sorted(set(places.values()))
+        self._numbers = {name: (n, self.units.index(places[name])) for n, name in enumerate(places)}
+        self.addresses = AddressMap(memory, self.units)
+        self.codec = Codec()
+        self.counts = MessageCounts()
 
-    def address(self, name: str) -> tuple[int, int]:
-        """A role's number, and its unit's."""
-        if name not in self._addresses:
+    def numbers(self, name: str) -> tuple[int, int]:
+        """Return the number of a role and the number of its unit."""
+        if name not in self._numbers:
             raise ProgramError(f"there is no role {name!r}, only {', '.join(self.names)}")
-        return self._addresses[name]
+        return self._numbers[name]
 
 
 class _EndOfTurn:
@@ -94,21 +99,23 @@ class Port:
     Roles on one unit take turns at `receive` and `poll`, so neither belongs inside a `phase` block.
     """
 
-    def __init__(self, directory: Directory, name: str, station: Station) -> None:
-        self.name, self.unit = name, station.unit
-        self._directory, self._station = directory, station
-        self._number, _ = directory.address(name)
+    def __init__(self, directory: Directory, name: str, endpoint: Endpoint) -> None:
+        self.name = name
+        self.unit = endpoint.unit
+        self._directory = directory
+        self._endpoint = endpoint
+        self._number, _ = directory.numbers(name)
         self._queue: list[Message] = []
         self._awaited: tuple[type, ...] | None = None
         self._blocks: dict[int, Pool[Buffer]] = {}
         self._blank: dict[int, Buffer] = {}
 
     def body(self, length: int, dtype: DTypeLike = np.float64) -> Buffer:
-        """Room in main memory for one `send` to refer to. It is used again once it has been released."""
+        """Return a buffer in main memory for one `send`. It is used again once it has been released."""
         size = length * np.dtype(dtype).itemsize
         room = max(1 << (size - 1).bit_length(), LINE)
         if room not in self._blocks:
-            memory = self._directory.wiring.memory
+            memory = self._directory.addresses.memory
             self._blocks[room] = Pool(lambda: memory.alloc("message body", (room,), np.uint8))
         block = self._blocks[room].take()
         self._blank[block.address] = block
@@ -116,16 +123,18 @@ class Port:
 
     async def send(self, to: str | Iterable[str], content: tuple[Any, ...]) -> Loan:
         """Send a named tuple to one role or several. The puts that fill its buffers must have finished."""
-        directory, station, loan = self._directory, self._station, Loan()
-        addresses = [directory.address(name) for name in ((to,) if isinstance(to, str) else to)]
-        kind, fields, bodies = directory.codec.encode(content, len(addresses))
-        with station.busy:
-            for number, place in addresses:
-                link = station.links[place]
-                await station.post(link, route(kind, bool(bodies), self._number, number), fields)
+        directory = self._directory
+        endpoint = self._endpoint
+        loan = Loan()
+        receivers = [directory.numbers(name) for name in ((to,) if isinstance(to, str) else to)]
+        kind, fields, bodies = directory.codec.encode(content, len(receivers))
+        with endpoint.busy:
+            for number, place in receivers:
+                link = endpoint.links[place]
+                await endpoint.post(link, route(kind, bool(bodies), self._number, number), fields)
                 loan.append((link, link.sent))
-        directory.counts.messages += len(addresses)
-        directory.counts.message_bytes += len(addresses) * (LINE + sum([body.nbytes for body in bodies]))
+        directory.counts.messages += len(receivers)
+        directory.counts.message_bytes += len(receivers) * (LINE + sum([body.nbytes for body in bodies]))
         for body in bodies:
             if (block := self._blank.pop(body.address, None)) is not None:
                 self._blocks[block.nbytes].lend(block, loan)
@@ -142,8 +151,8 @@ class Port:
     async def poll(self, *kinds: type) -> Message | None:
         """As `receive`, but None if no such message has come."""
         if (place := self._find(kinds)) is None:
-            if self._station.looked_at == self.unit.now:
-                self._station.looked_at = -1  # that look will do for one probe
+            if self._endpoint.looked_at == self.unit.now:
+                self._endpoint.looked_at = -1  # the inbox has just been read, which serves for one poll
             else:
                 await END_OF_TURN
                 place = self._find(kinds)
@@ -151,7 +160,7 @@ class Port:
 
     def release(self, message: Message) -> None:
         """Give a message's buffers back to its sender. The gets that read them must have finished."""
-        self._station.release(message._link, message._number)
+        self._endpoint.release(message._link, message._number)
 
     def _find(self, kinds: tuple[type, ...]) -> int | None:
         for place, message in enumerate(self._queue):

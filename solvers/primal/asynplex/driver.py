@@ -1,8 +1,6 @@
-"""`--method asynplex`: put the problem on a chip, start each role on its unit, and read the answer."""
+"""The host's side of `--method asynplex`: it starts each role on its unit, and reads the answer."""
 
-from __future__ import annotations
-
-from itertools import chain
+from contextlib import suppress
 from typing import Any
 
 from cellsim.chip import Chip, Spe
@@ -11,21 +9,17 @@ from cellsim.runtime.messages.ports import Port
 from cellsim.runtime.workspace import Code
 from solvers.lp import Scaled
 from solvers.lp.basis import Basis
-from solvers.primal.asynplex import kernels
-from solvers.primal.asynplex.basis_manager import basis_change_manager
-from solvers.primal.asynplex.column_manager import column_selection_manager
-from solvers.primal.asynplex.hosting import add_counts, role_layouts, workspaces
-from solvers.primal.asynplex.invert_processor import invert_processor
-from solvers.primal.asynplex.iteration_process import IterationProcess
-from solvers.primal.asynplex.placement import BASIS_MANAGER, COLUMN_MANAGER, INVERTER, Placement
+from solvers.primal.asynplex.kernels import TABLE_FIELDS, best_columns
+from solvers.primal.asynplex.messages import BASIS_MANAGER, COLUMN_MANAGER
+from solvers.primal.asynplex.placement import Placement
+from solvers.primal.asynplex.programs import basis_change_manager, column_selection_manager, iteration_process
+from solvers.primal.asynplex.replica import Replica, Stopped
+from solvers.primal.driver import read_outcome, workspaces
+from solvers.primal.invert_processor import invert_processor
 from solvers.primal.log import Log
-from solvers.primal.memory_layout import (
-    read_answer,
-    read_basis,
-    refuse_if_too_large,
-    write_image,
-    write_state,
-)
+from solvers.primal.memory_layout import refuse_if_too_large, write_image, write_state
+from solvers.primal.messages import INVERTER
+from solvers.primal.options import AsynplexOptions
 from solvers.primal.simplex import Simplex, simplex_code
 from solvers.simplex.monitor import Monitor
 from solvers.simplex.outcome import Outcome
@@ -34,55 +28,56 @@ from solvers.sparse.product_form.invert import INVERT_CODE
 __all__ = ["refuse_if_too_large", "solve_scaled"]
 
 CANDIDATES_PER_PROCESS = 2
-"""CHUZC finds one candidate, and so many more for each other process: some will be taken already."""
+"""CHUZC finds one candidate, and this number more for each other process, since some are taken already."""
 
 
 def solve_scaled(
     scaled: Scaled,
-    options: Any,
+    options: AsynplexOptions,
     chip: Chip,
     monitor: Monitor,
     start: Basis | None,
     delay: Delay | None = None,
 ) -> Outcome:
     """Solve on a fresh `chip`. A `delay` is for tests."""
+    processes = [f"iteration process {number}" for number in range(options.iteration_processes)]
     placement = Placement(options.iteration_processes, options.invert_on, options.managers_on)
-    units, iterators = placement.units(), placement.iterators
-    image = write_image(chip, scaled, options, start)
-    settings, states = image.settings, {name: write_state(chip, image) for name in iterators}
-    table_rows = 1 + CANDIDATES_PER_PROCESS * (len(iterators) - 1)
-    eager = placement.invert_on != "shared"
+    units = dict(zip([*processes, INVERTER, COLUMN_MANAGER, BASIS_MANAGER], placement.units(), strict=True))
+    table_rows = 1 + CANDIDATES_PER_PROCESS * (len(processes) - 1)
+    eager = options.invert_on != "shared"
     log = Log(monitor)
 
-    iterating = simplex_code(image) + Code(streaming=(kernels.best_columns,))
-    workspace = workspaces(
-        chip, image, [(units[INVERTER], INVERT_CODE), *((units[name], iterating) for name in iterators)]
-    )
+    layout = write_image(chip, scaled, options, start)
+    states = {name: write_state(chip, layout) for name in processes}
+    code = simplex_code(layout) + Code(streaming=(best_columns,))
+    needs = [(units[INVERTER], INVERT_CODE)] + [(units[name], code) for name in processes]
+    workspace = workspaces(chip, layout, needs)
 
-    async def iteration_process(port: Port) -> IterationProcess:
+    async def run_process(port: Port) -> Replica:
         assert isinstance(port.unit, Spe)
-        table = port.unit.alloc("best columns", (table_rows, kernels.TABLE_FIELDS))
-        simplex = await Simplex.open(workspace(port.unit), image, states[port.name])
-        others = [name for name in iterators if name != port.name]
-        process = IterationProcess(port, simplex, table, others, eager, log)
-        await process.run(first=port.name == iterators[0])
-        return process
+        table = port.unit.alloc("best columns", (table_rows, TABLE_FIELDS))
+        simplex = await Simplex.open(workspace(port.unit), layout, states[port.name])
+        replica = Replica(port, simplex, table, processes, eager, log)
+        with suppress(Stopped):
+            await iteration_process(replica, first=port.name == processes[0])
+        replica.counts.page_misses = simplex.space.page_misses
+        return replica
 
     # On a shared SPE, the roles take their room in this order, and a workspace takes all that is left.
     programs: dict[str, tuple[Any, ...]] = {
-        COLUMN_MANAGER: (column_selection_manager, chip.memory, len(iterators), table_rows),
+        COLUMN_MANAGER: (column_selection_manager, chip.memory, len(processes), table_rows),
         BASIS_MANAGER: (basis_change_manager,),
-        **dict.fromkeys(iterators, (iteration_process,)),
-        INVERTER: (invert_processor, workspace, image.matrix, iterators, eager),
+        **dict.fromkeys(processes, (run_process,)),
+        INVERTER: (invert_processor, workspace, layout.matrix, processes, eager),
     }
     roles = {name: (units[name], *call) for name, call in programs.items()}
-    network = Network(chip.memory, roles, delay, mapped=settings.mailboxes == "mapped")
+    network = Network(chip.memory, roles, delay, mapped=options.mailboxes == "mapped")
     run = chip.run(network.main)
 
-    processes = {name: run.result[name] for name in iterators}
-    parts = [(each.counts, each.inverses.counts, each.candidate_counts) for each in processes.values()]
-    counts = add_counts(*chain(*parts), run.result[INVERTER], run.result[BASIS_MANAGER], network.counts)
-    name, verdict = next((name, process.verdict) for name, process in processes.items() if process.verdict)
-    answer = read_answer(chip, image, states[name], verdict)
-    basis = read_basis(chip, image, states[name])
-    return Outcome(verdict.status, answer, basis, run, counts, role_layouts(units))
+    replicas = [run.result[name] for name in processes]
+    counts = []
+    for replica in replicas:
+        counts += [replica.counts, replica.inverses.counts, replica.candidate_counts]
+    counts += [run.result[INVERTER], run.result[BASIS_MANAGER], network.counts]
+    last = next(replica for replica in replicas if replica.verdict)
+    return read_outcome(chip, layout, last.simplex.homes, last.verdict, run, counts, units)

@@ -1,17 +1,22 @@
-"""All that the four kinds of program say to each other. The tags, such as I7, are those of the listings.
+"""The messages of ASYNPLEX. `solvers.primal.messages` has those to and from the invert processor.
 
-Two counts order the messages, both from 0. `basis` is the listings' k: it goes up with each accepted offer,
-whatever comes of it. `version` goes up only when the set of basic variables changes.
+The tags, such as I7, are those of the listings. `basis` is the listings' k. It counts from 0, and goes up
+with each accepted offer, whatever comes of that offer.
 """
 
 from typing import NamedTuple
 
 from cellsim.chip import Buffer
-from solvers.primal.choices import Candidate, Pivot
+from solvers.primal.choices import BasisChange, Candidate
+
+COLUMN_MANAGER = "column selection manager"
+BASIS_MANAGER = "basis change manager"
+
+# Between an iteration process and the basis change manager.
 
 
 class Offer(NamedTuple):
-    """I5 to R1: let me make the change away from this basis."""
+    """I5 to R1: an offer to make the change away from this basis."""
 
     basis: int
 
@@ -22,72 +27,47 @@ class Reply(NamedTuple):
     accepted: bool
 
 
-class BasisChange(NamedTuple):
+# Between iteration processes.
+
+
+class Pivoted(NamedTuple):
     """I7 to I2, I3 and I10. `body` has the new values of the basic variables, and then the eta."""
 
     basis: int
-    pivot: Pivot
+    change: BasisChange
     body: Buffer
 
 
-class NoPivot(NamedTuple):
-    """In place of a `BasisChange`, when CHUZR finds nothing safe to pivot on."""
+class Rejected(NamedTuple):
+    """In place of `Pivoted`, when CHUZR has found nothing safe to pivot on."""
 
     basis: int
-    too_small: bool
+    small_pivots: bool
 
 
-class Restart(NamedTuple):
-    """In place of a `BasisChange`, after a refresh: a whole state, which replaces the receiver's."""
+class Rebuilt(NamedTuple):
+    """In place of `Pivoted`, after a rebuild: a whole state, which replaces the receiver's."""
 
     basis: int
     version: int
     installed: int
-    """The version of the inverse that it was computed with."""
-    referee: Buffer
+    """The version of the inverse that the state was computed with."""
+    control: Buffer
     rows: Buffer
     variables: Buffer
 
 
 class Prices(NamedTuple):
-    """The reduced costs and weights, from the maker of one change to the maker of the next."""
+    """The reduced costs and weights, from the process that made one change to the one that makes the next."""
 
     prices: Buffer
 
 
 class PricesWanted(NamedTuple):
-    """To the maker of the last change, from one that needs the prices before it can announce the next."""
+    """To the process that made the last change, from one that needs the prices for a rebuild."""
 
 
-class Exchange(NamedTuple):
-    """I8 to V1."""
-
-    version: int
-    position: int
-    entering: int
-
-
-class Basis(NamedTuple):
-    """To V1, at the start and after a repair: the variable at each position."""
-
-    version: int
-    basic: Buffer
-
-
-class InvertRequest(NamedTuple):
-    """To an invert processor that shares its unit, and so waits to be asked: this version, or a later one."""
-
-    version: int
-
-
-class NewInverse(NamedTuple):
-    """V2 to I1. If the basis is singular, `repairs` has pairs of a position and the logical to put there."""
-
-    version: int
-    forward: Buffer
-    backward: Buffer
-    work: int
-    repairs: Buffer
+# Between an iteration process and the column selection manager.
 
 
 class Left(NamedTuple):
@@ -98,14 +78,14 @@ class Left(NamedTuple):
 
 
 class Candidates(NamedTuple):
-    """I9 to C2: the best first, as `kernels` describes."""
+    """I9 to C2: a table of candidates, as `kernels` describes it."""
 
     basis: int
     table: Buffer
 
 
 class Unattractive(NamedTuple):
-    """I4 to C4. The variable is negative if the process has had no candidate yet."""
+    """I4 to C4. The variable is -1 if the process has had no candidate yet."""
 
     basis: int
     variable: int
@@ -118,9 +98,5 @@ class Column(NamedTuple):
     candidate: Candidate
 
 
-class Review(NamedTuple):
-    """In place of a `Column`, to the maker of the last change, when every process is without one."""
-
-
-class Stop(NamedTuple):
-    """To all, from the process that reaches the verdict."""
+class AllIdle(NamedTuple):
+    """In place of a `Column`, to the process that made the last change: no process has a candidate."""

@@ -1,174 +1,244 @@
-"""An iteration process's copy of the state, and how it keeps up with the changes that others make.
+"""An iteration process's copy of the state, and the messages that keep the copies in step.
 
-Every process has the basis, the values and the inverse. The prices (reduced costs and weights) are a baton:
-only the maker of the latest change has them, and it hands them to the maker of the next.
+Every process has the basis, the values and the inverse. The prices (reduced costs and weights) pass like a
+token: only the process that made the latest change has them, and sends them to the one that makes the next.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from dataclasses import asdict, astuple
+from dataclasses import asdict, astuple, dataclass
 
 from cellsim.chip import Buffer
 from cellsim.runtime.messages.ports import Message, Port
-from solvers.primal.asynplex.bodies import read_numbers, write_arrays, write_numbers
-from solvers.primal.asynplex.inverses import Inverses
-from solvers.primal.asynplex.messages import BasisChange, NoPivot, Prices, PricesWanted, Restart, Stop
-from solvers.primal.choices import Pivot
+from solvers.primal.asynplex.messages import (
+    BASIS_MANAGER,
+    Column,
+    Offer,
+    Pivoted,
+    Prices,
+    PricesWanted,
+    Rebuilt,
+    Rejected,
+    Reply,
+)
+from solvers.primal.choices import BasisChange, Candidate
+from solvers.primal.field_indices import EITHER
+from solvers.primal.invert_processor import InvertClient
+from solvers.primal.log import Log
+from solvers.primal.memory_layout import Verdict
+from solvers.primal.messages import Stop, read_numbers, write_numbers
+from solvers.primal.programs import IteratingUnit
 from solvers.primal.simplex import Simplex
-from solvers.primal.termination import TerminationControl
 
-Change = BasisChange | NoPivot | Restart
-_NEWS = (BasisChange, NoPivot, Restart, PricesWanted, Stop)
+Change = Pivoted | Rejected | Rebuilt
+_UNSOLICITED = (Pivoted, Rejected, Rebuilt, PricesWanted, Stop)
 
 
 class Stopped(Exception):
-    """Another process has reached the verdict."""
+    """This process or another has reached the final status."""
 
 
-class Replica:
-    """`basis` counts the changes that it has applied or made, from -1 before the first basis exists."""
+@dataclass
+class CandidateCounts:
+    candidates: int = 0
+    candidates_unattractive: int = 0
+    wasted_cycles: int = 0
+    refreshes: int = 0
+
+
+class Replica(IteratingUnit):
+    """The state of one iteration process. `table` is room for CHUZC's candidates."""
 
     def __init__(
-        self,
-        port: Port,
-        simplex: Simplex,
-        referee: TerminationControl,
-        inverses: Inverses,
-        others: Sequence[str],
+        self, port: Port, simplex: Simplex, table: Buffer, processes: Sequence[str], eager: bool, log: Log
     ) -> None:
-        self._port, self._simplex, self._referee, self._inverses = port, simplex, referee, inverses
-        self._others, self._space, self._values = others, simplex.space, simplex.values
+        super().__init__(simplex, log)
+        self.port = port
+        self.table = table
+        self.others = [name for name in processes if name != port.name]
+        self.inverses = InvertClient(port, simplex, eager)
+        self.candidate_counts = CandidateCounts()
+        self.verdict: Verdict | None = None
+
         self.basis = -1
-        self.restarted = self.reweighted = -1
-        """The bases of the last refresh, and of the last new Devex framework."""
-        self.small_pivots = False
-        """Whether a candidate has been refused for its small pivots since the last refresh."""
+        """The listing's k: the number of the last change that this process has applied or made."""
+        self.own_basis = -1
+        """The number of the last change that it has made itself."""
+        self.rebuilt_at = -1
+        self.drifted_at = -1
+        """The last basis at which it found the updated prices inaccurate."""
+        self._devex_reset_at = -1
         self._early: dict[int, Message] = {}  # changes come from different processes, and can overtake
-        self._priced: int | None = None
-        """If it holds the baton, the basis of its prices."""
-        self._made = -1
-        """The basis that its own last change led to."""
-        self._last_maker = ""
-        """Who made the last change that it followed."""
-        self._heir: str | None = None
-        """Who made the change after this process's last."""
 
-    # Following.
+        self._priced_at: int | None = None
+        """The basis of its prices, or None if another process has the prices."""
+        self._predecessor = ""
+        """The process that made the last change that this one applied."""
+        self._successor = ""
+        """The process that made the change after `own_basis`."""
 
-    async def apply_change(self, wait: bool = False) -> bool:
-        """Apply the next change if it has come, or with `wait` when it does. Say whether there was one."""
+    # Following the other processes.
+
+    async def apply_next_change(self, wait: bool = False) -> bool:
+        """Apply the next change, and return whether there was one. With `wait`, first wait for it."""
+        receive = self.port.receive if wait else self.port.poll
         while self.basis + 1 not in self._early:
-            message = await (self._port.receive if wait else self._port.poll)(*_NEWS)
+            message = await receive(*_UNSOLICITED)
             if message is None:
                 return False
-            await self._file(message)
+            await self._handle(message)
         message = self._early.pop(self.basis + 1)
-        if self.basis == self._made:
-            await self._hand_on_prices(message.sender)
-        self._last_maker = message.sender
+        if self.basis == self.own_basis:
+            await self._pass_prices(message.sender)
+        self._predecessor = message.sender
         await self._apply(message.content)
-        self._port.release(message)
+        self.port.release(message)
         return True
 
+    async def update_column(self, column: Column, wait: bool = False) -> None:
+        """Apply the changes that have arrived, and take the candidate's column through their etas."""
+        factor = self.simplex.factor
+        known = factor.updates
+        while await self.apply_next_change(wait):
+            wait = False
+        if self.rebuilt_at <= column.basis and known < factor.updates:
+            with self.simplex.phase("FTRAN"):
+                await factor.ftran_from(self.simplex.work, known)  # the listing's FTRAN_STEP
+
     async def wait_for(self, *kinds: type) -> Message:
-        """Receive a message, and meanwhile keep up."""
+        """Receive a message of one of these kinds, and meanwhile apply the changes that arrive."""
         while True:
             while self.basis + 1 in self._early:
-                await self.apply_change()
-            message = await self._port.receive(*kinds, *_NEWS)
-            if type(message.content) in kinds:
+                await self.apply_next_change()
+            message = await self.port.receive(*kinds, *_UNSOLICITED)
+            if isinstance(message.content, kinds):
                 return message
-            await self._file(message)
+            await self._handle(message)
 
-    async def _file(self, message: Message) -> None:
-        if isinstance(message.content, Stop):
-            raise Stopped
-        if isinstance(message.content, PricesWanted):
-            await self._hand_on_prices(message.sender)
-        else:
-            self._early[message.content.basis] = message
+    async def can_enter(self, column: Column) -> bool:
+        """Whether a candidate is still nonbasic at the same bound, with no rebuild since it was found."""
+        if self.rebuilt_at > column.basis:
+            return False
+        with self.simplex.phase("CHUZR"):
+            side = await self.simplex.space.load(self.simplex.sides, column.candidate.variable)
+        return side in (column.candidate.direction, EITHER)
 
-    async def _apply(self, change: Change) -> None:
-        simplex, space = self._simplex, self._space
-        match change:
-            case BasisChange(_, pivot, body):
-                size = len(self._values)
-                await simplex.follow(pivot, body[size:], body[:size], self._referee.rules)
-                self._referee.note_pivot(pivot)
-                self._inverses.note(pivot)
-            case Restart():
-                with space.unit.phase("REFRESH"):
-                    await space.copy(simplex.rows, change.rows)
-                    await space.copy(simplex.variables, change.variables)
-                    numbers = await read_numbers(space, change.referee)
+    def reweighted(self, column: Column) -> Candidate:
+        """The candidate, with a weight of 1 if Devex has been reset since it was found."""
+        if self._devex_reset_at > column.basis:
+            return column.candidate._replace(weight=1.0)
+        return column.candidate
+
+    async def _handle(self, message: Message) -> None:
+        match message.content:
+            case Stop():
+                raise Stopped
+            case PricesWanted():
+                await self._pass_prices(message.sender)
+            case change:
+                self._early[change.basis] = message
+
+    async def _apply(self, news: Change) -> None:
+        simplex = self.simplex
+        match news:
+            case Pivoted(_, change, body):
+                size = len(simplex.values)
+                await simplex.follow(change, body[:size], body[size:])
+                self.control.note_iteration(degenerate=change.is_degenerate)
+                self.inverses.version += not change.is_flip
+            case Rebuilt():
+                with simplex.phase("REFRESH"):
+                    await simplex.space.copy(simplex.rows, news.rows)
+                    await simplex.space.copy(simplex.variables, news.variables)
+                    numbers = await read_numbers(simplex.space, news.control)
                 for (name, default), number in zip(
-                    asdict(TerminationControl()).items(), numbers, strict=True
+                    asdict(type(self.control)()).items(), numbers, strict=True
                 ):
-                    setattr(self._referee, name, type(default)(number))
-                self._inverses.version = change.version
-                await self._inverses.wait_for(change.installed)
-        self._note(change)
+                    setattr(self.control, name, type(default)(number))
+                self.inverses.version = news.version
+                await self.inverses.wait_for(news.installed)
+        self._advance(news)
 
-    def _note(self, change: Change) -> None:
+    def _advance(self, news: Change) -> None:
         self.basis += 1
-        match change:
-            case BasisChange(_, Pivot(weight=0.0)):
-                self.reweighted = self.basis
-            case NoPivot(_, too_small):
-                self.small_pivots |= too_small
-            case Restart():
-                self.restarted, self.small_pivots = self.basis, False
+        match news:
+            case Pivoted(_, BasisChange(weight=0.0)):
+                self._devex_reset_at = self.basis
+            case Rejected(_, small_pivots):
+                self.small_pivots |= small_pivots
+            case Rebuilt():
+                self.rebuilt_at = self.basis
+                self.small_pivots = False
 
-    # Leading, after an accepted offer.
+    # Making a change.
 
-    async def announce_pivot(self, pivot: Pivot, eta: Buffer | None) -> None:
-        with self._space.unit.phase("UPDATE"):
-            body = await (self._body(self._values) if eta is None else self._body(self._values, eta))
-        await self._announce(BasisChange(self.basis + 1, pivot, body))
+    async def offer(self) -> bool:
+        """Offer to make the next change, and return whether the offer is accepted."""
+        await self.port.send(BASIS_MANAGER, Offer(self.basis))
+        reply = (await self.port.receive(Reply, Stop)).content
+        if isinstance(reply, Reply):
+            return reply.accepted
+        raise Stopped
 
-    async def announce_no_pivot(self, too_small: bool) -> None:
-        await self._announce(NoPivot(self.basis + 1, too_small))
+    async def announce(self, news: Change) -> None:
+        await self.port.send(self.others, news)
+        self._advance(news)
+        self.own_basis = self.basis
+        self._successor = ""
 
-    async def announce_restart(self) -> None:
-        simplex, inverses = self._simplex, self._inverses
-        with self._space.unit.phase("REFRESH"):
-            referee = await write_numbers(self._port, self._space, astuple(self._referee))
-            state = referee, await self._body(simplex.rows), await self._body(simplex.variables)
-        await self._announce(Restart(self.basis + 1, inverses.version, inverses.installed, *state))
+    async def announce_pivot(self, change: BasisChange, eta: Buffer | None) -> None:
+        arrays = [self.simplex.values] if eta is None else [self.simplex.values, eta]
+        with self.simplex.phase("UPDATE"):
+            body = await self._body_for_others(*arrays)
+        await self.announce(Pivoted(self.basis + 1, change, body))
 
-    async def _body(self, *arrays: Buffer) -> Buffer:
-        """A process that is alone copies nothing."""
-        return await write_arrays(self._port, self._space, *(arrays if self._others else ()))
+    async def announce_rebuild(self) -> None:
+        with self.simplex.phase("REFRESH"):
+            control = await write_numbers(self.port, self.simplex.space, astuple(self.control))
+            rows = await self._body_for_others(self.simplex.rows)
+            variables = await self._body_for_others(self.simplex.variables)
+        versions = self.inverses.version, self.inverses.installed
+        await self.announce(Rebuilt(self.basis + 1, *versions, control, rows, variables))
 
-    async def _announce(self, change: Change) -> None:
-        await self._port.send(self._others, change)
-        self._note(change)
-        self._made, self._heir = self.basis, None
+    async def write_body(self, *arrays: Buffer) -> Buffer:
+        """Return a message body that holds some arrays of doubles, one after the other."""
+        body = self.port.body(sum(array.nbytes for array in arrays) // 8)
+        start = 0
+        for array in arrays:
+            stop = start + array.nbytes // 8
+            await self.simplex.space.copy(body[start:stop], array)
+            start = stop
+        return body
 
-    # The baton.
+    async def _body_for_others(self, *arrays: Buffer) -> Buffer:
+        return await self.write_body(*arrays) if self.others else self.port.body(0)
+
+    # The prices.
 
     async def take_prices(self, announced: bool = True) -> None:
-        """Get the prices as they were before this process's change, which their holder must hear about."""
-        if self._priced is None and self._last_maker:
+        """Get the prices as they were before this process's change.
+
+        Their holder sends them when it hears of that change, so it must be asked if none is `announced`.
+        """
+        if self._priced_at is None and self._predecessor:
             if not announced:
-                await self._port.send(self._last_maker, PricesWanted())
+                await self.port.send(self._predecessor, PricesWanted())
             message = await self.wait_for(Prices)
-            with self._space.unit.phase("UPDATE"):
-                await self._space.copy(self._simplex.prices, message.content.prices)
-            self._port.release(message)
+            with self.simplex.phase("UPDATE"):
+                await self.simplex.space.copy(self.simplex.prices, message.content.prices)
+            self.port.release(message)
 
-    async def offer_prices(self) -> None:
+    async def release_prices(self) -> None:
         """The prices now include this process's last change, so its successor can have them."""
-        self._priced = self._made
-        if self._heir:
-            await self._hand_on_prices(self._heir)
+        self._priced_at = self.own_basis
+        if self._successor:
+            await self._pass_prices(self._successor)
 
-    async def _hand_on_prices(self, heir: str) -> None:
-        """They are lent where they lie: this process writes them again only when the baton has come back."""
-        self._heir = heir
-        if self._priced == self._made:
-            with self._space.unit.phase("UPDATE"):
-                await self._space.copy(self._simplex.homes.prices, self._simplex.prices)
-            await self._port.send(heir, Prices(self._simplex.homes.prices))
-            self._priced = None
+    async def _pass_prices(self, successor: str) -> None:
+        """Send the prices as soon as they are up to date. They are not written again until they come back."""
+        self._successor = successor
+        if self._priced_at == self.own_basis:
+            home = self.simplex.homes.prices
+            with self.simplex.phase("UPDATE"):
+                await self.simplex.space.copy(home, self.simplex.prices)
+            await self.port.send(successor, Prices(home))
+            self._priced_at = None

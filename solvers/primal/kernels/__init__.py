@@ -1,1 +1,1 @@
-"""The kernels of the primal iteration. A search takes the best so far, so that it can go by tiles."""
+"""The kernels of the primal iteration. A search is given the best so far, so it can go tile by tile."""

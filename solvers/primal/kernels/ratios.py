@@ -20,19 +20,21 @@ from solvers.primal.field_indices import (
 TINY_PIVOT = 1e-9
 """A smaller entry never blocks."""
 NEAR = 1e-7
-"""A variable so near a bound, relatively, is at it."""
+"""A variable within this relative distance of a bound counts as being at the bound."""
 _BEYOND_NUMBERS = 4e9
 
 
 @kernel
 def _room(rows: Matrix, i: int, rate: float) -> float:
-    value, floor, ceiling = rows[VALUE, i], rows[FLOOR, i], rows[CEILING, i]
+    value = rows[VALUE, i]
+    floor = rows[FLOOR, i]
+    ceiling = rows[CEILING, i]
     return value - floor if rate > 0.0 else ceiling - value
 
 
 @kernel
 def side_of(value: float, lower: float, upper: float) -> float:
-    """Which way a variable can move that leaves the basis with this value."""
+    """The way in which a variable can move after it leaves the basis with this value."""
     below, above = value - lower, upper - value
     side = RISES if below <= above else FALLS
     if min(below, above) > NEAR * (1.0 + abs(value)):
@@ -42,7 +44,7 @@ def side_of(value: float, lower: float, upper: float) -> float:
 
 @kernel
 def describe_variable(variables: Matrix, j: int, direction: float) -> tuple[float, float, float, float]:
-    """The bound that it moves toward, the distance to that, its cost and its reference."""
+    """Return the bound that a variable moves toward, the distance to it, the cost and the Devex flag."""
     bound = variables[UPPER, j] if direction > 0.0 else variables[LOWER, j]
     return bound, abs(bound - variables[VALUE, j]), variables[COST, j], variables[REFERENCE, j]
 
@@ -77,21 +79,25 @@ def best_row(
     best: float,
     sized: bool,
 ) -> tuple[float, int, int, float, float, float, float]:
-    """Second pass: of the rows that block within `step`, the one with the largest pivot or the lowest number.
+    """Second pass: of the rows that block within `step`, find the one with the largest pivot.
 
-    Return its key, place and variable, the step, and that variable's last value, side and change in cost.
+    Bland's rule, which is not `sized`, takes the lowest variable. Return the row's key and index, the leaving
+    variable, the step, and the leaving variable's last value, side and change in cost.
     """
-    chosen, reach = -1, step * (1.0 + 1e-15)
+    chosen = -1
+    reach = step * (1.0 + 1e-15)
     for i in range(len(column)):
         size = abs(column[i])
         if size >= least_pivot:
             rank = size if sized else _BEYOND_NUMBERS - rows[NUMBER, i]
             key = rank if _room(rows, i, direction * column[i]) <= reach * size else 0.0
             if key > best:
-                best, chosen = key, i
+                best = key
+                chosen = i
     if chosen < 0:
         return best, chosen, 0, 0.0, 0.0, 0.0, 0.0
-    rate, value = direction * column[chosen], rows[VALUE, chosen]
+    rate = direction * column[chosen]
+    value = rows[VALUE, chosen]
     room = max(_room(rows, chosen, rate), 0.0)
     if room > 0.0:
         value = rows[FLOOR, chosen] if rate > 0.0 else rows[CEILING, chosen]

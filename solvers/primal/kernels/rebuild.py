@@ -1,4 +1,4 @@
-"""Compute afresh what the iterations only update: the working bounds and costs, and the reduced costs."""
+"""The rebuild, which recomputes the values, the working bounds and costs, and the reduced costs."""
 
 from cellsim.kernels import Matrix, Vector, kernel
 from solvers.primal.field_indices import (
@@ -50,12 +50,15 @@ def take_values(rows: Matrix, values: Vector, perturbation: float, worst: float)
 
 @kernel(simd=False, unroll=1)
 def set_working_costs(rows: Matrix, tolerance: float, cost_share: float, objective: float) -> float:
-    """Pay an infeasible variable to approach the bound that it violates, and stop it there.
+    """Set the phase's costs, and add the basic variables' part to `objective`.
 
-    A violation within `tolerance` moves the working bound instead. Add the rows' part to `objective`.
+    An infeasible variable gets a cost that draws it to the bound that it violates, and is stopped there.
+    A violation within `tolerance` moves the working bound instead.
     """
     for i in range(rows.shape[1]):
-        value, floor, ceiling = rows[VALUE, i], rows[FLOOR, i], rows[CEILING, i]
+        value = rows[VALUE, i]
+        floor = rows[FLOOR, i]
+        ceiling = rows[CEILING, i]
         if _excess(value, floor, ceiling) <= tolerance:
             cost = cost_share * rows[COST, i]
             rows[FLOOR, i], rows[CEILING, i] = min(floor, value), max(ceiling, value)
@@ -73,7 +76,7 @@ def set_working_costs(rows: Matrix, tolerance: float, cost_share: float, objecti
 def set_prices(
     prices: Matrix, variables: Matrix, products: Vector, cost_share: float, objective: float
 ) -> float:
-    """Reduced costs from the columns' products with the duals. Add the nonbasic part to `objective`."""
+    """Set the reduced costs from PRICE's products, and add the nonbasic variables' part to `objective`."""
     for j in range(len(products)):
         cost = cost_share * variables[COST, j]
         prices[REDUCED_COST, j], prices[FREEDOM, j] = cost - products[j], variables[SIDE, j]

@@ -31,24 +31,26 @@ def widened_bounds(rows: Matrix, i: int, perturbation: float) -> tuple[float, fl
 
 
 @kernel
-def _take_in(rows: Matrix, i: int, variables: Matrix, j: int, number: int) -> None:
+def _make_basic(rows: Matrix, i: int, variables: Matrix, j: int, number: int) -> None:
     for field in range(SHARED_FIELDS):
         rows[field, i] = variables[field, j]
     rows[NUMBER, i] = float(number)
-    variables[VALUE, j], variables[SIDE, j], variables[IS_BASIC, j] = 0.0, STUCK, 1.0
+    variables[VALUE, j] = 0.0
+    variables[SIDE, j] = STUCK
+    variables[IS_BASIC, j] = 1.0
 
 
 @kernel
 def rest(variables: Matrix, j: int, value: float, side: float) -> None:
-    """Leave a variable nonbasic."""
+    """Make a variable nonbasic, with this value and side."""
     variables[VALUE, j], variables[SIDE, j], variables[IS_BASIC, j] = value, side, 0.0
 
 
 @kernel(simd=False, unroll=1)
 def exchange(
     rows: Matrix,
-    coming: Matrix,
-    going: Matrix,
+    incoming: Matrix,
+    outgoing: Matrix,
     position: int,
     entering: int,
     leaving: int,
@@ -58,11 +60,11 @@ def exchange(
     cost_share: float,
     perturbation: float,
 ) -> None:
-    """Each matrix is the part `around` its index: the position, and the entering and the leaving variable."""
+    """Exchange two variables. Each matrix is the part `around` the position or the variable."""
     i = position % GRAIN
-    rest(going, leaving % GRAIN, last_value, side)
-    going[REFERENCE, leaving % GRAIN] = rows[REFERENCE, i]
-    _take_in(rows, i, coming, entering % GRAIN, entering)
+    rest(outgoing, leaving % GRAIN, last_value, side)
+    outgoing[REFERENCE, leaving % GRAIN] = rows[REFERENCE, i]
+    _make_basic(rows, i, incoming, entering % GRAIN, entering)
     value = rows[VALUE, i] + change
     floor, ceiling = widened_bounds(rows, i, perturbation)
     rows[VALUE, i], rows[FLOOR, i], rows[CEILING, i] = value, min(floor, value), max(ceiling, value)
@@ -71,27 +73,31 @@ def exchange(
 
 @kernel
 def describe_evicted(rows: Matrix, i: int) -> tuple[int, float, float]:
-    """The variable at a position, and the value and side that it takes if it must leave where it stands."""
-    lower, upper, value = rows[LOWER, i], rows[UPPER, i], rows[VALUE, i]
+    """Return the variable at a position, and the value and side that it takes if a repair removes it."""
+    lower = rows[LOWER, i]
+    upper = rows[UPPER, i]
+    value = rows[VALUE, i]
     value = min(max(value if abs(value) < 1e30 else 0.0, lower), upper)
     return int(rows[NUMBER, i]), value, side_of(value, lower, upper)
 
 
 @kernel(simd=False, unroll=1)
 def seat_all(rows: Matrix, variables: Matrix, basic: IntVector, size: int) -> None:
-    """Make the first basis. The variables that stay outside it are Devex's first reference framework."""
+    """Make the first basis. The nonbasic variables are Devex's first reference framework."""
     for i in range(size):
-        _take_in(rows, i, variables, basic[i], basic[i])
+        _make_basic(rows, i, variables, basic[i], basic[i])
         rows[REFERENCE, i] = 0.0
 
 
 @kernel(unroll=1)
 def list_numbers(basic: IntVector, numbers: Vector) -> None:
+    """Write the basis heading as integers, for INVERT."""
     for i in range(len(basic)):
         basic[i] = int(numbers[i])
 
 
 @kernel(unroll=1)
 def fill(vector: Vector, value: float) -> None:
+    """Set every element of a vector."""
     for i in range(len(vector)):
         vector[i] = value

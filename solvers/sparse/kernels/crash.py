@@ -1,4 +1,4 @@
-"""A first basis that is triangular, and has few of the fixed logicals that would have to leave it anyway."""
+"""The crash: a triangular first basis with few fixed logicals, which would have to leave it anyway."""
 
 from cellsim.kernels import IntVector, Vector, kernel
 
@@ -22,11 +22,12 @@ def crash(
     size: int,
     structurals: int,
 ) -> None:
-    """A column enters on a row that no earlier one has touched: an equation, unless the column is free."""
+    """Give each column a row that no earlier column has touched: an equation, unless the column is free."""
     for i in range(size):
         basic[i] = structurals + i
         kinds[i] = _EQUATION if lower[structurals + i] == upper[structurals + i] else _INEQUALITY
-    shortest, longest = 0, 0
+    shortest = 0
+    longest = 0
     while longest <= LONGEST:
         stop = 0
         for j in range(structurals):
@@ -36,12 +37,15 @@ def crash(
             free = lower[j] < -INFINITY and upper[j] > INFINITY
             if free != (longest == 0) or lower[j] == upper[j]:
                 continue
-            largest, best, chosen = 0.0, 0.0, -1
+            largest = 0.0
+            best = 0.0
+            chosen = -1
             for e in range(start, stop):
                 magnitude = abs(values[e])
                 largest = max(largest, magnitude)
                 if kinds[rows[e]] >= (_INEQUALITY if free else _EQUATION) and magnitude > best:
-                    best, chosen = magnitude, rows[e]
+                    best = magnitude
+                    chosen = rows[e]
             if chosen >= 0 and best >= SHARE * largest:
                 basic[chosen] = j
                 for e in range(start, stop):

@@ -23,7 +23,7 @@ from solvers.sparse.kernels.tables import (
 THRESHOLD = 0.1
 """A pivot is at least this share of the largest active entry in its column."""
 SEARCHED = 4
-"""So many of the shortest columns compete for each pivot."""
+"""The number of shortest columns that compete for each pivot."""
 NO_ROOM = -1
 
 
@@ -38,7 +38,8 @@ def _link(columns: IntMatrix, rows: IntMatrix, c: int, count: int) -> None:
 
 @kernel
 def _unlink(columns: IntMatrix, rows: IntMatrix, c: int) -> None:
-    before, after = columns[c, PREVIOUS], columns[c, NEXT]
+    before = columns[c, PREVIOUS]
+    after = columns[c, NEXT]
     if before != NONE:
         columns[before, NEXT] = after
     else:
@@ -51,10 +52,11 @@ def _unlink(columns: IntMatrix, rows: IntMatrix, c: int) -> None:
 def list_nucleus(
     columns: IntMatrix, rows: IntMatrix, entry_rows: IntVector, entry_values: Vector, size: int
 ) -> None:
-    """Part the finished and the active entries of each column without a pivot, and list it by its count."""
+    """Separate the finished and the active entries of each unpivoted column, and list it by its count."""
     for c in range(size):
         if columns[c, MATE] == NONE:
-            active, end = columns[c, FIRST], columns[c, END]
+            active = columns[c, FIRST]
+            end = columns[c, END]
             for e in range(active, end):
                 if rows[entry_rows[e], MATE] != NONE:
                     swap_entries(entry_rows, entry_values, e, active)
@@ -67,26 +69,38 @@ def list_nucleus(
 def _search(
     columns: IntMatrix, rows: IntMatrix, entry_rows: IntVector, entry_values: Vector, candidates: int
 ) -> tuple[int, int]:
-    """The column and entry with the least Markowitz count, or a column with no usable entry and NONE."""
-    best_column, best_entry, best_merit = NONE, NONE, 1e30
-    count, c = -1, NONE
+    """Find the column and entry with the least Markowitz count. A dependent column has the entry NONE."""
+    best_column = NONE
+    best_entry = NONE
+    best_merit = 1e30
+    count = -1
+    c = NONE
     for _ in range(candidates):
         while c == NONE:
             count += 1
             c = rows[count, HEAD]
-        active, largest = columns[c, ACTIVE], 0.0
+        active = columns[c, ACTIVE]
+        largest = 0.0
         for e in range(active, active + count):
             largest = max(largest, abs(entry_values[e]))
-        entry, shortest, chosen = NONE, len(rows), 0.0
+        entry = NONE
+        shortest = len(rows)
+        chosen = 0.0
         for e in range(active, active + count):
-            size, length = abs(entry_values[e]), rows[entry_rows[e], COUNT]
+            size = abs(entry_values[e])
+            length = rows[entry_rows[e], COUNT]
             if size >= THRESHOLD * largest and (length < shortest or (length == shortest and size > chosen)):
-                entry, shortest, chosen = e, length, size
+                entry = e
+                shortest = length
+                chosen = size
         merit = float(count - 1) * float(shortest - 1)
         if not largest >= LEAST_PIVOT:
-            entry, merit = NONE, 0.0
+            entry = NONE
+            merit = 0.0
         if merit < best_merit:
-            best_column, best_entry, best_merit = c, entry, merit
+            best_column = c
+            best_entry = entry
+            best_merit = merit
         if merit == 0.0:
             break
         c = columns[c, NEXT]
@@ -98,8 +112,10 @@ def _widen_column(
     column: IntVector, entry_rows: IntVector, entry_values: Vector, fill: int, used: int
 ) -> int:
     """Move a column to the free end of the storage, with room to spare. Return the new end."""
-    first, end = column[FIRST], column[END]
-    move, limit = used - first, used + ((end - first + fill) * 3 >> 1)
+    first = column[FIRST]
+    end = column[END]
+    move = used - first
+    limit = used + ((end - first + fill) * 3 >> 1)
     if limit > len(entry_rows):
         return NO_ROOM
     for e in range(first, end):
@@ -143,17 +159,21 @@ def eliminate(
     Return the number of pivots or NO_ROOM, the ends of the entries and of the pattern, the number of new
     entries, and the number of entries visited.
     """
-    updates, fill, work = 0, 0, 0.0
+    updates = 0
+    fill = 0
+    work = 0.0
     for remaining in range(left, 0, -1):
         c, entry = _search(columns, rows, entry_rows, entry_values, min(remaining, SEARCHED))
         _unlink(columns, rows, c)
-        active, stop = columns[c, ACTIVE], columns[c, END]
+        active = columns[c, ACTIVE]
+        stop = columns[c, END]
         for e in range(active, stop):
             rows[entry_rows[e], COUNT] -= 1
         if entry == NONE:
             columns[c, MATE] = DEPENDENT
             continue
-        r, pivot = entry_rows[entry], entry_values[entry]
+        r = entry_rows[entry]
+        pivot = entry_values[entry]
         swap_entries(entry_rows, entry_values, entry, active)
         columns[c, MATE], rows[r, MATE], rows[done, ORDER] = r, c, c
         done += 1

@@ -21,7 +21,8 @@ def _add_entry(total: float, rows: IntVector, values: Vector, x: Vector, e: int)
 @kernel
 def _add_block(total: float, rows: IntVector, values: Vector, x: Vector, e: int) -> float:
     """One index serves four values."""
-    i, k = rows[e], BLOCK * e
+    i = rows[e]
+    k = BLOCK * e
     even = values[k] * x[i] + values[k + 2] * x[i + 2]
     odd = values[k + 1] * x[i + 1] + values[k + 3] * x[i + 3]
     return total + (even + odd)
@@ -40,7 +41,7 @@ def _dot_with(add: Callable[[float, IntVector, Vector, Vector, int], float]) -> 
         column: int,
         start: int,
     ) -> tuple[int, int]:
-        """The product of `x` with each column that is wanted, and zero for the others."""
+        """Multiply `x` by each column that is wanted. The other products are zero."""
         total = products[column] if start < first else 0.0
         for j in range(column, len(ends)):
             stop = ends[j]

@@ -34,18 +34,24 @@ def collect_basis(
 ) -> tuple[int, int]:
     """Pivot each logical on its own row, and copy the other columns as far as there is room.
 
-    Return how many those are, and their entries.
+    Return the number of those other columns, and the number of their entries.
     """
     for r in range(size + 1):
         row = rows[r]
-        row[COUNT], row[MATE], row[MARK], row[SEEN], row[HEAD] = 0, NONE, NONE, 0, NONE
+        row[COUNT] = 0
+        row[MATE] = NONE
+        row[MARK] = NONE
+        row[SEEN] = 0
+        row[HEAD] = NONE
     copied = used = 0
     for c in range(size):
-        column, variable = columns[c], basic[c]
+        column = columns[c]
+        variable = basic[c]
         if variable >= structurals:
             column[MATE], rows[variable - structurals, MATE] = variable - structurals, c
             continue
-        start, stop = ends[variable - 1] if variable > 0 else 0, ends[variable]
+        start = ends[variable - 1] if variable > 0 else 0
+        stop = ends[variable]
         end = used + stop - start
         column[FIRST], column[END], column[LIMIT], column[MATE] = used, end, end, NONE
         if end <= len(entry_rows):
@@ -97,11 +103,13 @@ def take_column_singletons(
     for origin in range(size):
         top, columns[origin, NEXT] = origin, NONE
         while top != NONE:  # a stack of the columns that this one has made singletons
-            c, column = top, columns[top]
+            c = top
+            column = columns[top]
             top = column[NEXT]
             if column[MATE] != NONE or column[COUNT] != 1:
                 continue
-            e, last = column[FIRST], column[END] - 1
+            e = column[FIRST]
+            last = column[END] - 1
             while rows[entry_rows[e], MATE] != NONE:
                 e += 1
             if abs(entry_values[e]) < LEAST_PIVOT:
@@ -133,7 +141,8 @@ def take_row_singletons(
     for origin in range(size):
         top = origin
         while top != NONE:  # a stack of the rows that this one has made singletons, linked by their marks
-            r, row = top, rows[top]
+            r = top
+            row = rows[top]
             top, row[MARK] = row[MARK], NONE
             if row[MATE] != NONE or row[COUNT] != 1:
                 continue

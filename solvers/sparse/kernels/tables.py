@@ -4,13 +4,14 @@ A column's entries lie together in `entry_rows` and `entry_values`:
 
     FIRST ... rows already pivoted ... ACTIVE ... the other rows ... END ... room for fill ... LIMIT
 
-Once it has its pivot, that is at ACTIVE, with its part of U before it and its part of L after it. A row has
-only a pattern: the columns that have an entry in it, those that have been pivoted included.
+A pivoted column has its pivot at ACTIVE, its part of U before that and its part of L after it. A row has only
+a pattern, which lists the columns that have an entry in the row, pivoted or not.
 """
 
 from cellsim.kernels import IntVector, Vector, kernel
 
-# Both kinds of record begin alike. COUNT is of the active entries; MATE is the pivot's row, or its column.
+# Both kinds of record begin alike. COUNT counts the active entries.
+# MATE is the row in which a column has its pivot, or the column in which a row has its pivot.
 FIRST, END, LIMIT, COUNT, MATE = range(5)
 ACTIVE, NEXT, PREVIOUS = range(5, 8)
 COLUMN_FIELDS = 8

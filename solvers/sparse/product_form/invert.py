@@ -1,14 +1,12 @@
 """INVERT: from a list of basic variables to the eta files of the basis's inverse."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 
 from cellsim.chip import Buffer
 from cellsim.runtime.workspace import Code, Workspace, padded
-from solvers.sparse.elimination import ELIMINATION_CODE, Elimination, Eliminator, Growing
+from solvers.sparse.elimination import ELIMINATION_CODE, Elimination, Eliminator, GrowingVector
 from solvers.sparse.kernels import tables
 from solvers.sparse.matrix import MatrixImage
 from solvers.sparse.product_form.kernels.eta_file import reverse_cycles, transpose, write_forward
@@ -21,7 +19,8 @@ class InverseStore:
     """Room in main memory for one inverse at a time."""
 
     def __init__(self) -> None:
-        self.forward, self.backward = Growing("forward eta file"), Growing("backward eta file")
+        self.forward = GrowingVector("forward eta file")
+        self.backward = GrowingVector("backward eta file")
 
 
 @dataclass(frozen=True)
@@ -29,13 +28,13 @@ class Inverse:
     """Two eta files in main memory, which any unit can use until the next build into their store."""
 
     forward: Buffer
-    """Takes a vector by rows to its solution by positions in the basis."""
+    """FTRAN's file, which takes a vector by rows to the solution by positions in the basis."""
     backward: Buffer
-    """Takes a vector by positions to the transposed system's solution by rows."""
+    """BTRAN's file, which takes a vector by positions to the transposed system's solution by rows."""
     work: int
     """About what a new inverse costs, in entries of an eta file."""
     repairs: tuple[tuple[int, int], ...]
-    """If the basis was singular, this is the inverse of one with these (position, logical) put in."""
+    """The (position, logical) pairs that had to be put into the basis, if it was singular."""
 
 
 class Inverter(Eliminator):
@@ -46,28 +45,34 @@ class Inverter(Eliminator):
         self._places = space.alloc("INVERT's places", padded(matrix.size), np.int32)
 
     async def build(self, basic: Buffer, into: InverseStore) -> Inverse:
-        """The inverse of the basis that has the variable `basic[p]` at each position p."""
+        """Invert the basis that has the variable `basic[p]` at each position p."""
         with self._space.unit.phase("INVERT"):
-            return await self._file(await self.eliminate(basic), into)
+            return await self._write(await self.eliminate(basic), into)
 
-    async def _file(self, found: Elimination, into: InverseStore) -> Inverse:
-        space, size, done = self._space, self._matrix.size, found.done
+    async def _write(self, found: Elimination, into: InverseStore) -> Inverse:
+        space = self._space
+        size = self._matrix.size
+        done = found.done
         # A pivot's entry becomes at most two headers, and a cycle has one header for at least two rows.
         forward = into.forward.take(space, ENTRY_NUMBERS * (found.entries + done + size * 3 // 2 + 1))
         arrays = forward.view(np.int32), forward, *found.work
-        ends = await space.run(write_forward, *arrays, size, found.singletons, done)
-        forward = forward[: ENTRY_NUMBERS * ends[-1]]
-        backward = await self._write_backward(forward, ends[0], ends[1], into)
+        lower_end, upper_end, end = await space.run(write_forward, *arrays, size, found.singletons, done)
+        forward = forward[: ENTRY_NUMBERS * end]
+        backward = await self._write_backward(forward, lower_end, upper_end, into)
         repairs = [await self._repair(number) for number in range(done, found.copied)]
         return Inverse(forward, backward, found.effort, tuple(repairs))
 
     async def _write_backward(
         self, forward: Buffer, lower_end: int, upper_end: int, into: InverseStore
     ) -> Buffer:
-        space, headers = self._space, ENTRY_NUMBERS * self._matrix.size
-        lower_end, upper_end = ENTRY_NUMBERS * lower_end, ENTRY_NUMBERS * upper_end
+        space = self._space
+        headers = ENTRY_NUMBERS * self._matrix.size
+        lower_end = ENTRY_NUMBERS * lower_end
+        upper_end = ENTRY_NUMBERS * upper_end
         backward = into.backward.take(space, len(forward) + 2 * headers)
-        if end := len(cycles := forward[upper_end:]):
+        cycles = forward[upper_end:]
+        end = len(cycles)
+        if end:
             await space.run(
                 reverse_cycles, backward[:end].view(np.int32), backward[:end], cycles.view(np.int32)
             )

@@ -24,16 +24,19 @@ def write_forward(
     singletons: int,
     done: int,
 ) -> tuple[int, int, int]:
-    """Return the ends of L, of U and of the file. The first `singletons` pivots have their diagonal in U.
+    """Write the eta file for FTRAN, and return the ends of L, of U and of the file.
 
-    A dependent column gives way to the logical of a row without a pivot, and is listed after the pivots.
+    The first `singletons` pivots have their diagonal in U. A dependent column is replaced by the logical of
+    a row without a pivot, and is listed after the pivots.
     """
     k = lower_end = 0
     for turn in range(singletons, 2 * done):
         in_lower = turn < done
         number = turn if in_lower else 2 * done - 1 - turn
         column = columns[rows[number, ORDER]]
-        active, header, scale = column[ACTIVE], k, 1.0
+        active = column[ACTIVE]
+        header = k
+        scale = 1.0
         if in_lower or number < singletons:
             scale = 1.0 / entry_values[active]
         for e in range(active + 1 if in_lower else column[FIRST], column[END] if in_lower else active):
@@ -46,7 +49,8 @@ def write_forward(
             k += 1
         if in_lower:
             lower_end = k
-    upper_end, r = k, 0
+    upper_end = k
+    r = 0
     for c in range(size):
         if columns[c, MATE] == DEPENDENT:
             while rows[r, MATE] != NONE:
@@ -54,7 +58,8 @@ def write_forward(
             columns[c, MATE], rows[r, MATE], rows[done, ORDER] = r, c, c
             done += 1
     for start in range(size):
-        header, r = k, start
+        header = k
+        r = start
         while rows[r, MATE] != r:
             position = rows[r, MATE]
             rows[r, MATE], r, k = r, position, k + 1
@@ -67,6 +72,7 @@ def write_forward(
 
 @kernel(simd=False, unroll=1)
 def reverse_cycles(words: IntVector, numbers: Vector, source: IntVector) -> None:
+    """Write the cycles of the inverse permutation."""
     k = 0
     while k < len(source) >> 2:
         start, length = index_at(source, k), -link_at(source, k)

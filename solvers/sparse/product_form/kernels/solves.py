@@ -5,7 +5,7 @@ as `numbers`. It holds records of two kinds, each a header and a body:
 
              header: index  link     value       body: index  link                     value
     eta              pivot  length   1 / pivot         row    -distance to the header  the column's entry
-    cycle            start  -length                    where the value in hand goes
+    cycle            start  -length                    the next index of the cycle
 
 A file may be cut anywhere. A kernel returns what it needs to go on in the next piece.
 """
@@ -45,7 +45,8 @@ def scatter(x: Vector, words: IntVector, numbers: Vector, left: int, held: float
 
     `left` entries of a record remain, counted negative for a cycle, and `held` is its value from `x`.
     """
-    k, count = 0, len(numbers) >> 1
+    k = 0
+    count = len(numbers) >> 1
     while True:
         stop = min(k + abs(left), count)
         if left >= 0:
@@ -60,13 +61,15 @@ def scatter(x: Vector, words: IntVector, numbers: Vector, left: int, held: float
             left += stop - k
         k = stop
         while k < count:
-            pivot, length = words[4 * k], words[4 * k + 1]
+            pivot = words[4 * k]
+            length = words[4 * k + 1]
             if abs(x[pivot]) > NOISE or length < 0:
                 break
             k += 1 + length
         if k >= count:
             return left + k - count, held if left != 0 else 0.0
-        held, left = x[pivot], length
+        held = x[pivot]
+        left = length
         if length >= 0:
             held *= value_at(numbers, k)
             x[pivot] = held

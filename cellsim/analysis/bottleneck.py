@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from cellsim.analysis.colours import by_family
-from cellsim.analysis.runs import cycles_after_startup, segment_packets
+from cellsim.analysis.runs import cycles_after_startup, kernel_cycles, segment_packets
 from cellsim.chip.bus.packets import LINE
 from cellsim.chip.bus.topology import ring_order
 from cellsim.chip.results import Run, UnitCycles
 from cellsim.machine import Machine
 
 _SATURATED = 2 / 3
-"""Waits for data are blamed on a bandwidth if it alone needs this share of their time."""
+"""Waits for data are blamed on latency unless memory or the bus is busy for this share of their time."""
 _NOTABLE = 1 / 4
 """A second resource is named if it needs this share of the run."""
 
-_NAMES = {
+_RESOURCES = {
     "arithmetic": "arithmetic",
     "memory": "memory bandwidth",
     "synchronisation": "synchronisation",
@@ -31,7 +32,7 @@ _STALLS = {
     "unit_busy": "divides and multiplies that are not pipelined",
     "hint_stall": "late branch hints",
 }
-_MEANS = {
+_WAITS = {
     "mailbox_wait": "waiting on mailboxes",
     "signal_wait": "waiting for signals",
     "spin_wait": "spinning on flags",
@@ -52,80 +53,92 @@ class Bottleneck:
     """`arithmetic`, `memory`, `synchronisation`, `bus`, `latency` or `control`; `none` for an empty run."""
     sentence: str
     cycles: int
-    """The run without its start-up. No bound is larger."""
+    """The cycles of the run without its start-up. No bound is larger."""
     bounds: dict[str, int]
-    """In cycles, for `arithmetic`, `memory` and `synchronisation`."""
+    """The cycles that `arithmetic`, `memory` and `synchronisation` would each need."""
 
 
 def find_bottleneck(run: Run, machine: Machine) -> Bottleneck:
-    """Judge a run by its counters."""
-    families = {name: by_family(unit.cycles) for name, unit in run.units.items()}
-    kernels = {name: spent["instructions"] + spent["pipeline stalls"] for name, spent in families.items()}
-    own = {name: kernels[name] + spent["control"] + spent["data waits"] for name, spent in families.items()}
-    busiest, computing = max(own, key=own.__getitem__), max(kernels, key=kernels.__getitem__)
+    """Find what limits a run, from its counters."""
     cycles = cycles_after_startup(run)
+    busiest = max(run.units, key=lambda name: _own_cycles(run.units[name]))
+    computing = max(run.units, key=lambda name: kernel_cycles(run.units[name]))
     bounds = {
-        "arithmetic": kernels[computing],
+        "arithmetic": kernel_cycles(run.units[computing]),
         # Memory acknowledges a write before it has made it, so its last work can outlast the run.
         "memory": min(run.traffic.memory_busy_cycles, cycles),
-        "synchronisation": cycles - own[busiest],
+        "synchronisation": cycles - _own_cycles(run.units[busiest]),
     }
     if cycles == 0:
         return Bottleneck("none", "Nothing ran on the chip, so nothing limits it.", 0, bounds)
 
-    link, bus = _busiest_link(run, machine)
-    needs = bounds | {"bus": min(bus, cycles), "control": families[busiest]["control"]}
-    if max(needs["memory"], needs["bus"]) < _SATURATED * families[busiest]["data waits"]:
-        needs["latency"] = families[busiest]["data waits"]
+    link, link_cycles = _busiest_link(run, machine)
+    families = by_family(run.units[busiest].cycles)
+    needs = bounds | {"bus": min(link_cycles, cycles), "control": families["control"]}
+    if max(needs["memory"], needs["bus"]) < _SATURATED * families["data waits"]:
+        needs["latency"] = families["data waits"]
     first, second, *_ = sorted(needs, key=lambda resource: -needs[resource])
-    share, unit = _percent(needs[first], cycles), run.units[busiest]
+
+    share = _percent(needs[first], cycles)
     moved = run.traffic.memory_bytes_read + run.traffic.memory_bytes_written
     rate = f"{moved * machine.chip.clock / cycles:.1f} of its {machine.memory.bandwidth:g} GB/s"
-    remedy = "cache misses" if busiest.startswith("ppe") else "DMAs"
+    transfers = "cache misses" if busiest.startswith("ppe") else "DMAs"
     reason = {
         "arithmetic": f"{computing} runs kernels for {share} of the time{_stalls(run.units[computing])}",
         "memory": f"main memory is busy for {share} of the time, and moves {rate}",
         "synchronisation": f"even the busiest unit, {busiest}, is held up by the others for "
-        f"{share} of the time, mostly {_MEANS[max(_MEANS, key=lambda cause: unit.cycles.get(cause, 0))]}",
+        f"{share} of the time, mostly {_WAITS[_largest(_WAITS, run.units[busiest])]}",
         "bus": f"{link} is busy for {share} of the time",
-        "latency": f"{busiest} waits for its {remedy} for {share} of the time, "
+        "latency": f"{busiest} waits for its {transfers} for {share} of the time, "
         f"though main memory is busy for only {_percent(needs['memory'], cycles)}",
         "control": f"{busiest} spends {share} of the time between kernels, because its steps are small",
     }[first]
     if needs[second] >= _NOTABLE * cycles:
-        reason += f"; next comes {_NAMES[second]}, at {_percent(needs[second], cycles)}"
-    return Bottleneck(first, f"The limit is {_NAMES[first]}: {reason}.", cycles, bounds)
+        reason += f"; next comes {_RESOURCES[second]}, at {_percent(needs[second], cycles)}"
+    return Bottleneck(first, f"The limit is {_RESOURCES[first]}: {reason}.", cycles, bounds)
 
 
 def peak_gflops(machine: Machine, spes: int, single: bool = False) -> float:
-    """The roof of a roofline: multiply-adds in every lane of `spes` SPEs, or of the PPE if there are none."""
+    """The rate of multiply-adds in every lane of `spes` SPEs, or of the PPE if `spes` is 0."""
     if spes == 0:
         return machine.chip.clock * (8 if single else 2)
     return spes * machine.chip.clock * (8 if single else 4 / (1 + machine.spu.double_stall))
 
 
+def _own_cycles(unit: UnitCycles) -> int:
+    """The cycles that a unit would need if it never waited for another."""
+    families = by_family(unit.cycles)
+    return kernel_cycles(unit) + families["control"] + families["data waits"]
+
+
 def _busiest_link(run: Run, machine: Machine) -> tuple[str, int]:
-    """The ring, stretch of the rings or unit's port that needs most time for its packets, and that time."""
-    bus, traffic = machine.bus, run.traffic
+    """The ring, ring segment or port that needs most cycles for its packets, and those cycles."""
+    bus = machine.bus
+    traffic = run.traffic
     slot = LINE / bus.width * bus.cycle / bus.efficiency
     links = {f"ring {ring}": busy / bus.ring_transfers for ring, busy in enumerate(traffic.ring_busy_cycles)}
     for way, counts in (("out of", traffic.packets_sent), ("into", traffic.packets_received)):
         links |= {f"the port {way} {port}": n * slot for port, n in counts.items() if port != "memory"}
-    (up, down), order = segment_packets(run, machine), ring_order(machine)
+    up, down = segment_packets(run, machine)
+    order = ring_order(machine)
     for stop, name in enumerate(order):
         packets = max(up[stop] / ((bus.rings + 1) // 2), down[stop] / max(bus.rings // 2, 1))
-        links[f"the stretch between {name} and {order[(stop + 1) % len(order)]}"] = packets * slot
+        links[f"the ring segment between {name} and {order[(stop + 1) % len(order)]}"] = packets * slot
     link = max(links, key=links.__getitem__)
     return link, int(links[link])
 
 
 def _stalls(unit: UnitCycles) -> str:
-    """The stall that takes most of a unit's kernels, if it takes much."""
-    spent = by_family(unit.cycles)
-    kernels = spent["instructions"] + spent["pipeline stalls"]
-    cause = max(_STALLS, key=lambda cause: unit.cycles.get(cause, 0))
+    """A clause on the largest stall in a unit's kernels, if it takes over a fifth of their time."""
+    cause = _largest(_STALLS, unit)
     lost = unit.cycles.get(cause, 0)
-    return f", and loses {_percent(lost, kernels)} of that to {_STALLS[cause]}" if 5 * lost > kernels else ""
+    if 5 * lost <= kernel_cycles(unit):
+        return ""
+    return f", and loses {_percent(lost, kernel_cycles(unit))} of that to {_STALLS[cause]}"
+
+
+def _largest(causes: Iterable[str], unit: UnitCycles) -> str:
+    return max(causes, key=lambda cause: unit.cycles.get(cause, 0))
 
 
 def _percent(part: int, whole: int) -> str:

@@ -37,34 +37,34 @@ _FAMILIES = {
     },
     "no program": {"startup": "#9a9a9a", "idle": "#d9d9d9"},
 }
-_FAMILY_FACES = ("single_issue", "dependency", "control", "dma_wait", "signal_wait", "idle")
+_TYPICAL_CAUSES = ("single_issue", "dependency", "control", "dma_wait", "signal_wait", "idle")
+"""The cause whose colour stands for each family."""
 
 CAUSE_COLOURS = {cause: colour for family in _FAMILIES.values() for cause, colour in family.items()}
-"""In the order in which causes are stacked."""
+"""The causes are in the order in which a bar stacks them."""
 FAMILIES = {name: tuple(family) for name, family in _FAMILIES.items()}
-FAMILY_COLOURS = {name: CAUSE_COLOURS[cause] for name, cause in zip(FAMILIES, _FAMILY_FACES, strict=True)}
+FAMILY_COLOURS = {name: CAUSE_COLOURS[cause] for name, cause in zip(FAMILIES, _TYPICAL_CAUSES, strict=True)}
 KERNEL_COLOUR = FAMILY_COLOURS["instructions"]
-"""A kernel on a timeline, where its cycles are not split by cause."""
-OTHER, OTHER_COLOUR = "other", "#666666"
+"""A timeline does not split a kernel's cycles by cause."""
+OTHER = "other"
+OTHER_COLOUR = "#666666"
 TRANSFER_COLOURS = {"get": "#3fbf98", "put": "#00573f", "message": "#222222"}
-STORE_COLOURS = {
-    "code": "#4b4591",
-    "stack": "#a9a4d8",
-    "buffers": "#e6b422",
-    "next buffer": "#f3d77e",
-    "free": "#f1f3f5",
-}
+EVENT_COLOURS = {"kernel": KERNEL_COLOUR} | CAUSE_COLOURS | TRANSFER_COLOURS
+"""All that a timeline shows apart from phases, in the order of its legend."""
+STORE_COLOURS = {"code": "#4b4591", "stack": "#a9a4d8", "buffers": "#e6b422", "free": "#f1f3f5"}
+BUFFER_SHADES = (STORE_COLOURS["buffers"], "#f3d77e")
+"""Neighbouring buffers in a local store take these in turn."""
 
 _PHASE_PALETTE = (
     *("#77aadd", "#ee8866", "#eedd88", "#ffaabb", "#99ddff", "#bbcc33"),
     *("#fde3c8", "#d8d4c4", "#b9a0dc", "#c9a27e", "#cceecc", "#8ea3b0"),
 )
-"""Light enough for black labels. The first six are from Paul Tol's light scheme."""
+"""These are light enough for black labels. The first six are from Paul Tol's light scheme."""
 _NO_PHASE = {OTHER: OTHER_COLOUR} | _FAMILIES["no program"]
 
 
 def cause_colour(cause: str) -> str:
-    """The colour of a cause or a family of causes; grey for `OTHER` and for a name that is not known."""
+    """The colour of a cause or a family of causes. Any other name is grey."""
     return CAUSE_COLOURS.get(cause) or FAMILY_COLOURS.get(cause, OTHER_COLOUR)
 
 
@@ -76,33 +76,20 @@ def ink_on(colour: str) -> str:
 
 def transfer_kind(operation: str) -> str:
     """`get`, `put` or `message`: the key in `TRANSFER_COLOURS` for a transfer's operation."""
-    return "get" if operation.startswith(("get", "overlay")) else "put" if "put" in operation else "message"
+    if operation.startswith(("get", "overlay")):
+        return "get"
+    return "put" if "put" in operation else "message"
 
 
 def phase_colours(names: Iterable[str]) -> dict[str, str]:
-    """A colour for each phase. It follows from the name, unless another of `names` has taken that one."""
+    """A colour for each phase. A hash of the name chooses it, unless another phase has taken that colour."""
     colours: dict[str, str] = {}
     for name in sorted(set(names)):
         first = zlib.crc32(name.encode(errors="replace")) % len(_PHASE_PALETTE)
-        turn = _PHASE_PALETTE[first:] + _PHASE_PALETTE[:first]
-        unused = (colour for colour in turn if colour not in colours.values())
-        colours[name] = _NO_PHASE.get(name) or next(unused, turn[0])
+        candidates = _PHASE_PALETTE[first:] + _PHASE_PALETTE[:first]
+        unused = (colour for colour in candidates if colour not in colours.values())
+        colours[name] = _NO_PHASE.get(name) or next(unused, candidates[0])
     return colours
-
-
-def fold(bars: Iterable[Mapping[str, float]], least: float = 0.02) -> list[dict[str, float]]:
-    """Bars of cycles by cause, all with the same keys in stacking order, and few enough for a legend.
-
-    The causes that reach the share `least` of no bar are added up under `OTHER`.
-    """
-    bars = list(bars)
-    major = {cause for bar in bars for cause, n in bar.items() if n and n >= least * sum(bar.values())}
-    kept = [cause for cause in CAUSE_COLOURS if cause in major]
-    rests = [sum(n for cause, n in bar.items() if cause not in kept) for bar in bars]
-    return [
-        {cause: bar.get(cause, 0) for cause in kept} | ({OTHER: rest} if any(rests) else {})
-        for bar, rest in zip(bars, rests, strict=True)
-    ]
 
 
 def by_family(cycles: Mapping[str, int]) -> dict[str, int]:

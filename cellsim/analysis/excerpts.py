@@ -1,4 +1,4 @@
-"""A short stretch of a timeline that is typical of its run."""
+"""Short excerpts of a timeline that are typical of its run."""
 
 from __future__ import annotations
 
@@ -7,15 +7,16 @@ from dataclasses import replace
 
 from cellsim.analysis.recorder import Recorder
 from cellsim.analysis.records import Record, solving_cycles, working_units
-from cellsim.analysis.timeline import Timeline
+from cellsim.analysis.timeline import Span, Timeline
 
-_EVENTS_SEARCHED, _EVENTS_KEPT = 60_000, 80
+_EVENTS_SEARCHED = 60_000
+_EVENTS_KEPT = 80
 
 
 class Sampler(Recorder):
-    """Records a run again from its start, and tells when it has seen the phase that takes most of the time.
+    """A recorder for a second run of `record`, which may stop once it has shown its longest phase.
 
-    A listener doubles the host's time, so this is cheaper than listening to all of a long run.
+    A listener slows the host, so this is cheaper than recording all of a long run.
     """
 
     def __init__(self, record: Record) -> None:
@@ -29,20 +30,23 @@ class Sampler(Recorder):
 
     def phase(self, unit: str, name: str, start: int, end: int) -> None:
         super().phase(unit, name, start, end)
-        if (unit, name) == (self._unit, self._phase):
+        if unit == self._unit and name == self._phase:
             self._seen += end - start
 
     def satisfied(self, cycle: int, anyway: bool = False) -> bool:
-        """Whether the run may be stopped at this cycle of the chip. What follows is then left out."""
+        """Whether the run may stop at this cycle: the longest phase has had half its share of the time.
+
+        The excerpt leaves out all that follows.
+        """
         if self._stopped is None and (anyway or 2 * self._seen >= self._share * self._time(cycle)):
             self._stopped = self._time(cycle)
         return self._stopped is not None
 
     def excerpt(self, cycles: int) -> Timeline:
-        """The typical stretch, as a part of the run that took so many cycles after start-up."""
+        """The typical excerpt, as part of a run that took `cycles` after start-up."""
         whole = replace(self.timeline(), cycles=cycles)
-        true = cropped(whole, 0, whole.end if self._stopped is None else min(whole.end, self._stopped))
-        return typical(true, _EVENTS_KEPT, self._phase)
+        end = whole.end if self._stopped is None else min(whole.end, self._stopped)
+        return typical(cropped(whole, 0, end), _EVENTS_KEPT, self._phase)
 
 
 def lead_unit(timeline: Timeline) -> str | None:
@@ -50,39 +54,47 @@ def lead_unit(timeline: Timeline) -> str | None:
     return min(timeline.units, key=lambda unit: not unit.startswith("spe"), default=None)
 
 
-def typical(timeline: Timeline, events: int, phase: str | None = None) -> Timeline:
-    """About so many events of the lead unit, from where it first stays long in `phase`.
-
-    Without a phase, or if the timeline lacks it, take the one in which the unit spends most time. Runs that
-    differ only in how they do that work then show the same piece of it.
-    """
+def lead_phases(timeline: Timeline) -> list[Span]:
+    """The phases of the lead unit."""
     unit = lead_unit(timeline)
-    own = [span for span in timeline.spans if span.unit == unit]
-    phases = [span for span in own if span.kind == "phase"]
-    time: Counter[str] = Counter()
-    for span in phases:
-        time[span.name] += span.end - span.start
+    return [span for span in timeline.spans if span.unit == unit and span.kind == "phase"]
+
+
+def end_of_events(timeline: Timeline, start: int, events: int) -> int:
+    """The cycle by which the lead unit has begun `events` events after cycle `start`."""
+    unit = lead_unit(timeline)
+    starts = sorted(event.start for event in timeline.events if event.unit == unit and event.start > start)
+    return starts[events] if len(starts) > events else timeline.end
+
+
+def typical(timeline: Timeline, events: int, phase: str | None = None) -> Timeline:
+    """An excerpt with about `events` events of the lead unit, from its first long span of `phase`.
+
+    If the timeline lacks that phase, the one in which the unit spends most time is taken. Runs that differ
+    only in how they do that work then show the same piece of it.
+    """
     start = timeline.start
-    if time:
-        stays = [
-            span for span in phases if span.name == (phase if phase in time else time.most_common()[0][0])
-        ]
-        longest = max(span.end - span.start for span in stays)
-        start = next(span.start for span in stays if 2 * (span.end - span.start) >= longest)
-    moves = [move for move in timeline.transfers if move.unit == unit]
-    starts = sorted(at for at in [*(s.start for s in own), *(move.start for move in moves)] if at > start)
-    return cropped(timeline, start, starts[events] if len(starts) > events else timeline.end)
+    if phases := lead_phases(timeline):
+        cycles: Counter[str] = Counter()
+        for span in phases:
+            cycles[span.name] += span.end - span.start
+        if phase not in cycles:
+            phase = cycles.most_common()[0][0]
+        spans = [span for span in phases if span.name == phase]
+        longest = max(span.end - span.start for span in spans)
+        start = next(span.start for span in spans if 2 * (span.end - span.start) >= longest)
+    return cropped(timeline, start, end_of_events(timeline, start, events))
 
 
 def cropped(timeline: Timeline, start: int, end: int) -> Timeline:
-    """The part from cycle `start` to cycle `end`."""
+    """The part of a timeline from cycle `start` to cycle `end`."""
     spans = tuple(
         span._replace(start=max(span.start, start), end=min(span.end, end))
         for span in timeline.spans
         if span.end > start and span.start < end
     )
-    moves = tuple(move for move in timeline.transfers if move.end > start and move.start < end)
-    dropped = timeline.dropped + len(timeline.spans) + len(timeline.transfers) - len(spans) - len(moves)
+    transfers = tuple(each for each in timeline.transfers if each.end > start and each.start < end)
+    dropped = timeline.dropped + len(timeline.events) - len(spans) - len(transfers)
     return replace(
-        timeline, start=start, end=end, spans=spans, transfers=moves, dropped=dropped, capped=False
+        timeline, start=start, end=end, spans=spans, transfers=transfers, dropped=dropped, capped=False
     )

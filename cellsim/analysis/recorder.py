@@ -1,4 +1,4 @@
-"""Records a timeline in bounded memory."""
+"""The listener that records a timeline, in bounded memory."""
 
 from __future__ import annotations
 
@@ -12,23 +12,24 @@ from cellsim.chip.listener import Dma, Listener
 from cellsim.errors import InputError
 
 LIMIT = 100_000
-"""The events that a timeline holds at most, by default."""
+"""The most events that a timeline holds, by default."""
+_MULTIPLIERS = {"": 1, "k": 10**3, "M": 10**6, "G": 10**9}
 
 Window = str | tuple[int, int | None]
 """The first cycle after start-up and the last, or None for the run's end; or `START:END` as text."""
 
 
 class Recorder(Listener):
-    """Give it to a `Chip`, or to several that run one after another, and then ask for the `timeline`.
+    """A listener that records a `timeline` of one `Chip`, or of several that run one after another.
 
-    Where `window` has more than `limit` events it is made to end sooner, so what is kept has no holes.
+    If `window` has more than `limit` events, the timeline ends sooner, so that it has no holes.
     """
 
     def __init__(self, window: Window | None = None, limit: int | None = None) -> None:
         if limit is not None and (type(limit) is not int or limit < 1):
             raise InputError(f"the limit of a trace is a number of events, at least 1, not {limit!r}")
-        self._start, end = _checked(":" if window is None else window)
-        self._end = self._wanted_end = math.inf if end is None else end
+        self._start, self._wanted_end = _window_cycles(":" if window is None else window)
+        self._end = self._wanted_end
         self._limit = limit or LIMIT
         self._events: list[Span | Transfer] = []
         self._units: set[str] = set()
@@ -49,8 +50,9 @@ class Recorder(Listener):
         self._span(unit, "phase", str(name), self._time(start), self._time(end))
 
     def dma(self, dma: Dma) -> None:
-        what = dma.unit, dma.operation, dma.source, dma.target, str(dma.buffer), int(dma.tag), int(dma.size)
-        self._keep(Transfer(*what, self._time(dma.issued), self._time(dma.finished)))
+        route = dma.unit, dma.operation, dma.source, dma.target
+        times = self._time(dma.issued), self._time(dma.finished)
+        self._keep(Transfer(*route, str(dma.buffer), int(dma.tag), int(dma.size), *times))
 
     def word(self, sender: str, receiver: str, register: str, sent: int, arrived: int) -> None:
         self._units.add(receiver)
@@ -98,7 +100,8 @@ class Recorder(Listener):
 
     def _activity(self, unit: str, kind: str, name: str, start: int, end: int) -> None:
         # A kernel of the PPE's other thread may have run into a start-up that was not yet known.
-        start, end = max(self._time(start), self._busy_until.get(unit, 0)), self._time(end)
+        start = max(self._time(start), self._busy_until.get(unit, 0))
+        end = self._time(end)
         self._busy_until[unit] = max(start, end)
         self._span(unit, kind, name, start, end)
 
@@ -119,25 +122,27 @@ class Recorder(Listener):
             self._events = kept
 
 
-def _innermost(blocks: Iterable[Span]) -> Iterator[Span]:
-    """The parts of each block that none inside it covers. Blocks come in the order in which they ended."""
+def _innermost(phases: Iterable[Span]) -> Iterator[Span]:
+    """The parts of each phase that no nested phase covers. Phases come in the order in which they ended."""
     ended: dict[str, list[Span]] = {}
-    for block in blocks:
-        earlier, end = ended.setdefault(block.unit, []), block.end
-        while earlier and earlier[-1].start >= block.start:
+    for phase in phases:
+        earlier = ended.setdefault(phase.unit, [])
+        end = phase.end
+        while earlier and earlier[-1].start >= phase.start:
             inner = earlier.pop()
             if inner.end < end:
-                yield block._replace(start=inner.end, end=end)
+                yield phase._replace(start=inner.end, end=end)
             end = inner.start
-        if block.start < end:
-            yield block._replace(end=end)
-        earlier.append(block)
+        if phase.start < end:
+            yield phase._replace(end=end)
+        earlier.append(phase)
 
 
-def _checked(window: Window) -> tuple[int, int | None]:
-    match _parsed(window) if isinstance(window, str) else window:
+def _window_cycles(window: Window) -> tuple[int, float]:
+    """The first and the last cycle of a window. The last is infinite if the window is open."""
+    match _parse_window(window) if isinstance(window, str) else window:
         case (int(start), None) if start >= 0:
-            return start, None
+            return start, math.inf
         case (int(start), int(end)) if 0 <= start < end:
             return start, end
     raise InputError(
@@ -145,12 +150,12 @@ def _checked(window: Window) -> tuple[int, int | None]:
     )
 
 
-def _parsed(window: str) -> tuple[int, int | None] | None:
+def _parse_window(window: str) -> tuple[int, int | None] | None:
     number = r"\s*(?:([0-9]{1,18}(?:\.[0-9]{1,9}(?=[kMG]))?)([kMG]?))?\s*"
     if not (found := re.fullmatch(f"{number}:{number}", re.sub("[_,]", "", window))):
         return None
     start, end = (
-        round(float(digits) * 1000 ** ("", "k", "M", "G").index(suffix)) if digits else None
+        round(float(digits) * _MULTIPLIERS[suffix]) if digits else None
         for digits, suffix in (found.group(1, 2), found.group(3, 4))
     )
     return start or 0, end

@@ -1,17 +1,18 @@
-"""Arithmetic on the accounts of runs."""
+"""Sums over the counters of runs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, is_dataclass, replace
 from functools import reduce
 from typing import Any
 
+from cellsim.analysis.colours import by_family
 from cellsim.chip.bus.topology import ring_order
-from cellsim.chip.results import Run, StoreContents
+from cellsim.chip.results import Run, StoreContents, UnitCycles
 from cellsim.machine import Machine
 
 
 def in_sequence(runs: Sequence[Run]) -> Run:
-    """The account of runs of the same units, one after another, with the result of the last.
+    """Runs of the same units, one after another, as one run with the result of the last.
 
     Counters are added up, and each local store is given as it was when fullest.
     """
@@ -20,23 +21,40 @@ def in_sequence(runs: Sequence[Run]) -> Run:
 
 
 def cycles_after_startup(run: Run) -> int:
-    """The run without its start-up, except for any that a unit worked through."""
+    """The cycles of a run without start-up. Start-up during which some unit worked is counted."""
     return run.cycles - min(unit.cycles["startup"] for unit in run.units.values())
 
 
+def without_startup(cycles: Mapping[str, int]) -> dict[str, int]:
+    """Cycles by cause or phase, without start-up, which can take far longer than the rest of a small run."""
+    return {key: count for key, count in cycles.items() if count and key != "startup"}
+
+
+def kernel_cycles(unit: UnitCycles) -> int:
+    """The cycles in which a unit ran kernels."""
+    families = by_family(unit.cycles)
+    return families["instructions"] + families["pipeline stalls"]
+
+
 def segment_packets(run: Run, machine: Machine) -> tuple[list[float], list[float]]:
-    """The packets that cross the gap after each stop, going up the stops and going down them.
+    """The packets that cross the ring segment after each stop: in the order of the stops, and against it.
 
     Where both ways are equally long, the bus takes whichever is free; half are counted for each.
     """
     order = ring_order(machine)
     stops = len(order)
-    up, down = [0.0] * stops, [0.0] * stops
+    up = [0.0] * stops
+    down = [0.0] * stops
     for sender, targets in run.traffic.packets_between.items():
         for receiver, packets in targets.items():
-            source, target = order.index(sender), order.index(receiver)
+            source = order.index(sender)
+            target = order.index(receiver)
             hops = (target - source) % stops
-            upward = 1 if 2 * hops < stops or machine.bus.rings == 1 else 0.5 if 2 * hops == stops else 0
+            upward = 0.0
+            if 2 * hops < stops or machine.bus.rings == 1:
+                upward = 1.0
+            elif 2 * hops == stops:
+                upward = 0.5
             for hop in range(hops):
                 up[(source + hop) % stops] += packets * upward
             for hop in range(stops - hops):

@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from cellsim.analysis.records import plural
 from cellsim.analysis.tables import format_table
 from cellsim.kernels.compiler.graph import Block, Edge
 from cellsim.kernels.compiler.lowering import Loop, Lowered
@@ -37,7 +38,7 @@ class Row:
 
 @dataclass(frozen=True)
 class BlockListing:
-    """Straight code, timed as it is usually entered; for a loop, that is in the steady state."""
+    """A basic block, timed as it is usually entered. A loop is timed in its steady state."""
 
     label: str
     cycles: int
@@ -56,7 +57,7 @@ class LoopSummary:
     cycles_per_element: float
     causes: dict[str, int]
     bounds: dict[str, int]
-    """The cycles that a pass would take if only this one thing held it back."""
+    """The cycles that a pass would take if only one resource limited it."""
     bottleneck: str
     scalar_because: str
 
@@ -71,11 +72,11 @@ class Schedule:
 
 
 def schedule_of(lowered: Lowered) -> Schedule:
-    """Time and describe a lowered kernel."""
+    """The schedule of a lowered kernel."""
     timed = time_edges(lowered.blocks, lowered.processor)
     numbers = itertools.count()
     names: defaultdict[Register, str] = defaultdict(lambda: f"r{next(numbers)}")
-    _name_copies_alike(lowered.blocks, names)
+    _name_copied_registers(lowered.blocks, names)
     shapes = {loop.blocks[0]: f": {_shape(loop.copies, loop.lanes)} a pass" for loop in lowered.loops}
     blocks = [
         _listing(block.label + shapes.get(block, ""), timed[usual_edge(block)], names)
@@ -99,28 +100,30 @@ def format_schedule(schedule: Schedule) -> str:
         header = ["loop", "a pass takes", "cycles", "an element", "bottleneck", "bound set by each alone"]
         lines += ["", format_table(header, [_cells(loop) for loop in schedule.loops], left=(0, 1, 4, 5))]
     reasons = (
-        f"{_place(loop)} is scalar: {loop.scalar_because}." for loop in schedule.loops if loop.scalar_because
+        f"{_location(loop)} is scalar: {loop.scalar_because}."
+        for loop in schedule.loops
+        if loop.scalar_because
     )
     return "\n".join([*lines, "", *dict.fromkeys(reasons), f"Code size: {schedule.code_bytes} bytes"])
 
 
 def _cells(loop: LoopSummary) -> list[object]:
     bounds = ", ".join(f"{name} {cycles}" for name, cycles in loop.bounds.items())
-    cycles = loop.cycles_per_pass, f"{loop.cycles_per_element:.2f}"
-    return [_place(loop), _shape(loop.copies, loop.lanes), *cycles, loop.bottleneck, bounds]
+    shape = _shape(loop.copies, loop.lanes)
+    per_element = f"{loop.cycles_per_element:.2f}"
+    return [_location(loop), shape, loop.cycles_per_pass, per_element, loop.bottleneck, bounds]
 
 
-def _place(loop: LoopSummary) -> str:
+def _location(loop: LoopSummary) -> str:
     return f"{loop.kernel} line {loop.line}"
 
 
 def _shape(copies: int, lanes: int) -> str:
-    plural = "s" * (copies > 1)
-    return f"{copies} vector{plural} of {lanes}" if lanes > 1 else f"{copies} scalar{plural}"
+    return f"{plural(copies, 'vector')} of {lanes}" if lanes > 1 else plural(copies, "scalar")
 
 
-def _name_copies_alike(blocks: list[Block], names: defaultdict[Register, str]) -> None:
-    """Name what a block hands on after the register that receives it, with a prime if for the next pass."""
+def _name_copied_registers(blocks: list[Block], names: defaultdict[Register, str]) -> None:
+    """Name a register after the one that it is copied to, with a prime if the copy is for the next pass."""
     for block in blocks:
         for edge in block.incoming:
             written = {each.result for each in edge.source.instructions} if edge.source else set()
@@ -137,13 +140,13 @@ def _listing(label: str, pipeline: Pipeline, names: Mapping[Register, str]) -> B
         refill = "" if position else "m" * pipeline.causes["branch_miss"]
         before = refill + _WAITS.get(issue.cause, "") * issue.waited
         after = ("#" * timing.stall).ljust(timing.latency - 1 if issue.instruction.result else 0, "=")
-        timeline = _wrapped(issue.cycle, before, "D" if together[issue.cycle] == 2 else "I", after)
-        rows.append(Row(_spelled(issue.instruction, names), timing.pipe, issue.cycle, timeline))
+        timeline = _wrap(issue.cycle, before, "D" if together[issue.cycle] == 2 else "I", after)
+        rows.append(Row(_assembly(issue.instruction, names), timing.pipe, issue.cycle, timeline))
     return BlockListing(label, pipeline.cycles, rows)
 
 
-def _wrapped(cycle: int, before: str, issue: str, after: str) -> str:
-    """Lay the characters round a ring of columns, cutting a long wait or latency to fit."""
+def _wrap(cycle: int, before: str, issue: str, after: str) -> str:
+    """An instruction's timeline, wrapped at the last column. A long wait or latency is cut to fit."""
     before = before[-(_COLUMNS // 2) :]
     ring = [" "] * _COLUMNS
     for at, character in enumerate((before + issue + after)[:_COLUMNS], cycle - len(before)):
@@ -151,7 +154,7 @@ def _wrapped(cycle: int, before: str, issue: str, after: str) -> str:
     return "".join(ring).rstrip()
 
 
-def _spelled(instruction: Instruction, names: Mapping[Register, str]) -> str:
+def _assembly(instruction: Instruction, names: Mapping[Register, str]) -> str:
     registers = [each for each in (instruction.result, *instruction.operands) if each and each.name != HINT]
     text = f"{instruction.name} {', '.join(each.name or names[each] for each in registers)}".rstrip()
     if not (access := instruction.access):
@@ -174,7 +177,8 @@ def _summary(loop: Loop, timed: Mapping[Edge, Pipeline], processor: Processor) -
             bounds[f"{timing.pipe} pipe"] += timing.busy
     bounds["latency"] = _latency_bound(path, timed, processor)
     bounds["branch misses"] = causes["branch_miss"]
-    ranked, cycles = dict((+bounds).most_common()), causes.total()
+    ranked = {resource: bound for resource, bound in bounds.most_common() if bound > 0}
+    cycles = causes.total()
     return LoopSummary(
         kernel=loop.site.kernel,
         line=loop.site.line,

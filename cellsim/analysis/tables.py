@@ -1,6 +1,6 @@
 """Tables, as plain text for a terminal and as HTML for a notebook or a report."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
@@ -82,7 +82,7 @@ def share_table(title: str, counts: Counts, order: Sequence[str] = ()) -> str:
     return unit_table(title, counts, order, format_share).as_text()
 
 
-def unit_table(title: str, counts: Counts, order: Sequence[str], cell: Callable[[int, int], str]) -> Table:
+def unit_table(title: str, counts: Counts, order: Iterable[str], cell: Callable[[int, int], str]) -> Table:
     """A row for each key that some unit has cycles for. `cell` is given those cycles and the unit's total."""
     keys = dict.fromkeys([*order, *(key for unit in counts.values() for key in unit)])
     rows = [

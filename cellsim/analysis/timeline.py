@@ -1,11 +1,11 @@
-"""What each unit did when, during a stretch of a run. `cellsim.analysis.recorder` makes it."""
+"""What each unit did when, during an interval of a run. `cellsim.analysis.recorder` makes it."""
 
 from __future__ import annotations
 
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_type_hints
 
 from cellsim.errors import InputError
 from cellsim.files import PathLike, write_text
@@ -15,7 +15,7 @@ _FORMAT = "cellsim timeline"
 
 
 class Span(NamedTuple):
-    """A stretch of one unit's time. Its kernels and waits never overlap, and nor do its phases."""
+    """An interval of one unit's time. A unit's kernels and waits never overlap, and nor do its phases."""
 
     unit: str
     kind: str
@@ -30,14 +30,14 @@ class Transfer(NamedTuple):
     """A DMA command from its issue to its end, or a word between the PPE and an SPE."""
 
     unit: str
-    """Who issued it."""
+    """The unit that issued it."""
     operation: str
     """As in `cellsim.chip.Dma`."""
     source: str
     target: str
     buffer: str
     tag: int | None
-    """None for a word that is no DMA."""
+    """None for a word between the PPE and an SPE."""
     size: int
     start: int
     end: int
@@ -53,20 +53,25 @@ class Timeline:
     start: int
     end: int
     cycles: int
-    """The whole run, on the same clock."""
+    """The length of the whole run, on the same clock."""
     units: tuple[str, ...]
     spans: tuple[Span, ...]
-    """In order of their starts, as are the transfers."""
+    """The spans are in the order of their starts, as are the transfers."""
     transfers: tuple[Transfer, ...]
     dropped: int
-    """Events outside the stretch."""
+    """The number of events outside the interval."""
     capped: bool
-    """Whether the limit on events made it end sooner than was asked."""
+    """Whether the limit on events made the timeline end sooner than was asked."""
+
+    @property
+    def events(self) -> tuple[Span | Transfer, ...]:
+        """The spans, and then the transfers."""
+        return self.spans + self.transfers
 
     @property
     def note(self) -> str:
-        """A sentence on what it holds and what it leaves out."""
-        kept = f"{len(self.spans) + len(self.transfers):,} events"
+        """A sentence on what the timeline holds and what it leaves out."""
+        kept = f"{len(self.events):,} events"
         if self.start >= self.cycles > 0:
             return f"No events: the run ends {self.cycles:,} cycles after start-up, before the window begins."
         if (self.start, self.end) == (0, self.cycles):
@@ -78,7 +83,7 @@ class Timeline:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """For JSON. A span or a transfer is a list of its fields."""
+        """The timeline as JSON values. A span or a transfer is a list of its fields."""
         rows = {"spans": list(map(list, self.spans)), "transfers": list(map(list, self.transfers))}
         return {"format": _FORMAT, "schema": SCHEMA} | vars(self) | {"units": list(self.units)} | rows
 
@@ -90,18 +95,18 @@ class Timeline:
         try:
             if stored["schema"] > SCHEMA:
                 raise InputError(f"a timeline of format {stored['schema']} needs a newer cellsim")
-            units = tuple(_typed(str, unit) for unit in stored["units"])
-            spans = tuple(Span(*map(_typed, _SPAN, _typed(list, row))) for row in stored["spans"])
-            moves = tuple(Transfer(*map(_typed, _TRANSFER, _typed(list, row))) for row in stored["transfers"])
-            start, end, cycles, dropped = (
-                _typed(int, stored[key]) for key in ("start", "end", "cycles", "dropped")
+            return Timeline(
+                **{key: _typed(int, stored[key]) for key in ("start", "end", "cycles", "dropped")},
+                units=tuple(_typed(str, unit) for unit in stored["units"]),
+                spans=_typed_rows(Span, stored["spans"]),
+                transfers=_typed_rows(Transfer, stored["transfers"]),
+                capped=_typed(bool, stored["capped"]),
             )
-            return Timeline(start, end, cycles, units, spans, moves, dropped, _typed(bool, stored["capped"]))
         except (KeyError, TypeError):
             raise InputError("the timeline is damaged") from None
 
     def save(self, path: PathLike) -> None:
-        """Store it as JSON."""
+        """Store the timeline as JSON."""
         write_text(path, json.dumps(self.to_dict(), separators=(",", ":")) + "\n")
 
     @staticmethod
@@ -117,8 +122,9 @@ class Timeline:
             raise InputError(f"{path}: not a timeline of cellsim") from None
 
 
-_SPAN = (str, str, str, int, int)
-_TRANSFER = (str, str, str, str, str, int | None, int, int, int)
+def _typed_rows(event: type[Any], rows: Any) -> tuple[Any, ...]:
+    kinds = get_type_hints(event).values()
+    return tuple(event(*map(_typed, kinds, _typed(list, row))) for row in rows)
 
 
 def _typed(kind: Any, value: object) -> Any:

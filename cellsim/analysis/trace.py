@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import itertools
 import json
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -47,22 +48,23 @@ class _Tracks:
         self._processes: dict[str, int] = {}
         self._threads: dict[tuple[str, str], Event] = {}
         self._ids = itertools.count(1)
-        self._marks: dict[tuple[str, int], int] = {}
+        self._marks: Counter[tuple[str, int]] = Counter()
 
     def track(self, process: str, name: str) -> Event:
         """The `pid` and `tid` of a track."""
+        if process not in self._processes:
+            pid = self._processes[process] = next(self._ids)
+            self._name("process_name", {"pid": pid}, name=process)
+            self._name("process_sort_index", {"pid": pid}, sort_index=pid)
         if (process, name) not in self._threads:
-            if process not in self._processes:
-                pid = self._processes[process] = next(self._ids)
-                self._name("process_name", {"pid": pid}, name=process)
-                self._name("process_sort_index", {"pid": pid}, sort_index=pid)
             ids = self._threads[process, name] = {"pid": self._processes[process], "tid": next(self._ids)}
             self._name("thread_name", ids, name=name)
         return self._threads[process, name]
 
     def mark(self, process: str, name: str, cycle: int) -> Event:
-        """A slice of one cycle for an arrow to hold on to. Those that coincide go on further tracks."""
-        lane = self._marks[process, cycle] = self._marks.get((process, cycle), 0) + 1
+        """A slice of one cycle at an end of an arrow. Marks that coincide go on further tracks."""
+        self._marks[process, cycle] += 1
+        lane = self._marks[process, cycle]
         track = self.track(process, "arrows" if lane == 1 else f"arrows {lane}")
         return _slice(track, "arrow", name, cycle, cycle + 1)
 
@@ -100,5 +102,5 @@ def _transfer(tracks: _Tracks, transfer: Transfer, number: int) -> Iterator[Even
 
 
 def _slice(track: Event, kind: str, name: str, start: int, end: int) -> Event:
-    """The format counts in microseconds."""
+    """A complete event. The format counts in microseconds."""
     return {"ph": "X", "cat": kind, "name": name, **track, "ts": start / 1000, "dur": (end - start) / 1000}

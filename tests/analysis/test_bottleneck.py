@@ -41,7 +41,7 @@ async def storing_scalars(spe, data):
         await spe.store(local, index, 1.0)
 
 
-def judged(program, count, settings=None):
+def bottleneck_of(program, count, settings=None):
     run, machine = on_spes(program, count, settings)
     found = find_bottleneck(run, machine)
     assert found.cycles == run.cycles - run.startup_cycles
@@ -58,7 +58,7 @@ def judged(program, count, settings=None):
     ],
 )
 def test_a_program_that_needs_one_resource_is_close_to_that_bound_alone(program, resource, words):
-    found = judged(program, 8)
+    found = bottleneck_of(program, 8)
     assert found.resource == resource and words in found.sentence
     for name, bound in found.bounds.items():
         assert bound > 0.9 * found.cycles if name == resource else bound < 0.1 * found.cycles
@@ -66,7 +66,9 @@ def test_a_program_that_needs_one_resource_is_close_to_that_bound_alone(program,
 
 def test_the_memory_bound_is_the_time_of_the_bytes():
     # 8 SPEs read 16 KiB 20 times, at 89.3% of 25.6 GB/s, which is 8 bytes a cycle.
-    assert judged(streaming, 8).bounds["memory"] == pytest.approx(8 * 20 * 16384 / (8 * 0.893), rel=0.005)
+    assert bottleneck_of(streaming, 8).bounds["memory"] == pytest.approx(
+        8 * 20 * 16384 / (8 * 0.893), rel=0.005
+    )
 
 
 @pytest.mark.parametrize(
@@ -79,7 +81,7 @@ def test_the_memory_bound_is_the_time_of_the_bytes():
     ],
 )
 def test_what_the_three_bounds_do_not_explain_is_not_blamed_on_them(program, count, settings, resource):
-    assert judged(program, count, settings).resource == resource
+    assert bottleneck_of(program, count, settings).resource == resource
 
 
 def test_an_empty_run_has_no_bottleneck():

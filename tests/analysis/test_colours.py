@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from cellsim.analysis import colours
+from cellsim.analysis.plots.bars import merge_minor_causes
 from cellsim.chip.causes import CAUSES
 
 # Viénot, Brettel and Mollon's projections of linear RGB.
@@ -33,9 +34,9 @@ def test_families_differ_and_their_members_grow_lighter(vision):
         assert min(np.diff(lightness)) > 20
 
 
-def test_folding_keeps_each_total_and_what_matters_in_any_bar():
+def test_merging_minor_causes_keeps_each_total_and_what_matters_in_any_bar():
     bars = [{"dma_wait": 90, "nop": 1, "single_issue": 9}, {"single_issue": 999, "dma_wait": 1}]
-    assert [list(bar.items()) for bar in colours.fold(bars)] == [
+    assert [list(bar.items()) for bar in merge_minor_causes(bars)] == [
         [("single_issue", 9), ("dma_wait", 90), ("other", 1)],
         [("single_issue", 999), ("dma_wait", 1), ("other", 0)],
     ]

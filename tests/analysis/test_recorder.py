@@ -53,7 +53,7 @@ def test_a_timeline_adds_up_to_the_counters():
     assert operations == {"get": 12, "put": 6, "signal": 6, "mailbox": 12}
 
 
-def assert_is_a_stretch_of(part, whole):
+def assert_is_a_window_of(part, whole):
     inside = [span for span in whole.spans if span.end > part.start and span.start < part.end]
     cut = [span._replace(start=max(span.start, part.start), end=min(span.end, part.end)) for span in inside]
     assert cut and sorted(part.spans) == sorted(cut)
@@ -64,7 +64,7 @@ def test_a_window_holds_all_that_happened_in_it():
     _, whole = recorded()
     _, part = recorded("9k:20,000")
     assert (part.start, part.end, part.cycles, part.capped) == (9000, 20000, whole.cycles, False)
-    assert_is_a_stretch_of(part, whole)
+    assert_is_a_window_of(part, whole)
     assert f"the window left out {part.dropped} more" in part.note and part.dropped > 50
 
 
@@ -75,7 +75,7 @@ def test_a_limit_ends_the_timeline_early_and_leaves_no_holes(window, limit):
     _, part = recorded(window, limit, rounds=6)
     assert part.capped and "the limit on events" in part.note
     assert 0.6 * limit <= len(part.spans) + len(part.transfers) <= limit
-    assert_is_a_stretch_of(part, whole)
+    assert_is_a_window_of(part, whole)
 
 
 def test_a_window_after_the_end_is_empty_and_says_so():

@@ -77,8 +77,12 @@ def point_at(page, cycle, y):
 def test_the_page_gives_the_figures_of_the_run(tmp_path, show):
     path, run, machine, _ = report_of(tmp_path)
     page = show(path)
-    assert page.inner_text(".verdict") == find_bottleneck(run, machine).sentence
-    shares = page.locator("#stalls > .scroll tr", has_text="dma_wait").locator("td.n").all_inner_texts()
+    assert page.inner_text("p.bottleneck") == find_bottleneck(run, machine).sentence
+    shares = (
+        page.locator("#stalls > .scroll tr", has_text="dma_wait")
+        .locator("td[style*=right]")
+        .all_inner_texts()
+    )
     solving = run.cycles - run.startup_cycles
     assert shares == [
         "-",
@@ -165,7 +169,7 @@ def test_units_are_drawn_at_their_places_on_the_ring(tmp_path, show, spes, setti
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
-def test_packets_cross_the_stretches_of_their_shorter_way():
+def test_packets_cross_the_segments_of_their_shorter_way():
     # The stops are memory, spe0, ..., spe1, ppe. Each SPE gets and puts 48 lines, and sends 3 signals.
     up, down = segment_packets(*relay())
     assert up == [48 + 3, *[0] * 9, 48 + 3, 48 + 3]

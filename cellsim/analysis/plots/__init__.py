@@ -23,21 +23,21 @@ _KINDS = {
     "scaling": ("curves", "runs on the chip that differ in an option or a parameter"),
     "causes": ("bars", "a run on the chip"),
     "buffers": ("curves", "runs that differ in their buffers"),
-    "timeline": ("lanes", "a sweep that kept timelines; plot_timelines draws your own"),
+    "timeline": ("timelines", "a sweep that kept timelines; plot_timelines draws your own"),
     "utilisation": ("curves", "a run on the chip"),
-    "roofline": ("roofs", "a run on the chip that did some arithmetic"),
-    "objective": ("history", "a run on the chip that made an iteration"),
+    "roofline": ("roofline", "a run on the chip that did some arithmetic"),
+    "objective": ("curves", "a run on the chip that made an iteration"),
 }
 """The module that draws each kind, and what it needs."""
 KINDS = tuple(_KINDS)
 FILE_NAMES = re.compile(rf"({'|'.join(KINDS)})(-[0-9]+)?\.(png|svg)")
-MOST_PAGES = 12
+_MOST_PAGES = 12
 
 
 def plot(runs: Any, kind: str = "scaling", *, x: str | None = None, page: int = 1) -> Figure:
-    """One of `KINDS`, for a sweep, a result or a record, or a list of them.
+    """A plot of one of the `KINDS`, for a sweep, a result or a record, or a list of them.
 
-    `x` names the option or parameter along the x axis. Where one figure cannot hold all, it has pages.
+    `x` names the option or parameter along the x axis. A plot that is too large for one figure has pages.
     """
     if kind not in _KINDS:
         raise InputError(f"the kinds of plot are {', '.join(KINDS)}, not {kind!r}")
@@ -52,24 +52,25 @@ def plot(runs: Any, kind: str = "scaling", *, x: str | None = None, page: int = 
 def plot_timelines(timelines: Timeline | Mapping[str, Timeline], *, zoom: bool = True) -> Figure:
     """Kernels, waits and DMAs over time. Several timelines, by their titles, share one scale.
 
-    With `zoom`, only a typical stretch of each is shown, short enough to tell the transfers apart.
+    With `zoom`, only a typical excerpt of each is shown, short enough to tell the transfers apart.
     """
-    from cellsim.analysis.plots import lanes
+    from cellsim.analysis.plots.timelines import draw
 
-    return lanes.draw({"": timelines} if isinstance(timelines, Timeline) else timelines, zoom=zoom)
+    return draw({"": timelines} if isinstance(timelines, Timeline) else timelines, zoom=zoom)
 
 
 def save_all(runs: Any, folder: Path, *, x: str | None = None, sweep_away: bool = False) -> list[Path]:
     """Write every kind that has something to show. `sweep_away` removes the folder's other, older plots."""
     written = []
-    drawings = {kind: _pages(runs, kind, x)[:MOST_PAGES] for kind in KINDS}
+    drawings = {kind: _pages(runs, kind, x)[:_MOST_PAGES] for kind in KINDS}
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for kind, pages in drawings.items():
             for number, draw in enumerate(pages, 1):
                 figure = draw()
+                stem = f"{kind}-{number}" if number > 1 else kind
                 for form in ("png", "svg"):
-                    written.append(folder / f"{kind}{f'-{number}' if number > 1 else ''}.{form}")
+                    written.append(folder / f"{stem}.{form}")
                     with replacing(written[-1]) as file:
                         figure.savefig(file, format=form)
         for path in folder.iterdir() if sweep_away else ():
@@ -81,10 +82,12 @@ def save_all(runs: Any, folder: Path, *, x: str | None = None, sweep_away: bool 
 
 
 def _pages(source: Any, kind: str, x: str | None) -> Sequence[Callable[[], Figure]]:
-    from cellsim.analysis.plots.layout import Material
+    """A function for each page, which draws it. Only now is matplotlib imported, since that is slow."""
+    from cellsim.analysis.plots.layout import PlotData
 
-    runs = place(as_records(source))
-    if x is not None and (x := x.replace("-", "_")) not in axes(runs):
-        raise InputError(f"the runs do not differ in {x!r}, but in {', '.join(axes(runs)) or 'nothing'}")
-    material = Material(runs, x, getattr(source, "timeline", lambda record: None))
-    return list(getattr(import_module(f"{__name__}.{_KINDS[kind][0]}"), kind)(material))
+    points = place(as_records(source))
+    if x is not None and (x := x.replace("-", "_")) not in axes(points):
+        raise InputError(f"the runs do not differ in {x!r}, but in {', '.join(axes(points)) or 'nothing'}")
+    data = PlotData(points, x, getattr(source, "timeline", lambda record: None))
+    module = import_module(f"{__name__}.{_KINDS[kind][0]}")
+    return list(getattr(module, kind)(data))

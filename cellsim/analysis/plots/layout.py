@@ -1,17 +1,19 @@
-"""How the runs of a sweep of any shape are shared among series, panels and pages."""
+"""How the runs of a sweep are divided into series, panels and pages."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-from cellsim.analysis.plots.style import MOST_SERIES, styled
+from cellsim.analysis.plots.style import MOST_SERIES, series_style, styled
 from cellsim.analysis.records import FAILED, Record, asked, label, solving_cycles
-from cellsim.analysis.series import Point, axes, group_by, is_number
+from cellsim.analysis.series import Point, Series, axes, group_by, is_number
 from cellsim.analysis.timeline import Timeline
 from cellsim.machine import Machine
 from cellsim.machine.machine import parameters
@@ -32,8 +34,8 @@ _AXIS_NAMES = {
 
 
 @dataclass(frozen=True)
-class Material:
-    """What a plot is made from."""
+class PlotData:
+    """The runs that a plot is made from."""
 
     runs: Sequence[Point]
     wanted_x: str | None
@@ -46,18 +48,26 @@ class Material:
 
     @property
     def x(self) -> str | None:
-        """The axis that was asked for; or the SPEs; or the longest that all runs have, numbers first."""
+        """The x axis: the one that was asked for, or else the one that suits best."""
         runs = self.timed
-        found = {name: values for name, values in axes(runs).items() if len(values) > 1}
+        varied = {name: values for name, values in axes(runs).items() if len(values) > 1}
 
         def merit(name: str) -> tuple[int, ...]:
-            everywhere, numbers = all(name in run.at for run in runs), any(map(is_number, found[name]))
-            return name == "spes", name != "problem", everywhere, numbers, name != "buffers", len(found[name])
+            in_every_run = all(name in run.at for run in runs)
+            numeric = any(map(is_number, varied[name]))
+            return (
+                name == "spes",
+                name != "problem",
+                in_every_run,
+                numeric,
+                name != "buffers",
+                len(varied[name]),
+            )
 
-        return self.wanted_x or max(found, key=merit, default=None)
+        return self.wanted_x or max(varied, key=merit, default=None)
 
     def title(self, what: str) -> str:
-        """With what all the runs share of problem, method, SPEs and machine."""
+        """A title, followed by the problem, method, SPEs and machine where all runs agree on them."""
         shared = {}
         for name in ("problem", "method", "spes", "machine"):
             values = [asked(run.record).get(name) for run in self.timed]
@@ -70,7 +80,7 @@ class Material:
 
     @property
     def notes(self) -> list[str]:
-        """What a reader must know of the runs: where they stopped, and which are not shown."""
+        """Notes on where the runs stopped, and on which are not shown."""
         notes = []
         if stopped := [run.record for run in self.timed if run.record["status"].endswith("_limit")]:
             which = "Each run" if len(stopped) == len(self.timed) else f"{len(stopped)} of the runs"
@@ -88,42 +98,53 @@ class Material:
 
 @dataclass(frozen=True)
 class Panel:
-    """Lots of runs that are drawn together, each as one series or bar."""
+    """Series that are drawn together, each as one line or bar."""
 
     title: str
-    lots: list[list[Point]]
+    series: list[Series]
     names: list[str]
-    """Of the lots."""
-    looks: list[int]
-    """The number of each lot's style. A name keeps its style from panel to panel, if there are enough."""
+    styles: list[dict[str, Any]]
+    """A name keeps its style from panel to panel, if there are enough styles."""
+
+    @property
+    def legend(self) -> list[tuple[Line2D, str]]:
+        """An entry for each series that has a name."""
+        entries = zip(self.styles, self.names, strict=True)
+        return [(Line2D([], [], **style), name) for style, name in entries if name]
 
 
 def panels(
-    lots: Sequence[list[Point]], most: int, along: str | None = None, apart: Sequence[str] = ()
+    series: Sequence[Series], most: int = MOST_SERIES, along: str | None = None, apart: Sequence[str] = ()
 ) -> list[Panel]:
-    """At most so many lots in each. The axes `apart`, and then as few leading ones as will do, split them."""
-    heads = [Point(lot[0].record, lot[0].without(along)) for lot in lots]
-    lot_of = {id(head): lot for head, lot in zip(heads, lots, strict=True)}
-    varied = [name for name, values in axes(heads).items() if len(values) > 1]
+    """Divide series that run `along` an axis into panels of at most `most`.
+
+    The axes `apart` split the panels, and so do as few of the other leading axes as are needed.
+    """
+    heads = {Point(each[0].record, each[0].without(along)): each for each in series}
+    values = axes(list(heads))
+    varied = [name for name in values if len(values[name]) > 1]
+    constant = [name for name in values if name not in varied and all(name in head.at for head in heads)]
     split = [name for name in apart if name in varied]
     rest = [name for name in varied if name not in split]
     while len(rest) > 1 and max(map(len, group_by(heads, split))) > most:
         split.append(rest.pop(0))
-    constant = [name for name in axes(heads) if name not in varied and all(name in head.at for head in heads)]
-    name_of = {id(head): label(head.without(*split, *constant)) for head in heads}
-    everywhere = list(dict.fromkeys(name_of.values()))
+
+    name_of = {head: label(head.without(*split, *constant)) for head in heads}
+    all_names = list(dict.fromkeys(name_of.values()))
     found = []
-    for part in (part for group in group_by(heads, split) for part in _evenly(group, most)):
-        title = label({name: value for name, value in part[0].at.items() if name in split + constant})
-        names = [name_of[id(head)] for head in part]
-        looks = list(map((everywhere if len(everywhere) <= MOST_SERIES else names).index, names))
-        found.append(Panel(title, [lot_of[id(head)] for head in part], names, looks))
+    for group in group_by(heads, split):
+        for part in _split_evenly(group, most):
+            title = label({name: value for name, value in part[0].at.items() if name in split + constant})
+            names = [name_of[head] for head in part]
+            order = all_names if len(all_names) <= MOST_SERIES else names
+            styles = [series_style(order.index(name)) for name in names]
+            found.append(Panel(title, [heads[head] for head in part], names, styles))
     return found
 
 
 def pages(items: Sequence[_T], most: int, draw: Callable[[Sequence[_T], str], Figure]) -> list[Page]:
-    """`draw` is given the items of one page, and a note of which page that is."""
-    parts = list(_evenly(items, most))
+    """Divide items into pages of at most `most`. `draw` is given a page's items, and a note of its number."""
+    parts = list(_split_evenly(items, most))
 
     def page(number: int) -> Figure:
         with styled():
@@ -133,7 +154,7 @@ def pages(items: Sequence[_T], most: int, draw: Callable[[Sequence[_T], str], Fi
 
 
 def axis_name(name: str, values: Sequence[Any]) -> str:
-    """With its unit, if its values are numbers."""
+    """The label of an axis, with its unit if its values are numbers."""
     if not any(map(is_number, values)):
         return name if "." in name else name.replace("_", " ").capitalize()
     units = {key: spec.unit for key, _, spec in parameters(Machine())}
@@ -142,7 +163,7 @@ def axis_name(name: str, values: Sequence[Any]) -> str:
     return _AXIS_NAMES.get(name, f"{name.replace('_', ' ').capitalize()} (count)")
 
 
-def _evenly(items: Sequence[_T], most: int) -> Iterator[Sequence[_T]]:
-    parts = -(-len(items) // most)
+def _split_evenly(items: Sequence[_T], most: int) -> Iterator[Sequence[_T]]:
+    parts = math.ceil(len(items) / most)
     for part in range(parts):
         yield items[len(items) * part // parts : len(items) * (part + 1) // parts]

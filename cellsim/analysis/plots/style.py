@@ -1,4 +1,4 @@
-"""What all plots share: the look, text that stays text, and files that come out the same every time."""
+"""The look that all plots share. Names stay plain text, and a saved figure has the same bytes every time."""
 
 from __future__ import annotations
 
@@ -15,15 +15,15 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
-from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from matplotlib.transforms import Bbox
 
-from cellsim.analysis.records import text
+from cellsim.analysis.records import printable
 
 WIDTH = 10.0
-"""Of a figure, in inches."""
+"""The width of a figure, in inches."""
 GREY = "#555555"
+NO_STARTUP = "Times leave out starting and stopping the SPEs."
 
 _SERIES = ("#000000", "#e69f00", "#0072b2", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#8c8c8c")
 """Okabe and Ito's palette, with grey for its yellow. A series is a line with markers; a cause is an area."""
@@ -57,11 +57,11 @@ class Plot(Figure):
         if form in ("svg", "pdf"):
             options.setdefault("metadata", {"Date" if form == "svg" else "CreationDate": None})
         with styled():
-            self._settle()
+            self._freeze_layout()
             super().savefig(fname, **options)
 
-    def _settle(self) -> None:
-        """Lay it out once and for all: the solver's last digits vary, and each pass starts from the last."""
+    def _freeze_layout(self) -> None:
+        """Lay the figure out only once, and round the result. The layout engine's last digits vary."""
         if isinstance(engine := self.get_layout_engine(), ConstrainedLayoutEngine):
             engine.execute(self)
             self.set_layout_engine(None)
@@ -77,18 +77,18 @@ class Plot(Figure):
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Our look, meanwhile. A name may have letters that the font lacks: an SVG keeps them all the same."""
+    """Use our look in the block. A name may have letters that the font lacks, which an SVG still keeps."""
     with matplotlib.style.context(["default", _LOOK]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
 
 
 def new_figure(title: str, height: float, notes: Sequence[str], width: float = WIDTH) -> Plot:
-    """`height` inches for the axes, with a title above and notes below."""
-    letters = int(width * 16)
-    heading = textwrap.wrap(text(title), int(width * 10), max_lines=2, placeholder=" ...")
-    lines = textwrap.wrap(text(" ".join(filter(None, notes))), letters)
-    foot, head = 0.15 * len(lines) + 0.08, 0.2 * len(heading) + 0.16
+    """A figure with `height` inches for the axes, with a title above and notes below."""
+    heading = textwrap.wrap(printable(title), int(width * 10), max_lines=2, placeholder=" ...")
+    lines = textwrap.wrap(printable(" ".join(filter(None, notes))), int(width * 16))
+    head = 0.2 * len(heading) + 0.16
+    foot = 0.15 * len(lines) + 0.08
     total = head + height + foot
     figure = Plot(figsize=(width, total))
     figure.set_layout_engine(
@@ -102,8 +102,8 @@ def new_figure(title: str, height: float, notes: Sequence[str], width: float = W
 
 
 def plain(words: str, most: int | None = None) -> str:
-    """Never mathematics. What is longer than `most` loses its middle."""
-    words = text(words)
+    """Text that matplotlib will not take for mathematics. Text longer than `most` loses its middle."""
+    words = printable(str(words))
     if most is not None and len(words) > most:
         words = f"{words[: most // 2 - 1]}\u2026{words[-(most // 2) :]}"
     return words.replace("$", r"\$")
@@ -115,20 +115,11 @@ def series_style(number: int) -> dict[str, Any]:
     return {"color": _SERIES[number % MOST_SERIES], "marker": marker, "markersize": 7 if marker == "*" else 5}
 
 
-def keys(looks: Sequence[int], names: Sequence[str]) -> list[tuple[Artist, str]]:
-    """The entries of a legend for the series that have a name."""
-    return [(key(**series_style(look)), name) for look, name in zip(looks, names, strict=True) if name]
-
-
-def key(**style: Any) -> Line2D:
-    """A line for a legend."""
-    return Line2D([], [], **style)
-
-
 def legend(axes: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
-    """To the right of `axes`. The names go in afterwards, as matplotlib hides one that starts with `_`."""
+    """Put a legend to the right of `axes`."""
     if not entries:
         return
+    # The names go in afterwards, because matplotlib hides one that starts with an underscore.
     box = axes.legend(
         [handle for handle, _ in entries], ["-"] * len(entries), loc="upper left", bbox_to_anchor=(1.02, 1)
     )
@@ -150,13 +141,7 @@ def plain_numbers(axis: Axis) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def time_unit(seconds: float) -> tuple[str, float]:
-    """The unit that suits times up to this, and its length in seconds."""
-    units = (("s", 1.0), ("ms", 1e-3), ("\u00b5s", 1e-6))
-    return next((unit for unit in units if seconds >= unit[1]), ("ns", 1e-9))
-
-
 def cycle_unit(cycles: float) -> tuple[str, float]:
-    """The unit that suits counts up to this, and its size."""
+    """The unit that suits a number of cycles, and the size of that unit."""
     units = (("billions of cycles", 1e9), ("millions of cycles", 1e6), ("thousands of cycles", 1e3))
-    return next((unit for unit in units if cycles >= 2 * unit[1]), ("cycles", 1.0))
+    return next(((name, size) for name, size in units if cycles >= 2 * size), ("cycles", 1.0))

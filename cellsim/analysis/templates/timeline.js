@@ -40,7 +40,7 @@ function layOut({ units, kinds, events }) {
 
 function showTimeline(timeline, canvas) {
   const { lanes, bands, arrows, height } = layOut(timeline);
-  const pen = canvas.getContext("2d");
+  const context = canvas.getContext("2d");
   const strip = document.createElement("canvas");
   const tooltip = document.getElementById("tooltip");
   const arrowsWanted = document.getElementById("arrows");
@@ -52,7 +52,7 @@ function showTimeline(timeline, canvas) {
   const cycleAt = (x) => from + ((x - GUTTER) / room()) * (to - from);
   const visible = (events) => events.filter((event) => event.end > from && event.start < to);
 
-  function lasting(cycles) {
+  function duration(cycles) {
     const text = `${grouped(cycles)} cycles`;
     if (!timeline.clock) return text;
     const time = cycles / timeline.clock;
@@ -66,7 +66,8 @@ function showTimeline(timeline, canvas) {
     const scale = width / (to - from);
     const sums = new Float64Array(4 * width);
     for (const { kind, start, end } of events) {
-      const [left, right] = [Math.max((start - from) * scale, 0), Math.min((end - from) * scale, width)];
+      const left = Math.max((start - from) * scale, 0);
+      const right = Math.min((end - from) * scale, width);
       for (let x = Math.floor(left); x < right; x++) {
         const share = Math.min(right, x + 1) - Math.max(left, x);
         for (let channel = 0; channel < 3; channel++) sums[4 * x + channel] += share * kind.rgb[channel];
@@ -76,32 +77,33 @@ function showTimeline(timeline, canvas) {
     const image = new ImageData(width, 1);
     for (let at = 0; at < sums.length; at++) image.data[at] = at % 4 === 3 ? 255 * sums[at] : sums[at] / sums[at | 3];
     strip.getContext("2d").putImageData(image, 0, 0);
-    pen.drawImage(strip, GUTTER, lane.y, room(), lane.height);
+    context.drawImage(strip, GUTTER, lane.y, room(), lane.height);
   }
 
   function label(lane, events, xOf) {
     for (const { kind, start, end } of events) {
-      const [left, right] = [xOf(Math.max(start, from)), xOf(Math.min(end, to))];
+      const left = xOf(Math.max(start, from));
+      const right = xOf(Math.min(end, to));
       if (right - left < 12) continue;
-      pen.fillStyle = "#fff";
-      if (end < to) pen.fillRect(right - 1, lane.y, 1, lane.height);
-      pen.fillStyle = kind.ink;
-      if (lane.height >= HEIGHTS.phase && pen.measureText(kind.name).width + 6 < right - left) {
-        pen.fillText(kind.name, (left + right) / 2, lane.y + lane.height / 2 + 1);
+      context.fillStyle = "#fff";
+      if (end < to) context.fillRect(right - 1, lane.y, 1, lane.height);
+      context.fillStyle = kind.ink;
+      if (lane.height >= HEIGHTS.phase && context.measureText(kind.name).width + 6 < right - left) {
+        context.fillText(kind.name, (left + right) / 2, lane.y + lane.height / 2 + 1);
       }
     }
   }
 
   function axis(xOf) {
-    const least = ((to - from) / room()) * (pen.measureText(grouped(to)).width + 50);
+    const least = ((to - from) / room()) * (context.measureText(grouped(to)).width + 50);
     const power = 10 ** Math.floor(Math.log10(Math.max(least, 1)));
     const step = power * [1, 2, 5, 10].find((factor) => factor * power >= least);
-    pen.fillStyle = "#566270";
-    pen.fillText("cycles after start-up", GUTTER + room() / 2, 8);
+    context.fillStyle = "#566270";
+    context.fillText("cycles after start-up", GUTTER + room() / 2, 8);
     for (let cycle = Math.ceil(from / step) * step; cycle <= to; cycle += step) {
       const text = grouped(cycle);
-      if (xOf(cycle) + pen.measureText(text).width / 2 < GUTTER + room()) pen.fillText(text, xOf(cycle), AXIS - 14);
-      pen.fillRect(xOf(cycle), AXIS - 5, 1, 5);
+      if (xOf(cycle) + context.measureText(text).width / 2 < GUTTER + room()) context.fillText(text, xOf(cycle), AXIS - 14);
+      context.fillRect(xOf(cycle), AXIS - 5, 1, 5);
     }
   }
 
@@ -110,31 +112,32 @@ function showTimeline(timeline, canvas) {
     if (!tail || !head || tail === head || start < from || end > to) return;
     const [x, y] = [xOf(end), head.middle];
     const angle = Math.atan2(y - tail.middle, x - xOf(start));
-    pen.beginPath();
-    pen.moveTo(xOf(start), tail.middle);
-    pen.lineTo(x, y);
+    context.beginPath();
+    context.moveTo(xOf(start), tail.middle);
+    context.lineTo(x, y);
     for (const side of [-0.4, 0.4]) {
-      pen.moveTo(x, y);
-      pen.lineTo(x - 8 * Math.cos(angle + side), y - 8 * Math.sin(angle + side));
+      context.moveTo(x, y);
+      context.lineTo(x - 8 * Math.cos(angle + side), y - 8 * Math.sin(angle + side));
     }
-    pen.stroke();
+    context.stroke();
   }
 
   function draw() {
-    const [ratio, scale] = [window.devicePixelRatio, room() / (to - from)];
+    const ratio = window.devicePixelRatio;
+    const scale = room() / (to - from);
     const xOf = (cycle) => GUTTER + (cycle - from) * scale;
     [canvas.width, canvas.height] = [canvas.clientWidth * ratio, height * ratio];
     [strip.width, strip.height] = [Math.ceil(room() * ratio), 1];
-    pen.scale(ratio, ratio);
-    Object.assign(pen, { imageSmoothingEnabled: false, textBaseline: "middle", strokeStyle: "#0007" });
-    pen.font = "600 14px system-ui, sans-serif";
+    context.scale(ratio, ratio);
+    Object.assign(context, { imageSmoothingEnabled: false, textBaseline: "middle", strokeStyle: "#0007" });
+    context.font = "600 14px system-ui, sans-serif";
     for (const [unit, band] of bands) {
-      pen.fillStyle = "#d9dee4";
-      pen.fillRect(0, band.top, canvas.clientWidth, 1);
-      pen.fillStyle = "#1b2430";
-      pen.fillText(unit, 2, band.middle);
+      context.fillStyle = "#d9dee4";
+      context.fillRect(0, band.top, canvas.clientWidth, 1);
+      context.fillStyle = "#1b2430";
+      context.fillText(unit, 2, band.middle);
     }
-    Object.assign(pen, { font: "12px system-ui, sans-serif", textAlign: "center" });
+    Object.assign(context, { font: "12px system-ui, sans-serif", textAlign: "center" });
     axis(xOf);
     for (const lane of lanes) {
       const events = visible(lane.events);
@@ -143,7 +146,7 @@ function showTimeline(timeline, canvas) {
     }
     const near = visible(arrows);
     if (arrowsWanted.checked && near.length <= MOST_ARROWS) for (const each of near) arrow(each, xOf);
-    document.getElementById("range").value = `${grouped(from)} to ${grouped(to)}: ${lasting(to - from)}`;
+    document.getElementById("range").value = `${grouped(from)} to ${grouped(to)}: ${duration(to - from)}`;
   }
 
   // Shows `length` cycles, with `cycle` at the fraction `place` of the width. Says whether that changed the view.
@@ -162,7 +165,8 @@ function showTimeline(timeline, canvas) {
   function describe({ offsetX, offsetY, clientX, clientY }) {
     const cycle = cycleAt(offsetX);
     const lane = lanes.find(({ y, height }) => y <= offsetY && offsetY < y + height + 1);
-    let [found, least] = [null, (2 * (to - from)) / room()];
+    let found = null;
+    let least = (2 * (to - from)) / room(); // two pixels, in cycles
     for (const event of lane && offsetX >= GUTTER ? lane.events : []) {
       const distance = Math.max(event.start - cycle, cycle - event.end, 0);
       if (distance <= least) [found, least] = [event, distance];
@@ -170,8 +174,8 @@ function showTimeline(timeline, canvas) {
     tooltip.hidden = !found;
     if (!found) return;
     const { kind, start, end } = found;
-    const lines = [`${kind.unit}: ${kind.name}`, kind.detail, `${grouped(start)} to ${grouped(end)}: ${lasting(end - start)}`];
-    tooltip.replaceChildren(...lines.map((line) => element("div", {}, line)));
+    const lines = [`${kind.unit}: ${kind.name}`, kind.detail, `${grouped(start)} to ${grouped(end)}: ${duration(end - start)}`];
+    tooltip.replaceChildren(...lines.map((line) => element("div", line)));
     tooltip.style.left = "0";
     const below = clientY + 16 + tooltip.offsetHeight < window.innerHeight;
     tooltip.style.top = `${below ? clientY + 16 : clientY - 10 - tooltip.offsetHeight}px`;

@@ -28,11 +28,8 @@ def reproduce(
     json: JsonOption = False,
 ) -> None:
     """Rerun the papers' experiments, print our figures beside theirs, and say where we disagree."""
-    from solvers.papers import (
-        catalogue,
-        text,  # Here, so that --help need not load the solvers.
-    )
-    from solvers.papers import driver as running
+    # The solvers are imported only here, so that --help is quick.
+    from solvers.papers import catalogue, driver, text
     from solvers.papers.folder import WHERE_TO_GET, Folder
 
     try:
@@ -43,7 +40,7 @@ def reproduce(
         raise
     if list_them:
         if json:
-            print_json({"schema": SCHEMA, "experiments": [running.describe(each) for each in chosen]})
+            print_json({"schema": SCHEMA, "experiments": [driver.describe(each) for each in chosen]})
         else:
             print(text.listing(chosen))
         return
@@ -52,18 +49,18 @@ def reproduce(
     outcomes = []
     for experiment in chosen:
         with working() as show:
-            outcomes.append(running.reproduce(experiment, folder, long=long, progress=show))
+            outcomes.append(driver.reproduce(experiment, folder, long=long, progress=show))
         if not json:
-            print(text.account(outcomes[-1]), end="\n\n\n", flush=True)
+            print(text.details(outcomes[-1]), end="\n\n\n", flush=True)
     if json:
-        print_json({"schema": SCHEMA, "experiments": [found.to_dict() for found in outcomes]})
+        print_json({"schema": SCHEMA, "experiments": [outcome.to_dict() for outcome in outcomes]})
     else:
         print(text.summary(outcomes))
-    if missing := {name: None for found in outcomes for name in found.missing}:
+    if missing := {name: None for outcome in outcomes for name in outcome.missing}:
         notice(f"cellsim: missing {', '.join(missing)}. {WHERE_TO_GET}")
-    if missing and not any(found.rows or found.failed for found in outcomes):
+    if missing and not any(outcome.rows or outcome.failed for outcome in outcomes):
         raise typer.Exit(2)
-    if missing or any(found.failed for found in outcomes):
+    if missing or any(outcome.failed for outcome in outcomes):
         raise typer.Exit(1)
 
 

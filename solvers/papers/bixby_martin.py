@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import partial
 
 from solvers.papers.experiment import (
@@ -10,6 +9,7 @@ from solvers.papers.experiment import (
     Experiment,
     Judgement,
     Row,
+    Rows,
     Solve,
     near,
     on_every,
@@ -17,7 +17,7 @@ from solvers.papers.experiment import (
 )
 
 SPEED_UPS = {"fit2d": (1.4, 2.9), "osa-30": (1.8, 4.1), "pilot": (0.9, 1.1)}
-"""On 2 processors from table 10, and on 4 from table 11."""
+"""The speed-up on 2 processors, from table 10, and on 4, from table 11."""
 
 
 def _speed_ups(name: str, solve: Solve) -> list[Row]:
@@ -27,22 +27,23 @@ def _speed_ups(name: str, solve: Solve) -> list[Row]:
         {
             "columns_a_row": runs[1].columns / runs[1].rows,
             "iterations": runs[1].iterations,
-            **{f"paper_{spes}": printed for spes, printed in zip((2, 4), SPEED_UPS[name], strict=True)},
+            "paper_2": SPEED_UPS[name][0],
+            "paper_4": SPEED_UPS[name][1],
             **{f"speed_up_{spes}": cycles[1] / cycles[spes] for spes in (0, 2, 4)},
         }
     ]
 
 
-def _as_much(spes: int, rows: Sequence[Row]) -> Judgement:
-    ours, theirs = f"speed_up_{spes}", f"paper_{spes}"
+def _matches_the_table(spes: int, rows: Rows) -> Judgement:
+    ours = f"speed_up_{spes}"
+    theirs = f"paper_{spes}"
     figures = ", ".join(f"{row[ours]:.2f} against {row[theirs]} on {row['problem']}" for row in rows)
     return on_every(rows, lambda row: near(row[ours], row[theirs]), figures)
 
 
-def _wide_gains_more(rows: Sequence[Row]) -> Judgement:
-    wide, others = (
-        [r["speed_up_4"] for r in rows if (r["columns_a_row"] > 10) == side] for side in (True, False)
-    )
+def _wide_gains_more(rows: Rows) -> Judgement:
+    wide = [row["speed_up_4"] for row in rows if row["columns_a_row"] > 10]
+    others = [row["speed_up_4"] for row in rows if row["columns_a_row"] <= 10]
     if not wide or not others:
         return Judgement(None, "it takes a wide problem and another, which --long adds")
     return Judgement(min(wide) > 1.5 * max(others), f"at least {min(wide):.2f}, against {max(others):.2f}")
@@ -79,9 +80,9 @@ BOSS_AND_WORKERS = Experiment(
         Claim(
             "A boss and one worker gain as in table 10.",
             "on each problem, 2 SPEs gain as much, to within a quarter, and lose where it loses",
-            partial(_as_much, 2),
+            partial(_matches_the_table, 2),
         ),
-        Claim("Four threads gain as in table 11.", "the same, for 4 SPEs", partial(_as_much, 4)),
+        Claim("Four threads gain as in table 11.", "the same, for 4 SPEs", partial(_matches_the_table, 4)),
         Claim(
             "It pays only where there are many more columns than rows.",
             "on 4 SPEs, each problem with over 10 columns a row gains 1.5 times as much as any other",

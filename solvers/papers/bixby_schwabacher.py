@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from statistics import geometric_mean
-
 from solvers.papers.experiment import (
     Claim,
     Experiment,
     Judgement,
     Row,
+    Rows,
     Solve,
+    column,
+    format_range,
+    mean,
     on_every,
     solving_cycles,
-    span,
 )
 
 TABLE_1 = {
@@ -35,47 +35,43 @@ _LONG = ("pilot.we", "pilot")
 
 
 def _times(name: str, solve: Solve) -> list[Row]:
-    alone = [solve(method="revised", spes=spes) for spes in (0, 1)]
-    pairs = [solve(method="two-processor", spes=spes) for spes in (0, 1, 2)]
+    on_ppe, on_spe = (solve(method="revised", spes=spes) for spes in (0, 1))
+    runs = [solve(method="two-processor", spes=spes) for spes in (0, 1, 2)]
+    paper_time, paper_interval = TABLE_1[name]
     return [
         {
-            "paper_time": TABLE_1[name][0],
-            **{
-                f"time_{n}": solving_cycles(run) / solving_cycles(alone[n > 0]) for n, run in enumerate(pairs)
-            },
-            "paper_interval": TABLE_1[name][1],
-            "interval": pairs[2].ratios["inversion_interval"],
-            "etas_alone": alone[1].ratios["mean_eta_length"],
-            "etas": pairs[2].ratios["mean_eta_length"],
+            "paper_time": paper_time,
+            "time_0": solving_cycles(runs[0]) / solving_cycles(on_ppe),
+            **{f"time_{spes}": solving_cycles(runs[spes]) / solving_cycles(on_spe) for spes in (1, 2)},
+            "paper_interval": paper_interval,
+            "interval": runs[2].ratios["inversion_interval"],
+            "etas_alone": on_spe.ratios["mean_eta_length"],
+            "etas": runs[2].ratios["mean_eta_length"],
         }
     ]
 
 
-def _always_faster(rows: Sequence[Row]) -> Judgement:
-    return on_every(
-        rows, lambda row: row["time_2"] < 1, f"they take {span(r['time_2'] for r in rows)} of the time"
-    )
+def _always_faster(rows: Rows) -> Judgement:
+    figures = f"they take {format_range(column(rows, 'time_2'))} of the time"
+    return on_every(rows, lambda row: row["time_2"] < 1, figures)
 
 
-def _as_much(rows: Sequence[Row]) -> Judgement:
-    theirs, *ours = (
-        geometric_mean(r[key] for r in rows) for key in ("paper_time", "time_0", "time_1", "time_2")
-    )
-    figures = (
-        f"{ours[2]:.2f} against the paper's {theirs:.2f}; it is {ours[1]:.2f} on 1 SPE and {ours[0]:.2f} on 0"
-    )
-    return Judgement(abs(ours[2] - theirs) <= 0.1, figures)
+def _same_gain(rows: Rows) -> Judgement:
+    ours = mean(rows, "time_2")
+    theirs = mean(rows, "paper_time")
+    others = f"it is {mean(rows, 'time_1'):.2f} on 1 SPE and {mean(rows, 'time_0'):.2f} on 0"
+    return Judgement(abs(ours - theirs) <= 0.1, f"{ours:.2f} against the paper's {theirs:.2f}; {others}")
 
 
-def _as_often(rows: Sequence[Row]) -> Judgement:
-    ours, theirs = (geometric_mean(row[key] for row in rows) for key in ("interval", "paper_interval"))
-    return Judgement(
-        1 / 1.5 < ours / theirs < 1.5, f"every {ours:.1f} iterations, against the paper's {theirs:.1f}"
-    )
+def _same_interval(rows: Rows) -> Judgement:
+    ours = mean(rows, "interval")
+    theirs = mean(rows, "paper_interval")
+    figures = f"every {ours:.1f} iterations, against the paper's {theirs:.1f}"
+    return Judgement(1 / 1.5 < ours / theirs < 1.5, figures)
 
 
-def _eta_file(rows: Sequence[Row]) -> Judgement:
-    ratio = geometric_mean(row["etas"] / row["interval"] for row in rows)
+def _eta_file(rows: Rows) -> Judgement:
+    ratio = mean(rows, "etas") / mean(rows, "interval")
     return Judgement(1.25 <= ratio <= 1.75, f"it is {ratio:.2f}")
 
 
@@ -113,12 +109,12 @@ TWO_PROCESSORS = Experiment(
         Claim(
             "They take 73% to 92% of the time.",
             "our geometric mean is within 0.1 of the paper's, over the same problems",
-            _as_much,
+            _same_gain,
         ),
         Claim(
             "A new inverse comes every few iterations.",
             "our geometric mean is within a factor of 1.5 of the paper's",
-            _as_often,
+            _same_interval,
         ),
         Claim(
             "The eta file's mean length is 1.5 times that interval.",

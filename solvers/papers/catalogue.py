@@ -1,15 +1,15 @@
-"""All the experiments. A paper joins with a module of its own, and a place in this list."""
+"""All the experiments. Each paper has a module of its own."""
 
 from collections.abc import Sequence
 
 from cellsim.errors import InputError
-from solvers.papers import bixby_martin, bixby_schwabacher, coutinho, eldhuset, eldhuset_spes, huangfu_hall
+from solvers.papers import bixby_martin, bixby_schwabacher, coutinho, eldhuset, huangfu_hall
 from solvers.papers.experiment import Experiment
 
 EXPERIMENTS = (
     eldhuset.SIMD,
-    eldhuset_spes.SCALING,
-    eldhuset_spes.STALL_TABLE,
+    eldhuset.SCALING,
+    eldhuset.STALL_TABLE,
     eldhuset.ASYNPLEX,
     coutinho.SHAPES,
     bixby_schwabacher.TWO_PROCESSORS,

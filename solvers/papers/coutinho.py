@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from statistics import geometric_mean
-
 from solvers.papers.experiment import (
     Claim,
     Experiment,
     Judgement,
     Row,
+    Rows,
     Solve,
+    column,
+    format_range,
+    mean,
     near,
     on_every,
     solving_cycles,
-    span,
 )
 
 SECONDS = {
@@ -52,25 +52,30 @@ SECONDS = {
     (8192, 1024): (126.048, 72.757, 60.564),
     (8192, 2048): (52.146, 28.557, 26.544),
 }
-"""Table 2, by constraints and variables: 2, 4 and 8 threads. Its three largest do not fit a Cell's memory."""
+"""Table 2: the time on 2, 4 and 8 threads, by the number of constraints and of variables.
+
+The table's three largest problems are left out, since they do not fit a Cell's memory.
+"""
 
 _SHAPES = {f"dense:{rows}x{columns}": (rows, columns) for rows, columns in SECONDS}
 _ITERATIONS = 32
 _LONGEST_SIDE = 2048
-"""Of the problems that are run by default."""
+"""Problems with more rows or columns than this need `--long`."""
 
 
 def _scaling(name: str, solve: Solve) -> list[Row]:
     runs = [solve(spes=spes, block=1, max_iterations=_ITERATIONS) for spes in (2, 4, 8)]
     blocked = [solving_cycles(solve(spes=spes, max_iterations=_ITERATIONS)) for spes in (2, 8)]
-    ours, theirs = [solving_cycles(run) for run in runs], SECONDS[_SHAPES[name]]
-    size, machine = 8 * runs[0].rows * runs[0].columns, runs[0].config["parameters"]
+    ours = [solving_cycles(run) for run in runs]
+    rows, columns = _SHAPES[name]
+    theirs = SECONDS[rows, columns]
+    size = 8 * rows * columns
     return [
         {
-            "rows": runs[0].rows,
-            "columns": runs[0].columns,
+            "rows": rows,
+            "columns": columns,
             "mib": size / 2**20,
-            "fits": size < 8 * machine["spe.local_store"],
+            "fits": size < 8 * runs[0].config["parameters"]["spe.local_store"],
             "paper_4": 2 * theirs[0] / theirs[1],
             "paper_8": 2 * theirs[0] / theirs[2],
             "speed_up_4": 2 * ours[0] / ours[1],
@@ -81,39 +86,38 @@ def _scaling(name: str, solve: Solve) -> list[Row]:
     ]
 
 
-def _mean(rows: Sequence[Row], key: str) -> float:
-    return geometric_mean(row[key] for row in rows)
-
-
-def _always_gains(rows: Sequence[Row]) -> Judgement:
-    figures = (
-        f"4 SPEs give {span(r['speed_up_4'] for r in rows)} and 8 give {span(r['speed_up_8'] for r in rows)}"
+def _always_gains(rows: Rows) -> Judgement:
+    four, eight = (format_range(column(rows, key)) for key in ("speed_up_4", "speed_up_8"))
+    return on_every(
+        rows, lambda row: 2 < row["speed_up_4"] < row["speed_up_8"], f"4 SPEs give {four} and 8 give {eight}"
     )
-    return on_every(rows, lambda row: 2 < row["speed_up_4"] < row["speed_up_8"], figures)
 
 
-def _as_much(rows: Sequence[Row]) -> Judgement:
-    ours, theirs, blocked = (_mean(rows, key) for key in ("speed_up_8", "paper_8", "blocked_8"))
-    figures = f"{ours:.2f} against the paper's {theirs:.2f}; holding pivots back makes it {blocked:.2f}"
+def _matches_the_table(rows: Rows) -> Judgement:
+    ours, theirs, blocked = (mean(rows, key) for key in ("speed_up_8", "paper_8", "blocked_8"))
+    figures = f"{ours:.2f} against the paper's {theirs:.2f}; blocked updates make it {blocked:.2f}"
     return Judgement(near(ours, theirs), figures)
 
 
-def _falls_beyond_fast_memory(rows: Sequence[Row]) -> Judgement:
-    inside, beyond = ([row for row in rows if row["fits"] == fits] for fits in (True, False))
+def _falls_beyond_fast_memory(rows: Rows) -> Judgement:
+    inside = [row for row in rows if row["fits"]]
+    beyond = [row for row in rows if not row["fits"]]
     if not inside or not beyond:
         return Judgement(None, "it takes a problem on each side of the local stores' size")
-    near, far = _mean(inside, "speed_up_8"), _mean(beyond, "speed_up_8")
-    return Judgement(far < 0.8 * near, f"{near:.2f} for those that fit, and {far:.2f} for the others")
+    small, large = (mean(side, "speed_up_8") for side in (inside, beyond))
+    return Judgement(large < 0.8 * small, f"{small:.2f} for those that fit, and {large:.2f} for the others")
 
 
-def _wide_beats_tall(rows: Sequence[Row]) -> Judgement:
+def _wide_beats_tall(rows: Rows) -> Judgement:
     cycles = {(row["rows"], row["columns"]): row["cycles_each"] for row in rows}
-    leads = [cycles[n, m] / wide for (m, n), wide in cycles.items() if m < n and (n, m) in cycles]
-    if not leads:
+    ratios = [cycles[n, m] / wide for (m, n), wide in cycles.items() if m < n and (n, m) in cycles]
+    if not ratios:
         return Judgement(None, "it takes a shape and its transpose")
-    wins = sum(lead >= 1.25 for lead in leads)
-    figures = f"so it is in {wins} of {len(leads)} pairs; the wide one is {span(leads)} times as fast"
-    return Judgement(2 * wins > len(leads), figures)
+    wins = sum(ratio >= 1.25 for ratio in ratios)
+    figures = (
+        f"so it is in {wins} of {len(ratios)} pairs; the wide one is {format_range(ratios)} times as fast"
+    )
+    return Judgement(2 * wins > len(ratios), figures)
 
 
 SHAPES = Experiment(
@@ -123,8 +127,8 @@ SHAPES = Experiment(
     "for Large-Scale Linear Programming, table 2",
     setup="The standard method with --block 1, which like the paper's updates the whole tableau at each "
     f"pivot, for {_ITERATIONS} iterations without start-up. As in the paper, a speed-up counts the run on 2 "
-    "as 2. The paper's are worked out from its times. The last column is for our default, which holds "
-    "pivots back.",
+    "as 2. The paper's are worked out from its times. The last column is for our default, which applies "
+    "a block of pivots at once.",
     differences=(
         "The paper ran OpenMP on four 16-core Opteron 6376s, with 64 MB of level-3 cache. A Cell has 2 MiB "
         "of local stores and one memory channel. The paper's runs on 16 to 64 threads have no counterpart "
@@ -151,7 +155,7 @@ SHAPES = Experiment(
         Claim(
             "The speed-up on 8 threads is as in the table.",
             "our geometric mean is within a quarter of the paper's, over the same shapes",
-            _as_much,
+            _matches_the_table,
         ),
         Claim(
             "Efficiency drops once the tableau outgrows the caches.",

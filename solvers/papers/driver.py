@@ -1,4 +1,4 @@
-"""Run experiments, and judge their claims by what was measured."""
+"""The driver that runs an experiment, and the outcome by which its claims are judged."""
 
 from __future__ import annotations
 
@@ -28,17 +28,22 @@ class Reproduction:
 
     @property
     def judgements(self) -> list[Judgement]:
+        """A judgement for each claim."""
         nothing = Judgement(None, "nothing was run")
         return [claim.judge(self.rows) if self.rows else nothing for claim in self.experiment.claims]
 
     @property
     def verdict(self) -> str:
-        decided = {holds for holds, _ in self.judgements if holds is not None}
+        """The verdict on all claims together."""
         if not self.rows:
             return "not run"
-        return "partly agrees" if len(decided) == 2 else _VERDICTS[decided.pop() if decided else None]
+        decided = {holds for holds, _ in self.judgements if holds is not None}
+        if len(decided) == 2:
+            return "partly agrees"
+        return _VERDICTS[decided.pop() if decided else None]
 
     def to_dict(self) -> dict[str, Any]:
+        """The record that docs/reproducing.md describes."""
         experiment = self.experiment
         claims = [
             {"says": claim.says, "test": claim.test, "verdict": _VERDICTS[holds], "evidence": evidence}
@@ -69,20 +74,20 @@ def reproduce(
     long: bool = False,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Reproduction:
-    """Measure each problem that can be had. One that is absent or fails is noted, and the rest go on."""
-    found = Reproduction(experiment, [], {}, {})
-    for name in experiment.chosen_problems(long):
+    """Measure each problem. One that is absent or fails is noted, and the rest go on."""
+    outcome = Reproduction(experiment, [], {}, {})
+    for name in experiment.problems + (experiment.long_problems if long else ()):
         try:
             problem = _load(name, folder)
         except InputError as error:
-            found.missing[name] = str(error)
+            outcome.missing[name] = str(error)
             continue
         solver = _Solver(problem, f"{experiment.name}: {name}", progress)
         try:
-            found.rows.extend({"problem": name} | row for row in experiment.measure(name, solver))
+            outcome.rows.extend({"problem": name} | row for row in experiment.measure(name, solver))
         except InputError as error:
-            found.failed[name] = str(error)
-    return found
+            outcome.failed[name] = str(error)
+    return outcome
 
 
 def _load(name: str, folder: Folder | None) -> Problem:
@@ -95,6 +100,8 @@ def _load(name: str, folder: Folder | None) -> Problem:
 
 @dataclass
 class _Solver:
+    """The `Solve` of one problem, which shows its progress."""
+
     problem: Problem
     label: str
     progress: Callable[[str], None]

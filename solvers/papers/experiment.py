@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from statistics import geometric_mean
+from typing import Any, NamedTuple, Protocol
 
-if TYPE_CHECKING:
-    from solvers import Result
+from solvers import Result
 
 Row = dict[str, Any]
 """Figures by their column's key. The keys of a paper's own figures begin with `paper`."""
+Rows = Sequence[Row]
 
 
 class Solve(Protocol):
@@ -20,6 +21,8 @@ class Solve(Protocol):
 
 
 class Judgement(NamedTuple):
+    """Whether a claim holds here, and the figures that show it."""
+
     holds: bool | None
     """None if the rows cannot decide it."""
     evidence: str
@@ -27,16 +30,20 @@ class Judgement(NamedTuple):
 
 @dataclass(frozen=True)
 class Claim:
+    """One finding of a paper."""
+
     says: str
     """What the paper states, in our words."""
     test: str
     """What our figures must show to agree."""
-    judge: Callable[[Sequence[Row]], Judgement]
-    """Applies the test to one row or more."""
+    judge: Callable[[Rows], Judgement]
+    """The function that applies the test. It is given at least one row."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Experiment:
+    """One figure or table of a paper, and the runs that correspond to it."""
+
     name: str
     title: str
     source: str
@@ -47,19 +54,17 @@ class Experiment:
     differences: tuple[str, ...]
     """How the machines and the programs differ."""
     problems: tuple[str, ...]
-    """Generators, and the names of public files."""
+    """Each problem is a generator or the name of a public file."""
     long_problems: tuple[str, ...] = ()
     measure: Callable[[str, Solve], list[Row]]
-    """The rows for the named problem."""
+    """The function that gives the rows for the named problem."""
     columns: Mapping[str, tuple[str, str]]
     """The heading and format of each key that is printed."""
     claims: tuple[Claim, ...]
 
-    def chosen_problems(self, long: bool) -> tuple[str, ...]:
-        return self.problems + self.long_problems * long
-
 
 def is_generated(problem: str) -> bool:
+    """Whether a problem comes from a generator, such as `dense:8x8`, and so needs no file."""
     return ":" in problem
 
 
@@ -69,23 +74,32 @@ def solving_cycles(result: Result) -> int:
     return result.cycles - result.startup_cycles
 
 
+def column(rows: Iterable[Row], key: str) -> list[float]:
+    """One figure from each row."""
+    return [row[key] for row in rows]
+
+
+def mean(rows: Rows, key: str) -> float:
+    """The geometric mean of a column."""
+    return geometric_mean(column(rows, key))
+
+
 def near(ours: float, printed: float) -> bool:
-    """Whether a speed-up is within a quarter of a paper's, and a gain only if that is one."""
+    """Whether a speed-up is within a quarter of a paper's, and on the same side of 1."""
     return abs(ours / printed - 1) <= 0.25 and (ours > 1) == (printed > 1)
 
 
-def span(values: Iterable[float], form: str = ".2f") -> str:
-    """The least and the largest, as in "1.68 to 2.79"."""
+def format_range(values: Iterable[float], form: str = ".2f") -> str:
+    """The least and the largest value, as in "1.68 to 2.79"."""
     ordered = sorted(values)
     return " to ".join(dict.fromkeys(format(value, form) for value in (ordered[0], ordered[-1])))
 
 
-def on_every(rows: Sequence[Row], holds: Callable[[Row], bool], figures: str) -> Judgement:
+def on_every(rows: Rows, holds: Callable[[Row], bool], figures: str) -> Judgement:
     """Whether something holds for each row. The evidence is `figures` and the problems where it fails."""
     failures = list(dict.fromkeys(row["problem"] for row in rows if not holds(row)))
     if not failures:
         return Judgement(True, figures)
     everywhere = len(failures) > 1 and len(failures) == len({row["problem"] for row in rows})
-    return Judgement(
-        False, f"{figures}; it fails on {'every problem' if everywhere else ', '.join(failures)}"
-    )
+    where = "every problem" if everywhere else ", ".join(failures)
+    return Judgement(False, f"{figures}; it fails on {where}")

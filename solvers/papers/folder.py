@@ -1,4 +1,4 @@
-"""Find public problems in a user's folder, however their files are named."""
+"""A user's folder of public problems, whose files may be named in many ways."""
 
 from __future__ import annotations
 
@@ -18,19 +18,20 @@ WHERE_TO_GET = (
 _ENDINGS = re.compile(r"(\.(mps|sif|free|fixed|txt|gz|bz2|xz|zst|zip|z))+$")
 _COLLECTION = re.compile(r"^(netlib|kennington|lp)[-_.]")
 _ALIASES = {"pilots": "pilot"}
-_DEEPEST = 3
-"""Levels of subfolders that are searched."""
+_MOST_LEVELS = 3
+"""Subfolders are searched to this depth."""
 
 
-def spelling(name: str) -> str:
-    """What the spellings of one name share: PILOT-WE.SIF and pilot.we.mps.gz, or osa030 and osa-30."""
+def canonical_name(name: str) -> str:
+    """The name that all spellings of a problem share, such as PILOT-WE.SIF and pilot.we.mps.gz."""
     stem = _COLLECTION.sub("", _ENDINGS.sub("", name.lower()))
-    plain = re.sub(r"(?<![0-9])0+(?=[0-9])", "", re.sub(r"[^a-z0-9]", "", stem))
-    return _ALIASES.get(plain, plain)
+    stem = re.sub(r"[^a-z0-9]", "", stem)
+    stem = re.sub(r"(?<![0-9])0+(?=[0-9])", "", stem)  # Leading zeros: osa030 is osa-30.
+    return _ALIASES.get(stem, stem)
 
 
 class Folder:
-    """The files in a folder and its subfolders, by their spelling."""
+    """The files in a folder and its subfolders, by their canonical names."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser()
@@ -40,16 +41,16 @@ class Folder:
             raise InputError(f"{self.path}: cannot be read as a folder: {error.strerror}") from None
         self._files: dict[str, list[Path]] = defaultdict(list)
         for parent, folders, names in os.walk(self.path, followlinks=True):
-            if len(Path(parent).relative_to(self.path).parts) == _DEEPEST:
+            if len(Path(parent).relative_to(self.path).parts) == _MOST_LEVELS:
                 folders.clear()
             folders[:] = [name for name in folders if not name.startswith(".")]
             for name in names:
                 if not name.startswith("."):
-                    self._files[spelling(name)].append(Path(parent, name))
+                    self._files[canonical_name(name)].append(Path(parent, name))
 
     def load(self, name: str) -> Problem:
-        """The first of the files of that name that can be read: those that say MPS, then the nearest."""
-        paths = self._files.get(spelling(name), [])
+        """Read the first readable file of that name. MPS files come first, and then the least deep."""
+        paths = self._files.get(canonical_name(name), [])
         errors = []
         for path in sorted(paths, key=lambda path: (".mps" not in path.name.lower(), len(path.parts), path)):
             try:

@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import partial
-from statistics import geometric_mean
-
-from solvers.papers.experiment import Claim, Experiment, Judgement, Row, Solve, near, solving_cycles
+from solvers.papers.experiment import (
+    Claim,
+    Experiment,
+    Judgement,
+    Row,
+    Rows,
+    Solve,
+    mean,
+    near,
+    solving_cycles,
+)
 
 
 def _speed_ups(name: str, solve: Solve) -> list[Row]:
     sequential = solve(method="dual", spes=0)
-    one, eight, sip = solve(method="pami", spes=1), solve(method="pami", spes=8), solve(method="sip", spes=8)
+    one = solve(method="pami", spes=1)
+    eight = solve(method="pami", spes=8)
+    sip = solve(method="sip", spes=8)
     cycles = solving_cycles(sequential)
     return [
         {
@@ -25,21 +33,17 @@ def _speed_ups(name: str, solve: Solve) -> list[Row]:
     ]
 
 
-def _mean(key: str, rows: Sequence[Row]) -> float:
-    return geometric_mean(row[key] for row in rows)
-
-
-def _as_printed(key: str, printed: float, rows: Sequence[Row]) -> Judgement:
-    return Judgement(near(_mean(key, rows), printed), f"{_mean(key, rows):.2f}")
-
-
 def _speed_up(says: str, key: str, printed: float) -> Claim:
+    def judge(rows: Rows) -> Judgement:
+        ours = mean(rows, key)
+        return Judgement(near(ours, printed), f"{ours:.2f}")
+
     test = "our geometric mean is within a quarter of that, and on the same side of 1"
-    return Claim(says.format(printed), test, partial(_as_printed, key, printed))
+    return Claim(says.format(printed), test, judge)
 
 
-def _no_more_iterations(rows: Sequence[Row]) -> Judgement:
-    ratio = _mean("pami_iterations", rows)
+def _no_more_iterations(rows: Rows) -> Judgement:
+    ratio = mean(rows, "pami_iterations")
     return Judgement(0.85 <= ratio <= 1.15, f"{ratio:.2f}")
 
 

@@ -13,7 +13,7 @@ from solvers import solve
 from solvers.papers import text
 from solvers.papers.catalogue import EXPERIMENTS, choose
 from solvers.papers.driver import reproduce
-from solvers.papers.folder import Folder, spelling
+from solvers.papers.folder import Folder, canonical_name
 
 
 @pytest.fixture
@@ -34,12 +34,12 @@ def cellsim(cellsim, monkeypatch):
     ],
 )
 def test_a_problem_is_known_by_its_common_spellings(name, file):
-    assert spelling(name) == spelling(file)
+    assert canonical_name(name) == canonical_name(file)
 
 
 def test_different_problems_are_spelled_differently():
     names = ("pilot", "pilot4", "pilot.we", "pilot.ja", "sc50a", "sc5a", "sc105", "sc15", "osa-30", "osa-03")
-    assert len(set(map(spelling, names))) == len(names)
+    assert len(set(map(canonical_name, names))) == len(names)
 
 
 def test_a_file_that_cannot_be_read_gives_way_to_one_that_can(examples, tmp_path):
@@ -100,10 +100,10 @@ def test_a_run_without_an_optimum_is_left_out_with_its_reason(cellsim, examples,
 @pytest.mark.parametrize("experiment", EXPERIMENTS, ids=lambda each: each.name)
 def test_each_experiment_fills_its_columns_and_judges_its_claims(experiment, examples, tmp_path):
     first = experiment.problems[0]
-    shutil.copy(examples / "foundry.mps", tmp_path / f"{spelling(first)}.mps")
+    shutil.copy(examples / "foundry.mps", tmp_path / f"{canonical_name(first)}.mps")
     found = reproduce(replace(experiment, problems=(first,)), Folder(tmp_path))
     assert not found.failed and found.rows[-1].keys() >= experiment.columns.keys()
     assert found.verdict in ("agrees", "partly agrees", "disagrees")
-    assert text.account(found).count("\nPaper  ") == len(experiment.claims)
+    assert text.details(found).count("\nPaper  ") == len(experiment.claims)
     assert ("(an analogue)" in text.summary([found])) == experiment.analogue
     json.dumps(found.to_dict(), allow_nan=False)

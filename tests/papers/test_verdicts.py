@@ -2,7 +2,7 @@
 
 import pytest
 
-from solvers.papers import bixby_martin, bixby_schwabacher, coutinho, eldhuset, eldhuset_spes, huangfu_hall
+from solvers.papers import bixby_martin, bixby_schwabacher, coutinho, eldhuset, huangfu_hall
 from solvers.papers.driver import Reproduction
 
 
@@ -50,8 +50,8 @@ def means(*figures):
 
 CASES = [
     (eldhuset.SIMD, simd(1.2, 1.4, 1.6, 2, 1.5), simd(3.9, 3.5, 3.1, 3, 3.5)),
-    (eldhuset_spes.SCALING, spes(1.1, 0.9, 2), spes(1.9, 1.2, 2)),
-    (eldhuset_spes.STALL_TABLE, stalls(80, 7), stalls(30, 40)),
+    (eldhuset.SCALING, spes(1.1, 0.9, 2), spes(1.9, 1.2, 2)),
+    (eldhuset.STALL_TABLE, stalls(80, 7), stalls(30, 40)),
     (eldhuset.ASYNPLEX, [{"time_1": 2, "time_4": 3}], [{"time_1": 2, "time_4": 0.7}]),
     (coutinho.SHAPES, shapes(6, 3.5, 2), shapes(2.5, 2.5, 1.1)),
     (bixby_schwabacher.TWO_PROCESSORS, pair(0.85, 4, 6), pair(1.1, 20, 10)),
@@ -74,4 +74,4 @@ def test_a_claim_that_fails_names_the_problem():
 
 
 def test_the_stall_table_adds_up_to_the_total_that_the_thesis_prints():
-    assert sum(eldhuset_spes.STALLS.values()) == 10_393_229
+    assert sum(eldhuset.STALLS.values()) == 10_393_229

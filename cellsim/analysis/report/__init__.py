@@ -81,7 +81,7 @@ def _timeline_data(timeline: Timeline, machine: Machine | None, phases: Mapping[
     Events are of one kind if they differ only in their times.
     """
     numbers: dict[tuple[object, ...], int] = {}
-    kinds = []
+    kinds: list[dict[str, Any]] = []
     events: list[int] = []
     for event in timeline.events:
         untimed = event[:-2]

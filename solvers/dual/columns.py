@@ -1,77 +1,154 @@
-"""Who owns the columns: prices them, lists their candidates, and updates their reduced costs."""
+"""The columns as the boss sees them. Their owner does PRICE, lists candidates and updates reduced costs.
+
+The owner is the boss itself, or else each worker owns a partition.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from cellsim.chip import Buffer
+from cellsim.runtime.boss_worker import Boss
 from cellsim.runtime.workspace import Code, Workspace
-from solvers.dual import field_indices as fields
-from solvers.dual.choices import Step, Test
+from solvers.dual.choices import DualStep, RatioTest
+from solvers.dual.field_indices import CANDIDATE_FIELDS
 from solvers.dual.kernels.columns import list_candidates, update_prices
+from solvers.dual.partition import Partition
+from solvers.dual.worker import FIRST_REPLY, Price, Synchronise
 from solvers.primal.field_indices import INFINITY
-from solvers.sparse.forrest_tomlin.factor import Packed
-from solvers.sparse.kernels.bitmap import mark_words
+from solvers.sparse.forrest_tomlin.factor import SparseVector
+from solvers.sparse.kernels.bitmap import bitmap_words
 from solvers.sparse.kernels.rowwise import add_rows
-from solvers.sparse.rows import Block
+from solvers.sparse.pricing import Block
 
 COLUMN_CODE = Code(indexing=(add_rows, list_candidates, update_prices))
 _FEW = 96
 """The room that the candidates are given first. They seldom need more, and so much stays in the cache."""
 
 
-def first_rows(matrix: Buffer) -> Callable[[int], Buffer]:
-    """Gives views of so many rows. The host runs a kernel faster on the very views that it has had before."""
+def _prefixes(matrix: Buffer) -> Callable[[int], Buffer]:
+    """A function that gives a matrix's first rows. The host runs a kernel faster on views that it knows."""
     return lru_cache(_FEW)(lambda count: matrix[:count])
 
 
 class Columns(Protocol):
-    """The columns as the boss sees them."""
+    async def price(self, row: SparseVector, test: RatioTest) -> Buffer:
+        """PRICE a row of the inverse, and return the candidates of the ratio test, in main memory."""
 
-    async def price(self, row: Packed, test: Test) -> Buffer:
-        """PRICE a row of the inverse, and give the candidates of the ratio test, in main memory."""
+    async def update(self, step: DualStep) -> None:
+        """Take a dual step along the row that was last priced. It need only be done by the next `price`."""
 
-    async def update(self, step: Step) -> None:
-        """Take a step along the row that was last priced. It need only be done by the next `price`."""
-
-    async def recall(self) -> None:
-        """The boss is about to write the prices afresh in main memory. Later steps start from those."""
+    async def release_prices(self) -> None:
+        """Let the boss write the prices afresh in main memory. Later steps start from those prices."""
 
 
-class OwnColumns:
-    """The boss's own work on one block that has all the columns."""
+class BossColumns:
+    """The columns when the boss owns them all, as one block."""
 
     def __init__(self, space: Workspace, block: Block, prices: Buffer) -> None:
-        self._run, self._block, self._prices = space.run, block, prices.reshape(-1)
-        self._pricing, self._choosing, self._updating = map(space.unit.phase, ("PRICE", "CHUZC", "UPDATE"))
+        self._run = space.run
+        self._phase = space.unit.phase
+        self._block = block
+        self._prices = prices.reshape(-1)
         self._products = space.alloc("products of PRICE", block.width)
-        self._marks = space.alloc("marks of PRICE", mark_words(block.width), np.int32)
-        self._row = Packed.new(space, "pivot row", block.width)
-        self._candidates = space.alloc("candidates", (block.width + 32, fields.CANDIDATE_FIELDS))
-        self._firsts = first_rows(self._candidates)
-        self._few = self._firsts(_FEW)
+        self._bitmap = space.alloc("bitmap of PRICE", bitmap_words(block.width), np.int32)
+        self._pivot_row = SparseVector(space, "pivot row", block.width)
+        self._candidates = space.alloc("candidates", (block.width + 32, CANDIDATE_FIELDS))
+        self._first_candidates = _prefixes(self._candidates)
 
-    async def price(self, row: Packed, test: Test) -> Buffer:
-        block, packed, products, marks = self._block, self._row, self._products, self._marks
-        with self._pricing:
-            matrix = block.starts, block.columns, block.values
-            await self._run(add_rows, products, marks, *matrix, row.indices, row.values, row.count)
-        with self._choosing:
-            arrays = products, marks, self._prices, packed.indices, packed.values
-            so_far = await self._run(list_candidates, *arrays, self._few, 0, *test, 0, 0, 0, INFINITY)
-            if so_far[0] < len(marks):
-                so_far = await self._run(list_candidates, *arrays, self._candidates, 0, *test, *so_far)
-            _, packed.count, found, _ = so_far
-        return self._firsts(found)
+    async def price(self, row: SparseVector, test: RatioTest) -> Buffer:
+        with self._phase("PRICE"):
+            await self._run(
+                add_rows, self._products, self._bitmap, *self._block.arrays, *row.arrays, row.count
+            )
+        with self._phase("CHUZC"):
+            arrays = self._products, self._bitmap, self._prices, *self._pivot_row.arrays
+            few = self._first_candidates(_FEW)
+            progress = await self._run(list_candidates, *arrays, few, 0, *test, 0, 0, 0, INFINITY)
+            if progress[0] < len(self._bitmap):
+                progress = await self._run(list_candidates, *arrays, self._candidates, 0, *test, *progress)
+        _, self._pivot_row.count, found, _ = progress
+        return self._first_candidates(found)
 
-    async def update(self, step: Step) -> None:
-        with self._updating:
-            row = self._row
-            await self._run(update_prices, self._prices, row.indices, row.values, row.count, *step)
+    async def update(self, step: DualStep) -> None:
+        with self._phase("UPDATE"):
+            await self._run(
+                update_prices, self._prices, *self._pivot_row.arrays, self._pivot_row.count, *step
+            )
 
-    async def recall(self) -> None:
-        """They are never anywhere else."""
+    async def release_prices(self) -> None:
+        """The prices are always in main memory."""
+
+
+@dataclass
+class PartitionCounts:
+    """Sums over the rows priced. docs/dual.md defines them."""
+
+    slowest_share_cycles: int = 0
+    mean_share_cycles: int = 0
+    candidates_sent: int = 0
+
+
+class WorkerColumns:
+    """The columns when the first workers own a partition each. All orders to the workers go through here."""
+
+    def __init__(self, space: Workspace, boss: Boss, partitions: Sequence[Partition]) -> None:
+        self._space = space
+        self._ppe = space.unit
+        self._boss = boss
+        self._partitions = partitions
+        self._candidates = space.alloc("candidates", (len(partitions[0].prices), CANDIDATE_FIELDS))
+        self._first_candidates = _prefixes(self._candidates)
+        self._new_prices = True
+        self.counts = PartitionCounts()
+
+    async def post(self, order: tuple[Any, ...]) -> int:
+        """Give all the workers an order, and return its number."""
+        with self._ppe.phase("messages"):
+            return await self._boss.post(self._ppe, order)
+
+    async def reply(self, rank: int, order: int, slot: int = FIRST_REPLY) -> tuple[float, ...]:
+        with self._ppe.phase("waiting"):
+            return await self._boss.reply(self._ppe, rank, order, slot)
+
+    def price_order(self, row: SparseVector, test: RatioTest) -> Price:
+        """Make the order to price a row. It must then be posted, alone or within another order."""
+        order = Price(row.arrays, row.count, test, self._new_prices)
+        self._new_prices = False
+        return order
+
+    async def collect(self, order: int) -> Buffer:
+        """Wait for each owner's reply to the order of this number, and put their candidates together."""
+        total = 0
+        times = []
+        for rank, partition in enumerate(self._partitions):
+            found, cycles, _ = map(int, await self.reply(rank, order))
+            if found:
+                with self._ppe.phase("CHUZC"):
+                    await self._space.copy(
+                        self._candidates[total : total + found], partition.candidates[:found]
+                    )
+            total += found
+            times.append(cycles)
+        self.counts.slowest_share_cycles += max(times)
+        self.counts.mean_share_cycles += sum(times) // len(times)
+        self.counts.candidates_sent += total
+        return self._first_candidates(total)
+
+    async def price(self, row: SparseVector, test: RatioTest) -> Buffer:
+        return await self.collect(await self.post(self.price_order(row, test)))
+
+    async def update(self, step: DualStep) -> None:
+        await self.post(step)
+
+    async def release_prices(self) -> None:
+        if not self._new_prices:
+            self._new_prices = True
+            order = await self.post(Synchronise())
+            for rank in range(len(self._partitions)):
+                await self.reply(rank, order)

@@ -1,119 +1,112 @@
-"""`--method dual`: on the PPE alone, or by Bixby and Martin with the PPE as boss and the SPEs as workers."""
+"""The host's side of `--method dual`: on the PPE alone, or with the PPE as boss and the SPEs as workers."""
 
 from __future__ import annotations
 
 from dataclasses import asdict
 from typing import Any
 
-from cellsim.chip import Chip, Ppe, Spe
+from cellsim.chip import Chip, Ppe
 from cellsim.chip.spe import free_bytes
 from cellsim.kernels import Kernel
-from cellsim.runtime.boss_worker import WORKER_KERNELS
-from cellsim.runtime.boss_worker import Boss as Crew
-from cellsim.runtime.boss_worker import Worker as Hand
+from cellsim.runtime.boss_worker import WORKER_KERNELS, Boss
 from cellsim.runtime.transfers import LINE
 from cellsim.runtime.workspace import Code, Workspace, open_workspace
-from solvers.dual.columns import COLUMN_CODE, Columns, OwnColumns
-from solvers.dual.memory_layout import write_image
-from solvers.dual.method import Dual
-from solvers.dual.planning import Plan, plan_shares
-from solvers.dual.share import SHARE_KERNELS, Homes, Share
-from solvers.dual.simplex import BOSS_CODE, Simplex
-from solvers.dual.workers import DESKS, SharedColumns, Stop, Worker
+from solvers.dual.columns import COLUMN_CODE, BossColumns, Columns, WorkerColumns
+from solvers.dual.memory_layout import Layout, write_layout
+from solvers.dual.options import DualOptions
+from solvers.dual.partition import Partition, partition_columns
+from solvers.dual.programs import Dual
+from solvers.dual.simplex import SIMPLEX_CODE, Simplex
+from solvers.dual.worker import PARTITION_KERNELS, REPLY_SLOTS, Stop, WorkerProgram
 from solvers.lp import Scaled
 from solvers.lp.basis import Basis
 from solvers.primal.memory_layout import Verdict, read_answer, read_basis, refuse_if_too_large
 from solvers.primal.simplex import simplex_code
 from solvers.simplex.monitor import Monitor
 from solvers.simplex.outcome import Outcome
+from solvers.sparse.pricing import Block, write_blocks
 from solvers.sparse.product_form.invert import INVERT_CODE
-from solvers.sparse.rows import Block, write_blocks
 
 __all__ = ["refuse_if_too_large", "solve_scaled"]
 
 
+def solve_scaled(
+    scaled: Scaled, options: DualOptions, chip: Chip, monitor: Monitor, start: Basis | None
+) -> Outcome:
+    """Solve on a fresh `chip`."""
+    return Launch(chip, write_layout(chip, scaled, options, start), monitor).run()
+
+
 class Launch:
-    """Lays a solve out on a fresh chip, and runs it. Another method changes the class's hooks."""
+    """One run of a dual method. SIP and PAMI override `boss_code` and the first four methods."""
 
     boss_code = Code()
-    """What its boss runs beside the steps that all have."""
+    """The boss's kernels, beside those that all the dual methods have."""
 
-    def __init__(
-        self, scaled: Scaled, options: Any, chip: Chip, monitor: Monitor, start: Basis | None
-    ) -> None:
-        self.options, self.chip, self.monitor, self.spes = options, chip, monitor, int(options.spes)
-        self.image = write_image(chip, scaled, options, start)
-        self.method: Dual
-        """The boss's program, once the run has begun."""
-
-    # The hooks.
+    def __init__(self, chip: Chip, layout: Layout, monitor: Monitor) -> None:
+        self.chip = chip
+        self.layout = layout
+        self.monitor = monitor
+        self.spes = layout.options.spes
 
     def rooms(self) -> list[int]:
-        """The bytes that each SPE has for its columns. SPEs after these own none."""
-        return [self.free_bytes(*SHARE_KERNELS)] * self.spes
-
-    def boss(self, simplex: Simplex, columns: Columns) -> Dual:
-        return Dual(simplex, columns, self.monitor)
-
-    def worker(self, spe: Spe, hand: Hand, share: Share | None) -> Worker:
-        return Worker(spe, hand, share)
+        """The bytes that each SPE has for its columns. Any SPEs after these own no columns."""
+        return [self.free_bytes(*PARTITION_KERNELS)] * self.spes
 
     def role(self, rank: int) -> str:
+        """What the record's `layouts` call an SPE."""
         return "worker"
 
-    # What they share.
+    def boss_program(self, simplex: Simplex, columns: Columns) -> Dual:
+        return Dual(simplex, columns, self.monitor)
+
+    def worker_program(self, rank: int, boss: Boss, partition: Partition | None) -> tuple[Any, ...]:
+        """An SPE's program and its arguments. This is asked after `boss_program`."""
+        return WorkerProgram.run, boss, partition
 
     def free_bytes(self, *kernels: Kernel) -> int:
-        """What is left of a local store beside these kernels and a `Hand`."""
-        return free_bytes(self.chip.machine, (*WORKER_KERNELS, *kernels)) - LINE * (1 + len(DESKS))
+        """The bytes of a local store that these kernels, an order and the replies leave free."""
+        return free_bytes(self.chip.machine, (*WORKER_KERNELS, *kernels)) - LINE * (1 + len(REPLY_SLOTS))
 
     def run(self) -> Outcome:
-        chip, image, layouts = self.chip, self.image, list[dict[str, int | str]]()
+        chip = self.chip
+        layout = self.layout
+        units: list[dict[str, int | str]] = []
         if self.spes:
-            plans = plan_shares(chip, image, self.rooms(), self.options.residency)
-            run = chip.run(self._with_workers, plans, [Homes.new(chip, plan, image.prices) for plan in plans])
-            layouts.append({"role": "boss", "unit": "ppe0"})
-            for rank in range(self.spes):
-                share = plans[rank].layout if rank < len(plans) else {}
-                layouts.append({"role": self.role(rank), "unit": f"spe{rank}"} | share)
+            partitions = partition_columns(chip, layout, self.rooms())
+            run = chip.run(self._with_workers, dict(enumerate(partitions)))
+            units.append({"role": "boss", "unit": "ppe0"})
+            units += [{"role": self.role(rank), "unit": f"spe{rank}"} for rank in range(self.spes)]
+            for unit, partition in zip(units[1:], partitions, strict=False):
+                unit |= partition.describe()
         else:
-            run = chip.run(
-                self._alone, *write_blocks(chip, image.matrix, image.movable, (0, len(image.prices)))
-            )
+            (block,) = write_blocks(chip, layout.matrix, layout.movable, (0, len(layout.prices)))
+            run = chip.run(self._alone, block)
         verdict, counts = run.result
-        state = chip, image.primal, image.shared
-        return Outcome(verdict.status, read_answer(*state, verdict), read_basis(*state), run, counts, layouts)
+        state = chip, layout.primal, layout.primal_state
+        return Outcome(verdict.status, read_answer(*state, verdict), read_basis(*state), run, counts, units)
 
     def _open(self, ppe: Ppe) -> Workspace:
-        primal = self.image.primal
-        code = BOSS_CODE + COLUMN_CODE + self.boss_code + simplex_code(primal) + INVERT_CODE
-        return open_workspace(ppe, self.chip.memory, code, primal.matrix.size, simd=self.options.simd)
+        layout = self.layout
+        code = SIMPLEX_CODE + COLUMN_CODE + self.boss_code + simplex_code(layout.primal) + INVERT_CODE
+        return open_workspace(ppe, self.chip.memory, code, layout.matrix.size, simd=layout.options.simd)
 
     async def _alone(self, ppe: Ppe, block: Block) -> tuple[Verdict, dict[str, int]]:
         space = self._open(ppe)
-        self.method = self.boss(Simplex(space, self.image), OwnColumns(space, block, self.image.prices))
-        return await self.method.solve(), asdict(self.method.counts)
+        method = self.boss_program(Simplex(space, self.layout), BossColumns(space, block, self.layout.prices))
+        return await method.solve(), asdict(method.counts)
 
     async def _with_workers(
-        self, ppe: Ppe, plans: list[Plan], homes: list[Homes]
+        self, ppe: Ppe, partitions: dict[int, Partition]
     ) -> tuple[Verdict, dict[str, int]]:
-        async def work(spe: Spe) -> None:
-            share = Share(spe, plans[spe.index], homes[spe.index]) if spe.index < len(plans) else None
-            await self.worker(spe, Hand(spe, crew), share).serve()
-
-        space, crew = self._open(ppe), Crew(self.chip.memory, self.spes, len(DESKS))
-        columns = SharedColumns(space, crew, homes)
-        self.method = self.boss(Simplex(space, self.image), columns)
-        await ppe.start(dict.fromkeys(range(self.spes), (work,)), mapped=self.options.mailboxes == "mapped")
-        verdict = await self.method.solve()
+        space = self._open(ppe)
+        boss = Boss(self.chip.memory, self.spes, len(REPLY_SLOTS))
+        columns = WorkerColumns(space, boss, list(partitions.values()))
+        method = self.boss_program(Simplex(space, self.layout), columns)
+        programs = {rank: self.worker_program(rank, boss, partitions.get(rank)) for rank in range(self.spes)}
+        await ppe.start(programs, mapped=self.layout.options.mailboxes == "mapped")
+        verdict = await method.solve()
         await columns.post(Stop())
         with ppe.phase("waiting"):
             await ppe.join()
-        return verdict, asdict(self.method.counts) | asdict(columns.counts) | {"orders": crew.orders}
-
-
-def solve_scaled(
-    scaled: Scaled, options: object, chip: Chip, monitor: Monitor, start: Basis | None
-) -> Outcome:
-    """Solve on a fresh `chip`."""
-    return Launch(scaled, options, chip, monitor, start).run()
+        return verdict, asdict(method.counts) | asdict(columns.counts) | {"orders": boss.orders}

@@ -1,4 +1,4 @@
-"""The steps of the dual revised simplex method that belong to the boss, who keeps the basis on the PPE."""
+"""The boss's steps of the dual revised simplex method: those that need the basis, which the PPE keeps."""
 
 from __future__ import annotations
 
@@ -7,186 +7,230 @@ import numpy as np
 from cellsim.chip import Buffer
 from cellsim.runtime.workspace import Code, Workspace
 from solvers.dual import field_indices as fields
-from solvers.dual.choices import Column, Row, Test
-from solvers.dual.kernels import ratios, refreshing, rows, seating
-from solvers.dual.memory_layout import Image
+from solvers.dual.choices import EnteringColumn, LeavingRow, RatioTest
+from solvers.dual.kernels.ratios import best_column, narrow
+from solvers.dual.kernels.rebuild import (
+    load_costs,
+    load_values,
+    publish,
+    reduce_costs,
+    reseat_all,
+    settle,
+    take_values,
+    unpack,
+    unseat_all,
+)
+from solvers.dual.kernels.rows import best_row, exchange, flip_bounds, move_values
+from solvers.dual.memory_layout import Layout
 from solvers.primal.field_indices import COST, INFINITY
-from solvers.sparse.forrest_tomlin.factor import LU_CODE, Lu, Packed, Solver
-from solvers.sparse.kernels.bitmap import mark_words
+from solvers.sparse.forrest_tomlin.factor import LU_CODE, Lu, Solver, SparseArrays, SparseVector
+from solvers.sparse.kernels.bitmap import bitmap_words
 
-BOSS_CODE = LU_CODE + Code(
-    indexing=(rows.best_row, ratios.best_column, rows.flip_bounds, rows.move_values, rows.exchange),
+SIMPLEX_CODE = LU_CODE + Code(
+    indexing=(best_row, best_column, flip_bounds, move_values, exchange),
     rare=(
-        *(refreshing.load_costs, refreshing.unpack, refreshing.reduce_costs, refreshing.settle),
-        *(refreshing.load_values, refreshing.take_values),
-        *(ratios.narrow, seating.unseat_all, seating.reseat_all, seating.publish),
+        load_costs,
+        unpack,
+        reduce_costs,
+        settle,
+        load_values,
+        take_values,
+        narrow,
+        unseat_all,
+        reseat_all,
+        publish,
     ),
 )
-PHASES = "CHUZR", "BTRAN", "CHUZC", "FTRAN", "FTRAN-BFRT", "UPDATE", "INVERT", "REFRESH"
-_RULES = {"steepest": fields.STEEPEST, "devex": fields.DEVEX, "dantzig": fields.FIXED, "bland": fields.FIXED}
+_WEIGHT_RULES = {"steepest": fields.STEEPEST, "devex": fields.DEVEX}
 
 
-class Vectors:
-    """The results of one pivot's solves."""
+class PivotVectors:
+    """The results of one pivot's BTRAN and FTRAN."""
 
     def __init__(self, space: Workspace, room: int) -> None:
-        self.row = Packed.new(space, "row of the inverse", room)
-        self.row_eta = Packed.new(space, "partial BTRAN", room)
-        self.column = Packed.new(space, "entering column", room)
-        self.spike = Packed.new(space, "partial FTRAN", room)
-        self.products = space.alloc("FTRAN-DSE", room)
-        """The inverse times `row`, at the nonzeros of `column`."""
+        self.row = SparseVector(space, "row of the inverse", room)
+        self.row_eta = SparseVector(space, "partial BTRAN", room)
+        self.column = SparseVector(space, "entering column", room)
+        self.spike = SparseVector(space, "partial FTRAN", room)
 
 
 class Simplex:
     """The basis, its factors, and the basic variables' values and weights."""
 
-    def __init__(self, space: Workspace, image: Image) -> None:
-        self.space, self.image, self._run = space, image, space.run
-        self._phase = {name: space.unit.phase(name) for name in PHASES}
-        self.lu = lu = Lu(space, image.matrix)
+    def __init__(self, space: Workspace, layout: Layout) -> None:
+        self.space = space
+        self.layout = layout
+        self.run = space.run
+        self.phase = space.unit.phase
+        self.lu = lu = Lu(space, layout.matrix)
         self.solver = Solver(space, lu)
-        self.variables, self._prices = image.variables, image.prices.reshape(-1)
+        self.variables = layout.variables
+        self._prices = layout.prices.reshape(-1)
         self.rows = space.alloc("rows of the dual method", (fields.ROW_FIELDS, lu.room))
-        self.seats = space.alloc("seats", (2, lu.room), np.int32)
+        self.heading = space.alloc("basis heading", (2, lu.room), np.int32)
         self.listed = 0
         """The length of the list of infeasible slots."""
-        self.flipped = space.alloc("marks of the flips", mark_words(len(image.prices)), np.int32)
-        self.rule, self.sized = _RULES[image.pricing], image.pricing != "bland"
-        self.widest = fields.FAR if image.bound_flipping else 0.0
-        """No wider range flips in the ratio test."""
-        self._part, self._result = (Packed.new(space, name, lu.room) for name in ("partial solve", "solve"))
-        columns = image.matrix.columns
-        self._matrix, self._seated = (columns.ends, columns.rows, columns.values), False
-
-    # The basis as a whole.
-
-    async def invert(self) -> int:
-        """INVERT. Give the number of dependent columns that have left; if any have, a refresh must follow."""
-        state, basic, stale = (self.rows, self.seats, self.variables), self.image.shared.basic, False
-        with self._phase["INVERT"]:
-            if self._seated:
-                stale = await self._run(seating.unseat_all, basic, *state, self.lu.slots)
-            repairs = await self.lu.build(basic, self.seats[fields.SEATED])
-            reset = stale and self.rule == fields.DEVEX
-            self.listed = await self._run(seating.reseat_all, *state, self.lu.size, reset)
-        self._seated = True
-        return repairs
-
-    async def find_prices(self, true_costs: bool) -> tuple[float, float]:
-        """Find the duals and the reduced costs afresh, and first undo all changes of cost if `true_costs`.
-
-        Give the largest dual infeasibility, and the largest that no flip can remove.
-        """
-        solver, lu, duals, found = self.solver, self.lu, self.image.shared.work, self._result
-        source = COST if true_costs else fields.WORKING_COST
-        with self._phase["REFRESH"]:
-            arrays = solver.x, solver.rising, self.variables[source], self.seats
-            await self._run(refreshing.load_costs, *arrays, lu.size, lu.slots)
-            await solver.btran(self._part, found)
-            await self._run(refreshing.unpack, duals, found.indices, found.values, found.count, 1.0)
-            state = self._prices, self.variables, duals
-            worst, lasting = await self._run(refreshing.reduce_costs, *state, *self._matrix, source)
-        return worst, lasting
-
-    async def settle(self, phase_one: bool, perturbation: float) -> int:
-        """After `find_prices`, make the basis dual feasible for a phase. Give the number of costs shifted."""
-        with self._phase["REFRESH"]:
-            arrays = self._prices, self.variables
-            return int(await self._run(refreshing.settle, *arrays, phase_one, perturbation, self.widest))
-
-    async def find_values(self) -> float:
-        """Find the basic variables afresh, and give the objective."""
-        solver, found = self.solver, self._result
-        with self._phase["REFRESH"]:
-            arrays = solver.x, solver.rising, solver.slot_of_row, self.variables, *self._matrix
-            nonbasic = await self._run(refreshing.load_values, *arrays)
-            await solver.ftran(self._part, found)
-            state = self.rows, self.seats, self.variables, found.indices, found.values
-            self.listed, basic = await self._run(refreshing.take_values, *state, found.count, self.lu.slots)
-        return float(nonbasic + basic)
-
-    async def publish(self, farkas: Packed | None = None, direction: float = 1.0) -> None:
-        """Leave the basis in the primal method's state, with the last duals or a multiple of `farkas`."""
-        shared = self.image.shared
-        with self._phase["REFRESH"]:
-            await self._run(seating.publish, shared.basic, shared.rows, self.rows, self.seats, self.lu.slots)
-            if farkas:
-                listed = farkas.indices, farkas.values, farkas.count
-                await self._run(refreshing.unpack, shared.work, *listed, direction)
+        self.flipped = space.alloc("bitmap of the flips", bitmap_words(len(layout.prices)), np.int32)
+        self._partial = SparseVector(space, "partial solve", lu.room)
+        self._result = SparseVector(space, "solve", lu.room)
+        columns = layout.matrix.columns
+        self.entries = SparseArrays(columns.rows, columns.values)
+        self.matrix = columns.ends, *self.entries
+        self.rule = _WEIGHT_RULES.get(layout.options.pricing, fields.FIXED)
+        self.steepest = self.rule == fields.STEEPEST
+        self.by_size = layout.options.pricing != "bland"
+        """Whether a larger violation or pivot is preferred. Bland's rule looks only at the numbers."""
+        self._widest_flip = fields.HUGE_BOUND if layout.options.bound_flipping else 0.0
+        self._has_heading = False
 
     # One iteration, in order. The owners of the columns do PRICE, between `btran` and `choose_column`.
 
-    async def choose_row(self) -> Row | None:
-        """CHUZR: the infeasible variable with the best score, if there is one."""
-        with self._phase["CHUZR"]:
-            found = await self._run(rows.best_row, self.rows, self.seats, self.listed, self.sized)
-        self.listed, slot, variable, violation, span, weight = found
-        if slot == fields.VACANT:
-            return None
-        span = span if span <= self.widest else fields.NO_FLIP
-        return Row(slot, variable, 1.0 if violation > 0 else -1.0, abs(violation), span, weight)
+    async def choose_row(self) -> LeavingRow | None:
+        """CHUZR: choose the infeasible variable with the best merit, if there is one."""
+        with self.phase("CHUZR"):
+            self.listed, slot, *rest = await self.run(
+                best_row, self.rows, self.heading, self.listed, self.by_size
+            )
+        return None if slot == fields.VACANT else self.leaving_row(slot, *rest)
 
-    async def reweigh(self, slot: int, weight: float) -> None:
-        with self._phase["CHUZR"]:
-            await self.space.unit.store(self.rows, (fields.ROW_WEIGHT, slot), weight)
+    def leaving_row(
+        self, slot: int, variable: int, violation: float, span: float, weight: float
+    ) -> LeavingRow:
+        """Make a choice from a kernel's description of a slot."""
+        direction = 1.0 if violation > 0 else -1.0
+        span = span if span <= self._widest_flip else fields.NO_FLIP
+        return LeavingRow(slot, variable, direction, abs(violation), span, weight)
 
-    async def pass_over(self, slot: int) -> None:
-        """Keep an infeasible variable from being chosen until its value is next set."""
-        with self._phase["CHUZR"]:
-            await self.space.unit.store(self.rows, (fields.EXCESS, slot), fields.CURED)
+    async def set_row(self, field: int, slot: int, value: float) -> None:
+        """Change a field of a slot, so as to steer the next CHUZR."""
+        with self.phase("CHUZR"):
+            await self.space.unit.store(self.rows, (field, slot), value)
 
-    async def btran(self, slot: int, into: Vectors) -> float:
-        """BTRAN: a row of the inverse. Give its squared norm, which is its exact steepest-edge weight."""
-        with self._phase["BTRAN"]:
-            return await self.solver.btran(into.row_eta, into.row, slot)
+    async def btran(self, slot: int, vectors: PivotVectors) -> float:
+        """BTRAN: find a row of the inverse. Return its squared norm, the exact steepest-edge weight."""
+        with self.phase("BTRAN"):
+            return await self.solver.btran(vectors.row_eta, vectors.row, slot)
 
-    async def choose_column(self, candidates: Buffer, test: Test) -> Column | None:
+    async def choose_column(self, candidates: Buffer, test: RatioTest) -> EnteringColumn | None:
         """The second pass of CHUZC. It marks the variables that flip, and `flip` must follow if any do."""
-        with self._phase["CHUZC"]:
-            variable, entry, ratio, flips, loss = await self._run(
-                ratios.best_column, candidates, self.flipped, len(candidates), test.slope, self.sized
+        with self.phase("CHUZC"):
+            variable, entry, ratio, flips, loss = await self.run(
+                best_column, candidates, self.flipped, len(candidates), test.slope, self.by_size
             )
         if variable == fields.VACANT:
             return None
         if ratio < 0:
-            return Column(variable, entry, 0.0, test.direction * ratio * entry, 0, 0.0)
-        return Column(variable, entry, ratio, 0.0, flips, ratio * test.slope - loss)
+            return EnteringColumn(variable, entry, 0.0, test.direction * ratio * entry, 0, 0.0)
+        return EnteringColumn(variable, entry, ratio, 0.0, flips, ratio * test.slope - loss)
 
-    async def is_blocked(self, candidates: Buffer, test: Test) -> bool:
-        """Whether the candidates can use up the slope. It changes nothing."""
-        with self._phase["CHUZC"]:
-            _, turn, _ = await self._run(ratios.narrow, candidates, len(candidates), test.slope)
+    async def is_blocked(self, candidates: Buffer, test: RatioTest) -> bool:
+        """Whether the candidates can use up the slope. Unlike `choose_column`, this marks no flips."""
+        with self.phase("CHUZC"):
+            _, turn, _ = await self.run(narrow, candidates, len(candidates), test.slope)
         return bool(turn < INFINITY)
-
-    async def ftran(self, variable: int, slot: int, into: Vectors) -> float:
-        """FTRAN and FTRAN-DSE, in one pass over the factors. Give the pivot, as the column has it."""
-        count = into.row.count if self.rule == fields.STEEPEST else 0
-        with self._phase["FTRAN"]:
-            return await self.solver.ftran_both(
-                variable, into.row, count, into.spike, into.column, into.products, slot
-            )
 
     async def flip(self) -> None:
         """FTRAN-BFRT: flip the marked variables, and move the basic ones with them."""
-        solver, found = self.solver, self._result
-        with self._phase["FTRAN-BFRT"]:
-            arrays = self.variables, self.flipped, solver.x, solver.rising, solver.slot_of_row
-            await self._run(rows.flip_bounds, *arrays, *self._matrix)
-            await solver.ftran(self._part, found)
-        with self._phase["UPDATE"]:
-            listed = found.indices, found.values, found.count
-            self.listed = await self._run(rows.move_values, self.rows, self.seats, *listed, self.listed)
+        with self.phase("FTRAN-BFRT"):
+            await self.run(flip_bounds, self.variables, self.flipped, *self.solver.ftran_rhs, *self.matrix)
+            await self.solver.ftran(self._partial, self._result)
+        with self.phase("UPDATE"):
+            await self.move_values(self._result)
 
-    async def update(self, row: Row, column: Column, pivot: float, weight: float, found: Vectors) -> float:
-        """UPDATE the values, the weights, the basis and its factors. Give the entering variable's change."""
-        entries = found.column
-        with self._phase["UPDATE"]:
-            self.listed, change = await self._run(
-                rows.exchange,
-                *(self.rows, self.seats, self.variables, entries.indices, entries.values, found.products),
-                *(entries.count, self.listed, row.slot, self.lu.slots, column.variable, row.direction),
-                *(pivot, weight, column.shift, self.rule),
+    async def move_values(self, changes: SparseVector) -> None:
+        """Subtract a vector from the basic variables."""
+        self.listed = await self.run(
+            move_values, self.rows, self.heading, *changes.arrays, changes.count, self.listed
+        )
+
+    async def ftran(self, variable: int, slot: int, vectors: PivotVectors, tau: Buffer) -> float:
+        """FTRAN and FTRAN-DSE, in one pass over the factors. Return the pivot, as the column has it."""
+        count = vectors.row.count if self.steepest else 0
+        with self.phase("FTRAN"):
+            return await self.solver.ftran_both(
+                variable, vectors.row.arrays, count, vectors.spike, vectors.column, tau, slot
             )
-            await self.lu.update(row.slot, found.spike, found.row_eta, pivot)
+
+    async def column_range(self, variable: int) -> tuple[int, int]:
+        """Load where a variable's column starts and stops in `entries`."""
+        ends = self.matrix[0]
+        start = await self.space.load(ends, variable - 1) if variable else 0
+        return start, await self.space.load(ends, variable)
+
+    async def update(
+        self,
+        row: LeavingRow,
+        column: EnteringColumn,
+        pivot: float,
+        weight: float,
+        vectors: PivotVectors,
+        tau: Buffer,
+    ) -> float:
+        """UPDATE the values, weights, basis and factors. Return the change in the entering variable."""
+        arrays = self.rows, self.heading, self.variables, *vectors.column.arrays, tau
+        places = vectors.column.count, self.listed, row.slot, self.lu.slots, column.variable
+        with self.phase("UPDATE"):
+            self.listed, change = await self.run(
+                exchange, *arrays, *places, row.direction, pivot, weight, column.shift, self.rule
+            )
+            await self.lu.update(row.slot, vectors.spike, vectors.row_eta, pivot)
         return float(change)
+
+    # INVERT, and the steps of a rebuild.
+
+    async def invert(self) -> int:
+        """INVERT. Return the number of dependent columns that have left. If any have, rebuild next."""
+        basic = self.layout.primal_state.basic
+        state = self.rows, self.heading, self.variables
+        heavy = False
+        with self.phase("INVERT"):
+            if self._has_heading:
+                heavy = await self.run(unseat_all, basic, *state, self.lu.slots)
+            repairs = await self.lu.build(basic, self.heading[fields.BASIC_VARIABLE])
+            reset_weights = heavy and self.rule == fields.DEVEX
+            self.listed = await self.run(reseat_all, *state, self.lu.size, reset_weights)
+        self._has_heading = True
+        return repairs
+
+    async def compute_prices(self, true_costs: bool) -> tuple[float, float]:
+        """Compute the duals and the reduced costs, after undoing all changes of cost if `true_costs`.
+
+        Return the largest dual infeasibility, and the largest that no flip can remove.
+        """
+        duals = self.layout.primal_state.work
+        costs = COST if true_costs else fields.WORKING_COST
+        with self.phase("REFRESH"):
+            arrays = *self.solver.btran_rhs, self.variables[costs], self.heading
+            await self.run(load_costs, *arrays, self.lu.size, self.lu.slots)
+            await self.solver.btran(self._partial, self._result)
+            await self.run(unpack, duals, *self._result.arrays, self._result.count, 1.0)
+            worst, unflippable = await self.run(
+                reduce_costs, self._prices, self.variables, duals, *self.matrix, costs
+            )
+        return worst, unflippable
+
+    async def make_dual_feasible(self, phase_one: bool, perturbation: float) -> int:
+        """Set a phase's bounds, and flip or shift after `compute_prices`. Return the number of shifts."""
+        with self.phase("REFRESH"):
+            return int(
+                await self.run(
+                    settle, self._prices, self.variables, phase_one, perturbation, self._widest_flip
+                )
+            )
+
+    async def compute_values(self) -> float:
+        """Compute the basic variables, and return the objective."""
+        with self.phase("REFRESH"):
+            nonbasic = await self.run(load_values, *self.solver.ftran_rhs, self.variables, *self.matrix)
+            await self.solver.ftran(self._partial, self._result)
+            arrays = self.rows, self.heading, self.variables, *self._result.arrays
+            self.listed, basic = await self.run(take_values, *arrays, self._result.count, self.lu.slots)
+        return float(nonbasic + basic)
+
+    async def publish(self, farkas: SparseVector | None = None, direction: float = 1.0) -> None:
+        """Leave the basis in the primal method's state, with the last duals or a multiple of `farkas`."""
+        state = self.layout.primal_state
+        with self.phase("REFRESH"):
+            await self.run(publish, state.basic, state.rows, self.rows, self.heading, self.lu.slots)
+            if farkas:
+                await self.run(unpack, state.work, *farkas.arrays, farkas.count, direction)

@@ -6,8 +6,8 @@ import pytest
 import solvers
 from cellsim.chip import Chip
 from solvers.dual import field_indices as fields
-from solvers.dual import method
 from solvers.dual.kernels.ratios import best_column
+from solvers.dual.programs import Dual
 from solvers.lp import disguise, load
 from tests.oracle import highs_solve, make_problem, random_problem
 
@@ -35,7 +35,7 @@ def test_public_problems_get_their_answers_in_disguise(name, public_lp):
     path, objective = public_lp(name)
     result = solve(disguise(load(path), 3))
     assert result.status == ("infeasible" if objective is None else "optimal")
-    assert result.objective == (objective and pytest.approx(objective, rel=1e-7))
+    assert result.objective == (None if objective is None else pytest.approx(objective, rel=1e-7))
 
 
 def test_steepest_edge_takes_fewer_iterations_than_the_simpler_rules(public_lp):
@@ -45,13 +45,14 @@ def test_steepest_edge_takes_fewer_iterations_than_the_simpler_rules(public_lp):
 
 
 def test_updated_steepest_edge_weights_are_the_norms_of_the_rows(public_lp, monkeypatch):
-    pairs, original = [], method.Dual.true_weight
+    pairs = []
+    original = Dual.checked_weight
 
-    def true_weight(self, row, norm):
+    def checked_weight(self, row, norm):
         pairs.append((row.weight, norm))
         return original(self, row, norm)
 
-    monkeypatch.setattr(method.Dual, "true_weight", true_weight)
+    monkeypatch.setattr(Dual, "checked_weight", checked_weight)
     assert solve(public_lp("sctap1")[0]).counts["inversions"] > 3
     updated, exact = np.array(pairs).T
     assert len(set(exact)) > 50
@@ -87,7 +88,8 @@ def test_the_primal_method_cleans_up_what_perturbation_has_hidden():
 
 def choose(candidates, slope):
     """The ratio test on rows of (ratio, entry, range): the variable, the step, and those that flip."""
-    chip, (variables, ratios, entries, ranges) = Chip("cell"), candidates.T
+    chip = Chip("cell")
+    variables, ratios, entries, ranges = candidates.T
     table = chip.memory.alloc("candidates", (len(candidates), fields.CANDIDATE_FIELDS))
     chip.write(table, np.column_stack([variables, ratios, entries, ranges * abs(entries)]))
     flipped = chip.memory.alloc("flipped", 4, np.int32)
@@ -106,9 +108,11 @@ def choose(candidates, slope):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_ratio_test_stops_where_a_sort_would_in_any_order(seed):
     random = np.random.default_rng(seed)
-    ratios, entries = random.integers(1, 30, 100) / 8, random.uniform(1, 2, 100) * random.choice([-1, 1], 100)
+    ratios = random.integers(1, 30, 100) / 8
+    entries = random.uniform(1, 2, 100) * random.choice([-1, 1], 100)
     candidates = np.column_stack([np.arange(100), ratios, entries, random.uniform(0, 1, 100)])
-    slope, order = random.uniform(0, 60), np.argsort(ratios)
+    slope = random.uniform(0, 60)
+    order = np.argsort(ratios)
     turn = ratios[order][np.searchsorted(np.cumsum((candidates[:, 3] * abs(entries))[order]), slope)]
     expected = np.argmax(abs(entries) * (ratios == turn)), turn, np.flatnonzero(ratios < turn).tolist()
     assert choose(candidates, slope) == choose(random.permutation(candidates), slope) == expected

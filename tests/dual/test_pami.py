@@ -7,8 +7,8 @@ import pytest
 
 import solvers
 from cellsim import InputError
-from solvers.dual.method import Dual
-from solvers.dual.termination import TerminationControl
+from solvers.dual.programs import Dual
+from solvers.dual.termination import DualTerminationControl
 from solvers.lp import disguise, load
 from tests.dual.test_workers import SMALL_STORE, Phases, boxed_problem, path_of
 from tests.oracle import highs_solve, make_problem, random_problem
@@ -56,13 +56,14 @@ def test_one_candidate_makes_it_the_sequential_method(boxed):
 
 def test_the_corrected_solves_and_the_collective_update_are_exact(boxed, monkeypatch):
     # A wrong column would fail its pivot's check. Wrong products or factors would part the two weights.
-    pairs, original = [], Dual.true_weight
+    pairs = []
+    original = Dual.checked_weight
 
-    def true_weight(self, row, norm):
+    def checked_weight(self, row, norm):
         pairs.append((row.weight, norm))
         return original(self, row, norm)
 
-    monkeypatch.setattr(Dual, "true_weight", true_weight)
+    monkeypatch.setattr(Dual, "checked_weight", checked_weight)
     result = solve(boxed[0], cutoff=0)
     assert result.counts["minor_iterations"] == result.iterations > 4 * result.counts["major_iterations"]
     assert result.counts["inversions"] < result.counts["major_iterations"]
@@ -73,20 +74,20 @@ def test_the_corrected_solves_and_the_collective_update_are_exact(boxed, monkeyp
 
 def point_of(problem, basis):
     """The columns' values and the rows' activities at a basis, by name."""
-    names, matrix = (
-        problem.column_names + problem.row_names,
-        problem.matrix.dense_columns(0, problem.shape[1]),
-    )
+    names = problem.column_names + problem.row_names
+    matrix = problem.matrix.dense_columns(0, problem.shape[1])
     statuses = np.array([(basis["columns"] | basis["rows"])[name] for name in names])
     lower, upper = np.r_[problem.lower, problem.row_lower], np.r_[problem.upper, problem.row_upper]
-    basic, whole = statuses == "basic", np.hstack([matrix, -np.eye(len(matrix))])
+    basic = statuses == "basic"
+    whole = np.hstack([matrix, -np.eye(len(matrix))])
     values = np.where(basic, 0, np.where(statuses == "upper", upper, lower))
     values[basic] = np.linalg.solve(whole[:, basic], -whole @ values)
     return dict(zip(names, values, strict=True))
 
 
 def test_a_limit_within_a_major_iteration_leaves_the_basis_of_that_very_pivot(boxed):
-    problem, pivots = boxed[0], []
+    problem = boxed[0]
+    pivots = []
     solve(problem, callback=pivots.append)
     results = [solve(problem, max_iterations=limit) for limit in range(20)]
     assert [(each.status, each.iterations) for each in results] == [("iteration_limit", n) for n in range(20)]
@@ -100,7 +101,7 @@ def test_a_limit_within_a_major_iteration_leaves_the_basis_of_that_very_pivot(bo
 
 def test_a_pivot_that_fails_its_check_is_undone_with_those_after_it(boxed, monkeypatch):
     calls = count(1)
-    monkeypatch.setattr(TerminationControl, "agrees", lambda *_: next(calls) % 7 > 0)
+    monkeypatch.setattr(DualTerminationControl, "trusts_pivot", lambda *_: next(calls) % 7 > 0)
     result = solve(boxed[0], spes=2)
     assert (result.objective, result.counts["cleanup_iterations"]) == (pytest.approx(boxed[1].objective), 0)
     assert result.counts["minor_iterations"] > result.iterations + result.iterations // 6
@@ -108,7 +109,7 @@ def test_a_pivot_that_fails_its_check_is_undone_with_those_after_it(boxed, monke
 
 @pytest.mark.parametrize(("cutoff", "majors", "wasted"), [(0.13, 1, 0), (0.14, 2, 1)])
 def test_the_cutoff_is_a_share_of_a_candidates_first_attractiveness(cutoff, majors, wasted):
-    # x0 = 20 cures r0. The violation of r1 falls from 18 to 3, and the norm of its row of the inverse rises
+    # x0 = 20 satisfies r0. The violation of r1 falls from 18 to 3. The norm of its row of the inverse rises
     # from 1 to that of (0.75, 1), which is 1.25. So 2/15 of its attractiveness is left.
     problem = make_problem([[1, 0], [0.75, 1]], [1, 9], [(20, np.inf), (18, np.inf)])
     result = solve(problem, cutoff=cutoff, scaling=False)

@@ -58,14 +58,15 @@ def test_the_pivots_are_those_of_the_sequential_method_wherever_the_data_are(wid
 def test_every_status_is_reached_alike_with_more_spes_than_columns(method):
     statuses = set()
     for seed in range(12):
-        problem, options = random_problem(seed), {"pricing": "devex" if seed % 4 == 3 else "steepest"}
+        problem = random_problem(seed)
+        options = {"pricing": "devex" if seed % 4 == 3 else "steepest"}
         result = solvers.solve(problem, method=method, spes=5, **options)
         assert path_of(result) == path_of(solvers.solve(problem, method="dual", spes=0, **options))
         statuses.add(result.status)
     assert statuses == {"optimal", "infeasible", "unbounded"}
 
 
-def test_shares_have_equal_nonzeros_and_four_workers_are_much_faster_than_one(wide):
+def test_partitions_have_equal_nonzeros_and_four_workers_are_much_faster_than_one(wide):
     one, four = (solvers.solve(wide[0], method="dual", spes=spes) for spes in (1, 4))
     nonzeros, widths = ([each[key] for each in four.layouts[1:]] for key in ("nonzeros", "columns"))
     work = np.add(nonzeros, 2 * np.array(widths))

@@ -6,26 +6,26 @@ The leaving variable must fall if `direction` is 1, and rise if it is -1. A dual
 
 from cellsim.kernels import IntVector, Matrix, Vector, kernel
 from solvers.dual.field_indices import (
+    DUAL_TOLERANCE,
     ENTRY,
     MOVE,
     NO_FLIP,
     PRICE_FIELDS,
     RANGE,
     RATIO,
-    REACH,
     REDUCED_COST,
-    SLACK,
+    SLOPE_DROP,
     VARIABLE,
 )
 from solvers.dual.kernels.ratios import is_passed
 from solvers.primal.field_indices import EITHER, STUCK
-from solvers.sparse.kernels.bitmap import lowest_mark
-from solvers.sparse.kernels.rowwise import ALL_MARKED
-from solvers.sparse.product_form.kernels.solves import NOISE
+from solvers.sparse.kernels.bitmap import lowest_bit
+from solvers.sparse.kernels.rowwise import ALL_SET
+from solvers.sparse.kernels.vectors import NOISE
 
 
 @kernel
-def _take(
+def _list_column(
     products: Vector,
     prices: Vector,
     columns: IntVector,
@@ -44,26 +44,29 @@ def _take(
     at = PRICE_FIELDS * j
     entry, move, products[j] = products[j], prices[at + MOVE], 0.0
     columns[count], entries[count] = j, entry
-    way = move if move != EITHER else direction if entry > 0.0 else -direction
-    rate, room = direction * entry * way, prices[at + REDUCED_COST] * way
+    sign = move if move != EITHER else direction if entry > 0.0 else -direction
+    rate = direction * entry * sign
+    room = prices[at + REDUCED_COST] * sign
     if int(rate > least_pivot) & int(room <= bound * rate) != 0:
-        candidate, reach, ratio = candidates[found], prices[at + RANGE] * rate, room / rate
-        candidate[VARIABLE], candidate[RATIO], candidate[ENTRY], candidate[REACH] = (
+        candidate = candidates[found]
+        drop = prices[at + RANGE] * rate
+        ratio = room / rate
+        candidate[VARIABLE], candidate[RATIO], candidate[ENTRY], candidate[SLOPE_DROP] = (
             float(first + j),
             ratio,
             entry,
-            reach,
+            drop,
         )
         found += 1
-        if reach >= slope:
-            bound = min(bound, max(ratio + SLACK / rate, 0.0))
+        if drop >= slope:
+            bound = min(bound, max(ratio + DUAL_TOLERANCE / rate, 0.0))
     return count + int(abs(rate) > NOISE), found, bound
 
 
 @kernel(simd=False, unroll=1)
 def list_candidates(
     products: Vector,
-    marks: IntVector,
+    bitmap: IntVector,
     prices: Vector,
     columns: IntVector,
     entries: Vector,
@@ -79,32 +82,33 @@ def list_candidates(
 ) -> tuple[int, int, int, float]:
     """Pack the pivot row, leaving `products` zero, and add to the `found` candidates those within `bound`.
 
-    A candidate whose flip alone would use up the `slope` lowers the bound. It goes from the word
-    `start` of the marks and the entry `count` of the row, and stops early if `candidates` may overflow.
-    Return the last four arguments, to go on with.
+    A candidate whose flip alone would use up the `slope` lowers the bound. The kernel begins at the word
+    `start` of the bitmap and the entry `count` of the row, and stops early if `candidates` may overflow.
+    Return the new values of the last four arguments, with which another call can go on.
     """
-    for k in range(start, len(marks)):
-        word = marks[k]
+    for k in range(start, len(bitmap)):
+        word = bitmap[k]
         if word == 0:
             continue
         if found + 32 > len(candidates):
             return k, count, found, bound
-        marks[k] = 0
-        if word == ALL_MARKED:
+        bitmap[k] = 0
+        if word == ALL_SET:
             for j in range(32 * k, min(32 * k + 32, len(products))):
                 if products[j] != 0.0:
-                    count, found, bound = _take(
+                    count, found, bound = _list_column(
                         products, prices, columns, entries, candidates,
                         j, first, direction, slope, least_pivot, count, found, bound,
                     )  # fmt: skip
             continue
         while word != 0:
-            j, word = 32 * k + lowest_mark(word), word & word - 1
-            count, found, bound = _take(
+            j = 32 * k + lowest_bit(word)
+            word = word & word - 1
+            count, found, bound = _list_column(
                 products, prices, columns, entries, candidates,
                 j, first, direction, slope, least_pivot, count, found, bound,
             )  # fmt: skip
-    return len(marks), count, found, bound
+    return len(bitmap), count, found, bound
 
 
 @kernel(simd=False, unroll=1)
@@ -128,8 +132,10 @@ def update_prices(
     signed = direction * step
     if flipping:
         for k in range(count):
-            at, entry = PRICE_FIELDS * columns[k], entries[k]
-            before, move = prices[at + REDUCED_COST], prices[at + MOVE]
+            at = PRICE_FIELDS * columns[k]
+            entry = entries[k]
+            before = prices[at + REDUCED_COST]
+            move = prices[at + MOVE]
             prices[at + REDUCED_COST] = after = before - signed * entry
             if after * move < 0.0:
                 rate = direction * entry * move
@@ -144,7 +150,8 @@ def update_prices(
             prices[PRICE_FIELDS * columns[k] + REDUCED_COST] -= signed * entries[k]
     at = PRICE_FIELDS * entering
     if 0 <= at < len(prices):
-        prices[at + REDUCED_COST], prices[at + MOVE] = 0.0, STUCK
+        prices[at + REDUCED_COST] = 0.0
+        prices[at + MOVE] = STUCK
     at = PRICE_FIELDS * leaving
     if 0 <= at < len(prices):
         prices[at + REDUCED_COST], prices[at + RANGE] = -signed, span

@@ -1,26 +1,26 @@
-"""Marks: a bit for each element of a work vector that may not be zero.
+"""Nonzero bitmaps. An element of a work vector is *marked* by a set bit if it may not be zero.
 
-A walk over them costs a word for 32 elements and some steps for each mark, and meets the elements in order.
-So a sparse result has the very bits that a pass over the whole vector would give.
+A walk over a bitmap costs a word for 32 elements and some steps for each set bit. It meets the elements in
+order, so a sparse result is rounded exactly as a pass over the whole vector would round it.
 """
 
 from cellsim.kernels import IntVector, kernel
 from cellsim.runtime.workspace import padded
 
 
-def mark_words(length: int) -> int:
-    """The words that mark so many elements."""
+def bitmap_words(length: int) -> int:
+    """The length of the bitmap of so many elements."""
     return padded(length // 32 + 1)
 
 
 @kernel
-def mark(marks: IntVector, i: int) -> None:
-    marks[i >> 5] |= 1 << (i & 31)
+def set_bit(bitmap: IntVector, i: int) -> None:
+    bitmap[i >> 5] |= 1 << (i & 31)
 
 
 @kernel
-def _place_of(bit: int) -> int:
-    """Which of a word's bits this is. The five tests do not wait for each other."""
+def _bit_index(bit: int) -> int:
+    """The index of a word's one set bit. The five tests do not wait for each other."""
     high = int(bit & -0x10000 != 0) << 4 | int(bit & -0xFF0100 != 0) << 3
     return (
         high
@@ -31,11 +31,11 @@ def _place_of(bit: int) -> int:
 
 
 @kernel
-def lowest_mark(word: int) -> int:
-    return _place_of(word & -word)
+def lowest_bit(word: int) -> int:
+    return _bit_index(word & -word)
 
 
 @kernel
 def mirrored(i: int) -> int:
-    """Where `i` is marked for a walk that goes down: in the same word, whose bits are taken in reverse."""
+    """The bit of element `i` for a walk that goes down. It is in the same word, whose bits are reversed."""
     return i ^ 31

@@ -1,24 +1,24 @@
 """PRICE by rows: the product of a sparse vector with a block of columns that is kept in compressed rows."""
 
 from cellsim.kernels import IntMatrix, IntVector, Vector, kernel
-from solvers.sparse.kernels.bitmap import mark
+from solvers.sparse.kernels.bitmap import set_bit
 
-ALL_MARKED = -1
+ALL_SET = -1
 
 
 @kernel
-def _marks_all(marks: IntVector, entries: int) -> bool:
-    """Mark all the products at once if they are to get entries for a quarter of their number."""
-    dense = entries > 8 * len(marks)
-    for k in range(len(marks) if dense else 0):
-        marks[k] = ALL_MARKED
+def _set_all_if_dense(bitmap: IntVector, entries: int) -> bool:
+    """Set all the bits at once, if the entries to be added are over a quarter of the products in number."""
+    dense = entries > 8 * len(bitmap)
+    for k in range(len(bitmap) if dense else 0):
+        bitmap[k] = ALL_SET
     return dense
 
 
 @kernel
 def _add_row(
     products: Vector,
-    marks: IntVector,
+    bitmap: IntVector,
     columns: IntVector,
     values: Vector,
     start: int,
@@ -33,13 +33,13 @@ def _add_row(
         for e in range(start, stop):
             j = columns[e]
             products[j] += multiple * values[e]
-            mark(marks, j)
+            set_bit(bitmap, j)
 
 
 @kernel(simd=False, unroll=1)
 def add_rows(
     products: Vector,
-    marks: IntVector,
+    bitmap: IntVector,
     starts: IntVector,
     columns: IntVector,
     values: Vector,
@@ -47,23 +47,24 @@ def add_rows(
     multiples: Vector,
     count: int,
 ) -> None:
-    """Add multiples of some rows to `products`, and mark those."""
+    """Add multiples of some rows to `products`, and set their bits."""
     entries = 0
     for k in range(count):
         entries += starts[rows[k] + 1] - starts[rows[k]]
-        if entries > 8 * len(marks):
+        if entries > 8 * len(bitmap):
             break
-    marked = _marks_all(marks, entries)
+    marked = _set_all_if_dense(bitmap, entries)
     for k in range(count):
         i = rows[k]
-        _add_row(products, marks, columns, values, starts[i], starts[i + 1], multiples[k], marked)
+        _add_row(products, bitmap, columns, values, starts[i], starts[i + 1], multiples[k], marked)
 
 
 @kernel(simd=False, unroll=2)
 def list_starts(elements: IntMatrix, rows: IntVector, count: int) -> None:
     """Write the DMA list that fetches, for each row, the eight aligned starts among which its two lie."""
     for k in range(count):
-        elements[k, 0], elements[k, 1] = 32, 4 * (rows[k] & -4)
+        elements[k, 0] = 32
+        elements[k, 1] = 4 * (rows[k] & -4)
 
 
 @kernel(simd=False, unroll=1)
@@ -91,8 +92,10 @@ def list_pieces(
             first = start & -4
             length = min((stop + 3 & -4) - first, room - used)
             end = min(stop, first + length)
-            column_list[listed, 0], column_list[listed, 1] = 4 * length, 4 * first
-            value_list[listed, 0], value_list[listed, 1] = 8 * length, 8 * first
+            column_list[listed, 0] = 4 * length
+            column_list[listed, 1] = 4 * first
+            value_list[listed, 0] = 8 * length
+            value_list[listed, 1] = 8 * first
             pieces[listed, 0], pieces[listed, 1], pieces[listed, 2] = (
                 used + start - first,
                 used + end - first,
@@ -108,7 +111,7 @@ def list_pieces(
 @kernel(simd=False, unroll=1)
 def add_pieces(
     products: Vector,
-    marks: IntVector,
+    bitmap: IntVector,
     pieces: IntMatrix,
     columns: IntVector,
     values: Vector,
@@ -116,8 +119,10 @@ def add_pieces(
     listed: int,
 ) -> None:
     """As `add_rows`, for the rows that those lists have fetched."""
-    marked = _marks_all(marks, pieces[listed - 1, 1] - 3 * listed)  # less what aligns them, on average
+    marked = _set_all_if_dense(
+        bitmap, pieces[listed - 1, 1] - 3 * listed
+    )  # less what aligns them, on average
     for k in range(listed):
         _add_row(
-            products, marks, columns, values, pieces[k, 0], pieces[k, 1], multiples[pieces[k, 2]], marked
+            products, bitmap, columns, values, pieces[k, 0], pieces[k, 1], multiples[pieces[k, 2]], marked
         )

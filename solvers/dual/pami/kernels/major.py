@@ -5,9 +5,9 @@ the product form: the entries `starts[k]` to `starts[k + 1]`, of which `pivots[k
 """
 
 from cellsim.kernels import IntMatrix, IntVector, Matrix, Vector, kernel
-from solvers.dual.field_indices import CEILING, FLOOR
+from solvers.dual.field_indices import WORKING_LOWER, WORKING_UPPER
 from solvers.dual.kernels.rows import LEAST_WEIGHT
-from solvers.dual.pami.kernels.sums import collect, dot, spread, subtract
+from solvers.dual.pami.kernels.sums import collect, dot, scatter, subtract
 from solvers.primal.field_indices import RISES, SIDE, VALUE
 from solvers.sparse.forrest_tomlin.kernels.triangular import LOWER_ROWS, UPPER_COLUMNS
 
@@ -16,8 +16,8 @@ from solvers.sparse.forrest_tomlin.kernels.triangular import LOWER_ROWS, UPPER_C
 def correct_column(
     work: Vector,
     present: IntVector,
-    found: IntVector,
-    numbers: Vector,
+    result: IntVector,
+    result_values: Vector,
     starts: IntVector,
     olds: IntVector,
     pivots: Vector,
@@ -28,19 +28,21 @@ def correct_column(
     first: int,
     old: int,
 ) -> tuple[int, float]:
-    """Apply the earlier etas to FTRAN's result, and file that as the k-th. Return its end and its pivot."""
-    spread(work, present, found, numbers, count)
+    """Apply the earlier etas to FTRAN's result, and store it as the k-th. Return its end and pivot."""
+    scatter(work, present, result, result_values, count)
     for j in range(k):
         if work[olds[j]] != 0.0:
             multiple = work[olds[j]] / pivots[j]
             count = subtract(
-                work, present, found, count, eta_slots, eta_values, starts[j], starts[j + 1], multiple
+                work, present, result, count, eta_slots, eta_values, starts[j], starts[j + 1], multiple
             )
             work[olds[j]], work[first + j] = 0.0, multiple
-            present[first + j], found[count] = 1, first + j
+            present[first + j] = 1
+            result[count] = first + j
             count += 1
-    olds[k], pivots[k] = old, work[old]
-    starts[k + 1] = collect(work, present, found, count, eta_slots, eta_values, starts[k])
+    olds[k] = old
+    pivots[k] = work[old]
+    starts[k + 1] = collect(work, present, result, count, eta_slots, eta_values, starts[k])
     return starts[k + 1], pivots[k]
 
 
@@ -48,8 +50,8 @@ def correct_column(
 def update_weights(
     weights: Vector,
     products: Vector,
-    found: IntVector,
-    numbers: Vector,
+    result: IntVector,
+    result_values: Vector,
     starts: IntVector,
     olds: IntVector,
     pivots: Vector,
@@ -70,16 +72,20 @@ def update_weights(
     for j in range(k):
         products[olds[j]] = 0.0
     for e in range(count):
-        products[found[e]] = numbers[e]
+        products[result[e]] = result_values[e]
     for j in range(k):
         products[first + j] = multiple = products[olds[j]] / pivots[j]
         if multiple != 0.0:
             for e in range(starts[j], starts[j + 1]):
                 products[eta_slots[e]] -= multiple * eta_values[e]
-    weight, twice = weight / (pivots[k] * pivots[k]), 2.0 / pivots[k]
+    weight = weight / (pivots[k] * pivots[k])
+    two_over_pivot = 2.0 / pivots[k]
     for e in range(start, stop):
-        slot, entry = eta_slots[e], eta_values[e]
-        weights[slot] = max(weights[slot] + entry * (entry * weight - twice * products[slot]), LEAST_WEIGHT)
+        slot = eta_slots[e]
+        entry = eta_values[e]
+        weights[slot] = max(
+            weights[slot] + entry * (entry * weight - two_over_pivot * products[slot]), LEAST_WEIGHT
+        )
     weights[first + k] = max(weight, LEAST_WEIGHT)
 
 
@@ -87,8 +93,8 @@ def update_weights(
 def correct_spike(
     work: Vector,
     present: IntVector,
-    found: IntVector,
-    numbers: Vector,
+    result: IntVector,
+    result_values: Vector,
     tables: IntMatrix,
     indices: IntVector,
     values: Vector,
@@ -97,19 +103,19 @@ def correct_spike(
     slots: int,
 ) -> int:
     """Take a partial FTRAN through the row etas that the slots from `first` have added. Return its length."""
-    spread(work, present, found, numbers, count)
+    scatter(work, present, result, result_values, count)
     for slot in range(first, slots):
         work[slot] = -dot(work, indices, values, tables[LOWER_ROWS, slot], tables[LOWER_ROWS, slot + 1])
-        found[count + slot - first] = slot
-    return collect(work, present, found, count + slots - first, found, numbers, 0)
+        result[count + slot - first] = slot
+    return collect(work, present, result, count + slots - first, result, result_values, 0)
 
 
 @kernel(simd=False, unroll=1)
 def correct_row_eta(
     work: Vector,
     present: IntVector,
-    found: IntVector,
-    numbers: Vector,
+    result: IntVector,
+    result_values: Vector,
     tables: IntMatrix,
     indices: IntVector,
     values: Vector,
@@ -122,20 +128,21 @@ def correct_row_eta(
     Each update's row eta, whose first entry is in the slot that died, takes that slot out of the result. The
     update's spike then gives the new slot's element, as in any BTRAN.
     """
-    spread(work, present, found, numbers, count)
+    scatter(work, present, result, result_values, count)
     for slot in range(first, slots):
         start, stop = tables[LOWER_ROWS, slot], tables[LOWER_ROWS, slot + 1]
         dead = indices[start]
         if work[dead] != 0.0:
             count = subtract(
-                work, present, found, count, indices, values, start, stop, work[dead] / values[start]
+                work, present, result, count, indices, values, start, stop, work[dead] / values[start]
             )
             work[dead] = 0.0
         start, stop = tables[UPPER_COLUMNS, slot], tables[UPPER_COLUMNS, slot + 1]
         work[slot] = -values[start] * dot(work, indices, values, start + 1, stop)
-        present[slot], found[count] = 1, slot
+        present[slot] = 1
+        result[count] = slot
         count += 1
-    return collect(work, present, found, count, found, numbers, 0)
+    return collect(work, present, result, count, result, result_values, 0)
 
 
 @kernel(simd=False, unroll=1)
@@ -144,5 +151,5 @@ def flip_sides(variables: Matrix, log: IntVector, start: int, stop: int) -> None
     for k in range(start, stop):
         j = log[k]
         side = variables[SIDE, j]
-        variables[VALUE, j] = variables[CEILING, j] if side == RISES else variables[FLOOR, j]
+        variables[VALUE, j] = variables[WORKING_UPPER, j] if side == RISES else variables[WORKING_LOWER, j]
         variables[SIDE, j] = -side

@@ -5,73 +5,78 @@ A candidate's merit is the square of its attractiveness, as in `solvers.dual.ker
 
 from cellsim.kernels import IntMatrix, IntVector, Matrix, Vector, kernel
 from solvers.dual.field_indices import (
-    CEILING,
     DEVEX,
     ENTRY,
-    EXCESS,
-    FEASIBILITY,
-    FLOOR,
-    INFEASIBLE,
-    ROW_CEILING,
-    ROW_FLOOR,
+    INFEASIBILITY,
+    INFEASIBLE_LIST,
+    PRIMAL_TOLERANCE,
+    ROW_LOWER,
+    ROW_UPPER,
     ROW_WEIGHT,
     STEEPEST,
     VARIABLE,
+    WORKING_LOWER,
+    WORKING_UPPER,
 )
 from solvers.dual.kernels.rows import LEAST_WEIGHT, describe_row
 from solvers.dual.pami.kernels.sums import subtract
 from solvers.primal.kernels.rebuild import SIZE_ALLOWANCE
-from solvers.sparse.kernels.bitmap import lowest_mark
-from solvers.sparse.product_form.kernels.solves import NOISE
+from solvers.sparse.kernels.bitmap import lowest_bit
+from solvers.sparse.kernels.vectors import NOISE
 
 
 @kernel(simd=False, unroll=1)
 def best_rows(
-    rows: Matrix, seats: IntMatrix, chosen: IntVector, merits: Vector, listed: int, sized: bool
+    rows: Matrix, heading: IntMatrix, chosen: IntVector, merits: Vector, listed: int, by_size: bool
 ) -> tuple[int, int]:
-    """Fill `chosen` with the best slots, best first. Return the lengths of the list and of the choice."""
-    least, kept, count = 0.0, 0, 0
+    """Major CHUZR: fill `chosen` with the best slots, best first. Return the list's length and theirs."""
+    least = 0.0
+    kept = 0
+    count = 0
     for k in range(listed):
-        slot = seats[INFEASIBLE, k]
-        excess, weight = rows[EXCESS, slot], rows[ROW_WEIGHT, slot]
-        if excess > 0.0:
-            seats[INFEASIBLE, kept] = slot
+        slot = heading[INFEASIBLE_LIST, k]
+        infeasibility = rows[INFEASIBILITY, slot]
+        weight = rows[ROW_WEIGHT, slot]
+        if infeasibility > 0.0:
+            heading[INFEASIBLE_LIST, kept] = slot
             kept += 1
-            merit = excess if sized else 1.0
+            merit = infeasibility if by_size else 1.0
             if merit > least * weight:
                 merit, count = merit / weight, min(count + 1, len(chosen))
                 place = count - 1
                 while place > 0 and merits[place - 1] < merit:
-                    chosen[place], merits[place] = chosen[place - 1], merits[place - 1]
+                    chosen[place] = chosen[place - 1]
+                    merits[place] = merits[place - 1]
                     place -= 1
                 chosen[place], merits[place] = slot, merit
                 least = merits[count - 1] if count == len(chosen) else 0.0
         else:
-            rows[EXCESS, slot] = 0.0
+            rows[INFEASIBILITY, slot] = 0.0
     return kept, count
 
 
 @kernel(simd=False, unroll=1)
 def describe_choice(
-    rows: Matrix, seats: IntMatrix, chosen: IntVector, k: int
+    rows: Matrix, heading: IntMatrix, chosen: IntVector, k: int
 ) -> tuple[int, int, float, float, float]:
-    variable, violation, span, weight = describe_row(rows, seats, chosen[k])
+    """The k-th chosen slot, with its description."""
+    variable, violation, span, weight = describe_row(rows, heading, chosen[k])
     return chosen[k], variable, violation, span, weight
 
 
 @kernel
-def _merit(violation: float, weight: float, sized: bool) -> float:
-    return (violation * violation if sized else 1.0) / weight
+def _merit(violation: float, weight: float, by_size: bool) -> float:
+    return (violation * violation if by_size else 1.0) / weight
 
 
 @kernel(simd=False, unroll=1)
 def admit(
-    rows: Matrix, slot: int, violation: float, weight: float, cutoff: float, rule: int, sized: bool
+    rows: Matrix, slot: int, violation: float, weight: float, cutoff: float, rule: int, by_size: bool
 ) -> tuple[float, float]:
     """Note the weight that BTRAN has found. Return the merit, and the least that the cutoff allows."""
     if rule == STEEPEST and weight > LEAST_WEIGHT:
         rows[ROW_WEIGHT, slot] = weight
-    merit = _merit(violation, weight, sized)
+    merit = _merit(violation, weight, by_size)
     return merit, cutoff * cutoff * merit
 
 
@@ -101,16 +106,19 @@ def sum_flips(
     while flips > 0:
         j = int(candidates[k, VARIABLE])
         entries[j] = direction * candidates[k, ENTRY]
-        flips, k = flips - (flipped[j >> 5] >> (j & 31) & 1), k + 1
-    count, removed = 0, 0.0
+        flips = flips - (flipped[j >> 5] >> (j & 31) & 1)
+        k = k + 1
+    count = 0
+    removed = 0.0
     for k in range(len(flipped)):
         word = flipped[k]
         while word != 0:
-            j = 32 * k + lowest_mark(word)
+            j = 32 * k + lowest_bit(word)
             flipped[k] = word = word & word - 1
             log[logged] = j
             logged += 1
-            span, start = variables[CEILING, j] - variables[FLOOR, j], ends[j - 1] if j > 0 else 0
+            start = ends[j - 1] if j > 0 else 0
+            span = variables[WORKING_UPPER, j] - variables[WORKING_LOWER, j]
             change = span if entries[j] > 0.0 else -span
             removed += change * entries[j]
             count = subtract(
@@ -154,17 +162,23 @@ def _subtract_row(
     multiple: float,
     stamp: int,
 ) -> tuple[int, float]:
-    """Subtract from a list a multiple of a `row`, both dense and listed. Return its length and weight."""
-    kept, norm = 0, 0.0
+    """Subtract a multiple of `row`, which is given dense and sparse. Return the new length and weight."""
+    kept = 0
+    norm = 0.0
     for e in range(count):
         i = indices[e]
         value = values[e] - multiple * row[i]
-        stamps[i], indices[kept], values[kept] = stamp, i, value
-        kept, norm = kept + int(abs(value) > NOISE), norm + value * value
+        stamps[i] = stamp
+        indices[kept] = i
+        values[kept] = value
+        kept = kept + int(abs(value) > NOISE)
+        norm = norm + value * value
     count = kept
     for e in range(row_count):
-        i, value = row_indices[e], -multiple * row_values[e]
-        indices[count], values[count] = i, value
+        i = row_indices[e]
+        value = -multiple * row_values[e]
+        indices[count] = i
+        values[count] = value
         count += int(stamps[i] != stamp) & int(abs(value) > NOISE)
     for e in range(kept, count):
         norm += values[e] * values[e]
@@ -193,33 +207,38 @@ def update_candidate(
     change: float,
     stamp: int,
     rule: int,
-    sized: bool,
+    by_size: bool,
 ) -> tuple[int, float, float, float]:
     """Carry a candidate over a pivot: its value, its row of the inverse by the APF update, and its weight.
 
     The entering `column` moves by `change`, and `flips` is the sum for the variables that flip. `stamp` is
-    new to `stamps`. Return the row's length, the violation (negative below the floor), the weight, and the
-    merit. That is 0 if the candidate is cured or cut off, and then its row is left as it was.
+    new to `stamps`. Return the row's length, the violation (negative below the lower bound), the weight,
+    and the merit. The merit is 0 if the candidate is now feasible or cut off, and then its row is unchanged.
     """
-    entry, product, moved = 0.0, 0.0, 0.0
+    entry = 0.0
+    product = 0.0
+    moved = 0.0
     for e in range(count):
-        i, value = indices[e], values[e]
-        entry, product, moved = entry + value * column[i], product + value * row[i], moved + value * flips[i]
+        i = indices[e]
+        value = values[e]
+        entry = entry + value * column[i]
+        product = product + value * row[i]
+        moved = moved + value * flips[i]
     multiple = entry / pivot
     if entry != 0.0 or moved != 0.0:
-        floor, ceiling = rows[ROW_FLOOR, slot], rows[ROW_CEILING, slot]
-        value = (ceiling if violation > 0.0 else floor) + violation - moved - change * entry
-        violation = value - min(max(value, floor), ceiling)
+        lower, upper = rows[ROW_LOWER, slot], rows[ROW_UPPER, slot]
+        value = (upper if violation > 0.0 else lower) + violation - moved - change * entry
+        violation = value - min(max(value, lower), upper)
         if rule == STEEPEST:
             weight = max(weight + multiple * (multiple * row_weight - 2.0 * product), LEAST_WEIGHT)
         elif rule == DEVEX:
             weight = max(weight, multiple * multiple * row_weight)
-        cured = abs(violation) <= FEASIBILITY + FEASIBILITY * SIZE_ALLOWANCE * abs(value)
-        if cured or not _merit(violation, weight, sized) >= least_merit:
+        feasible = abs(violation) <= PRIMAL_TOLERANCE + PRIMAL_TOLERANCE * SIZE_ALLOWANCE * abs(value)
+        if feasible or not _merit(violation, weight, by_size) >= least_merit:
             return count, violation, weight, 0.0
     if entry != 0.0:
         count, norm = _subtract_row(
             stamps, indices, values, count, row, row_indices, row_values, row_count, multiple, stamp
         )
         weight = norm if rule == STEEPEST else weight
-    return count, violation, weight, _merit(violation, weight, sized)
+    return count, violation, weight, _merit(violation, weight, by_size)

@@ -4,15 +4,16 @@ A sum's `pattern` lists the elements that may not be zero, in no order, and `pre
 """
 
 from cellsim.kernels import IntVector, Vector, kernel
-from solvers.sparse.product_form.kernels.solves import NOISE
+from solvers.sparse.kernels.vectors import NOISE
 
 
 @kernel
-def spread(work: Vector, present: IntVector, indices: IntVector, values: Vector, count: int) -> None:
-    """Begin a sum with a list, whose `indices` then serve as the pattern."""
+def scatter(work: Vector, present: IntVector, indices: IntVector, values: Vector, count: int) -> None:
+    """Begin a sum with a sparse vector, whose `indices` then serve as the pattern."""
     for e in range(count):
         i = indices[e]
-        work[i], present[i] = values[e], 1
+        work[i] = values[e]
+        present[i] = 1
 
 
 @kernel
@@ -27,7 +28,7 @@ def subtract(
     stop: int,
     multiple: float,
 ) -> int:
-    """Subtract a multiple of a part of a list. Return the pattern's length."""
+    """Subtract a multiple of a part of a sparse vector. Return the pattern's length."""
     for e in range(start, stop):
         i = indices[e]
         pattern[count] = i
@@ -49,7 +50,10 @@ def collect(
     for e in range(count):
         i = pattern[e]
         value = work[i]
-        work[i], present[i], indices[at], values[at] = 0.0, 0, i, value
+        work[i] = 0.0
+        present[i] = 0
+        indices[at] = i
+        values[at] = value
         at += int(abs(value) > NOISE)
     return at
 

@@ -24,8 +24,8 @@ wholly there, and returns that slot, from which it can go on.
 from typing import Any
 
 from cellsim.kernels import IntVector, Vector, kernel
-from solvers.sparse.kernels.bitmap import lowest_mark, mark, mirrored
-from solvers.sparse.product_form.kernels.solves import NOISE
+from solvers.sparse.kernels.bitmap import lowest_bit, mirrored, set_bit
+from solvers.sparse.kernels.vectors import NOISE
 
 # The rows of a factor's `tables`: where each record of the four files starts, and the order of the pivots.
 LOWER_COLUMNS, UPPER_COLUMNS, UPPER_ROWS, LOWER_ROWS, SLOT_OF_ROW, ROW_OF_SLOT = range(6)
@@ -33,7 +33,7 @@ TABLES = 6
 
 
 @kernel
-def _cleaned(value: float) -> float:
+def _drop_noise(value: float) -> float:
     return value if abs(value) > NOISE else 0.0
 
 
@@ -61,8 +61,8 @@ def _passes(lanes: int) -> tuple[Any, Any, Any]:
     def scaled(x: Vector, i: int, scale: float) -> tuple[float, float]:
         other = 0.0
         if paired:
-            other = _cleaned(x[2 * i + 1] * scale)
-        return _cleaned(x[lanes * i] * scale), other
+            other = _drop_noise(x[2 * i + 1] * scale)
+        return _drop_noise(x[lanes * i] * scale), other
 
     @kernel(simd=False, unroll=1)
     def rise(
@@ -72,8 +72,8 @@ def _passes(lanes: int) -> tuple[Any, Any, Any]:
         starts: IntVector,
         indices: IntVector,
         values: Vector,
-        found: IntVector,
-        numbers: Vector,
+        result: IntVector,
+        result_values: Vector,
         upper: bool,
         origin: int,
         slot: int,
@@ -84,7 +84,7 @@ def _passes(lanes: int) -> tuple[Any, Any, Any]:
         for k in range(slot >> 5, (stop + 31) >> 5):
             while rising[k] != 0:
                 word = rising[k]
-                slot = 32 * k + lowest_mark(word)
+                slot = 32 * k + lowest_bit(word)
                 first, end = starts[slot] - origin, starts[slot + 1] - origin
                 if end > len(indices) and first < end:
                     return slot, count
@@ -92,13 +92,13 @@ def _passes(lanes: int) -> tuple[Any, Any, Any]:
                 one, other = scaled(x, slot, values[first] if upper else 1.0)
                 put(x, slot, one, other)
                 if one != 0.0 or other != 0.0:
-                    mark(falling, mirrored(slot))
-                    found[count], numbers[count] = slot, one
+                    set_bit(falling, mirrored(slot))
+                    result[count], result_values[count] = slot, one
                     count += int(one != 0.0)
                     for e in range(first + int(upper), end):
                         i = indices[e]
                         subtract(x, i, values[e], one, other)
-                        mark(rising, i)
+                        set_bit(rising, i)
         return stop, count
 
     @kernel(simd=False, unroll=1)
@@ -108,8 +108,8 @@ def _passes(lanes: int) -> tuple[Any, Any, Any]:
         starts: IntVector,
         indices: IntVector,
         values: Vector,
-        found: IntVector,
-        numbers: Vector,
+        result: IntVector,
+        result_values: Vector,
         upper: bool,
         origin: int,
         start: int,
@@ -121,17 +121,19 @@ def _passes(lanes: int) -> tuple[Any, Any, Any]:
             first, end = starts[slot] - origin, starts[slot + 1] - origin
             if end > len(indices):
                 return slot, count
-            one, other, scale = x[lanes * slot], 0.0, values[first] if upper else 1.0
+            one = x[lanes * slot]
+            other = 0.0
+            scale = values[first] if upper else 1.0
             for e in range(first + int(upper), end if scale != 0.0 else first):
                 i = lanes * indices[e]
                 one -= values[e] * x[i]
                 if paired:
                     other -= values[e] * x[i + 1]
-            one, other = _cleaned(one * scale), _cleaned(other * scale)
+            one, other = _drop_noise(one * scale), _drop_noise(other * scale)
             put(x, slot, one, other)
             if one != 0.0 or other != 0.0:
-                mark(falling, mirrored(slot))
-                found[count], numbers[count] = slot, one
+                set_bit(falling, mirrored(slot))
+                result[count], result_values[count] = slot, one
                 count += int(one != 0.0)
         return stop, count
 
@@ -142,8 +144,8 @@ def _passes(lanes: int) -> tuple[Any, Any, Any]:
         starts: IntVector,
         indices: IntVector,
         values: Vector,
-        found: IntVector,
-        numbers: Vector,
+        result: IntVector,
+        result_values: Vector,
         others: Vector,
         upper: bool,
         origin: int,
@@ -158,7 +160,7 @@ def _passes(lanes: int) -> tuple[Any, Any, Any]:
         for k in range(slot >> 5, -1, -1):
             while falling[k] != 0:
                 word = falling[k]
-                slot = mirrored(32 * k + lowest_mark(word))
+                slot = mirrored(32 * k + lowest_bit(word))
                 first, end = starts[slot] - origin, starts[slot + 1] - origin
                 if first < 0 and first < end:
                     return slot, count
@@ -166,14 +168,14 @@ def _passes(lanes: int) -> tuple[Any, Any, Any]:
                 one, other = scaled(x, slot, values[first] if upper else 1.0)
                 put(x, slot, 0.0, 0.0)
                 if one != 0.0 or other != 0.0:
-                    found[count], numbers[count] = slot, one
+                    result[count], result_values[count] = slot, one
                     if paired:
                         others[count] = other
                     count += int(one != 0.0) & int(slot < listed)
                     for e in range(first + int(upper), end):
                         i = indices[e]
                         subtract(x, i, values[e], one, other)
-                        mark(falling, mirrored(i))
+                        set_bit(falling, mirrored(i))
         return -1, count
 
     return rise, gather, fall

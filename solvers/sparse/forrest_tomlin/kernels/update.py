@@ -1,6 +1,6 @@
-"""Write the files that `solvers.sparse.forrest_tomlin.kernels.triangular` describes: after INVERT, and at each update.
+"""Write the files that `triangular` describes, after INVERT and at each update.
 
-They lie in one pair of arrays:   UPPER_COLUMNS, room | LOWER_COLUMNS | UPPER_ROWS | LOWER_ROWS, room
+The files lie in one pair of arrays:   UPPER_COLUMNS, room | LOWER_COLUMNS | UPPER_ROWS | LOWER_ROWS, room
 """
 
 from cellsim.kernels import IntMatrix, IntVector, Vector, kernel
@@ -13,13 +13,13 @@ from solvers.sparse.forrest_tomlin.kernels.triangular import (
     UPPER_ROWS,
 )
 from solvers.sparse.kernels.tables import ACTIVE, END, FIRST, MATE, NONE, ORDER
-from solvers.sparse.product_form.kernels.solves import NOISE
+from solvers.sparse.kernels.vectors import NOISE
 
 
 @kernel(simd=False, unroll=1)
 def number_slots(
     tables: IntMatrix,
-    seated: IntVector,
+    heading: IntVector,
     basic: IntVector,
     columns: IntMatrix,
     rows: IntMatrix,
@@ -28,20 +28,27 @@ def number_slots(
     logicals: int,
     done: int,
 ) -> None:
-    """The logicals come first, then the pivots in order, then a logical for each row without a pivot."""
-    first, last = 0, logicals + done
+    """Number the slots: the logicals, the pivots in order, and a logical for each row without a pivot."""
+    first = 0
+    last = logicals + done
     for r in range(size):
         position = rows[r, MATE]
         if position == NONE:
-            tables[SLOT_OF_ROW, r], tables[ROW_OF_SLOT, last], seated[last] = last, r, structurals + r
+            logical = structurals + r
+            tables[SLOT_OF_ROW, r], tables[ROW_OF_SLOT, last] = last, r
+            heading[last] = logical
             last += 1
         elif basic[position] >= structurals:
-            tables[SLOT_OF_ROW, r], tables[ROW_OF_SLOT, first], seated[first] = first, r, structurals + r
+            logical = structurals + r
+            tables[SLOT_OF_ROW, r], tables[ROW_OF_SLOT, first] = first, r
+            heading[first] = logical
             first += 1
     for slot in range(logicals, logicals + done):
         position = rows[slot - logicals, ORDER]
         row = columns[position, MATE]
-        tables[SLOT_OF_ROW, row], tables[ROW_OF_SLOT, slot], seated[slot] = slot, row, basic[position]
+        tables[SLOT_OF_ROW, row] = slot
+        tables[ROW_OF_SLOT, slot] = row
+        heading[slot] = basic[position]
 
 
 @kernel
@@ -60,7 +67,9 @@ def _transpose(
         for e in range(source[slot], source[slot + 1]):
             after = indices[e] + 1
             place = target[after]
-            indices[place], values[place], target[after] = slot, values[e], place + 1
+            indices[place] = slot
+            values[place] = values[e]
+            target[after] = place + 1
     return at
 
 
@@ -82,14 +91,17 @@ def file_factors(
     """Write L, with a unit diagonal, from the entry `lower` on, and U from 0. Return the four files' ends."""
     upper = 0
     for slot in range(size):
-        tables[LOWER_COLUMNS, slot], tables[UPPER_COLUMNS, slot] = lower, upper
-        indices[upper], values[upper] = slot, 1.0
+        tables[LOWER_COLUMNS, slot] = lower
+        tables[UPPER_COLUMNS, slot] = upper
+        indices[upper] = slot
+        values[upper] = 1.0
         upper += 1
         if logicals <= slot < logicals + done:
             column = columns[rows[slot - logicals, ORDER]]
             values[upper - 1] = scale = 1.0 / entry_values[column[ACTIVE]]
             for e in range(column[FIRST], column[END]):
-                r, value = entry_rows[e], entry_values[e]
+                r = entry_rows[e]
+                value = entry_values[e]
                 other = tables[SLOT_OF_ROW, r]
                 if other > slot:
                     indices[lower], values[lower] = other, value * scale
@@ -99,7 +111,8 @@ def file_factors(
                         value *= entry_values[columns[rows[r, MATE], ACTIVE]]
                     indices[upper], values[upper] = other, value
                     upper += int(abs(value) > NOISE)
-    tables[LOWER_COLUMNS, size], tables[UPPER_COLUMNS, size] = lower, upper
+    tables[LOWER_COLUMNS, size] = lower
+    tables[UPPER_COLUMNS, size] = upper
     by_rows = _transpose(tables[UPPER_COLUMNS], tables[UPPER_ROWS], indices, values, size, lower)
     end = _transpose(tables[LOWER_COLUMNS], tables[LOWER_ROWS], indices, values, size, by_rows)
     return lower, upper, by_rows, end
@@ -111,9 +124,9 @@ def replace_column(
     indices: IntVector,
     values: Vector,
     spike: IntVector,
-    spike_numbers: Vector,
+    spike_values: Vector,
     row: IntVector,
-    row_numbers: Vector,
+    row_values: Vector,
     spike_count: int,
     row_count: int,
     size: int,
@@ -123,18 +136,21 @@ def replace_column(
 ) -> None:
     """The Forrest-Tomlin update, from the partial results of the pivot's FTRAN and BTRAN.
 
-    The second is a row of U's inverse, so it combines U's rows into one whose only entry is in the column
-    that leaves. That combination is the new slot's row, and there the spike has the `pivot` itself.
+    The partial BTRAN is a row of U's inverse, so it combines U's rows into one whose only entry is in the
+    column that leaves. That combination is the new slot's row, and there the spike has the `pivot` itself.
     """
     values[tables[UPPER_COLUMNS, old]] = 0.0
     if old < size:
         values[tables[UPPER_ROWS, old]] = 0.0
     at = tables[UPPER_COLUMNS, new]
-    indices[at], values[at] = new, 1.0 / pivot
+    indices[at] = new
+    values[at] = 1.0 / pivot
     for k in range(spike_count):
-        indices[at + 1 + k], values[at + 1 + k] = spike[k], spike_numbers[k]
+        indices[at + 1 + k] = spike[k]
+        values[at + 1 + k] = spike_values[k]
     tables[UPPER_COLUMNS, new + 1] = at + 1 + spike_count
     at = tables[LOWER_ROWS, new]
     for k in range(row_count):
-        indices[at + k], values[at + k] = row[k], -row_numbers[k]
+        indices[at + k] = row[k]
+        values[at + k] = -row_values[k]
     tables[LOWER_ROWS, new + 1] = at + row_count

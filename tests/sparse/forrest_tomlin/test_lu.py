@@ -6,43 +6,48 @@ import pytest
 from cellsim.chip import Chip
 from cellsim.runtime.workspace import open_workspace
 from solvers.lp import scale
-from solvers.sparse.forrest_tomlin.factor import LU_CODE, Lu, Packed, Solver
-from solvers.sparse.forrest_tomlin.spe_solver import LocalSolver
+from solvers.sparse.forrest_tomlin.factor import LU_CODE, Lu, Solver, SparseArrays, SparseVector
+from solvers.sparse.forrest_tomlin.kernels.triangular import UPPER_COLUMNS
+from solvers.sparse.forrest_tomlin.spe_solver import SpeSolver
 from solvers.sparse.matrix import write_matrix
 from tests.oracle import make_problem
 
 
 class Bench:
-    """A matrix [A | I] on a chip, with a basis. Results go in new lists, to be read after the run."""
+    """A matrix [A | I] on a chip, with a basis. Results go in new vectors, to be read after the run."""
 
     def __init__(self, matrix, basic):
         self.size, width = matrix.shape
-        self.full, self.chip = np.hstack([matrix, np.eye(self.size)]), Chip("cell")
+        self.full = np.hstack([matrix, np.eye(self.size)])
+        self.chip = Chip("cell")
         problem = make_problem(matrix, np.zeros(width), [(0, 0)] * self.size)
         self.image = write_matrix(self.chip, scale(problem, enabled=False))
         self.ends = [0, *self.chip.read(self.image.columns.ends).tolist()]
+        self.entries = SparseArrays(self.image.columns.rows, self.image.columns.values)
         self.basic = self.chip.memory.alloc("basic", self.size, np.int32)
         self.chip.write(self.basic, np.array(basic, np.int32))
 
     async def open(self, ppe):
         self.space = open_workspace(ppe, self.chip.memory, LU_CODE, self.size)
         self.lu = Lu(self.space, self.image)
-        self.solver, seated = Solver(self.space, self.lu), self.space.alloc("seated", self.size, np.int32)
-        repairs = await self.lu.build(self.basic, seated)
-        self.slots = {slot: await ppe.load(seated, slot) for slot in range(self.size)}
+        self.solver = Solver(self.space, self.lu)
+        heading = self.space.alloc("heading", self.size, np.int32)
+        repairs = await self.lu.build(self.basic, heading)
+        self.slots = {slot: await ppe.load(heading, slot) for slot in range(self.size)}
         return repairs
 
     def new(self):
-        return Packed.new(self.space, "result", self.lu.room)
+        return SparseVector(self.space, "result", self.lu.room)
 
-    def dense(self, packed):
+    def dense(self, sparse):
         vector = np.zeros(self.lu.room)
-        vector[self.chip.read(packed.indices)[: packed.count]] = self.chip.read(packed.values)[: packed.count]
+        indices, values = (self.chip.read(array)[: sparse.count] for array in sparse.arrays)
+        vector[indices] = values
         return vector
 
     async def ftran(self, variable):
-        result, columns = self.new(), self.image.columns
-        await self.solver.add(columns.rows, columns.values, *self.ends[variable : variable + 2])
+        result = self.new()
+        await self.solver.add(self.entries, *self.ends[variable : variable + 2])
         await self.solver.ftran(self.new(), result)
         return result
 
@@ -53,8 +58,11 @@ class Bench:
         slot = list(before)[np.abs(column).argmax()]
         eta, row, spike, result, second = (self.new() for _ in range(5))
         await self.solver.btran(eta, row, slot)
-        pivot = await self.solver.ftran_both(variable, row, row.count, spike, result, second.values, slot)
-        second.indices, second.count = result.indices, result.count
+        pivot = await self.solver.ftran_both(
+            variable, row.arrays, row.count, spike, result, second.arrays.values, slot
+        )
+        second.arrays = second.arrays._replace(indices=result.arrays.indices)
+        second.count = result.count
         alone = await self.ftran(variable)
         del self.slots[slot]
         self.slots[self.lu.slots] = variable
@@ -76,7 +84,8 @@ def test_solves_stay_right_through_updates(size, density):
 
     async def main(ppe):
         assert await bench.open(ppe) == 0
-        random, solves = np.random.default_rng(1), []
+        random = np.random.default_rng(1)
+        solves = []
         while len(solves) < 30 and bench.lu.has_room():
             outside = sorted(set(range(3 * size)) - set(bench.slots.values()))
             solves.append(await bench.exchange(int(random.choice(outside))))
@@ -131,17 +140,22 @@ def test_an_spe_gets_the_same_bits_through_its_windows():
     bench = Bench(*sparse_basis(5, size, 0.08))
 
     async def solve(spe, slot, mine):
-        solver, columns, slots = LocalSolver(spe, bench.lu, 0, 1), bench.image.columns, bench.lu.slots
-        mine[0].count, mine[1].count, _ = await solver.btran(slot, slots, *mine[:2])
-        side = columns.rows, columns.values
-        _, mine[2].count = await solver.ftran(side, *bench.ends[201:203], slots, None, mine[2])
+        solver = SpeSolver(spe, bench.lu, 0, 1)
+        factors = bench.lu.slots
+        eta, row, column = mine
+        eta.count, row.count, _ = await solver.btran(factors, slot, eta.arrays, row.arrays)
+        _, column.count = await solver.ftran(
+            factors, bench.entries, *bench.ends[201:203], None, column.arrays
+        )
         await spe.wait(1)
 
     async def main(ppe):
         await bench.open(ppe)
         for variable in range(size, size + 12):
             await bench.exchange(variable)
-        slot, mine, theirs = min(bench.slots), [bench.new() for _ in range(3)], [bench.new(), bench.new()]
+        slot = min(bench.slots)
+        mine = [bench.new() for _ in range(3)]
+        theirs = [bench.new(), bench.new()]
         await bench.solver.btran(*theirs, slot)
         theirs.append(await bench.ftran(201))
         await ppe.start({0: (solve, slot, mine)})
@@ -149,7 +163,8 @@ def test_an_spe_gets_the_same_bits_through_its_windows():
         return mine, theirs
 
     mine, theirs = bench.chip.run(main).result
-    assert bench.lu.ends[1] > 5 * bench.lu.room  # so U takes several windows
+    entries_of_u = bench.chip.read(bench.lu.tables)[UPPER_COLUMNS, bench.lu.slots]
+    assert entries_of_u > 5 * bench.lu.room  # so U takes several windows
     for one, other in zip(mine, theirs, strict=True):
         assert one.count == other.count > 0
         assert (bench.dense(one) == bench.dense(other)).all()

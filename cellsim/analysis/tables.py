@@ -33,7 +33,7 @@ class Table:
     def as_text(self) -> str:
         """The columns two spaces apart, under a ruled header. No line is wrapped or cut."""
         # Rich measures the cells, in which a character can be two columns wide. Its own Table class
-        # would take far longer to print a large solution than the solver takes to read the problem.
+        # lays out each cell as a paragraph, which is too slow for the solution of a large problem.
         from rich.cells import cell_len
 
         left = self.left_columns()

@@ -294,6 +294,19 @@ def test_a_message_is_the_bytes_that_its_dma_delivers():
     assert result.result["receiver"] == Count(42)
 
 
+def test_the_ppe_knows_an_inbox_only_by_the_address_in_the_mailbox(monkeypatch):
+    async def sender(port):
+        await port.send("receiver", Done())
+
+    async def receiver(port):
+        await port.receive()
+
+    write_mailbox = Spe.write_mailbox
+    monkeypatch.setattr(Spe, "write_mailbox", lambda spe, word: write_mailbox(spe, 0x80))
+    with pytest.raises(ProgramError, match="spe0 has no inbox at 0x80"):
+        run({"sender": ("ppe0", sender), "receiver": ("spe0", receiver)})
+
+
 def test_a_long_wait_is_one_event():
     class Waits(Listener):
         def __init__(self):

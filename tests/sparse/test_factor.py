@@ -26,7 +26,7 @@ class Bench:
         self.full = np.hstack([dense, np.eye(self.size)])
         self.chip = Chip(load_machine("cell", {"spe.local_store": store or ROOMY}))
         problem = make_problem(dense, np.zeros(dense.shape[1]), [(0, 0)] * self.size)
-        self.image = write_matrix(self.chip, scale(problem, enabled=False), storage)
+        self.layout = write_matrix(self.chip, scale(problem, enabled=False), storage)
         self._records = []
 
     def vector(self, values, dtype=np.float64):
@@ -55,11 +55,11 @@ class Bench:
         """The program's result, and what it recorded."""
 
         async def work(unit):
-            code = INVERT_CODE + FACTOR_CODE + self.image.code
+            code = INVERT_CODE + FACTOR_CODE + self.layout.code
             self.space = space = open_workspace(unit, self.chip.memory, code, self.size)
             self.work = await space.keep(space.alloc("work", padded(self.size)))
-            self.matrix = Matrix(space, self.image)
-            self.inverter = Inverter(space, self.image)
+            self.matrix = Matrix(space, self.layout)
+            self.inverter = Inverter(space, self.layout)
             self.factor = Factor(space)
             return await program()
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from cellsim.chip import Buffer, Ppe, Spe
 from cellsim.chip.memory import MainMemory
+from cellsim.errors import ProgramError
 from cellsim.runtime.messages.envelopes import FIELDS, WORDS, Words, seal, unseal
 
 LAST_TAG = 31
@@ -50,7 +51,11 @@ class AddressMap:
 
     def inbox(self, unit: str, spe_inbox: int) -> Buffer:
         """The inbox of a unit. That of every SPE lies at the address `spe_inbox` of its local store."""
-        return self.ppe_inboxes[unit] if "ppe" in unit else self.buffers[unit, spe_inbox]
+        if "ppe" in unit:
+            return self.ppe_inboxes[unit]
+        if (unit, spe_inbox) not in self.buffers:
+            raise ProgramError(f"{unit} has no inbox at {spe_inbox:#x}")
+        return self.buffers[unit, spe_inbox]
 
 
 @dataclass(eq=False)

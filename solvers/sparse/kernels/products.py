@@ -57,7 +57,8 @@ def _dot_with(add: Callable[[float, IntVector, Vector, Vector, int], float]) -> 
     return dot
 
 
-dot_columns, dot_blocks = _dot_with(_add_entry), _dot_with(_add_block)
+dot_columns = _dot_with(_add_entry)
+dot_blocks = _dot_with(_add_block)
 
 
 @kernel(simd=False, unroll=1)

@@ -6,13 +6,7 @@ from cellsim.chip import Buffer
 from cellsim.runtime import read, update, write
 from cellsim.runtime.workspace import Code, Workspace
 from solvers.sparse.product_form.invert import Inverse
-from solvers.sparse.product_form.kernels.solves import (
-    ENTRY_NUMBERS,
-    gather,
-    pack_eta,
-    scatter,
-    subtract_and_count,
-)
+from solvers.sparse.product_form.kernels import ENTRY_NUMBERS, gather, pack_eta, scatter, subtract_and_count
 
 FACTOR_CODE = Code(streaming=(subtract_and_count,), indexing=(scatter, gather, pack_eta))
 MOST_UPDATES = 100

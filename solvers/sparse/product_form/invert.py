@@ -9,8 +9,7 @@ from cellsim.runtime.workspace import Code, Workspace, padded
 from solvers.sparse.elimination import ELIMINATION_CODE, Elimination, Eliminator, GrowingVector
 from solvers.sparse.kernels import tables
 from solvers.sparse.matrix import MatrixImage
-from solvers.sparse.product_form.kernels.eta_file import reverse_cycles, transpose, write_forward
-from solvers.sparse.product_form.kernels.solves import ENTRY_NUMBERS
+from solvers.sparse.product_form.kernels import ENTRY_NUMBERS, reverse_cycles, transpose, write_forward
 
 INVERT_CODE = ELIMINATION_CODE + Code(rare=(write_forward, reverse_cycles, transpose))
 

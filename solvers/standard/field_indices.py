@@ -13,8 +13,8 @@ NUMBER = 0
 LOWER = 1
 UPPER = 2
 COST = 3
-WEIGHT = 4  # what pricing divides by
-WAS_BASIC = 5  # 1 if a rebuild must bring the variable into the basis
+WEIGHT = 4  # the divisor in pricing
+WAS_BASIC = 5  # 1 if a reinversion must bring the variable into the basis
 VALUE = 6
 PROBE = 7  # its value in a fixed solution of the equations, which shows how wrong the tableau has become
 MOVING_FIELDS = 8
@@ -37,16 +37,16 @@ ROW_FIELDS = 13
 VALUE_SUM = 11
 PROBE_SUM = 12
 
-# A record goes on:
+# A record also has:
 POSITION = 13
-HELD = 14
+HELD = 14  # the first of its entries in the held-back pivots
 
 # An SPU has no infinity in single precision, so an absent bound is a large number.
 INFINITY = 1e30
 LARGEST_FINITE = 5e29
 
 NO_KEY = -1.0
-"""What a search gives if it finds no candidate."""
+"""The key that a search returns if it finds no candidate."""
 
 MOST_VARIABLES = 1 << 24
 """A single-precision float holds every number and position up to here."""

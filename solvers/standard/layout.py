@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import pairwise
+from math import ceil
 
 import numpy as np
 
@@ -11,41 +12,47 @@ from cellsim.runtime import Stream
 from cellsim.runtime.collectives.communicator import communicator_footprint
 from cellsim.runtime.transfers import LARGEST_DMA, LINE, QUADWORD, round_up
 from solvers.standard.field_indices import COLUMN_FIELDS, HELD, ROW_FIELDS
-from solvers.standard.settings import Precision
+from solvers.standard.options import StandardOptions
+
+Precision = type[np.float32] | type[np.float64]
 
 MOST_LISTED_ROWS = 128
-"""Rows of the tableau that one DMA list moves."""
+"""The most rows of the tableau that one DMA list moves."""
 
 
-def padded_shape(shape: tuple[int, int], stages: tuple[Precision, ...]) -> tuple[int, int]:
+def precisions(options: StandardOptions) -> tuple[Precision, ...]:
+    """The precision of each stage of a solve, the lowest first."""
+    if options.precision == "mixed":
+        return (np.float32, np.float64)
+    return (np.float32,) if options.precision == "single" else (np.float64,)
+
+
+def padded_shape(shape: tuple[int, int], options: StandardOptions) -> tuple[int, int]:
     """The shape with dummy rows and columns added, so that every part can be moved by DMA."""
-    itemsize = min(np.dtype(precision).itemsize for precision in stages)
+    itemsize = np.dtype(precisions(options)[0]).itemsize
     height, width = (max(size, 1) for size in shape)
-    return round_up(height, QUADWORD // itemsize), round_up(width, _granule(width, itemsize))
+    # Wide rows are cut at 128-byte lines, where DMA is fastest, and narrow ones at quadwords.
+    granule = LINE if width * itemsize >= 8 * LINE else QUADWORD
+    return round_up(height, QUADWORD // itemsize), round_up(width, granule // itemsize)
 
 
-def _granule(width: int, itemsize: int) -> int:
-    """Wide rows are cut at 128-byte lines, where DMA is fastest; narrow ones at quadwords."""
-    return (LINE if width * itemsize >= 8 * LINE else QUADWORD) // itemsize
-
-
-def cut(span: range, count: int, multiple: int) -> list[range]:
-    """`count` consecutive ranges, as even as can be when each is cut at a `multiple` from the start."""
-    units = -(-len(span) // multiple)
-    edges = [min(span.start + -(-units * n // count) * multiple, span.stop) for n in range(count + 1)]
+def split(span: range, count: int, multiple: int) -> list[range]:
+    """Split a range into `count` parts, as evenly as cuts at a `multiple` from its start allow."""
+    units = ceil(len(span) / multiple)
+    edges = [min(span.start + ceil(units * n / count) * multiple, span.stop) for n in range(count + 1)]
     return [range(start, stop) for start, stop in pairwise(edges)]
 
 
-def cut_below(span: range, longest: int, multiple: int) -> list[range]:
-    """The fewest even ranges that are no longer than `longest`."""
+def split_at_most(span: range, longest: int, multiple: int) -> list[range]:
+    """Split a range into the fewest even parts that are no longer than `longest`."""
     if not span:
         return []
-    return cut(span, -(-len(span) // (longest // multiple * multiple)), multiple)
+    return split(span, ceil(len(span) / (longest // multiple * multiple)), multiple)
 
 
-def records_footprint(members: int, words: int) -> int:
+def records_footprint(workers: int, words: int) -> int:
     """The bytes of the communicator's buffers and of the entering and leaving records."""
-    return communicator_footprint(members, words) + 2 * round_up(4 * words, LINE)
+    return communicator_footprint(workers, words) + 2 * round_up(4 * words, LINE)
 
 
 @dataclass(frozen=True)
@@ -55,13 +62,14 @@ class Layout:
     precision: Precision
     height: int
     width: int
-    members: int
+    workers: int
     by_mailbox: bool
-    block: int
     buffers: int
-    buffer_size: int
     panel_width: int
     """The tableau is updated a panel of columns at a time, with that part of the pivot rows at hand."""
+    buffer_size: int = 0
+    block: int = 1
+    """The most pivots that are held back."""
     resident_rows: int = 0
     """How many of its rows each SPE keeps."""
     resident_row_state: bool = False
@@ -73,19 +81,19 @@ class Layout:
 
     @property
     def quad(self) -> int:
-        """Elements in a quadword."""
+        """The number of elements in a quadword."""
         return QUADWORD // self.itemsize
 
     @property
     def row_ranges(self) -> list[range]:
-        return cut(range(self.height), self.members, self.quad)
+        return split(range(self.height), self.workers, self.quad)
 
     @property
     def column_ranges(self) -> list[range]:
-        """The columns that each member prices."""
+        """The columns that each worker prices."""
         if self.by_mailbox:
-            return [range(self.width)] + [range(0)] * (self.members - 1)
-        return cut(range(self.width), self.members, self.multiple(self.width // self.members))
+            return [range(self.width)] + [range(0)] * (self.workers - 1)
+        return split(range(self.width), self.workers, self._column_multiple(self.width // self.workers))
 
     @property
     def record_words(self) -> int:
@@ -97,16 +105,24 @@ class Layout:
 
     @property
     def panel_size(self) -> int:
-        """Elements of the buffer for a panel, which also serves for the two vectors of a refresh."""
+        """The elements of the panel's buffer, which also holds the two vectors of a rebuild."""
         return max(self.block, 2) * self.panel_width
 
-    def multiple(self, longest: int) -> int:
-        """Where columns are cut into parts of up to `longest`."""
+    def quadword_of(self, position: int) -> slice:
+        """The positions that share a quadword with this one, which is the least that a DMA here moves."""
+        start = position - position % self.quad
+        return slice(start, start + self.quad)
+
+    def split_columns(self, span: range, longest: int) -> list[range]:
+        return split_at_most(span, longest, self._column_multiple(longest))
+
+    def _column_multiple(self, longest: int) -> int:
+        """Long parts are cut at lines, and short ones at quadwords."""
         line = LINE // self.itemsize
         return line if longest >= 4 * line else self.quad
 
     def longest_part(self, elements: int) -> int:
-        """How many positions of so many `elements` each fit a buffer, as up to three operands."""
+        """How many positions fit a buffer, if each has so many `elements` in up to three operands."""
         room = self.buffer_size - 2 * LINE
         return max(room, 0) // (elements * self.itemsize) // self.quad * self.quad
 
@@ -122,6 +138,7 @@ class Layout:
 
     @property
     def _beside_tile(self) -> int:
+        """The elements that travel with each row of a tile: its multipliers, and two fields."""
         return self.block + 2
 
     @property
@@ -137,7 +154,7 @@ class Layout:
         """The bytes that the fullest SPE needs for data."""
         return (
             Stream.footprint(self.buffers, self.buffer_size, self.list_length)
-            + records_footprint(self.members, self.record_words)
+            + records_footprint(self.workers, self.record_words)
             + round_up(8 * self.block, LINE)
             + self._arrays(1, self.panel_size)
             + self._arrays(self.width, self.resident_rows)
@@ -145,14 +162,13 @@ class Layout:
             + self.column_state_bytes * self.resident_column_state
         )
 
-    @property
-    def workable(self) -> bool:
-        """Whether a buffer holds the smallest step of every pass."""
+    def fits(self, free: int) -> bool:
+        """Whether the data fits `free` bytes, and a buffer holds the smallest step of every pass."""
         smallest = min(self.longest_part(ROW_FIELDS + self.block + self.quad), self.widest_tile)
-        return min(smallest, self.panel_width) >= self.quad
+        return self.footprint <= free and min(smallest, self.panel_width) >= self.quad
 
     def record(self) -> dict[str, int | str]:
-        """What a user may want to know of it."""
+        """The layout as a solve's record shows it."""
         resident = sum(min(len(rows), self.resident_rows) for rows in self.row_ranges)
         return {
             "precision": "single" if self.precision is np.float32 else "double",

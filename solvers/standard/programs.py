@@ -11,6 +11,7 @@ import numpy as np
 from cellsim.chip import Buffer, Chip, Ppe, Spe
 from cellsim.kernels import Kernel
 from cellsim.runtime.collectives.communicator import (
+    AddressMap,
     Communicator,
     Coordinator,
     PpeCommunicator,
@@ -21,131 +22,127 @@ from cellsim.runtime.collectives.mailboxes import MailboxCoordinator
 from cellsim.runtime.collectives.signals import SignalCoordinator
 from cellsim.runtime.transfers import list_rows
 from solvers.standard import kernels
-from solvers.standard.control import Control, Tally, Verdict
-from solvers.standard.log import Log
-from solvers.standard.member import Member, Scratch, Stage, allocate_scratch
-from solvers.standard.protocols import Direct, Mailbox
-from solvers.standard.settings import Settings
-from solvers.standard.termination import TerminationControl
+from solvers.standard.columns import Entering
+from solvers.standard.iteration import DirectIteration, MailboxIteration
+from solvers.standard.options import StandardOptions
+from solvers.standard.simplex import Counts, Log, Simplex
+from solvers.standard.termination import StandardTerminationControl
+from solvers.standard.worker import Stage, Worker
 
+RUNTIME_KERNELS = (copy_words, highest, list_rows)
 _SINGLE_ITERATIONS = 20
 """Rounding errors can lead single precision on for ever, so it gets this many iterations a variable."""
 
 
-@dataclass(frozen=True)
-class Ending:
-    """How a solve ended, and in which stage."""
-
-    verdict: Verdict
-    stage: Stage
-    tally: Tally
-
-
-def lowered_kernels(settings: Settings) -> dict[Kernel, Kernel]:
-    """Each of the solver's kernels, with the options that the user chose."""
+def configured_kernels(options: StandardOptions) -> dict[Kernel, Kernel]:
+    """Each of the method's kernels, with the compiler options that the user chose."""
     every: list[Kernel] = [getattr(kernels, name) for name in kernels.__all__]
-    code = {kernel: kernel if settings.simd else kernel.with_options(simd=False) for kernel in every}
+    code = {kernel: kernel if options.simd else kernel.with_options(simd=False) for kernel in every}
     for update in (kernels.apply_pivots, kernels.apply_pivots_into):
-        code[update] = code[update].with_options(unroll=settings.unroll)
+        code[update] = code[update].with_options(unroll=options.unroll)
     return code
 
 
-def spe_kernels(settings: Settings) -> list[Kernel]:
+def spe_kernels(options: StandardOptions) -> list[Kernel]:
     """The code that an SPE needs in its local store for each precision."""
     unused = {kernels.save_basis, kernels.mark_basis}
-    if settings.buffers != 4:
+    if options.buffers != 4:
         unused.add(kernels.apply_pivots_into)
-    return [code for kernel, code in lowered_kernels(settings).items() if kernel not in unused]
+    return [code for kernel, code in configured_kernels(options).items() if kernel not in unused]
 
 
-RUNTIME_KERNELS = (copy_words, highest, list_rows)
+@dataclass(frozen=True)
+class Report:
+    """What a worker leaves for the host. All workers have the same status, column and counts."""
+
+    status: str
+    entering: Entering | None
+    counts: Counts
+    worker: Worker
 
 
-class Solve:
-    """One solve: `main` is the PPE's program. If it is `warm`, it begins by pivoting to the basis given."""
+class Programs:
+    """The programs of one solve, of which `main` is the PPE's. A `warm` solve begins with a reinversion."""
 
     def __init__(self, chip: Chip, stages: Sequence[Stage], log: Log, warm: bool) -> None:
-        self._chip, self._stages, self._log, self._warm = chip, stages, log, warm
-        self._settings = stages[0].settings
-        self._basis: Buffer = chip.memory.alloc("basis", (2, stages[0].image.state.shape[1]), np.float64)
+        self._chip = chip
+        self._stages = stages
+        self._log = log
+        self._warm = warm
+        self._options = stages[0].options
+        self._variables = stages[0].memory.state.shape[1]
+        self._basis = chip.memory.alloc("basis", (2, self._variables), np.float64)
 
-    async def main(self, ppe: Ppe) -> Ending:
-        settings, words = self._settings, self._stages[0].record_words
-        if settings.spes == 0:
-            communicator = PpeCommunicator(
-                ppe, self._chip.memory.alloc("offer", (words,), np.int32), self._sort_basis
-            )
-            return await self._work(ppe, communicator, lambda stage: allocate_scratch(self._chip, stage))
-        coordinator: Coordinator = SignalCoordinator(settings.spes, words)
-        if settings.by_mailbox:
-            coordinator = MailboxCoordinator(self._chip, settings.spes, words)
-        programs = dict.fromkeys(range(settings.spes), (self._spe_main, coordinator))
-        await ppe.start(programs, mapped=settings.mailboxes == "mapped", signal_mode="or")
+    async def main(self, ppe: Ppe) -> list[Report]:
+        spes = self._options.spes
+        alloc = self._chip.memory.alloc
+        words = max(stage.memory.layout.record_words for stage in self._stages)
+        if spes == 0:
+            communicator = PpeCommunicator(ppe, alloc("offer", words, np.int32), self._carry_basis)
+            return [await self._solve(ppe, communicator, alloc, AddressMap())]
+
+        coordinator: Coordinator
+        if self._options.protocol == "mailbox":
+            coordinator = MailboxCoordinator(self._chip, spes, words)
+        else:
+            coordinator = SignalCoordinator(spes, words)
+        programs = dict.fromkeys(range(spes), (self._spe_main, coordinator))
+        await ppe.start(programs, mapped=self._options.mailboxes == "mapped", signal_mode="or")
         with ppe.phase("coordinate"):
-            await coordinator.serve(ppe, self._sort_basis)
-        ending: Ending = (await ppe.join())[0]
-        return ending
+            await coordinator.serve(ppe, self._carry_basis)
+        return list((await ppe.join()).values())
 
-    async def _sort_basis(self, ppe: Ppe, word: int) -> None:
-        """Turn the state that a stage has left into the state from which it, or the next, rebuilds."""
+    async def _carry_basis(self, ppe: Ppe, word: int) -> None:
+        """On the PPE, turn the state that a stage has left into the first state of a reinversion."""
         old, new = (self._stages[number] for number in divmod(word, len(self._stages)))
         with ppe.phase("load"):
-            await ppe.run(old.code[kernels.save_basis], self._basis, old.image.state, old.image.layout.width)
-            await ppe.run(new.code[kernels.copy_rows], new.image.state, new.image.first_state)
-            await ppe.run(new.code[kernels.mark_basis], new.image.state, self._basis)
+            await ppe.run(
+                old.code[kernels.save_basis], self._basis, old.memory.state, old.memory.layout.width
+            )
+            await ppe.run(new.code[kernels.copy_rows], new.memory.state, new.memory.first_state)
+            await ppe.run(new.code[kernels.mark_basis], new.memory.state, self._basis)
 
-    async def _spe_main(self, spe: Spe, coordinator: Coordinator) -> Ending:
+    async def _spe_main(self, spe: Spe, coordinator: Coordinator) -> Report:
         spe.link(*RUNTIME_KERNELS)
-        for precision in self._settings.stages:
-            spe.link(*spe_kernels(self._settings), precision=precision)
+        for stage in self._stages:
+            spe.link(*spe_kernels(self._options), precision=stage.memory.layout.precision)
         communicator = coordinator.connect(spe)
-        ending = await self._work(spe, communicator, lambda stage: allocate_scratch(spe, stage))
+        report = await self._solve(spe, communicator, spe.alloc, coordinator.addresses)
         await communicator.close()
-        return ending
+        return report
 
-    async def _work(
-        self, unit: Spe | Ppe, communicator: Communicator, scratch_for: Callable[[Stage], Scratch]
-    ) -> Ending:
+    async def _solve(
+        self, unit: Spe | Ppe, communicator: Communicator, alloc: Callable[..., Buffer], addresses: AddressMap
+    ) -> Report:
         """Solve in each precision in turn, handing the basis on."""
-        tally = Tally(self._log)
+
+        async def carry_basis(old: int, new: int) -> None:
+            with unit.phase("load"):
+                await communicator.call_ppe(old * len(self._stages) + new)
+
+        counts = Counts()
         for number, stage in enumerate(self._stages):
-            member = Member(unit, communicator, stage, scratch_for(stage))
-            verdict = await self._stage(member, number, tally)
-            if verdict.status == "iteration_limit":
-                if tally.iterations >= self._log.monitor.limit:
+            provisional = stage is not self._stages[-1]
+            worker = Worker(unit, communicator, stage, alloc, addresses)
+            with unit.phase("load"):
+                await communicator.barrier()
+            simplex = self._simplex(worker, counts, provisional)
+            status = await simplex.run(reinvert=number > 0 or self._warm)
+            while status is None:
+                await carry_basis(number, number)
+                status = await simplex.run(reinvert=True)
+            if status == "iteration_limit":
+                if counts.iterations >= self._log.monitor.limit:
                     break
-                verdict = Verdict("numerical_trouble")
-            if stage is not self._stages[-1]:
-                await self._hand_over(member, number, number + 1)
-                member.free()
-        return Ending(verdict, stage, tally)
+                status = "numerical_trouble"  # single precision has used up its own iterations
+            if provisional:
+                await carry_basis(number, number + 1)
+                worker.free()
+        assert status is not None
+        return Report(status, simplex.entering, counts, worker)
 
-    async def _stage(self, member: Member, number: int, tally: Tally) -> Verdict:
-        """Load the tableau and iterate; whenever the error has grown, rebuild it and go on."""
-        image, provisional = member.stage.image, member.stage is not self._stages[-1]
-        with member.unit.phase("load"):
-            await member.communicator.barrier()
-        protocol = (Mailbox if self._settings.by_mailbox else Direct)(member)
-        referee = TerminationControl(member.tolerances, image.state.shape[1], provisional=provisional)
-        control = Control(protocol, referee, tally, self._limit(member.stage))
-        rebuilding = number > 0 or self._warm
-        while True:
-            with member.unit.phase("load"):
-                await member.holdings.fetch_states()
-                await protocol.tableau.load(image.matrix if rebuilding else image.tableau)
-                await member.communicator.barrier()
-            verdict = await control.run(rebuilding=rebuilding)
-            with member.unit.phase("load"):
-                await member.holdings.store_states()
-            if verdict.status != "rebuild":
-                return verdict
-            await self._hand_over(member, number, number)
-            rebuilding = True
-
-    async def _hand_over(self, member: Member, old: int, new: int) -> None:
-        with member.unit.phase("load"):
-            await member.communicator.call_ppe(old * len(self._stages) + new)
-
-    def _limit(self, stage: Stage) -> float:
-        single = stage.image.layout.precision is np.float32
-        return _SINGLE_ITERATIONS * stage.image.state.shape[1] if single else math.inf
+    def _simplex(self, worker: Worker, counts: Counts, provisional: bool) -> Simplex:
+        iteration = MailboxIteration(worker) if worker.layout.by_mailbox else DirectIteration(worker)
+        control = StandardTerminationControl(worker.tolerances, self._variables, provisional=provisional)
+        limit = _SINGLE_ITERATIONS * self._variables if worker.layout.precision is np.float32 else math.inf
+        return Simplex(iteration, control, counts, self._log, limit)

@@ -1,195 +1,194 @@
-"""A member's passes over the stored tableau, a panel of columns and a tile of rows at a time."""
+"""A worker's passes over the stored tableau, a panel of columns and a tile of rows at a time."""
 
 from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from cellsim.chip import Buffer
 from cellsim.runtime import read, transform, update, write
 from cellsim.runtime.steps import Step
 from cellsim.runtime.transfers import get_block, put_block
+from solvers.standard import field_indices as fields
 from solvers.standard import kernels
-from solvers.standard.field_indices import (
-    ENTRY,
-    PROBE,
-    PROBE_SUM,
-    REDUCED_COST,
-    VALUE,
-    VALUE_SUM,
-    WORKING_COST,
-)
-from solvers.standard.layout import MOST_LISTED_ROWS, cut_below
-from solvers.standard.member import Member
-from solvers.standard.partition import TAG, Band, Sheet
+from solvers.standard.layout import MOST_LISTED_ROWS, Layout
+from solvers.standard.partition import Band, Segment
+from solvers.standard.worker import TAG, Worker
 
-
-class _Tile(NamedTuple):
-    band: Band
-    entries: Buffer
+_Tile = tuple[Band, Buffer]
+"""Some rows, and their entries in some columns."""
 
 
 @dataclass(frozen=True)
 class _Panel:
-    """Consecutive columns: the parts of their owners' sheets, and this member's tiles."""
+    """Consecutive columns, with their parts of their owners' segments, and this worker's tiles."""
 
     span: range
-    sheets: list[Sheet]
+    segments: list[Segment]
     tiles: list[_Tile]
-    full_steps: dict[tuple[int, bool], list[Step]] = field(default_factory=dict)
-    """The steps that apply a full block, kept because they recur."""
+    full_steps: dict[bool, list[Step]] = field(default_factory=dict)
+    """The steps that apply a full block, with and without gathering a column. They recur, so are kept."""
 
 
 class Tableau:
-    """Make it after the stage's first barrier, when every member's holdings are known."""
+    """The tableau as one worker sees it. Make it after the stage's first barrier."""
 
-    def __init__(self, member: Member) -> None:
-        self._member = member
-        everyone = [holdings for _, holdings in sorted(member.stage.holdings.items())]
-        self._bands = [band for holdings in everyone for band in holdings.bands]
+    def __init__(self, worker: Worker) -> None:
+        self._worker = worker
+        self._layout = worker.layout
+        communicator = worker.communicator
+        partitions = [worker.partition_of(rank) for rank in range(communicator.size)]
+        self._bands = [band for partition in partitions for band in partition.bands]
         self._band_starts = [band.span.start for band in self._bands]
-        sheets = [holdings.columns for holdings in everyone if holdings.columns.span]
-        panels = [self._panel(span, sheets) for span in _panel_spans(sheets, member)]
-        # Members start at different panels, so that they do not all get pivot rows from one port at once.
-        start = len(panels) * member.communicator.rank // member.communicator.size
-        self._panels, self._own_order = panels, panels[start:] + panels[:start]
+        segments = [partition.columns for partition in partitions if partition.columns.span]
+        self._panels = [self._panel(span, segments) for span in _panel_spans(segments, worker.layout)]
+        # Workers start at different panels, so that they do not all get pivot rows from one port at once.
+        start = len(self._panels) * communicator.rank // communicator.size
+        self._update_order = self._panels[start:] + self._panels[:start]
 
-    def _panel(self, span: range, sheets: list[Sheet]) -> _Panel:
-        member, layout = self._member, self._member.layout
-        overlaps = (range(max(span.start, s.span.start), min(span.stop, s.span.stop)) for s in sheets)
-        parts = [sheet.part(overlap) for sheet, overlap in zip(sheets, overlaps, strict=True) if overlap]
-        tiles = []
-        for band in member.holdings.bands:
-            if member.reaches(band.state, band.entries):
-                bands = [band]
-            elif member.reaches(band.entries):
-                bands = band.cut_below(layout.tile_rows(0), layout.quad)
+    def _panel(self, span: range, segments: list[Segment]) -> _Panel:
+        worker = self._worker
+        layout = self._layout
+        panel = _Panel(span, [], [])
+        for segment in segments:
+            if overlap := range(max(span.start, segment.span.start), min(span.stop, segment.span.stop)):
+                panel.segments.append(segment.part(overlap))
+        for band in worker.partition.bands:
+            if worker.reaches(band.state, band.entries):
+                parts = [band]
+            elif worker.reaches(band.entries):
+                parts = band.split(layout.tile_rows(0), layout.quad)
             elif layout.resident_row_state:  # the tile has the buffer to itself
                 rows = layout.buffer_size // (len(span) * layout.itemsize)
-                bands = band.cut_below(min(rows, MOST_LISTED_ROWS), 1)
+                parts = band.split(min(rows, MOST_LISTED_ROWS), 1)
             else:
-                bands = band.cut_below(layout.tile_rows(len(span)), layout.quad)
-            tiles += [_Tile(part, part.entries[:, span.start : span.stop]) for part in bands]
-        return _Panel(span, parts, tiles)
+                parts = band.split(layout.tile_rows(len(span)), layout.quad)
+            panel.tiles.extend((part, part.entries[:, span.start : span.stop]) for part in parts)
+        return panel
 
     def stored_row(self, position: int) -> Buffer:
-        """A row, in whichever local store or memory it lives."""
+        """A row of the tableau, in whichever local store or memory it lives."""
         band = self._bands[bisect_right(self._band_starts, position) - 1]
         return band.entries[position - band.span.start]
 
     async def load(self, source: Buffer) -> None:
-        """Fill this member's rows from `source`, unless they are there already."""
-        member, image = self._member, self._member.stage.image
-        for band in member.holdings.bands:
-            if member.spe is not None and member.reaches(band.entries):
-                await get_block(member.spe, band.entries, source[band.span.start : band.span.stop], TAG)
-                await member.spe.wait(TAG)
-            elif source is not image.tableau:
-                width = member.layout.width if member.spe is None else member.layout.widest_tile // 2
+        """Fill this worker's rows from `source`, unless they are there already."""
+        worker = self._worker
+        layout = self._layout
+        for band in worker.partition.bands:
+            if worker.spe and worker.reaches(band.entries):
+                await get_block(worker.spe, band.entries, source[band.span.start : band.span.stop], TAG)
+                await worker.spe.wait(TAG)
+            elif source is not worker.stage.memory.tableau:
+                widest = max(layout.widest_tile // 2, layout.quad) if worker.spe else layout.width
                 steps = (
-                    (write(tile.entries), read(source[tile.band.span.start : tile.band.span.stop, columns]))
-                    for columns, tile in self._tiles_of([band], range(member.layout.width), width, copies=2)
+                    (write(tile), read(source[part.span.start : part.span.stop, span.start : span.stop]))
+                    for span in layout.split_columns(range(layout.width), widest)
+                    for part, tile in self._tiles([band], span, copies=2)
                 )
-                async for target, original in member.stream.over(steps):
-                    await member.run(kernels.copy_rows, target, original)
+                async for target, original in worker.stream.over(steps):
+                    await worker.run(kernels.copy_rows, target, original)
 
     async def flush(self, gather: int | None = None) -> None:
         """Apply the held-back pivots, and on the way take the column `gather` for the next ratio test."""
-        member, count, pivots = self._member, self._member.held, self._member.scratch.pivots
-        if count == 0:
+        worker = self._worker
+        if worker.held == 0:
             return
         current = None
-        async for tile, result, multipliers, column, band, panel in member.stream.over(
-            step for coming in self._own_order for step in self._update_steps(coming, gather)
+        async for tile, result, multipliers, column, band, panel in worker.stream.over(
+            step for coming in self._update_order for step in self._update_steps(coming, gather)
         ):
             if panel is not current:
-                current, pivot_rows = panel, await self._fetch(panel.sheets, lambda sheet: sheet.held[:count])
-            rest = (multipliers, pivot_rows, pivots, band.span.start, panel.span.start)
+                current = panel
+                pivot_rows = await self._fetch(panel.segments, lambda segment: segment.held[: worker.held])
+            rest = (multipliers, pivot_rows, worker.pivots, band.span.start, panel.span.start)
             if result is tile:
-                await member.run(kernels.apply_pivots, tile, *rest)
+                await worker.run(kernels.apply_pivots, tile, *rest)
             else:
-                await member.run(kernels.apply_pivots_into, result, tile, *rest)
+                await worker.run(kernels.apply_pivots_into, result, tile, *rest)
             if column is not None and gather is not None:
                 at = gather - panel.span.start
-                await member.run(kernels.gather_column, column, result, at, member.tolerances.noise)
-        member.held = 0
+                await worker.run(kernels.gather_column, column, result, at, worker.tolerances.noise)
+        worker.held = 0
 
     def _update_steps(self, panel: _Panel, gather: int | None) -> list[Step]:
-        count, gathers = self._member.held, gather is not None and gather in panel.span
-        if (steps := panel.full_steps.get((count, gathers))) is None:
-            steps = []
+        count = self._worker.held
+        gathers = gather is not None and gather in panel.span
+        known = panel.full_steps if count == self._layout.block else {}
+        if gathers not in known:
+            known[gathers] = []
             for band, tile in panel.tiles:
-                column = write(band.state[ENTRY]) if gathers else None
-                steps.append(Step(transform(tile), read(band.held[:count]), column, band, panel))
-            if count == self._member.layout.block:
-                panel.full_steps[count, gathers] = steps
-        return steps
+                column = write(band.state[fields.ENTRY]) if gathers else None
+                known[gathers].append(Step(transform(tile), read(band.held[:count]), column, band, panel))
+        return known[gathers]
 
     async def multiply(self) -> None:
         """Add the tableau times the columns' values and probe to the rows' sums."""
-        member = self._member
-        for panel in self._panels if member.holdings.bands else []:
-            vectors = await self._fetch(panel.sheets, lambda sheet: sheet.state[VALUE : PROBE + 1])
-            steps = (
-                (update(band.state[VALUE_SUM : PROBE_SUM + 1]), read(tile)) for band, tile in panel.tiles
+        worker = self._worker
+        if not worker.partition.bands:
+            return
+        for panel in self._panels:
+            vectors = await self._fetch(
+                panel.segments, lambda segment: segment.state[fields.VALUE : fields.PROBE + 1]
             )
-            async for sums, tile in member.stream.over(steps):
-                await member.run(kernels.multiply, sums, tile, vectors)
+            async for sums, tile in worker.stream.over(
+                (update(band.state[fields.VALUE_SUM : fields.PROBE_SUM + 1]), read(tile))
+                for band, tile in panel.tiles
+            ):
+                await worker.run(kernels.multiply, sums, tile, vectors)
 
     async def price_out(self) -> None:
-        """Add every row, times its cost, to this member's reduced costs."""
-        member, layout, sheet = self._member, self._member.layout, self._member.holdings.columns
-        longest = layout.width if member.spe is None else min(layout.widest_tile, layout.panel_width)
-        for span in cut_below(sheet.span, longest, layout.multiple(longest)):
-            part = sheet.part(span)
-            reduced = await self._fetch([part], lambda sheet: sheet.state[REDUCED_COST : REDUCED_COST + 1])
-            tiles = self._tiles_of(self._bands, span, longest)
-            steps = ((read(tile), read(band.state[WORKING_COST])) for _, (band, tile) in tiles)
-            async for tile, costs in member.stream.over(steps):
-                await member.run(kernels.add_rows, reduced[0], tile, costs)
-            if member.spe is not None and not member.reaches(part.state):
-                await put_block(member.spe, reduced[0], part.state[REDUCED_COST], TAG)
-                await member.spe.wait(TAG)
-
-    def _tiles_of(
-        self, bands: list[Band], span: range, longest: int, copies: int = 1
-    ) -> Iterator[tuple[slice, _Tile]]:
-        """Tiles of the columns `span`, so small that a buffer holds that many `copies` of one."""
-        member, layout = self._member, self._member.layout
-        longest = max(longest, layout.quad)
-        for part in cut_below(span, longest, layout.multiple(longest)):
-            columns = slice(part.start, part.stop)
-            rows = (
-                layout.height
-                if member.spe is None
-                else max(layout.tile_rows(copies * len(part)), layout.quad)
+        """Add every row, times its cost, to this worker's reduced costs."""
+        worker = self._worker
+        layout = self._layout
+        widest = min(layout.widest_tile, layout.panel_width) if worker.spe else layout.width
+        for span in layout.split_columns(worker.partition.columns.span, widest):
+            part = worker.partition.columns.part(span)
+            (reduced,) = await self._fetch(
+                [part], lambda segment: segment.state[fields.REDUCED_COST : fields.REDUCED_COST + 1]
             )
-            for band in bands:
-                for piece in band.cut_below(rows, layout.quad):
-                    yield columns, _Tile(piece, piece.entries[:, columns])
+            async for tile, costs in worker.stream.over(
+                (read(tile), read(band.state[fields.WORKING_COST]))
+                for band, tile in self._tiles(self._bands, span)
+            ):
+                await worker.run(kernels.add_rows, reduced, tile, costs)
+            if worker.spe and not worker.reaches(part.state):
+                await put_block(worker.spe, reduced, part.state[fields.REDUCED_COST], TAG)
+                await worker.spe.wait(TAG)
 
-    async def _fetch(self, sheets: list[Sheet], rows_of: Callable[[Sheet], Buffer]) -> Buffer:
-        """Some rows of consecutive sheets, side by side where a kernel can reach them."""
-        spe, sources = self._member.spe, [rows_of(sheet) for sheet in sheets]
-        if spe is None or (len(sources) == 1 and self._member.reaches(sources[0])):
+    def _tiles(self, bands: list[Band], span: range, copies: int = 1) -> Iterator[_Tile]:
+        """Tiles of the columns `span`, so short that a buffer holds that many `copies` of one."""
+        layout = self._layout
+        rows = max(layout.tile_rows(copies * len(span)), layout.quad) if self._worker.spe else layout.height
+        for band in bands:
+            for part in band.split(rows, layout.quad):
+                yield part, part.entries[:, span.start : span.stop]
+
+    async def _fetch(self, segments: list[Segment], rows_of: Callable[[Segment], Buffer]) -> Buffer:
+        """Bring some rows of consecutive segments side by side, to where a kernel can reach them."""
+        spe = self._worker.spe
+        sources = [rows_of(segment) for segment in segments]
+        if spe is None or (len(sources) == 1 and self._worker.reaches(sources[0])):
             return sources[0]
-        first, height = sheets[0].span.start, len(sources[0])
-        width = sheets[-1].span.stop - first
-        panel = self._member.scratch.panel[: height * width].reshape((height, width))
-        for sheet, source in zip(sheets, sources, strict=True):
-            await get_block(spe, panel[:, sheet.span.start - first : sheet.span.stop - first], source, TAG)
+        first = segments[0].span.start
+        height = len(sources[0])
+        width = segments[-1].span.stop - first
+        panel = self._worker.panel[: height * width].reshape((height, width))
+        for segment, source in zip(segments, sources, strict=True):
+            await get_block(
+                spe, panel[:, segment.span.start - first : segment.span.stop - first], source, TAG
+            )
         await spe.wait(TAG)
         return panel
 
 
-def _panel_spans(sheets: list[Sheet], member: Member) -> list[range]:
-    """Cut a sheet that is wider than a panel, and join narrower ones."""
-    widest, spans = member.layout.panel_width, list[range]()
-    for sheet in sheets:
-        if spans and sheet.span.stop - spans[-1].start <= widest:
-            spans[-1] = range(spans[-1].start, sheet.span.stop)
+def _panel_spans(segments: list[Segment], layout: Layout) -> list[range]:
+    """The columns of each panel. A segment wider than a panel is split, and narrower ones are joined."""
+    spans: list[range] = []
+    for segment in segments:
+        if spans and segment.span.stop - spans[-1].start <= layout.panel_width:
+            spans[-1] = range(spans[-1].start, segment.span.stop)
         else:
-            spans += cut_below(sheet.span, widest, member.layout.multiple(widest))
+            spans += layout.split_columns(segment.span, layout.panel_width)
     return spans

@@ -1,5 +1,6 @@
 """The standard method finds the right answer, and proves it."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 
 from solvers import solve
 from solvers.lp import disguise, load
-from solvers.standard import control, settings
+from solvers.standard.termination import TOLERANCES, StandardTerminationControl
 from tests.oracle import highs_solve, make_problem, random_problem
 
 INF = np.inf
@@ -104,7 +105,7 @@ def test_a_problem_that_cycles_is_perturbed_out_of_it(monkeypatch):
     result = solve(problem, **options)
     assert result.objective == near(highs_solve(problem)[1])
     assert result.counts["perturbations"] == 1
-    monkeypatch.setattr(control, "STALL", 1000)
+    monkeypatch.setattr(StandardTerminationControl, "stall_length", 1000)
     assert solve(problem, **options).status == "iteration_limit"
 
 
@@ -115,10 +116,9 @@ def test_dantzigs_rule_visits_every_vertex_of_the_klee_minty_cube():
 @pytest.mark.parametrize(
     "options", [{"spes": 0}, {"spes": 3}, {"spes": 2, "protocol": "mailbox", "residency": "stream"}]
 )
-def test_a_rebuild_restores_the_basis_and_the_solve_goes_on(monkeypatch, options):
+def test_a_reinversion_restores_the_basis_and_the_solve_goes_on(monkeypatch, options):
     expected = solve("dense:40x300", spes=0)
-    fussy = settings.Tolerances(**vars(settings.TOLERANCES[np.float64]) | {"last_error": 0.0})
-    monkeypatch.setitem(settings.TOLERANCES, np.float64, fussy)
+    monkeypatch.setitem(TOLERANCES, np.float64, replace(TOLERANCES[np.float64], final_error=0.0))
     result = solve("dense:40x300", **options)
     assert (expected.counts["rebuilds"], result.counts["rebuilds"]) == (0, 1)
     assert result.counts["rebuild_pivots"] == sum(value != 0 for value in expected.x.values())
@@ -153,7 +153,7 @@ def chain(length, growth):
 
 @pytest.mark.parametrize("precision", ["double", "mixed"])
 @pytest.mark.parametrize(("length", "growth"), [(32, 1.5), (16, 3)])
-def test_a_rebuild_that_loses_a_column_does_not_start_a_loop(length, growth, precision):
+def test_a_reinversion_that_loses_a_column_does_not_start_a_loop(length, growth, precision):
     problem = chain(length, growth)
     result = solve(problem, spes=0, precision=precision, max_iterations=20 * length)
     assert result.objective == near(solve(problem, precision="exact").objective)

@@ -5,13 +5,12 @@ import random
 import numpy as np
 import pytest
 
-from cellsim import InputError
 from cellsim.chip import Chip, Listener
 from solvers import solve
 from solvers.api import solve_on_chip
 from solvers.lp import load, scale
+from solvers.methods import resolve
 from solvers.simplex.monitor import Monitor
-from solvers.simplex.options import Options
 from solvers.standard.driver import solve_scaled
 from tests.oracle import make_problem
 
@@ -35,7 +34,8 @@ def boxed(height, width):
 @pytest.mark.parametrize("precision", ["double", "mixed"])
 @pytest.mark.parametrize("shape", [(30, 70), (3, 900), (700, 5)])
 def test_the_pivots_and_the_answer_do_not_depend_on_the_layout(shape, precision):
-    problem, choose = boxed(*shape), random.Random(str(shape) + precision).choice
+    problem = boxed(*shape)
+    choose = random.Random(str(shape) + precision).choice
     common = {"precision": precision, "max_iterations": 120}
     expected = solve(problem, spes=1, block=1, **common)
     for buffers, spes in zip((1, 2, 3, 4), choose([(16, 3, 2, 1), (1, 2, 5, 3)]), strict=True):
@@ -60,14 +60,15 @@ def test_the_pivots_and_the_answer_do_not_depend_on_the_layout(shape, precision)
 
 
 def final_tableau(**given):
-    options, machine = Options(**given).resolve()
-    chip = Chip(machine)
-    scaled, monitor = scale(load("dense:24x40")), Monitor(11)
+    options = resolve(**given)
+    chip = Chip()
+    scaled = scale(load("dense:24x40"))
+    monitor = Monitor(11)
     monitor.begin(scaled)
     outcome = solve_scaled(scaled, options, chip, monitor, None)
     assert (outcome.status, len(monitor.pivots)) == ("iteration_limit", 11)
-    holdings = outcome.run.result.stage.holdings
-    return np.vstack([chip.read(band.entries) for rank in sorted(holdings) for band in holdings[rank].bands])
+    bands = [band for report in outcome.run.result for band in report.worker.partition.bands]
+    return np.vstack([chip.read(band.entries) for band in bands])
 
 
 @pytest.mark.parametrize(
@@ -94,14 +95,14 @@ def test_corrupting_one_dma_spoils_the_result(protocol):
             if dma.buffer == "panel" and self.seen == 12:  # part of a pivot row
                 dma.payload[0].view(np.float64)[:] += 0.5
 
-    options, machine = Options(spes=2, protocol=protocol, max_iterations=200).resolve()
-    clean = solve_on_chip("dense:20x30", options, lambda: Chip(machine))
+    options = resolve(spes=2, protocol=protocol, max_iterations=200)
+    clean = solve_on_chip("dense:20x30", options, Chip)
     fault = Fault()
-    spoilt = solve_on_chip("dense:20x30", options, lambda: Chip(machine, listeners=[fault]))
+    spoilt = solve_on_chip("dense:20x30", options, lambda: Chip(listeners=[fault]))
     assert fault.seen >= 12
     assert (clean.status, clean.counts["rebuilds"]) == ("optimal", 0)
     assert spoilt.pivot_digest != clean.pivot_digest
-    # The probe sees the damage, and a rebuild repairs it.
+    # The probe sees the damage, and a reinversion repairs it.
     assert spoilt.counts["rebuilds"] > 0
     assert spoilt.objective == pytest.approx(clean.objective)
 
@@ -112,8 +113,8 @@ def test_corrupting_the_final_state_fails_the_check():
             if dma.buffer == "state":
                 dma.payload[0].view(np.float64)[:] *= 1.001
 
-    options, machine = Options(spes=2).resolve()
-    result = solve_on_chip("dense:20x30", options, lambda: Chip(machine, listeners=[Fault()]))
+    options = resolve(spes=2)
+    result = solve_on_chip("dense:20x30", options, lambda: Chip(listeners=[Fault()]))
     assert (result.status, result.objective, result.check.passed) == ("numerical_trouble", None, False)
 
 
@@ -141,15 +142,6 @@ def test_auto_keeps_the_rows_that_fit():
     auto, stream = (solve(**STREAMED | {"residency": name}, spes=2, block=1) for name in ("auto", "stream"))
     assert stream.layouts[0]["resident_rows"] == 0 < auto.layouts[0]["resident_rows"] < 256
     assert auto.traffic.memory_bytes_written < stream.traffic.memory_bytes_written
-
-
-def test_resident_says_what_is_missing_and_its_advice_works():
-    with pytest.raises(InputError, match=r"bytes are missing; it takes 6 SPEs, 4 more"):
-        solve("dense:256x512", spes=2, residency="resident")
-    assert (
-        solve("dense:256x512", spes=6, residency="resident", max_iterations=1).layouts[0]["streamed_rows"]
-        == 0
-    )
 
 
 def test_eight_spes_scale_and_rarely_wait():

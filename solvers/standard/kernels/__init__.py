@@ -1,9 +1,8 @@
 """The kernels of the standard method. `cellsim kernel` offers those named here."""
 
 from solvers.standard.kernels.pricing import describe_column, flip, price, seat_leaving, update_and_price
-from solvers.standard.kernels.ratios import advance, describe_row, longest_step, offer_row, seat_entering
-from solvers.standard.kernels.rebuilding import mark_basis, offer_returning, release_rows, save_basis
-from solvers.standard.kernels.refreshing import (
+from solvers.standard.kernels.ratio_test import advance, describe_row, longest_step, offer_row, seat_entering
+from solvers.standard.kernels.rebuild import (
     add_objective,
     add_rows,
     adopt_sums,
@@ -13,7 +12,8 @@ from solvers.standard.kernels.refreshing import (
     multiply,
     survey_rows,
 )
-from solvers.standard.kernels.updating import (
+from solvers.standard.kernels.reinversion import mark_basis, offer_returning, release_rows, save_basis
+from solvers.standard.kernels.update import (
     apply_pivots,
     apply_pivots_into,
     gather_column,

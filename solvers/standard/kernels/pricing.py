@@ -1,7 +1,7 @@
-"""Work on the columns' state: choose the entering variable, and update the objective row.
+"""Kernels on the columns' state, which choose the entering variable and update the objective row.
 
-A search takes the best key so far and returns it, or a better one whose record it has left in `offer`. Ties
-go to the first position, so the choice does not depend on how the columns are divided.
+A search takes the best key so far and returns it, or a better one whose record it has left in `candidate`.
+Ties go to the first position, so the choice does not depend on how the columns are divided.
 """
 
 from cellsim.kernels import Matrix, Vector, kernel
@@ -28,39 +28,46 @@ from solvers.standard.kernels.vectors import make_record
 
 
 @kernel
-def _merit(reduced: float, rise: float, fall: float, weight: float, tolerance: float, sized: bool) -> float:
-    """The weights make the rule: Devex's own, squared units for Dantzig's, and numbers for Bland's."""
+def _merit(reduced: float, rise: float, fall: float, weight: float, tolerance: float, by_size: bool) -> float:
+    """A column's key. The weight is Devex's, a squared unit under Dantzig, and a number under Bland."""
     gain = max(-reduced * rise, reduced * fall)
-    size = gain * gain if sized else 1.0
+    size = gain * gain if by_size else 1.0
     return size / weight if gain > tolerance else NO_KEY
 
 
 @kernel(simd=True, unroll=2)
 def price(
-    offer: Vector, best: float, state: Matrix, pivot_rows: Matrix, first: int, tolerance: float, sized: bool
-) -> float:
-    chosen = -1
-    for j in range(state.shape[1]):
-        key = _merit(
-            state[REDUCED_COST, j], state[RISE, j], state[FALL, j], state[WEIGHT, j], tolerance, sized
-        )
-        if key > best:
-            best = key
-            chosen = j
-    if chosen >= 0:
-        make_record(offer, state, pivot_rows, chosen, first)
-    return best
-
-
-@kernel(simd=True, unroll=2)
-def update_and_price(
-    offer: Vector,
+    candidate: Vector,
     best: float,
     state: Matrix,
     pivot_rows: Matrix,
     first: int,
     tolerance: float,
-    sized: bool,
+    by_size: bool,
+) -> float:
+    """Search for the column with the best key."""
+    chosen = -1
+    for j in range(state.shape[1]):
+        key = _merit(
+            state[REDUCED_COST, j], state[RISE, j], state[FALL, j], state[WEIGHT, j], tolerance, by_size
+        )
+        if key > best:
+            best = key
+            chosen = j
+    if chosen >= 0:
+        make_record(candidate, state, pivot_rows, chosen, first)
+    return best
+
+
+@kernel(simd=True, unroll=2)
+def update_and_price(
+    candidate: Vector,
+    best: float,
+    state: Matrix,
+    pivot_rows: Matrix,
+    first: int,
+    tolerance: float,
+    by_size: bool,
     entering_cost: float,
     entering_weight: float,
 ) -> float:
@@ -73,12 +80,12 @@ def update_and_price(
         weight = max(state[WEIGHT, j], entry * entry * entering_weight)
         state[REDUCED_COST, j] = reduced
         state[WEIGHT, j] = weight
-        key = _merit(reduced, state[RISE, j], state[FALL, j], weight, tolerance, sized)
+        key = _merit(reduced, state[RISE, j], state[FALL, j], weight, tolerance, by_size)
         if key > best:
             best = key
             chosen = j
     if chosen >= 0:
-        make_record(offer, state, pivot_rows, chosen, first)
+        make_record(candidate, state, pivot_rows, chosen, first)
     return best
 
 
@@ -92,7 +99,9 @@ def describe_column(record: Vector) -> tuple[int, int, float, float, float]:
 
 @kernel
 def set_directions(state: Matrix, j: int) -> None:
-    lower, upper, value = state[LOWER, j], state[UPPER, j], state[VALUE, j]
+    """Note whether a nonbasic variable may rise, and whether it may fall."""
+    lower, upper = state[LOWER, j], state[UPPER, j]
+    value = state[VALUE, j]
     state[RISE, j] = 1.0 if lower < upper and value < upper else 0.0
     state[FALL, j] = 1.0 if lower < upper and value > lower else 0.0
 
@@ -110,7 +119,7 @@ def seat_leaving(
 ) -> None:
     """Put the leaving variable in column `j`, ready for `update_and_price`.
 
-    One that is already a little past its bound stays there, so that x_B = T x_N holds without a correction.
+    A variable that is already a little past its bound stays there, so that x_B = T x_N still holds.
     """
     for field in range(MOVING_FIELDS):
         state[field, j] = leaving[field]

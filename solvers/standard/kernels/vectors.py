@@ -12,16 +12,19 @@ def fill(target: Vector, value: float) -> None:
 
 @kernel(simd=True, unroll=1)
 def fill_field(state: Matrix, field: int, value: float) -> None:
+    """Give one field the same value at every position."""
     fill(state[field], value)
 
 
 @kernel
 def clear_field(state: Matrix, at: int, field: int) -> None:
+    """Set one field to zero at one position."""
     state[field, at] = 0.0
 
 
 @kernel(simd=True, unroll=4)
 def copy_rows(target: Matrix, source: Matrix) -> None:
+    """Copy a matrix."""
     for i in range(len(target)):
         for j in range(target.shape[1]):
             target[i, j] = source[i, j]
@@ -29,6 +32,7 @@ def copy_rows(target: Matrix, source: Matrix) -> None:
 
 @kernel(simd=True, unroll=4)
 def add_multiple(target: Vector, factor: float, source: Vector) -> None:
+    """Add a multiple of one vector to another."""
     for j in range(len(target)):
         target[j] = factor * source[j] + target[j]
 

@@ -1,4 +1,4 @@
-"""Pivots, held back and then applied.
+"""Kernels that update the tableau: they hold pivots back, and then apply them.
 
 A pivot on row r and column q clears that row and column, then adds an outer product: the *multipliers*
 (the entering column, with 1 at r) times the *pivot row* (row r over minus the pivot, with the pivot's
@@ -19,6 +19,7 @@ COLUMN = 1
 
 @kernel
 def note_pivot(pivots: IntMatrix, count: int, row: int, column: int) -> None:
+    """List the row and the column of a pivot that is held back."""
     pivots[count, ROW] = row
     pivots[count, COLUMN] = column
 
@@ -154,6 +155,6 @@ def _catch_up(line: Vector, held: Matrix, record: Vector, pivots: IntMatrix, kin
 
 @kernel
 def _drop_noise(line: Vector, noise: float) -> None:
-    """What is left of an entry that cancelled would spread, and cost an update of its whole row."""
+    """Clear the remains of entries that cancelled, each of which would cost an update of a whole row."""
     for j in range(len(line)):
         line[j] = line[j] if abs(line[j]) > noise else 0.0

@@ -1,4 +1,4 @@
-"""Start again from the problem's matrix, and pivot back to the same basis."""
+"""Kernels of a reinversion, which starts from the problem's matrix and pivots back to the same basis."""
 
 from cellsim.kernels import Matrix, Matrix64, Vector, kernel
 from solvers.standard.field_indices import (
@@ -31,13 +31,17 @@ def save_basis(basis: Matrix64, state: Matrix, columns: int) -> None:
     for position in range(state.shape[1]):
         value = state[VALUE, position]
         if position >= columns:
-            side, origin = BASIC, value
+            side = BASIC
+            origin = value
         elif value <= state[LOWER, position]:
-            side, origin = AT_LOWER, state[LOWER, position]
+            side = AT_LOWER
+            origin = state[LOWER, position]
         elif value >= state[UPPER, position]:
-            side, origin = AT_UPPER, state[UPPER, position]
+            side = AT_UPPER
+            origin = state[UPPER, position]
         else:
-            side, origin = AT_ZERO, 0.0
+            side = AT_ZERO
+            origin = 0.0
         number = int(state[NUMBER, position])
         basis[SIDE, number] = side
         basis[OFFSET, number] = value - origin
@@ -58,12 +62,12 @@ def mark_basis(state: Matrix, basis: Matrix64) -> None:
 
 
 @kernel(unroll=1)
-def offer_returning(offer: Vector, best: float, state: Matrix, pivot_rows: Matrix, first: int) -> float:
+def offer_returning(candidate: Vector, best: float, state: Matrix, pivot_rows: Matrix, first: int) -> float:
     """Find the first column that belongs in the basis."""
     if best < 0.0:
         for j in range(state.shape[1]):
             if state[WAS_BASIC, j] != 0.0:
-                make_record(offer, state, pivot_rows, j, first)
+                make_record(candidate, state, pivot_rows, j, first)
                 return 0.0
     return best
 

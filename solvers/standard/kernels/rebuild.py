@@ -1,4 +1,4 @@
-"""Recompute from the tableau what the iterations only update: values, working bounds and reduced costs.
+"""Kernels of a rebuild, which recomputes the values, working bounds and reduced costs from the tableau.
 
 These are the solver's only sums. Each is taken by one unit in the order of the tableau, so that it does not
 depend on how the work is divided.
@@ -20,7 +20,7 @@ from solvers.standard.field_indices import (
     WORKING_COST,
 )
 from solvers.standard.kernels.pricing import set_directions
-from solvers.standard.kernels.ratios import perturb_bounds
+from solvers.standard.kernels.ratio_test import perturb_bounds
 from solvers.standard.kernels.vectors import add_multiple
 
 SIZE_ALLOWANCE = 1e-3
@@ -77,18 +77,20 @@ def survey_rows(worst: float, state: Matrix, perturbation: float) -> float:
 def aim_rows(largest: float, state: Matrix, tolerance: float, cost_share: float) -> float:
     """Set the working costs, and raise `largest` to the largest in size.
 
-    An infeasible variable is paid to approach the bound that it violates, and is stopped there. A variable
-    that is infeasible within the tolerance has its working bound moved to its value.
+    An infeasible variable gets a cost that draws it to the bound that it violates, and is stopped there.
+    A variable that is infeasible within the tolerance has its working bound moved to its value.
     """
     for i in range(state.shape[1]):
-        value, floor, ceiling = state[VALUE, i], state[FLOOR, i], state[CEILING, i]
+        value = state[VALUE, i]
+        floor, ceiling = state[FLOOR, i], state[CEILING, i]
         if _violation(state, i) <= tolerance:
             cost, floor, ceiling = cost_share * state[COST, i], min(floor, value), max(ceiling, value)
         elif value < floor:
             cost, floor, ceiling = -1.0, -INFINITY, floor
         else:
             cost, floor, ceiling = 1.0, ceiling, INFINITY
-        state[WORKING_COST, i], state[FLOOR, i], state[CEILING, i] = cost, floor, ceiling
+        state[WORKING_COST, i] = cost
+        state[FLOOR, i], state[CEILING, i] = floor, ceiling
         largest = max(largest, abs(cost))
     return largest
 
@@ -113,6 +115,7 @@ def add_objective(total: float, state: Matrix, cost_share: float) -> float:
 
 @kernel(simd=True, unroll=4)
 def add_rows(reduced_costs: Vector, tile: Matrix, costs: Vector) -> None:
+    """Add each row of the tile, times its cost, to the reduced costs."""
     for i in range(len(tile)):
         if costs[i] != 0.0:
             add_multiple(reduced_costs, costs[i], tile[i])

@@ -1,4 +1,4 @@
-"""Work on the rows' state: Harris's ratio test, and the step."""
+"""Kernels on the rows' state: Harris's ratio test, and the step."""
 
 from cellsim.kernels import Matrix, Vector, kernel
 from solvers.standard.field_indices import (
@@ -40,26 +40,26 @@ def longest_step(step: float, state: Matrix, direction: float, slack: float, tin
 
 @kernel(simd=True, unroll=2)
 def offer_row(
-    offer: Vector,
+    candidate: Vector,
     best: float,
     state: Matrix,
     multipliers: Matrix,
     first: int,
     step: float,
     least_pivot: float,
-    sized: bool,
+    by_size: bool,
 ) -> float:
     """Second pass: of the rows that block within `step`, find the largest pivot, or the lowest number."""
     chosen = -1
     for i in range(state.shape[1]):
         size = abs(state[ENTRY, i])
-        rank = size if sized else MOST_VARIABLES - state[NUMBER, i]
-        key = rank if state[RATIO, i] <= step and size >= least_pivot else NO_KEY
+        merit = size if by_size else MOST_VARIABLES - state[NUMBER, i]
+        key = merit if state[RATIO, i] <= step and size >= least_pivot else NO_KEY
         if key > best:
             best = key
             chosen = i
     if chosen >= 0:
-        make_record(offer, state, multipliers, chosen, first)
+        make_record(candidate, state, multipliers, chosen, first)
     return best
 
 

@@ -30,6 +30,8 @@ _SMALL_BUFFERS = 16384
 """More bytes of main memory than the records and the padding between arrays take."""
 _AMPLE = 1 << 50
 """More bytes than any layout needs."""
+_AMPLE_BUFFER = 8192
+"""More bytes than the smallest step of any pass needs."""
 _MOST_SPES_COUNTED = 4096
 
 
@@ -71,9 +73,10 @@ def plan_or_refuse(shape: tuple[int, int], options: StandardOptions, machine: Ma
         return bool(plan_stages(shape, changed, room))
 
     buffer: _Remedy = {}
-    if not fits(_AMPLE):
-        buffer["buffer_size"] = _least(QUADWORD, lambda size: fits(_AMPLE, buffer_size=size))
-    missing = _least(LINE, lambda more: fits(free + more, **buffer))
+    if options.buffer_size and options.buffer_size < _AMPLE_BUFFER and not fits(_AMPLE):
+        sizes = range(options.buffer_size, _AMPLE_BUFFER, QUADWORD)
+        buffer["buffer_size"] = _least(sizes, lambda size: fits(_AMPLE, buffer_size=size))
+    missing = _least(range(0, _AMPLE, LINE), lambda more: fits(free + more, **buffer))
     store = {"spe.local_store": machine.spe.local_store + missing} if missing else {}
     remedies = [buffer | store]
 
@@ -85,7 +88,7 @@ def plan_or_refuse(shape: tuple[int, int], options: StandardOptions, machine: Ma
             f"and has {machine.spe.local_store:,}, so {missing:,} bytes are missing; "
         )
         counts = range(options.spes, _MOST_SPES_COUNTED)
-        spes = counts.start + bisect_left(counts, True, key=lambda count: fits(free, spes=count))
+        spes = _least(counts, lambda count: fits(free, spes=count))
         if spes in counts:
             cause += f"it takes {spes} SPEs, {spes - options.spes} more"
             remedies.append({"spes": spes} | ({"chip.spes": spes} if spes > machine.chip.spes else {}))
@@ -111,9 +114,9 @@ def _free_for_data(machine: Machine, options: StandardOptions) -> int:
     return free_bytes(machine, RUNTIME_KERNELS, np.float64) - code
 
 
-def _least(multiple: int, enough: Callable[[int], bool]) -> int:
-    """A size that is `enough`, although the `multiple` below it is not."""
-    return multiple * bisect_left(range(0, 2 * _AMPLE, multiple), True, key=enough)
+def _least(sizes: range, enough: Callable[[int], bool]) -> int:
+    """By bisection, the first of the sizes that is `enough`, or a size past their end."""
+    return sizes.start + sizes.step * bisect_left(sizes, True, key=enough)
 
 
 def _refusal(

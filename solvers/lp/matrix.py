@@ -75,10 +75,7 @@ class SparseMatrix:
     def transposed(self) -> "SparseMatrix":
         """A^T, by a counting sort of the entries."""
         height, width = self.shape
-        starts = np.zeros(height + 1, np.int64)
-        for block in self.blocks():
-            np.add.at(starts, block.rows + 1, 1)
-        starts = np.cumsum(starts)
+        starts = np.r_[0, np.bincount(self.rows, minlength=height).cumsum()]
         new_rows = np.empty_like(self.rows)
         new_values = np.empty_like(self.values)
         next_free = starts[:-1].copy()
@@ -94,7 +91,7 @@ class SparseMatrix:
     def take_columns(self, chosen: Integers) -> "SparseMatrix":
         """A copy with the columns `chosen`, in that order."""
         counts = np.diff(self.starts)[chosen]
-        starts = np.concatenate([[0], np.cumsum(counts)])
+        starts = np.r_[0, counts.cumsum()]
         positions = np.repeat(self.starts[chosen] - starts[:-1], counts) + np.arange(starts[-1])
         return SparseMatrix(
             (self.shape[0], len(chosen)), starts, self.rows[positions], self.values[positions]

@@ -47,7 +47,8 @@ def parse_basis(text: Text, problem: Problem) -> Basis:
 def write_basis(basis: Basis, problem: Problem, path: PathLike) -> None:
     """Replace `path` by the basis: in fixed columns, as far as the names fit."""
     height, width = problem.shape
-    if (len(basis.rows), len(basis.columns), (basis.statuses == BASIC).sum()) != (height, width, height):
+    statuses = basis.statuses
+    if (len(basis.rows), len(basis.columns)) != problem.shape or (statuses == BASIC).sum() != height:
         raise InputError(f"{path}: cannot write it: the basis is not one of the problem {problem.name}")
     lines = [f"* cellsim basis format {FORMAT}", name_line("NAME", problem)]
     nonbasic_rows = iter(np.flatnonzero(basis.rows != BASIC).tolist())
@@ -61,7 +62,6 @@ def write_basis(basis: Basis, problem: Problem, path: PathLike) -> None:
     is_free = np.isinf(np.r_[problem.lower, problem.row_lower]) & np.isinf(
         np.r_[problem.upper, problem.row_upper]
     )
-    statuses = basis.statuses
     statuses[is_free & (statuses == AT_ZERO)] = AT_LOWER  # the default, which puts a free variable at zero
     for k in np.flatnonzero(statuses == AT_ZERO).tolist():
         variable = f"column {problem.column_names[k]}" if k < width else f"row {problem.row_names[k - width]}"
@@ -82,9 +82,8 @@ class _BasisParser:
     def __init__(self, problem: Problem) -> None:
         self.columns = {name: k for k, name in enumerate(problem.column_names)}
         self.rows = {name: k for k, name in enumerate(problem.row_names)}
-        self.basis = Basis(
-            np.full(problem.shape[1], AT_LOWER, np.int8), np.full(problem.shape[0], BASIC, np.int8)
-        )
+        self.basis = Basis.from_names({}, problem)
+        self.sides = {"column": (self.columns, self.basis.columns), "row": (self.rows, self.basis.rows)}
         self.named: set[tuple[str, str]] = set()
         self.flagged: dict[str, bool] = {}  # the columns of BS records, and whether each is in Clp's style
         self.begun = self.ended = False
@@ -109,20 +108,20 @@ class _BasisParser:
                 self.basis = replace(self.basis, warnings=(f"{doubt}: {first_few(self.flagged)}",))
 
     def parse_line(self, line: str) -> None:
-        first, *rest = line.split(None, 1)
-        kind = first.upper()
+        content = line.strip()
+        kind = content.split(None, 1)[0].upper()
         if kind[0] == "*":
-            if (version := _VERSION.match(line.strip())) and version[1] != str(FORMAT):
+            if (version := _VERSION.match(content)) and version[1] != str(FORMAT):
                 raise FormatError(
                     f"format {quoted(version[1])} is unknown; this release reads format {FORMAT}"
                 )
-            if zero := _ZERO.fullmatch(line.strip()):
+            if zero := _ZERO.fullmatch(content):
                 self._put_at_zero(*zero.groups())
             return
         if self.ended:
-            raise FormatError(f"{quoted(line.strip())} comes after ENDATA: a file holds one basis")
+            raise FormatError(f"{quoted(content)} comes after ENDATA: a file holds one basis")
         if kind in _PAIRS or kind in _SINGLES:
-            self._record(kind, line, "".join(rest).strip())
+            self._record(kind, line, content[len(kind) :].lstrip())
         elif kind == "ENDATA":
             self.ended = True
         elif kind.startswith("HIGHS"):
@@ -130,15 +129,13 @@ class _BasisParser:
         elif kind.startswith(("ROWS", "OBJSEN")):
             raise FormatError("this is a problem, not a basis")
         elif kind != "NAME" or self.begun:
-            raise FormatError(
-                f"expected a record of a basis (XU, XL, UL, LL or BS), found {quoted(line.strip())}"
-            )
+            raise FormatError(f"expected a record of a basis (XU, XL, UL, LL or BS), found {quoted(content)}")
         self.begun = True
 
     def _put_at_zero(self, kind: str, name: str) -> None:
-        numbers, codes = (self.rows, self.basis.rows) if kind == "row" else (self.columns, self.basis.columns)
-        if name in numbers and codes[numbers[name]] != BASIC:
-            codes[numbers[name]] = AT_ZERO
+        indices, statuses = self.sides[kind]
+        if name in indices and statuses[indices[name]] != BASIC:
+            statuses[indices[name]] = AT_ZERO
 
     def _record(self, kind: str, line: str, rest: str) -> None:
         column, row = self._names(kind, line, rest)
@@ -156,10 +153,8 @@ class _BasisParser:
         if (kind, name) in self.named:
             raise FormatError(f"{kind} {quoted(name)} appears twice")
         self.named.add((kind, name))
-        if kind == "row":
-            self.basis.rows[self.rows[name]] = status
-        else:
-            self.basis.columns[self.columns[name]] = status
+        indices, statuses = self.sides[kind]
+        statuses[indices[name]] = status
 
     def _names(self, kind: str, line: str, rest: str) -> tuple[str, str]:
         """The two names of a record. Names may hold spaces, so the problem decides where they end."""
@@ -178,12 +173,12 @@ class _BasisParser:
         fixed = line[4:12].strip(), line[14:22].strip()
         if fixed in readings:
             return fixed
-        if len(readings) > 1:
+        if len(readings) == 1:
+            return readings[0]
+        if readings:
             raise FormatError(
                 f"{quoted(rest)} can be split into names in more than one way: use fixed columns"
             )
-        if readings:
-            return readings[0]
         column, row = fixed if fixed[0] in self.columns and line[12:14].isspace() else (*words, "")[:2]
         if column.startswith("MPS_Rg") and column[6:] in self.rows:
             raise FormatError(

@@ -18,7 +18,7 @@ UNUSED = "these columns are in no row and not in the objective"
 
 
 class Builder:
-    """The parts of a `Problem`, as lists. `rows` and `columns` map names to indices."""
+    """The parts of a `Problem`. `rows` and `columns` map names to indices."""
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -28,9 +28,9 @@ class Builder:
         self.row_lower: list[float] = []
         self.row_upper: list[float] = []
         self.columns: dict[str, int] = {}
-        self.cost: list[float] = []
-        self.lower: list[float] = []
-        self.upper: list[float] = []
+        self.cost: dict[int, float] = {}
+        self.lower: dict[str, float] = {}  # only the bounds that the file gives, by the column's name
+        self.upper: dict[str, float] = {}
         self.entry_rows: list[int] = []
         self.entry_columns: list[int] = []
         self.entry_values: list[float] = []
@@ -45,13 +45,14 @@ class Builder:
         return index
 
     def add_column(self, name: str) -> int:
-        """Add an empty, non-negative column and return its index."""
+        """Add an empty column and return its index."""
         index = self.columns[name] = len(self.columns)
         check_limit("columns", index + 1)
-        self.cost.append(0)
-        self.lower.append(0)
-        self.upper.append(math.inf)
         return index
+
+    def negative_columns(self) -> list[str]:
+        """The columns with a negative upper bound and no lower bound, on which the formats disagree."""
+        return [name for name, upper in self.upper.items() if upper < 0 and name not in self.lower]
 
     def read_bound(self, word: str) -> float:
         """The value of a decimal that may stand for infinity."""
@@ -70,7 +71,7 @@ class Builder:
         columns = np.array(self.entry_columns, np.int64)
         order = np.argsort(columns, kind="stable")
         order = order[values[order] != 0]
-        vectors = {part: getattr(self, part) for part in ("cost", "lower", "upper", "row_lower", "row_upper")}
+        vectors = self._vectors()
         arrays: dict[str, Any] = {part: np.array(vector, np.float64) for part, vector in vectors.items()}
         vectors["offset"] = [self.offset]
         if LongDecimal in map(type, self.entry_values):
@@ -96,6 +97,15 @@ class Builder:
             },
             **arrays,
         )
+
+    def _vectors(self) -> dict[str, Any]:
+        return {
+            "cost": [self.cost.get(index, 0) for index in self.columns.values()],
+            "lower": [self.lower.get(name, 0) for name in self.columns],
+            "upper": [self.upper.get(name, math.inf) for name in self.columns],
+            "row_lower": self.row_lower,
+            "row_upper": self.row_upper,
+        }
 
 
 def first_few(subjects: Collection[str]) -> str:
@@ -135,14 +145,7 @@ class Model(Builder):
     def to_problem(self) -> Problem:
         problem = super().to_problem()
         if self._fractions:
-            for values in (
-                self.cost,
-                self.lower,
-                self.upper,
-                self.row_lower,
-                self.row_upper,
-                self.entry_values,
-            ):
-                values[:] = map(_fraction, values)
+            for part, values in (self._vectors() | {"entry_values": self.entry_values}).items():
+                setattr(self, part, list(map(_fraction, values)))
             self.offset = _fraction(self.offset)
         return problem

@@ -40,16 +40,12 @@ class StatementParser:
         self.builder = builder
         self.last_name: str | None = None  # of the last row
         self.last_terms: Terms = {}
-        self.lower: Terms = {}  # the bounds that the file gives
-        self.upper: Terms = {}
-        self.binaries: set[int] = set()
+        self.binaries: list[str] = []
         self.exponents: dict[str, tuple[str, int]] = {}  # for "e1", a constant written 2e1 and its line
 
     def objective(self) -> None:
         """A sum."""
-        terms, self.builder.offset = self._sum(in_objective=True)
-        for column, value in terms.items():
-            self.builder.cost[column] = value
+        self.builder.cost, self.builder.offset = self._sum(in_objective=True)
 
     def row(self) -> None:
         """`name: sum <= number`, `name: number <= sum` or `name: number <= sum <= number`."""
@@ -96,16 +92,17 @@ class StatementParser:
     def bound(self) -> None:
         """`column free`, or a column compared with a number on either side or both."""
         lexer = self.lexer
+        builder = self.builder
         lexer.label()
         comparisons = self._leading_comparison()
         name = lexer.peek()
         if not comparisons and name and not is_name(name):
             raise FormatError("a bound compares one column, with no sign or factor, with a number")
-        column = self._column(UNUSED)
+        self._column(UNUSED)
         if not comparisons and lexer.peek().lower() == "free":
             lexer.take()
-            if self.upper.get(column, math.inf) != math.inf:
-                self.builder.warn("'free' after an upper bound removes only the lower bound", name)
+            if builder.upper.get(name, math.inf) != math.inf:
+                builder.warn("'free' after an upper bound removes only the lower bound", name)
             comparisons = [(">=", -math.inf)]
         elif not comparisons or lexer.peek() in SENSES:
             comparisons.append(self._comparison("<=, >=, = or 'free' in a bound"))
@@ -114,22 +111,21 @@ class StatementParser:
             if following not in SENSES and following.lower() not in ("free", ":"):
                 raise lexer.unexpected("the end of the bound")
         for sense, new in _sides(comparisons).items():
-            given = self.lower if sense == ">=" else self.upper
-            old = given.get(column, new)
+            given = builder.lower if sense == ">=" else builder.upper
+            old = given.get(name, new)
             if old != new and math.isfinite(old):
-                self.builder.warn("a bound is given twice, and the later one holds", name)
-            given[column] = new
+                builder.warn("a bound is given twice, and the later one holds", name)
+            given[name] = new
 
-    def integer(self) -> int:
+    def integer(self) -> None:
         """A name in Generals."""
-        name = self.lexer.peek()
-        column = self._column(UNUSED)
-        self.builder.warn(RELAXED, name)
-        return column
+        self._column(UNUSED)
+        self.builder.warn(RELAXED, self.lexer.ahead(-1))
 
     def binary(self) -> None:
         """A name in Binaries."""
-        self.binaries.add(self.integer())
+        self.binaries.append(self.lexer.peek())
+        self.integer()
 
     def finish(self) -> None:
         """Do what needs the whole file: refuse ambiguous numbers, apply bounds, and name unnamed rows."""
@@ -138,24 +134,20 @@ class StatementParser:
             if name in builder.columns:
                 cause = f"{quoted(token)} may be a number or a multiple of {quoted(name)}: add a space"
                 raise FormatError(cause, line)
-        names = list(builder.columns)
-        for column in sorted(self.binaries):
-            lower = self.lower.get(column, 0)
-            upper = self.upper.get(column, 1)
+        for name in self.binaries:
+            lower = builder.lower.get(name, 0)
+            upper = builder.upper.get(name, 1)
             if lower < 0 or 1 < upper < math.inf:
-                builder.warn("binary columns are held between 0 and 1, despite wider bounds", names[column])
-            self.lower[column] = max(lower, 0)
-            self.upper[column] = min(upper, 1, key=exact)
-        for column, value in self.lower.items():
-            builder.lower[column] = value
-        for column, value in self.upper.items():
-            builder.upper[column] = value
-            if value < 0 and column not in self.lower:
-                builder.warn("a negative upper bound leaves the lower bound at 0, above it", names[column])
-        is_constant = names[-1:] == [CONSTANT] and exact(builder.lower[-1]) == exact(builder.upper[-1]) == 1
-        if is_constant and len(names) - 1 not in builder.entry_columns:
-            builder.offset = add(builder.offset, builder.cost.pop())
-            del builder.columns[CONSTANT], builder.lower[-1], builder.upper[-1]
+                builder.warn("binary columns are held between 0 and 1, despite wider bounds", name)
+            builder.lower[name] = max(lower, 0)
+            builder.upper[name] = min(upper, 1, key=exact)
+        for name in builder.negative_columns():
+            builder.warn("a negative upper bound leaves the lower bound at 0, above it", name)
+        last = len(builder.columns) - 1
+        is_one = exact(builder.lower.get(CONSTANT, 0)) == exact(builder.upper.get(CONSTANT, 0)) == 1
+        if is_one and builder.columns[CONSTANT] == last and last not in builder.entry_columns:
+            builder.offset = add(builder.offset, builder.cost.get(last, 0))
+            del builder.columns[CONSTANT]
         builder.rows = {
             unused_name(f"c{index + 1}", builder.rows) if name[0] == " " else name: index
             for name, index in builder.rows.items()

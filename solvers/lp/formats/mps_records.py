@@ -1,13 +1,12 @@
 """The records of an MPS file, once their lines have been split into fields."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 from solvers.lp.formats.builder import RELAXED, UNUSED, Builder
 from solvers.lp.formats.decimals import add, is_number, read_coefficient, read_number
 from solvers.lp.formats.text import FormatError, quoted
 
-_ROW_BOUNDS = {"L": (-math.inf, 0), "G": (0, math.inf), "E": (0, 0)}
 _SENSES = {stem + end: stem == "MAX" for stem in ("MAX", "MIN") for end in ("", "IMIZE", "IMISE", "IMUM")}
 _VALUED_BOUNDS = ("LO", "UP", "FX", "LI", "UI")
 _PLAIN_BOUNDS: dict[str, tuple[float | None, float | None]] = {
@@ -34,8 +33,6 @@ class RecordParser:
         self.current_set: dict[str, str] = {}
         self.sides: dict[str, float] = {}
         self.widths: dict[str, float] = {}
-        self.lower: dict[str, float] = {}
-        self.upper: dict[str, float] = {}
 
     def objective_sense(self, fields: list[str]) -> None:
         """OBJSENSE: MAX or MIN."""
@@ -63,15 +60,15 @@ class RecordParser:
         name = fields[1]
         if name in self.row_types:
             raise FormatError(f"row {quoted(name)} is declared twice")
-        if kind in _ROW_BOUNDS:
-            self.builder.add_row(name, *_ROW_BOUNDS[kind])
+        self.row_types[name] = kind
+        if kind in ("L", "G", "E"):
+            self.builder.add_row(name, -math.inf if kind == "L" else 0, math.inf if kind == "G" else 0)
         elif kind != "N":
             raise FormatError(f"unknown row type {quoted(fields[0])}: use N, L, G or E")
         elif self.objective in (None, name):
             self.objective = name
         else:
             self.builder.warn("N rows other than the objective are left out", name)
-        self.row_types[name] = kind
 
     def entries(self, fields: list[str]) -> None:
         """COLUMNS: column, then one or two pairs of row and value."""
@@ -103,9 +100,8 @@ class RecordParser:
     def right_hand_side(self, fields: list[str]) -> None:
         """RHS: perhaps a set's name, then one or two pairs of row and value."""
         for row, word in self._pairs("RHS", fields, self.sides):
-            self.sides[row] = (
-                read_coefficient(word) if row == self.objective else self.builder.read_bound(word)
-            )
+            read = read_coefficient if row == self.objective else self.builder.read_bound
+            self.sides[row] = read(word)
             self._bound_row(row)
 
     def row_range(self, fields: list[str]) -> None:
@@ -118,17 +114,18 @@ class RecordParser:
 
     def bound(self, fields: list[str]) -> None:
         """BOUNDS: type, perhaps a set's name, column, and for some types a value."""
+        builder = self.builder
         kind = fields[0].upper()
         set_name, column, word = self._bound_fields(kind, fields)
         if not self._in_first_set("BOUNDS", set_name):
             return
-        if column not in self.builder.columns:
-            self.builder.warn(UNUSED, column)
-            self.builder.add_column(column)
+        if column not in builder.columns:
+            builder.warn(UNUSED, column)
+            builder.add_column(column)
         if kind in _PLAIN_BOUNDS:
             lower, upper = _PLAIN_BOUNDS[kind]
         else:
-            value = self.builder.read_bound(word)
+            value = builder.read_bound(word)
             lower = None if kind in ("UP", "UI") else value
             upper = None if kind in ("LO", "LI") else value
         if lower == math.inf or upper == -math.inf:
@@ -137,13 +134,13 @@ class RecordParser:
             )
         if kind in ("BV", "LI", "UI"):
             self.integers.append(column)
-        for side, given, new in (("lower", self.lower, lower), ("upper", self.upper, upper)):
+        for side, given, new in (("lower", builder.lower, lower), ("upper", builder.upper, upper)):
             if new is None:
                 continue
             if (old := given.get(column, new)) != new:
                 if math.isfinite(old):
                     raise FormatError(f"column {quoted(column)} already has the {side} bound {old:g}")
-                self.builder.warn("an infinite bound is replaced by a later, finite one", column)
+                builder.warn("an infinite bound is replaced by a later, finite one", column)
             given[column] = new
 
     def finish(self) -> None:
@@ -155,16 +152,12 @@ class RecordParser:
             builder.offset = add(0, -self.sides[self.objective])
         for column in self.integers:
             builder.warn(RELAXED, column)
-            if column not in self.lower and column not in self.upper:
+            if column not in builder.lower and column not in builder.upper:
                 builder.warn("integer columns with no bounds are taken to lie between 0 and 1", column)
-                self.upper[column] = 1
-        for column, value in self.upper.items():
-            builder.upper[builder.columns[column]] = value
-            if value < 0 and column not in self.lower:
-                builder.warn("a negative upper bound, given alone, makes the lower bound -infinity", column)
-                self.lower[column] = -math.inf
-        for column, value in self.lower.items():
-            builder.lower[builder.columns[column]] = value
+                builder.upper[column] = 1
+        for column in builder.negative_columns():
+            builder.warn("a negative upper bound, given alone, makes the lower bound -infinity", column)
+            builder.lower[column] = -math.inf
 
     def _marker(self, fields: list[str]) -> bool:
         """Read a record if it is a marker, and say whether it was."""
@@ -186,7 +179,7 @@ class RecordParser:
         if self.in_integer_block:
             self.integers.append(name)
 
-    def _pairs(self, section: str, fields: list[str], given: Collection[str]) -> list[tuple[str, str]]:
+    def _pairs(self, section: str, fields: list[str], given: Collection[str]) -> Iterator[tuple[str, str]]:
         """The pairs of row and value in a record of RHS or RANGES. There are none in an ignored set."""
         named = len(fields) % 2
         # "RHS LIMIT" has lost its value; it does not give the value LIMIT to a row called RHS.
@@ -195,17 +188,15 @@ class RecordParser:
             raise FormatError(
                 f"expected a set's name and one or two pairs of row and value, found {_described(fields)}"
             )
-        pairs = list(zip(fields[named::2], fields[named + 1 :: 2], strict=True))
-        for row, word in pairs:
+        counts = self._in_first_set(section, fields[0] if named else "")
+        for row, word in zip(fields[named::2], fields[named + 1 :: 2], strict=True):
             if row not in self.row_types:
                 raise _unknown("row", row, self.row_types)
             read_number(word)
-        if not self._in_first_set(section, fields[0] if named else ""):
-            return []
-        for row, _ in pairs:
-            if row in given or [name for name, _ in pairs] == [row, row]:
-                raise FormatError(f"row {quoted(row)} has a second value in {section}")
-        return pairs
+            if counts:
+                if row in given:
+                    raise FormatError(f"row {quoted(row)} has a second value in {section}")
+                yield row, word
 
     def _in_first_set(self, section: str, name: str) -> bool:
         """Whether a record counts. A blank name continues the set before it, or joins the first."""
@@ -255,10 +246,9 @@ class RecordParser:
             raise FormatError(f"expected a bound's type, set, column and value, found {_described(fields)}")
         set_name, column, word = rest
         # A new column is allowed, unless the record has more likely lost a field or has a space in a name.
-        is_doubtful = column == self.current_set.get("BOUNDS") or (
-            kind in _PLAIN_BOUNDS and len(fields) == 4 and word in columns
-        )
-        if column not in columns and is_doubtful:
+        lacks_column = column == self.current_set.get("BOUNDS")
+        has_spaced_set = kind in _PLAIN_BOUNDS and len(fields) == 4 and word in columns
+        if column not in columns and (lacks_column or has_spaced_set):
             raise _unknown("column", column, columns)
         read_number(word)
         return set_name, column, word

@@ -246,10 +246,8 @@ def _encoding(path: str, content: bytes) -> str:
         encoding = "utf-16-le"
     elif re.match(rb"(\x00[\t-~]){4}", content):
         encoding = "utf-16-be"
-    decoder = codecs.getincrementaldecoder(encoding)()
     try:
-        for start in range(0, len(content), CHUNK):
-            decoder.decode(content[start : start + CHUNK], final=start + CHUNK >= len(content))
+        content.decode(encoding)
     except UnicodeError:
         if encoding == "utf-8":
             return NOT_UTF_8

@@ -43,10 +43,10 @@ _LP_NAME = re.compile(
     r"(?!(?i:inf|nan|e(?![a-df-z]))|__pwl|[\d(),.])[\w!\"#$%&(),.?@`'{}|~]+(?<!,)", re.ASCII
 )
 _LP_WIDTH = 100
-_COMPRESSORS: dict[str | None, Callable[[Any], Any]] = {
+_COMPRESSORS: dict[str | None, Any] = {
     None: nullcontext,
     "gz": lambda file: gzip.GzipFile("", "wb", 6, file, mtime=0),
-    "bz2": lambda file: bz2.BZ2File(file, "wb"),
+    "bz2": lambda file: bz2.open(file, "wb"),
 }
 
 

@@ -29,7 +29,7 @@ class Basis:
 
     columns: NDArray[np.int8]
     rows: NDArray[np.int8]
-    warnings: tuple[str, ...] = field(default=(), compare=False)
+    warnings: tuple[str, ...] = field(default=(), compare=False, kw_only=True)
     """The doubts that arose in reading the basis from a file."""
 
     @property

@@ -245,11 +245,12 @@ class RecordParser:
         if len(rest) != 3:
             raise FormatError(f"expected a bound's type, set, column and value, found {_described(fields)}")
         set_name, column, word = rest
-        # A new column is allowed, unless the record has more likely lost a field or has a space in a name.
-        lacks_column = column == self.current_set.get("BOUNDS")
-        has_spaced_set = kind in _PLAIN_BOUNDS and len(fields) == 4 and word in columns
-        if column not in columns and (lacks_column or has_spaced_set):
-            raise _unknown("column", column, columns)
+        if column not in columns:  # a new column, unless the record has more likely been split wrongly
+            lacks_column = column == self.current_set.get("BOUNDS")
+            has_spaced_set = kind in _PLAIN_BOUNDS and len(fields) == 4 and word in columns
+            has_extra_field = " " in column and not any(" " in name for name in columns)
+            if lacks_column or has_spaced_set or has_extra_field:
+                raise _unknown("column", column, columns)
         read_number(word)
         return set_name, column, word
 

@@ -46,7 +46,7 @@ _LP_WIDTH = 100
 _COMPRESSORS: dict[str | None, Any] = {
     None: nullcontext,
     "gz": lambda file: gzip.GzipFile("", "wb", 6, file, mtime=0),
-    "bz2": lambda file: bz2.open(file, "wb"),
+    "bz2": lambda file: bz2.BZ2File(file, "wb"),
 }
 
 

@@ -189,6 +189,7 @@ def test_marked_columns_are_relaxed_and_binary_unless_bounded(read):
         (edited("X         ROOM", "X         HALL"), ":8: unknown row 'HALL'"),
         (edited("X         ROOM", "X         room"), ":8: unknown row 'room'.*case-sensitive"),
         (edited(BOUND, BOUND + " LO BND 1\n"), ":14: unknown column 'BND'"),
+        (edited("Y                    3", "Y 2                  3"), ":13: expected a bound's type"),
         (edited("COLUMNS", f"BOUNDS\n{BOUND}COLUMNS"), ":8: COLUMNS must come before BOUNDS"),
         (edited("1.5", "NaN"), ":7: 'NaN' is not a number"),
         (edited("1.5", "1_5"), ":7: '1_5' is not a number"),

@@ -12,19 +12,20 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from cellsim.chip.bus.packets import LINE
+from cellsim.chip.engine import WaitQueue
 from cellsim.chip.native import address_of, layout
 from cellsim.errors import ProgramError
 from cellsim.kernels.arguments import Array
 
 Shape = int | tuple[int, ...]
 Index = int | tuple[int, int]
-Knowledge = NDArray[np.int64]
-"""A vector clock of the race checker: what is known to have finished."""
+VectorClock = NDArray[np.int64]
+"""For the race checker: how far each strand of work is known to have finished."""
 
 _new = object.__new__
 
 _PAGE_BITS = 14
-"""The race checker files accesses by pages, which start this large and shrink where they are crowded."""
+"""The race checker records accesses by pages, which start this large and shrink where they are crowded."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,61 +34,61 @@ class Space:
 
     owner: str
     stop: int
-    """Its place on the ring."""
+    """Its stop on the ring."""
     chip: object
     """Tells the spaces of one chip from those of another."""
 
 
-PLACE = layout("pointer address size stop chip history page_bits cached")
+DESCRIPTOR = layout("pointer address size stop chip page_heads page_bits cached")
 """An allocation as compiled code sees it. `chip` is 0 if Python must handle it: volatile or freed."""
 
 
 class Allocation:
     """The bytes behind a buffer and all its views. Their host address is the simulated one, modulo a line."""
 
-    __slots__ = (
-        "_record",
-        "address",
-        "cached",
-        "data",
-        "name",
-        "owner",
-        "pages",
-        "place",
-        "pointer",
-        "published",
-        "space",
-        "volatile",
-    )
-
     def __init__(
         self, name: str, space: Space, address: int, data: NDArray[np.uint8], pointer: int, volatile: bool
     ) -> None:
-        self.name, self.owner, self.address, self.volatile = name, space.owner, address, volatile
-        self.data, self.pointer = data, pointer
+        self.name = name
+        self.owner = space.owner
+        self.address = address
+        self.volatile = volatile
+        self.data = data
+        self.pointer = pointer
         self.space: Space | None = space
         """None once it is freed."""
         self.pages = np.zeros((len(data) >> _PAGE_BITS) + 1, np.int32)
         """For the race checker: the first past access of each page."""
-        self.published: Knowledge | None = None
-        """What the writers of a volatile buffer knew, which its readers learn."""
+        self.released: VectorClock | None = None
+        """The joined vector clocks of a volatile buffer's writers, which its readers acquire."""
+        self.spinners = WaitQueue()
+        """The units that wait for a volatile buffer to change."""
         self.cached: NDArray[np.int64] | None = None
         """When each line last entered the PPE's two caches; None if the PPE has touched none."""
-        mark = 0 if volatile else id(space.chip)
+        chip = 0 if volatile else id(space.chip)
         self._record = np.array(
-            [(pointer, address, len(data), space.stop, mark, address_of(self.pages), _PAGE_BITS, 0)], PLACE
+            [(pointer, address, len(data), space.stop, chip, address_of(self.pages), _PAGE_BITS, 0)],
+            DESCRIPTOR,
         )
-        self.place = address_of(self._record)
+        self.descriptor = address_of(self._record)
 
-    def enter_caches(self) -> None:
-        """The PPE is about to use it for the first time."""
-        self.cached = np.zeros((len(self.data) // LINE + 1, 2), np.int64)
-        self._record["cached"] = address_of(self.cached)
+    def cached_descriptor(self) -> int:
+        """The descriptor for the model of the PPE's caches. The first call makes the table `cached`."""
+        if self.cached is None:
+            self.cached = np.zeros((len(self.data) // LINE + 1, 2), np.int64)
+            self._record["cached"] = address_of(self.cached)
+        return self.descriptor
+
+    def invalidate(self, start: int, size: int) -> None:
+        """Remove from the PPE's caches the lines that an SPE has written."""
+        if self.cached is not None and size:
+            self.cached[start // LINE : (start + size - 1) // LINE + 1] = 0
 
     def quarter_pages(self) -> NDArray[np.int32]:
         """Change to empty pages of a quarter of the size, and return the old ones."""
-        old, self.pages = self.pages, np.zeros(4 * len(self.pages), np.int32)
-        self._record["history"] = address_of(self.pages)
+        old = self.pages
+        self.pages = np.zeros(4 * len(self.pages), np.int32)
+        self._record["page_heads"] = address_of(self.pages)
         self._record["page_bits"] -= 2
         return old
 
@@ -134,6 +135,11 @@ class Buffer(Array):
         return self.allocation.owner
 
     @property
+    def offset(self) -> int:
+        """The distance of its first byte from the start of its allocation."""
+        return self.pointer - self.allocation.pointer
+
+    @property
     def address(self) -> int:
         """The address of its first byte, in its owner's space."""
         return self.allocation.address + self.pointer - self.allocation.pointer
@@ -145,37 +151,38 @@ class Buffer(Array):
         return f"<Buffer {self.name!r} {self.dtype}{list(self.shape)} at {self.owner}:{self.address:#x}>"
 
     def __getitem__(self, key: int | slice | tuple[int | slice, slice]) -> Buffer:
-        # Views are made in inner loops, so this spells out what __init__ would do.
-        shape, stride, view = self.shape, self.stride, _new(Buffer)
-        view.allocation, view.dtype = self.allocation, self.dtype
-        if len(shape) == 1:
-            if type(key) is not slice or key.step is not None:
-                raise self._no_view(key)
-            start, stop, _ = key.indices(shape[0])
-            count = stop - start if stop > start else 0
-            view.pointer, view.shape, view.stride = self.pointer + start * stride, (count,), stride
-            view.nbytes = view.extent = count * stride
-            return view
-        pointer, columns, size = self.pointer, shape[1], self.dtype.itemsize
+        shape = self.shape
+        pointer = self.pointer
+        itemsize = self.dtype.itemsize
+        columns = shape[-1]
         rows: Any = key
-        if type(key) is tuple:
-            if len(key) != 2 or type(key[1]) is not slice or key[1].step is not None:
+        if len(shape) == 1 or type(key) is tuple:
+            span: Any = key
+            if len(shape) == 2 and len(span) == 2:
+                rows, span = span
+            if type(span) is not slice or span.step is not None:
                 raise self._no_view(key)
-            start, stop, _ = key[1].indices(columns)
-            rows, pointer, columns = key[0], pointer + start * size, stop - start if stop > start else 0
-        if type(rows) is not slice:
+            start, stop, _ = span.indices(columns)
+            pointer += start * itemsize
+            columns = stop - start if stop > start else 0
+        if len(shape) == 2:
+            if type(rows) is slice:
+                if rows.step is not None:
+                    raise self._no_view(key)
+                start, stop, _ = rows.indices(shape[0])
+                block = (stop - start if stop > start else 0, columns)
+                return Buffer(self.allocation, pointer + start * self.stride, self.dtype, block, self.stride)
             if type(rows) is not int or not 0 <= rows < shape[0]:
                 rows = self._row(rows)
-            view.pointer, view.shape, view.stride = pointer + rows * stride, (columns,), size
-            view.nbytes = view.extent = columns * size
-            return view
-        if rows.step is not None:
-            raise self._no_view(key)
-        start, stop, _ = rows.indices(shape[0])
-        count, width = stop - start if stop > start else 0, columns * size
-        view.pointer, view.shape, view.stride = pointer + start * stride, (count, columns), stride
-        view.nbytes = nbytes = count * width
-        view.extent = nbytes if stride == width or nbytes <= width else -1
+            pointer += rows * self.stride
+        # Views of vectors are made in inner loops, so this spells out what __init__ would do.
+        view = _new(Buffer)
+        view.allocation = self.allocation
+        view.pointer = pointer
+        view.dtype = self.dtype
+        view.shape = (columns,)
+        view.stride = itemsize
+        view.nbytes = view.extent = columns * itemsize
         return view
 
     def __iter__(self) -> Iterator[Buffer]:
@@ -208,7 +215,8 @@ class Buffer(Array):
     def view(self, dtype: DTypeLike) -> Buffer:
         """The same bytes as elements of another type."""
         kind = element_type(dtype)
-        width, rows = self.shape[-1] * self.dtype.itemsize, self.shape[:-1]
+        width = self.shape[-1] * self.dtype.itemsize
+        rows = self.shape[:-1]
         stride = self.stride if rows else kind.itemsize
         if (width | self.pointer | stride) % kind.itemsize:
             raise ProgramError(f"the rows of {self!r} do not start and end on whole elements of {kind}")
@@ -232,7 +240,7 @@ def extents_of(shape: Any) -> tuple[int, ...]:
 
 
 def element_type(dtype: DTypeLike) -> np.dtype[Any]:
-    """`dtype`, if a buffer can hold it."""
+    """Return `dtype`, or raise an error if a buffer cannot hold it."""
     kind = np.dtype(dtype)
     if not kind.isnative or not (kind.kind in "iu" or kind.char in "fd"):
         raise ProgramError(f"a buffer holds integers, float32 or float64, not {kind}")
@@ -241,11 +249,12 @@ def element_type(dtype: DTypeLike) -> np.dtype[Any]:
 
 def element_offset(buffer: Buffer, index: Any) -> int:
     """Where one element is, in bytes from the start of the allocation."""
-    shape, start = buffer.shape, buffer.pointer - buffer.allocation.pointer
+    shape = buffer.shape
+    start = buffer.pointer - buffer.allocation.pointer
     try:
         if len(shape) == 1:
-            if 0 <= (place := operator.index(index)) < shape[0]:
-                return start + place * buffer.stride
+            if 0 <= (position := operator.index(index)) < shape[0]:
+                return start + position * buffer.stride
         else:
             row, column = map(operator.index, index)
             if 0 <= row < shape[0] and 0 <= column < shape[1]:
@@ -255,10 +264,17 @@ def element_offset(buffer: Buffer, index: Any) -> int:
     raise ProgramError(f"{buffer!r} has no element {index!r}")
 
 
+def rows_of(buffer: Buffer) -> tuple[int, int, int, int]:
+    """The offset, width, stride and number of a buffer's rows. A contiguous buffer counts as one row."""
+    offset = buffer.pointer - buffer.allocation.pointer
+    if buffer.extent >= 0:
+        return offset, buffer.nbytes, buffer.nbytes, 1
+    return offset, buffer.nbytes // buffer.shape[0], buffer.stride, buffer.shape[0]
+
+
 def contents(buffer: Buffer) -> NDArray[Any]:
     """The bytes of a buffer themselves, as an array. This is for the simulator, not for programs."""
     if not buffer.nbytes:
         return np.empty(buffer.shape, buffer.dtype)
     strides = (buffer.stride, buffer.dtype.itemsize)[: len(buffer.shape)]
-    offset = buffer.pointer - buffer.allocation.pointer
-    return np.ndarray(buffer.shape, buffer.dtype, buffer.allocation.data.data, offset, strides)
+    return np.ndarray(buffer.shape, buffer.dtype, buffer.allocation.data.data, buffer.offset, strides)

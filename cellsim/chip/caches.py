@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cellsim.chip.buffer import PLACE, Allocation, Buffer
+from cellsim.chip.buffer import DESCRIPTOR, Allocation, Buffer, rows_of
 from cellsim.chip.bus.packets import LINE
 from cellsim.chip.native import Record, array_at, compiled, entry_point, index, inner, layout, new_record
 from cellsim.kernels.meter import Meter
 from cellsim.machine import Machine
 
-_CACHES = layout("l1 streamed lone written_back random", capacity=(np.int64, 2), entered=(np.int64, 2))
+_CACHES = layout("l1 streamed blocking written_back random", capacity=(np.int64, 2), entered=(np.int64, 2))
 
 
 class Misses(NamedTuple):
@@ -29,13 +29,13 @@ class Misses(NamedTuple):
     """Loads that level 2 had to answer."""
     streamed: int
     """Lines from memory that can overlap: those of sequential loads, and of stores."""
-    lone: int
+    blocking: int
     """Lines from memory for scattered loads, which come one at a time."""
     written_back: int
 
 
 class Caches:
-    """Both threads share them."""
+    """The level-1 and level-2 caches, which both PPE threads share."""
 
     def __init__(self, machine: Machine) -> None:
         state, self._state = new_record(_CACHES)
@@ -44,43 +44,31 @@ class Caches:
         self._walk = entry_point(_walk)
         self._walk_all = entry_point(_walk_all)
 
-    def use(self, buffer: Buffer, loads: int, stores: int, scattered: bool) -> int:
-        """Account for a kernel's accesses to one argument. Nonzero means misses to `collect`."""
-        rows = 1 if buffer.extent >= 0 else buffer.shape[0]
-        allocation, size = buffer.allocation, buffer.dtype.itemsize
-        if allocation.cached is None:
-            allocation.enter_caches()
-        start, width = buffer.pointer - allocation.pointer, buffer.nbytes // rows
+    def access_byte(self, allocation: Allocation, offset: int, store: bool) -> int:
+        """Account for one load or store. A result other than 0 means that there are misses to `collect`."""
         return self._walk(
-            self._state, allocation.place, start, width, buffer.stride, rows, size, loads, stores, scattered
+            self._state, allocation.cached_descriptor(), offset, 1, 1, 1, 1, not store, store, True
         )
 
-    def walks(self, meter: Meter, arguments: Sequence[Any]) -> array[int]:
-        """What `use_all` needs to know of a call's arrays. It serves for any call with the same ones."""
+    def load_buffer(self, buffer: Buffer) -> int:
+        """As `access_byte`, for a load of each element of a buffer."""
+        return self._walk(self._state, *_footprint(buffer), buffer.nbytes // buffer.dtype.itemsize, 0, False)
+
+    def footprints(self, meter: Meter, arguments: Sequence[Any]) -> array[int]:
+        """What `access_arrays` needs to know of a call's arrays. It serves every call with those arrays."""
         words = [len(meter.tallies)]
         for position, terms, counts, length in meter.tallies:
-            buffer = arguments[position]
-            allocation, rows = buffer.allocation, 1 if buffer.extent >= 0 else buffer.shape[0]
-            if allocation.cached is None:
-                allocation.enter_caches()
-            start, width = buffer.pointer - allocation.pointer, buffer.nbytes // rows
-            words += allocation.place, start, width, buffer.stride, rows, buffer.dtype.itemsize
+            words += _footprint(arguments[position])
             words += terms, counts, length
         return array("q", words)
 
-    def use_all(self, walks: array[int]) -> int:
-        """As `use`, for each array of a kernel's last call. This is the PPE's inner loop.
+    def access_arrays(self, footprints: array[int]) -> int:
+        """Account for the accesses of a kernel's last call.
 
-        If level 2 has answered all the misses, it collects them and gives their number. Otherwise it gives
-        -1.
+        If level 2 has answered all the misses, return their number. Otherwise return -1, and leave the misses
+        for `collect`.
         """
-        return self._walk_all(self._state, walks.buffer_info()[0])
-
-    def use_byte(self, allocation: Allocation, byte: int, store: bool) -> int:
-        """As `use`, for one load or store at a known place."""
-        if allocation.cached is None:
-            allocation.enter_caches()
-        return self._walk(self._state, allocation.place, byte, 1, 1, 1, 1, not store, store, True)
+        return self._walk_all(self._state, footprints.buffer_info()[0])
 
     def collect(self) -> Misses:
         """The misses since the last call."""
@@ -88,16 +76,16 @@ class Caches:
         self._counts.fill(0)
         return misses
 
-    def invalidate(self, allocation: Allocation, start: int, size: int) -> None:
-        """Drop the lines that another unit has written."""
-        if allocation.cached is not None and size:
-            allocation.cached[start // LINE : (start + size - 1) // LINE + 1] = 0
+
+def _footprint(buffer: Buffer) -> tuple[int, ...]:
+    offset, width, stride, rows = rows_of(buffer)
+    return buffer.allocation.cached_descriptor(), offset, width, stride, rows, buffer.dtype.itemsize
 
 
 @compiled
 def _walk(
     state: int,
-    place: int,
+    descriptor: int,
     start: int,
     width: int,
     stride: int,
@@ -109,16 +97,18 @@ def _walk(
 ) -> int:
     """Pass the accesses to `rows` rows of `width` bytes, in elements of `size`, through the caches."""
     caches = array_at(state, 1, _CACHES)[0]
-    table = array_at(place, 1, PLACE)[0].cached
+    table = array_at(descriptor, 1, DESCRIPTOR)[0].cached
     entries = array_at(table, ((start + rows * stride + width) // LINE + 1, 2), np.int64)
-    accesses, lines = max(loads, stores), rows * -(-width // LINE)
+    accesses = max(loads, stores)
+    lines = rows * -(-width // LINE)
     if not lines:
-        return int(caches.l1 | caches.streamed | caches.lone)
+        return int(caches.l1 | caches.streamed | caches.blocking)
     if scattered and (accesses < 4 * lines or lines > caches.capacity[0]):
         _scatter(caches, entries, start, width, stride, rows, loads, stores)
     else:
         # Up to two accesses to an element are taken to come together, and more to be further passes.
-        left, whole = accesses * size, rows * width
+        left = accesses * size
+        whole = rows * width
         if left <= 2 * whole or lines <= caches.capacity[0]:
             left = min(left, whole)
         row = 0
@@ -126,28 +116,32 @@ def _walk(
             first = start + row * stride
             for line in range(first // LINE, (first + min(left, width) - 1) // LINE + 1):
                 _touch(caches, entries, line, loads > 0, stores > 0, scattered > 0)
-            left, row = left - width, (row + 1) % rows
-    return int(caches.l1 | caches.streamed | caches.lone)
+            left = left - width
+            row = (row + 1) % rows
+    return int(caches.l1 | caches.streamed | caches.blocking)
 
 
 @compiled
 def _walk_all(state: int, address: int) -> int:
-    """`_walk` for each array in a list of `Caches.walks`, with its accesses taken from a meter's tally."""
+    """`_walk` for each array in `Caches.footprints`, with its accesses taken from a meter's tally."""
     for walk in array_at(address + 8, (array_at(address, 1, np.int64)[0], 9), np.int64):
-        terms, counts = array_at(walk[6], (walk[8], 4), np.int64), array_at(walk[7], 1, np.int64)
-        loads = stores = apart = 0
+        descriptor, start, width, stride, rows, size, terms_address, counts_address, length = walk
+        terms = array_at(terms_address, (length, 4), np.int64)
+        counts = array_at(counts_address, 1, np.int64)
+        loads = stores = scattered_accesses = 0
         for term in range(len(terms)):
             count = counts[index(terms[term, 0])]
             loads += terms[term, 1] * count
             stores += terms[term, 2] * count
-            apart += terms[term, 3] * count
+            scattered_accesses += terms[term, 3] * count
         if loads or stores:
-            scattered = int(2 * apart > loads + stores)
-            _walk(state, walk[0], walk[1], walk[2], walk[3], walk[4], walk[5], loads, stores, scattered)
+            scattered = int(2 * scattered_accesses > loads + stores)
+            _walk(state, descriptor, start, width, stride, rows, size, loads, stores, scattered)
     caches = array_at(state, 1, _CACHES)[0]
-    if caches.streamed or caches.lone or caches.written_back:
+    if caches.streamed or caches.blocking or caches.written_back:
         return -1
-    misses, caches.l1 = caches.l1, 0
+    misses = caches.l1
+    caches.l1 = 0
     return int(misses)
 
 
@@ -155,39 +149,48 @@ def _walk_all(state: int, address: int) -> int:
 def _scatter(
     caches: Record, entries: Record, start: int, width: int, stride: int, rows: int, loads: int, stores: int
 ) -> None:
-    """`_touch` a random line for each access. The host could predict no branch on a hit, so there is none."""
-    random, first, second = caches.random, caches.entered[0], caches.entered[1]
-    near, far = caches.capacity[0], caches.capacity[1]
-    lone = written_back = 0
+    """`_touch` a random line for each access, but without branches, which the host would mispredict."""
+    random = caches.random
+    l1_count = caches.entered[0]
+    l2_count = caches.entered[1]
+    l1_lines = caches.capacity[0]
+    l2_lines = caches.capacity[1]
+    blocking = written_back = 0
     for count in range(max(loads, stores)):
         random = random * 6364136223846793005 + 1442695040888963407
-        row, column = ((random >> 16) & 0xFFFFFF) * rows >> 24, ((random >> 40) & 0xFFFFFF) * width >> 24
-        line, load = index(start + row * stride + column) // index(LINE), int(count < loads)
-        entered, entered_second = entries[line, 0], entries[line, 1]
-        missed = load & int(first - entered >= near)
-        absent = (missed | 1 - load) & int(second - entered_second >= far)
-        first, second = first + missed, second + absent
-        entries[line, 0] = entered + missed * (first - entered)
-        entries[line, 1] = entered_second + absent * (second - entered_second)
-        lone += absent & load
-        written_back += absent & int(count < stores) & int(second > 2 * far)
-    caches.l1 += first - caches.entered[0]
-    caches.streamed += second - caches.entered[1] - lone
-    caches.lone += lone
+        row = ((random >> 16) & 0xFFFFFF) * rows >> 24
+        column = ((random >> 40) & 0xFFFFFF) * width >> 24
+        line = index(start + row * stride + column) // index(LINE)
+        load = int(count < loads)
+        l1_entry = entries[line, 0]
+        l2_entry = entries[line, 1]
+        l1_miss = load & int(l1_count - l1_entry >= l1_lines)
+        l2_miss = (l1_miss | 1 - load) & int(l2_count - l2_entry >= l2_lines)
+        l1_count = l1_count + l1_miss
+        l2_count = l2_count + l2_miss
+        entries[line, 0] = l1_entry + l1_miss * (l1_count - l1_entry)
+        entries[line, 1] = l2_entry + l2_miss * (l2_count - l2_entry)
+        blocking += l2_miss & load
+        written_back += l2_miss & int(count < stores) & int(l2_count > 2 * l2_lines)
+    caches.l1 += l1_count - caches.entered[0]
+    caches.streamed += l2_count - caches.entered[1] - blocking
+    caches.blocking += blocking
     caches.written_back += written_back
-    caches.random, caches.entered[0], caches.entered[1] = random, first, second
+    caches.random = random
+    caches.entered[0] = l1_count
+    caches.entered[1] = l2_count
 
 
 @inner
-def _touch(caches: Record, entries: Record, line: int, load: bool, store: bool, lone: bool) -> None:
+def _touch(caches: Record, entries: Record, line: int, load: bool, store: bool, blocking: bool) -> None:
     """Level 1 writes through and does not fetch a line for a store. Level 2 does, and writes it back."""
     if load:
         if not _fetches(caches, entries, line, 0):
             return
         caches.l1 += 1
     if _fetches(caches, entries, line, 1):
-        if load and lone:
-            caches.lone += 1
+        if load and blocking:
+            caches.blocking += 1
         else:
             caches.streamed += 1
         if store and caches.entered[1] > 2 * caches.capacity[1]:

@@ -1,79 +1,64 @@
-"""Mailboxes and signal registers. A word travels with what its sender knew, for the race checker."""
+"""Mailboxes and signal registers, through which units pass 32-bit words."""
 
 from collections import deque
 
-from cellsim.chip.buffer import Knowledge
-from cellsim.chip.engine import Gate
+from cellsim.chip.buffer import VectorClock
+from cellsim.chip.engine import WaitQueue
 from cellsim.chip.races.checker import merged
 
-WORDS = 1 << 32
-SIGNAL_MODES = ("overwrite", "or")
+WORD_LIMIT = 1 << 32
 
-Message = tuple[int, Knowledge | None]
+Message = tuple[int, VectorClock | None]
+"""A word, and for the race checker the vector clock of its sender."""
 
 
-class Mailbox(Gate):
-    """A queue of 32-bit words."""
-
-    __slots__ = ("delivered", "depth", "messages")
+class Mailbox(WaitQueue):
+    """A queue of words."""
 
     def __init__(self, depth: int) -> None:
         super().__init__()
-        self.depth = depth
+        self._depth = depth
         self.messages: deque[Message] = deque()
         self.delivered = 0
-        """The cycle of the last word's arrival."""
+        """The cycle at which the last word arrived."""
 
     def count(self) -> int:
-        """The words in it."""
+        """The number of words in the mailbox."""
         return len(self.messages)
 
     def room(self) -> int:
-        """The words that it can still take."""
-        return self.depth - len(self.messages)
+        """The number of words that the mailbox can still take."""
+        return self._depth - len(self.messages)
 
     def deliver(self, message: Message, cycle: int) -> None:
-        """Add a word. If the mailbox is full, the newest one is lost."""
+        """Add a word. If the mailbox is full, the word replaces the newest one."""
         if not self.room():
             self.messages.pop()
         self.messages.append(message)
         self.delivered = cycle
-        self.changed(cycle)
+        self.notify(cycle)
 
     def take(self, cycle: int) -> Message:
         """Remove the oldest word."""
         message = self.messages.popleft()
         if self.waiters:
-            self.changed(cycle)
+            self.notify(cycle)
         return message
 
 
-class Signal(Gate):
-    """A 32-bit register that reading clears."""
+class Signal(Mailbox):
+    """A signal register: a mailbox of one word, in which the mode `or` combines words and loses none."""
 
-    __slots__ = ("message", "modes")
-
-    def __init__(self, mode: str) -> None:
-        super().__init__()
-        self.modes = deque([(0, mode)])
-        """The mode in force, and later changes with their cycles. An SPE may run ahead of its signals."""
-        self.message: Message | None = None
-
-    def count(self) -> int:
-        """1 if it has been written since it was last read, else 0."""
-        return int(self.message is not None)
+    def __init__(self) -> None:
+        super().__init__(1)
+        self.modes: deque[tuple[int, str]] = deque()
+        """The mode in force and any later ones, with their cycles. An SPE may run ahead of its signals."""
 
     def deliver(self, message: Message, cycle: int) -> None:
-        """Replace the word that is there or, in the mode `or`, add bits to it."""
+        """Replace the word in the register or, in the mode `or`, add bits to it."""
         while len(self.modes) > 1 and self.modes[1][0] < cycle:
             self.modes.popleft()
-        if self.message is not None and self.modes[0][1] == "or":
-            message = self.message[0] | message[0], merged(self.message[1], message[1])
-        self.message = message
-        self.changed(cycle)
-
-    def take(self, cycle: int) -> Message:
-        """Read and clear the register."""
-        message, self.message = self.message, None
-        assert message is not None
-        return message
+        if self.messages and self.modes[0][1] == "or":
+            word, vector_clock = self.messages[0]
+            message = word | message[0], merged(vector_clock, message[1])
+        super().deliver(message, cycle)

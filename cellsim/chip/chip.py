@@ -14,9 +14,8 @@ from cellsim.chip.dma.rules import misplaced
 from cellsim.chip.fabric import Fabric
 from cellsim.chip.listener import Listener
 from cellsim.chip.memory import MainMemory
-from cellsim.chip.ppe import Ppe
+from cellsim.chip.ppe import Ppe, Threads
 from cellsim.chip.results import Run
-from cellsim.chip.threads import Job, Threads
 from cellsim.chip.unit import Program, check_program
 from cellsim.errors import ProgramError
 from cellsim.machine import Machine, load_machine
@@ -43,26 +42,30 @@ class Chip:
             raise ProgramError(f"cannot write these values to {buffer!r}: {error}") from None
 
     def read(self, buffer: Buffer) -> NDArray[Any]:
-        """A copy of a buffer, before or after the run. A local store keeps those of its last program."""
+        """A copy of a buffer, before or after the run. A local store keeps its last program's buffers."""
         return self._host_view(buffer).copy()
 
     def run(self, main: Program, *arguments: Any) -> Run:
         """Run `async def main(ppe, *arguments)` on the PPE, until it and all that it started have ended."""
         check_program(main)
-        fabric, self._fabric = self._fabric, None
+        fabric = self._fabric
         if fabric is None:
             raise ProgramError("a Chip runs once; make another")
+        self._fabric = None
         started = time.perf_counter()
-        threads = Threads(fabric)
-        job = Job(Ppe(fabric, threads, 0))
-        threads.launch(job, main, arguments, 0, None)
+        threads = Threads()
+        job = threads.launch(Ppe(fabric, threads, 0), 0, main, *arguments)
+        units = threads.units
         self._running = True
         try:
             fabric.engine.run()
         finally:
             self._running = False
-            units, threads.units = threads.units, {}  # without this cycle, memory is freed with the chip
-        cycles, startup = max(job.unit.now, fabric.bus.last_finish), threads.startup_cycles
+            # Break the reference cycles, so that the host's memory is freed with the chip.
+            threads.units = {}
+            fabric.transport.handlers.clear()
+        cycles = max(job.unit.now, fabric.transport.last_finish)
+        startup = threads.startup_cycles
         for listener in fabric.listeners:
             listener.finish(cycles)
         in_order = sorted(units.values(), key=lambda unit: unit._clock.rank)
@@ -73,7 +76,7 @@ class Chip:
             seconds=cycles / (self.machine.chip.clock * 1e9),
             host_seconds=time.perf_counter() - started - fabric.compile_seconds,
             units={unit.name: unit._account(cycles, startup) for unit in in_order},
-            traffic=fabric.bus.traffic(),
+            traffic=fabric.transport.traffic(),
         )
 
     def _host_view(self, buffer: Buffer) -> NDArray[Any]:

@@ -1,67 +1,77 @@
-"""The event loop: SimPy orders the programs, and the bus runs in the gaps between their events.
+"""The event loop: SimPy schedules the programs, and the bus runs in the gaps between their events.
 
-Each unit has its own clock and runs ahead of the others for as long as nothing that they do can matter to
-it. Only where it can see another unit, or be seen, does it let the rest of the chip catch up. A DMA command
-needs no such pause, since it is handed to the bus with its time, which the bus has not yet reached.
+The units are temporally decoupled. Each has a clock of its own, and runs ahead of the others while nothing
+that they do can affect it. A unit synchronises, which lets the rest of the chip reach its cycle, only where
+it can see another unit or be seen. Issuing a DMA command needs no synchronisation, because the command is
+handed to the bus with its cycle, which the bus has not yet reached.
+
+This is the only module that uses SimPy.
 """
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Coroutine, Generator, Sequence
+from types import coroutine
 from typing import Any
 
 import simpy
 from simpy.events import EventPriority
 
-from cellsim.chip.bus.topology import Bus, Transfer
 from cellsim.chip.listener import Listener
-from cellsim.chip.races.sites import refusal
+from cellsim.chip.sites import program_error
 from cellsim.errors import ProgramError
 
+Condition = Callable[[], object]
+Reason = Callable[[], str]
+"""Describes what a unit is waiting for. It is called only to report a deadlock."""
+
 _END_OF_TIME = 1 << 47
+_TOO_LONG = f"the run is longer than {_END_OF_TIME} cycles, the most that can be counted"
 
 
-def _too_long() -> ProgramError:
-    return ProgramError(f"the run is longer than {_END_OF_TIME} cycles, the most that can be counted")
+class Wakeup(simpy.Event):
+    """An event that a coroutine can await.
 
+    A unit waits for one thing at a time, so one event serves for all its waits. The event succeeds once, as
+    the unit's program is launched, and each later wait gives it new callbacks and schedules it again.
+    """
 
-class Alarm(simpy.Event):
-    """An event that a coroutine can await. It never fails and carries no value."""
-
-    _ok = True
-    _value = None
-
-    def __await__(self) -> Generator[Alarm, None, None]:
+    def __await__(self) -> Generator[Wakeup, None, None]:
         yield self
 
 
 class Engine:
-    """Runs programs and the bus in the order of simulated time."""
+    """Runs the programs and the bus in the order of simulated time."""
 
-    def __init__(self, bus: Bus, listeners: Sequence[Listener]) -> None:
+    def __init__(self, step_bus: Callable[[int], bool], listeners: Sequence[Listener]) -> None:
         self.environment = simpy.Environment()
-        self.bus = bus
+        self.step_bus = step_bus
+        """Runs the bus up to a cycle or to its next event, and says whether there was an event."""
         self.listeners = listeners
-        self._programs: dict[Clock, Coroutine[Any, Any, None]] = {}
         self.launches = 0
-        """The programs so far. While there is only the first, nothing can happen but what it waits for."""
+        """The number of programs so far. The first program is alone on the chip until it starts another."""
+        self._programs: dict[Clock, Generator[Any, Any, None]] = {}
         self._failures: list[BaseException] = []
 
     def launch(self, clock: Clock, program: Callable[[], Coroutine[Any, Any, None]]) -> None:
-        """Have `program` begin at the present time of its unit's clock."""
+        """Have `program` begin at the present cycle of its unit's clock."""
         self.launches += 1
-        self._programs[clock] = process = self._supervise(clock, program)
-        clock.process = self.environment.process(process)  # type: ignore[arg-type]
+        self._programs[clock] = self._supervise(clock, program)
+        clock.process = self.environment.process(self._programs[clock])
 
     def running_rank(self) -> int | None:
         """The rank of the unit whose program the host is running, or None outside all programs."""
         process = self.environment.active_process
         return next((clock.rank for clock in self._programs if clock.process is process), None)
 
-    async def _supervise(self, clock: Clock, program: Callable[[], Coroutine[Any, Any, None]]) -> None:
+    @coroutine
+    def _supervise(self, clock: Clock, program: Callable[[], Any]) -> Generator[Any, Any, None]:
         try:
-            await clock.alarm()
-            await program()
+            clock.event = Wakeup(self.environment)
+            yield clock.event.succeed()
+            yield clock.wakeup()
+            yield from program()
             del self._programs[clock]
         except GeneratorExit:
             raise
@@ -69,17 +79,15 @@ class Engine:
             self._failures.append(failure)
 
     def run(self) -> None:
-        """Run until every program has ended. Raise what a program raises, or an account of a deadlock."""
-        peek, step, run_bus, failures = (
-            self.environment.peek,
-            self.environment.step,
-            self.bus.step,
-            self._failures,
-        )
+        """Run until every program has ended. Raise what a program raises, or report a deadlock."""
+        peek: Callable[[], Any] = self.environment.peek
+        step = self.environment.step
+        step_bus = self.step_bus
+        failures = self._failures
         try:
             while not failures:
                 upcoming = peek()
-                if run_bus(upcoming if upcoming < _END_OF_TIME else _END_OF_TIME):  # type: ignore[arg-type]
+                if step_bus(upcoming if upcoming < _END_OF_TIME else _END_OF_TIME):
                     continue
                 if upcoming >= _END_OF_TIME:
                     break
@@ -87,147 +95,146 @@ class Engine:
             if failures:
                 raise failures.pop()
             if peek() != simpy.core.Infinity:
-                raise _too_long()
+                raise ProgramError(_TOO_LONG)
             if self._programs:
-                raise ProgramError("deadlock: " + "; ".join(clock.predicament() for clock in self._programs))
+                waits = (f"{clock.name} waits for {clock.reason()}" for clock in self._programs)
+                raise ProgramError("deadlock: " + "; ".join(waits))
         finally:
-            self._abandon()
+            for program in self._programs.values():
+                program.close()
+            self._programs.clear()
 
-    def _abandon(self) -> None:
-        for process in self._programs.values():
-            process.close()
-        self._programs.clear()
-        self.bus.handlers.clear()
+    def run_bus_alone(self) -> None:
+        """Run the bus to its next event. This is for the first program, while there is no other."""
+        if not self.step_bus(_END_OF_TIME):
+            raise ProgramError(_TOO_LONG)
 
 
-class Gate:
-    """Where units wait for a piece of hardware to change."""
+class Cost:
+    """The fixed cycles, by cause, of one kind of operation, and how often one unit has been charged them."""
 
-    __slots__ = ("waiters",)
-
-    def __init__(self) -> None:
-        self.waiters: list[tuple[Clock, Callable[[], object]]] = []
-
-    def changed(self, cycle: int) -> None:
-        """Wake those whose condition holds now, at `cycle`."""
-        waiters, self.waiters = self.waiters, []
-        for waiter in waiters:
-            clock, ready = waiter
-            if ready():
-                clock.wake(cycle)
-            else:
-                self.waiters.append(waiter)
+    def __init__(self, causes: dict[str, int]) -> None:
+        self.causes = causes
+        self.cycles = sum(causes.values())
+        self.count = 0
 
 
 class Clock:
-    """One unit's time, and what it was spent on. Of units that act in one cycle, the lowest rank is first."""
+    """One unit's time, and what the time was spent on.
 
-    __slots__ = (
-        "_alarm",
-        "_cause",
-        "_engine",
-        "_environment",
-        "_reason",
-        "name",
-        "now",
-        "process",
-        "rank",
-        "spent",
-    )
+    Of the units that reach shared hardware in the same cycle, the one of lowest `rank` is served first.
+    """
+
+    event: Wakeup
+    process: simpy.Process
 
     def __init__(self, engine: Engine, name: str, rank: int, causes: Sequence[str]) -> None:
-        self._engine, self._environment = engine, engine.environment
-        self.name, self.rank = name, EventPriority(rank)
+        self.engine = engine
+        self.name = name
+        self.rank = EventPriority(rank)
         self.now = 0
-        self.process: simpy.Process | None = None
-        self.spent = dict.fromkeys(causes, 0)
-        self._alarm = Alarm(
-            self._environment
-        )  # it waits for one thing at a time, so one event serves for all
-        self._cause = ""
-        self._reason: Callable[[], str] = str
+        self.reason: Reason = str
+        self.phases: defaultdict[str, int] = defaultdict(int)
+        """The cycles of each phase, up to the last change of phase."""
+        self._environment = engine.environment
+        self._spent = dict.fromkeys(causes, 0)
+        self._costs: list[Cost] = []
+        self._wait_cause = ""
+        self._phase = "idle"
+        self._phase_start = 0
 
-    def charge(self, cause: str, cycles: int) -> None:
-        """Spend `cycles` on `cause`."""
+    def cost(self, **causes: int) -> Cost:
+        """Declare a kind of operation by the cycles that it spends on each cause."""
+        self._costs.append(Cost(causes))
+        return self._costs[-1]
+
+    def charge(self, cost: Cost) -> None:
+        """Spend the cycles of one operation."""
+        self.now += cost.cycles
+        cost.count += 1
+
+    def spend(self, cause: str, cycles: int) -> None:
+        """Spend a number of cycles that is not fixed."""
         self.now += cycles
-        self.spent[cause] += cycles
+        self._spent[cause] += cycles
 
-    def hold(self, cause: str, cycles: int) -> None:
-        """Be held up by `cause` for `cycles`. Unlike a `charge`, it is told to listeners."""
-        self.stall(cause, self.now + cycles)
+    def stall(self, cause: str, cycles: int) -> None:
+        """Be held up for `cycles`, if that is positive. Listeners are told of a stall."""
+        if cycles > 0:
+            for listener in self.engine.listeners:
+                listener.wait(self.name, cause, self.now, self.now + cycles)
+            self._spent[cause] += cycles
+            self.now += cycles
 
-    def stall(self, cause: str, until: int) -> None:
-        """Be held up by `cause` until cycle `until`, unless that has passed."""
-        if until > self.now:
-            for listener in self._engine.listeners:
-                listener.wait(self.name, cause, self.now, until)
-            self.spent[cause] += until - self.now
-            self.now = until
+    def causes(self) -> dict[str, int]:
+        """The cycles so far by cause. Those of kernels are left out, since their meters count them."""
+        spent = dict(self._spent)
+        for cost in self._costs:
+            for cause, cycles in cost.causes.items():
+                spent[cause] += cycles * cost.count
+        return spent
 
-    def alarm(self) -> Alarm:
-        """An event at this unit's present time."""
-        environment, alarm = self._environment, self._alarm
-        alarm.callbacks = []
-        environment.schedule(alarm, self.rank, self.now - environment.now)
-        return alarm
+    def switch_phase(self, name: str) -> str:
+        """Begin to count cycles under the phase `name`, and return the phase that was in force."""
+        previous = self._phase
+        self.phases[previous] += self.now - self._phase_start
+        self._phase = name
+        self._phase_start = self.now
+        return previous
 
-    async def catch_up(self) -> None:
-        """Let everything happen that comes before this unit's present time."""
-        if self._environment.active_process is not self.process:
-            raise ProgramError(refusal(self.name, "only its own program can use a unit"))
-        bus, peek = self._engine.bus, self._environment.peek
-        while peek() > self.now:
-            if not bus.step(self.now):
+    def wakeup(self) -> Wakeup:
+        """An event at this unit's present cycle."""
+        self.event.callbacks = []
+        self._environment.schedule(self.event, self.rank, self.now - self._environment.now)
+        return self.event
+
+    async def synchronise(self) -> None:
+        """Let everything happen that comes before this unit's present cycle."""
+        environment = self._environment
+        if environment.active_process is not self.process:
+            raise program_error(self.name, "only its own program can use a unit")
+        while environment.peek() > self.now:
+            if not self.engine.step_bus(self.now):
                 return
-        await self.alarm()
+        await self.wakeup()
 
-    def sleep(self, gate: Gate, ready: Callable[[], object], cause: str, reason: Callable[[], str]) -> Alarm:
-        """An event for when `gate` finds `ready()` true, as it is not yet. `reason` explains a deadlock."""
-        gate.waiters.append((self, ready))
-        return self.doze(cause, reason)
+    def suspend(self, cause: str, reason: Reason) -> Wakeup:
+        """An event that happens when `resume` is called. The time until then is spent on `cause`."""
+        self._wait_cause = cause
+        self.reason = reason
+        self.event.callbacks = []
+        return self.event
 
-    def doze(self, cause: str, reason: Callable[[], str]) -> Alarm:
-        """An event for when somebody calls `wake`."""
-        self._cause, self._reason = cause, reason
-        self._alarm.callbacks = []
-        return self._alarm
+    def resume(self, cycle: int) -> None:
+        """End a suspension at `cycle`, or at this unit's own cycle if it had run further ahead."""
+        self.stall(self._wait_cause, cycle - self.now)
+        self._environment.schedule(self.event, self.rank, self.now - self._environment.now)
 
-    def wake(self, cycle: int) -> None:
-        """End a sleep at `cycle`, or at once if this unit had run ahead of that."""
-        if cycle > self.now:
-            self.stall(self._cause, cycle)
-        self._environment.schedule(self._alarm, self.rank, self.now - self._environment.now)
 
-    async def until(
-        self, gate: Gate, ready: Callable[[], object], cause: str, reason: Callable[[], str]
-    ) -> None:
-        """Return when `ready()` is true and the rest of the chip has caught up."""
+class WaitQueue:
+    """The units that are waiting for a piece of hardware to change, each with its condition."""
+
+    def __init__(self) -> None:
+        self.waiters: list[tuple[Clock, Condition]] = []
+
+    def sleep(self, clock: Clock, ready: Condition, cause: str, reason: Reason) -> Wakeup:
+        """An event that happens when `notify` finds `ready()` true. It must be false now."""
+        self.waiters.append((clock, ready))
+        return clock.suspend(cause, reason)
+
+    async def until(self, clock: Clock, ready: Condition, cause: str, reason: Reason) -> None:
+        """Return when `ready()` is true and the unit has synchronised."""
         if ready():
-            await self.catch_up()
+            await clock.synchronise()
         while not ready():
-            await self.sleep(gate, ready, cause, reason)
+            await self.sleep(clock, ready, cause, reason)
 
-    async def transfers(self, cause: str, requester: int, *wanted: Transfer) -> None:
-        """Occupy the bus with some transfers, and wait for them all."""
-        bus, ended = self._engine.bus, list[int]()
-        if self._engine.launches == 1:
-            for transfer in wanted:
-                bus.occupy(ended.append, requester, self.now, transfer)
-            while len(ended) < len(wanted):
-                if not bus.step(_END_OF_TIME):
-                    raise _too_long()
-            self.stall(cause, ended[-1])
-            return
-        gate = Gate()
-
-        def finished(cycle: int) -> None:
-            ended.append(cycle)
-            gate.changed(cycle)
-
-        for transfer in wanted:
-            bus.occupy(finished, requester, self.now, transfer)
-        await self.sleep(gate, lambda: len(ended) == len(wanted), cause, lambda: "the bus")
-
-    def predicament(self) -> str:
-        """What this unit is waiting for."""
-        return f"{self.name} waits for {self._reason()}"
+    def notify(self, cycle: int) -> None:
+        """The hardware has changed at `cycle`: resume the units whose condition now holds."""
+        waiters = self.waiters
+        self.waiters = []
+        for clock, ready in waiters:
+            if ready():
+                clock.resume(cycle)
+            else:
+                self.waiters.append((clock, ready))

@@ -1,37 +1,38 @@
-"""The parts of a chip that all its units share."""
+"""The hardware of a chip that more than one unit can reach."""
 
 import time
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from cellsim.chip.buffer import Allocation, Space
+from cellsim.chip.buffer import Space
 from cellsim.chip.bus.packets import MEMORY_STOP
-from cellsim.chip.bus.topology import Bus
 from cellsim.chip.caches import Caches
+from cellsim.chip.channels import Mailbox, Signal
 from cellsim.chip.dma.atomics import Reservations
-from cellsim.chip.dma.rules import unroll_list
-from cellsim.chip.engine import Engine, Gate
+from cellsim.chip.dma.commands import Observers
+from cellsim.chip.dma.mfc import CommandQueue
+from cellsim.chip.dma.transport import Transport
+from cellsim.chip.engine import Engine
 from cellsim.chip.listener import Listener
-from cellsim.chip.native import entry_point
+from cellsim.chip.memory import LocalStore
 from cellsim.chip.races.checker import RaceChecker
 from cellsim.machine import Machine
 
 
 class Fabric:
-    """The bus, the event loop, what keeps main memory coherent, and the instruments."""
+    """The bus, the caches, the SPEs' hardware, the event loop and the instruments."""
 
     def __init__(self, machine: Machine, check_races: bool, listeners: Sequence[Listener]) -> None:
         self.machine = machine
         self.listeners = tuple(listeners)
         self.memory = Space("memory", MEMORY_STOP, chip=object())
         self.races = RaceChecker(machine.chip.spes) if check_races else None
-        self.bus = Bus(machine, self.memory.chip, self.races.address if self.races else 0)
-        self.engine = Engine(self.bus, self.listeners)
+        self.transport = Transport(machine, self.memory.chip, self.races.address if self.races else 0)
+        self.engine = Engine(self.transport.step, self.listeners)
         self.caches = Caches(machine)
-        self.reservations = Reservations(machine, self.bus)
-        self.spinners: dict[Allocation, Gate] = {}
-        """Where units sleep until a volatile buffer changes."""
-        self.unroll_list = entry_point(unroll_list)
+        self.reservations = Reservations(machine, self.transport)
+        self.spes = [SpeHardware(self, index) for index in range(machine.chip.spes)]
         self.compile_seconds = 0.0
         """Host time spent compiling kernels or loading them, which is not part of the simulation."""
 
@@ -42,17 +43,35 @@ class Fabric:
         yield
         self.compile_seconds += time.perf_counter() - started
 
-    def cycles(self, microseconds: float) -> int:
-        """A time as whole cycles."""
-        return round(microseconds * 1000 * self.machine.chip.clock)
+    def reset_spe(self, index: int, mapped: bool, signal_mode: str) -> None:
+        """Clear what an earlier program has left in an SPE."""
+        spe = self.spes[index]
+        for allocation in spe.store.clear():
+            if self.races:
+                self.races.forget(allocation)
+        self.reservations.reset(index)
+        for mailbox in (spe.inbound, spe.outbound, spe.interrupt, *spe.signals):
+            mailbox.messages.clear()
+        for signal in spe.signals:
+            signal.modes = deque([(0, signal_mode)])
+        spe.mapped = mapped
 
-    def wake_spinners(self, allocation: Allocation, cycle: int) -> None:
-        """A volatile buffer has just been written."""
-        if gate := self.spinners.get(allocation):
-            gate.changed(cycle)
 
-    def overwritten(self, allocation: Allocation, start: int, size: int, writer: int, cycle: int) -> None:
-        """An SPE has written main memory, so all other copies of those lines are void."""
-        self.caches.invalidate(allocation, start, size)
-        if allocation.volatile:
-            self.reservations.revoke(allocation.address + start, size, writer, cycle)
+class SpeHardware:
+    """One SPE's local store, two DMA queues, three mailboxes and two signal registers."""
+
+    def __init__(self, fabric: Fabric, index: int) -> None:
+        machine = fabric.machine
+        observers = Observers(fabric.races, fabric.listeners, fabric.reservations)
+        self.space = Space(f"spe{index}", fabric.transport.spe_stops[index], fabric.memory.chip)
+        self.store = LocalStore(self.space, machine)
+        self.queue = CommandQueue(fabric.transport, observers, index, machine.mfc.queue, proxy=False)
+        self.proxy_queue = CommandQueue(
+            fabric.transport, observers, index, machine.mfc.proxy_queue, proxy=True
+        )
+        self.inbound = Mailbox(machine.spe.mailbox_depth)
+        self.outbound = Mailbox(1)
+        self.interrupt = Mailbox(1)
+        self.signals = (Signal(), Signal())
+        self.mapped = True
+        """Whether the PPE reaches the registers directly, and not by system calls."""

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class Dma:
-    """A DMA command that has finished. A list that stalls is reported one stretch at a time."""
+    """A DMA command that has finished. A list that stalls is reported one section at a time."""
 
     unit: str
-    """Who issued it."""
+    """The unit that issued the command."""
     operation: str
     """`get`, `put`, `get_list`, `put_list`, `signal`, `mailbox` or `overlay`."""
     tag: int
@@ -28,7 +28,10 @@ class Dma:
 
 
 class Listener:
-    """Override what you need. Units run ahead of one another, so calls are in time order only per unit."""
+    """A watcher of a run. A subclass overrides the methods for the events that it needs.
+
+    Units run ahead of one another, so the calls are in time order only for each unit.
+    """
 
     def dma(self, dma: Dma) -> None:
         """A DMA command has finished, and no program has seen its bytes yet."""

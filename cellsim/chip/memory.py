@@ -1,4 +1,4 @@
-"""Who has which addresses in main memory and in a local store."""
+"""The allocators of main memory and of a local store."""
 
 import bisect
 import math
@@ -29,8 +29,9 @@ def zeroed_lines(size: int) -> tuple[NDArray[np.uint8], int]:
     return padded[start : start + size], address_of(padded) + start
 
 
-def _request(name: str, shape: Shape, dtype: DTypeLike) -> tuple[tuple[int, ...], np.dtype[Any], int]:
-    extents, kind = extents_of(shape), element_type(dtype)
+def _check_request(name: str, shape: Shape, dtype: DTypeLike) -> tuple[tuple[int, ...], np.dtype[Any], int]:
+    extents = extents_of(shape)
+    kind = element_type(dtype)
     if min(extents) < 0:
         raise ProgramError(f"buffer {name!r} cannot have the shape {list(extents)}")
     return extents, kind, math.prod(extents) * kind.itemsize
@@ -64,7 +65,7 @@ class MainMemory:
         self, name: str, shape: Shape, dtype: DTypeLike = np.float64, *, volatile: bool = False
     ) -> Buffer:
         """A buffer of zeros that starts on a 128-byte line. Units synchronise through `volatile` ones."""
-        extents, kind, size = _request(name, shape, dtype)
+        extents, kind, size = _check_request(name, shape, dtype)
         free = max(self._size - self._used_by_host - self._used_by_unit.total(), 0)
         if size > free:
             raise InputError(
@@ -113,16 +114,17 @@ class LocalStore:
             _Block(self._size - stack, stack, "stack", None),
         ]
         self._at_start = list(self._blocks)
-        self._fullest, self._least_free = list(self._blocks), self.free_bytes
+        self._fullest = list(self._blocks)
+        self._least_free = self.free_bytes
 
     @property
     def free_bytes(self) -> int:
-        """What is left, in all gaps together."""
+        """The bytes left, in all gaps together."""
         return self._size - sum(block.size for block in self._blocks)
 
     def alloc(self, name: str, shape: Shape, dtype: DTypeLike, volatile: bool) -> Buffer:
         """A buffer of zeros in the first gap that is large enough."""
-        extents, kind, size = _request(name, shape, dtype)
+        extents, kind, size = _check_request(name, shape, dtype)
         label = f"buffer {name!r}"
         address = self._find_gap(label, size)
         data = self._bytes[address : address + size]
@@ -137,13 +139,13 @@ class LocalStore:
 
     def free(self, allocation: Allocation) -> None:
         """Give back a buffer's room. Any later use of the buffer is an error."""
-        self._note_fullest()
+        self._update_fullest()
         self._blocks = [block for block in self._blocks if block.allocation is not allocation]
         allocation.free()
 
     def clear(self) -> list[Allocation]:
         """Free all that a program has put in the store, and return its buffers."""
-        self._note_fullest()
+        self._update_fullest()
         allocations = [block.allocation for block in self._blocks if block.allocation]
         for allocation in allocations:
             allocation.free()
@@ -151,8 +153,8 @@ class LocalStore:
         return allocations
 
     def fullest(self) -> StoreContents:
-        """What it held at the first moment when it had least room."""
-        self._note_fullest()
+        """The contents of the store at the first moment when it was fullest."""
+        self._update_fullest()
         code: dict[str, int] = {}
         buffers: dict[str, int] = {}
         for block in self._fullest:
@@ -163,9 +165,10 @@ class LocalStore:
         program, stack = self._at_start
         return StoreContents(program.size, stack.size, code, buffers)
 
-    def _note_fullest(self) -> None:
+    def _update_fullest(self) -> None:
         if (free := self.free_bytes) < self._least_free:
-            self._fullest, self._least_free = list(self._blocks), free
+            self._fullest = list(self._blocks)
+            self._least_free = free
 
     def _insert(self, block: _Block) -> None:
         bisect.insort(self._blocks, block, key=lambda entry: entry[:2])
@@ -175,7 +178,8 @@ class LocalStore:
         for block in self._blocks:
             if block.address - end >= size:
                 return end
-            end, largest = block.address + block.size, max(largest, block.address - end)
+            largest = max(largest, block.address - end)
+            end = block.address + block.size
         gaps = f", at most {largest:,} in one piece" if largest < self.free_bytes else ""
         held = ", ".join(f"{block.label} {block.size:,}" for block in self._blocks)
         raise ProgramError(

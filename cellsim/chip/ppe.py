@@ -2,21 +2,74 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
-from cellsim.chip.buffer import Buffer
-from cellsim.chip.channels import SIGNAL_MODES, Mailbox
+from cellsim.chip.buffer import Buffer, VectorClock
+from cellsim.chip.channels import Mailbox
 from cellsim.chip.dma import rules
 from cellsim.chip.dma.commands import Copy
-from cellsim.chip.element import Element
-from cellsim.chip.ppu import Ppu
-from cellsim.chip.threads import Job
-from cellsim.chip.unit import Program, check_program
+from cellsim.chip.engine import WaitQueue
+from cellsim.chip.fabric import Fabric, SpeHardware
+from cellsim.chip.ppu import Pipeline, Ppu
+from cellsim.chip.spe import Spe
+from cellsim.chip.unit import Program, Unit, check_program
+
+
+class Job:
+    """One program on one unit, from its start until it is joined."""
+
+    def __init__(self, unit: Unit) -> None:
+        self.unit = unit
+        self.done = False
+        self.result: Any = None
+        self.vector_clock: VectorClock | None = None
+
+
+class Threads(WaitQueue):
+    """The operating system's table of threads: which programs are running on which units."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.units: dict[str, Unit] = {}
+        """The units that have taken part in the run."""
+        self.spe_jobs: dict[int, Job] = {}
+        self.second_thread: Job | None = None
+        self.pipeline = Pipeline()
+        self.startup_cycles = 0
+        self._startup_end = 0
+
+    def count_startup(self, start: int, end: int) -> None:
+        """A PPE thread starts or stops SPEs from `start` to `end`. Time in which both do so counts once."""
+        self.startup_cycles += max(end - max(start, self._startup_end), 0)
+        self._startup_end = max(end, self._startup_end)
+
+    def launch(self, unit: Unit, cycle: int, program: Program, *arguments: Any) -> Job:
+        """Have `unit` begin `program` at `cycle`."""
+        job = Job(unit)
+        clock = unit._clock
+
+        async def thread() -> None:
+            job.result = await program(unit, *arguments)
+            await unit._finish()
+            await clock.synchronise()
+            clock.switch_phase("idle")
+            job.vector_clock = unit._release()
+            job.done = True
+            self.notify(clock.now)
+
+        self.units[unit.name] = unit
+        unit._begin(cycle)
+        clock.engine.launch(clock, thread)
+        return job
 
 
 class Ppe(Ppu):
     """The first argument of a PPE program: one of the PPE's two hardware threads."""
+
+    def __init__(self, fabric: Fabric, threads: Threads, thread: int) -> None:
+        super().__init__(fabric, threads.pipeline, thread)
+        self._threads = threads
 
     async def start(
         self, programs: Mapping[int, tuple[Any, ...]], mapped: bool = True, signal_mode: str = "overwrite"
@@ -25,31 +78,29 @@ class Ppe(Ppu):
 
         Unless `mapped`, each access to their registers is a system call.
         """
-        if signal_mode not in SIGNAL_MODES:
-            raise self._error(f"a signal mode is 'overwrite' or 'or', not {signal_mode!r}")
+        self._check_signal_mode(signal_mode)
         if not isinstance(programs, Mapping) or not all(
-            isinstance(c, tuple) and c for c in programs.values()
+            isinstance(call, tuple) and call for call in programs.values()
         ):
             raise self._error("start takes a dictionary of the form {spe: (program, *arguments)}")
-        calls, threads = {self._spe_number(index): call for index, call in programs.items()}, self._threads
-        await self._clock.catch_up()
+        calls = {self._check_spe(index): call for index, call in programs.items()}
+        threads = self._threads
+        await self._clock.synchronise()
         for index, call in calls.items():
             check_program(call[0])
             if index in threads.spe_jobs:
                 raise self._error(f"spe{index} has been started and not yet joined")
-        jobs = {index: Job(threads.spe(index)) for index in calls}
-        for index in calls:
-            threads.elements[index].reset(mapped, signal_mode)
         self._spend_startup(len(calls) * self.machine.ppe.spe_start)
-        threads.spe_jobs |= jobs
-        for index, (program, *arguments) in calls.items():
-            self._launch(jobs[index], program, tuple(arguments))
+        for index, call in calls.items():
+            self._fabric.reset_spe(index, mapped, signal_mode)
+            spe = threads.units.get(f"spe{index}") or Spe(self._fabric, index)
+            threads.spe_jobs[index] = self._launch(spe, *call)
 
     async def join(self, *spes: int) -> dict[int, Any]:
         """Wait for SPE programs, by default all, stop their threads, and return their results by SPE."""
         running = self._threads.spe_jobs
-        await self._clock.catch_up()
-        indices = sorted({self._running(index) for index in spes} or running)
+        await self._clock.synchronise()
+        indices = sorted({self._check_running(index) for index in spes} or running)
         jobs = {index: running[index] for index in indices}
         await self._await_jobs(jobs.values())
         stopped = [index for index, job in jobs.items() if running.get(index) is job]
@@ -64,9 +115,10 @@ class Ppe(Ppu):
         threads = self._threads
         if threads.second_thread:
             raise self._error("the PPE has two threads, and the second has been spawned and not yet joined")
-        self._clock.charge("control", self._control)
-        threads.second_thread = Job(threads.units.get("ppe1") or Ppe(self._fabric, threads, 1))
-        self._launch(threads.second_thread, program, arguments)
+        self._clock.charge(self._control)
+        ppe = threads.units.get("ppe1") or Ppe(self._fabric, threads, 1)
+        threads.second_thread = self._launch(ppe, program, *arguments)
+        self._pipeline.shared = True
 
     async def join_thread(self) -> Any:
         """Wait for the program that was spawned, and return its result."""
@@ -75,46 +127,43 @@ class Ppe(Ppu):
             raise self._error("there is no spawned thread for it to join")
         await self._await_jobs([job])
         self._threads.second_thread = None
+        self._pipeline.shared = False
         return job.result
 
     async def write_mailbox(self, spe: int, word: int, wait: bool = True) -> None:
-        """Send a word to an SPE once there is room. Without `wait`, it replaces the newest of a full box."""
-        word, clock, element = self._word(word), self._clock, await self._enter(spe)
-        mailbox = element.inbound
+        """Send a word to an SPE once there is room. Without `wait`, a full mailbox loses its newest."""
+        word = self._check_word(word)
+        mailbox = (await self._enter(spe)).inbound
         if wait:
-            await clock.until(
-                mailbox, mailbox.room, "mailbox_wait", lambda: f"room in spe{spe}'s inbound mailbox"
+            await mailbox.until(
+                self._clock, mailbox.room, "mailbox_wait", lambda: f"room in spe{spe}'s inbound mailbox"
             )
-            clock.hold("mmio", self.machine.ppe.mmio_read)
-        await self._write_register()
-        mailbox.deliver(self._message(word), clock.now)
-        self._report_word(self.name, f"spe{spe}", "mailbox", clock.now - self.machine.ppe.mmio_write)
+            self._read_register()
+        await self._send(spe, mailbox, "mailbox", word)
 
     async def read_mailbox(self, spe: int) -> int:
-        """Poll an SPE's outbound mailbox until it has a word, and take that."""
-        element = await self._enter(spe)
-        return await self._take(element.outbound, f"spe{spe}", "outbound", 0, reads=2)
+        """Poll an SPE's outbound mailbox until it has a word, and take the word."""
+        hardware = await self._enter(spe)
+        return await self._take(hardware.outbound, spe, "outbound", latency=0, reads=2)
 
     async def read_interrupt_mailbox(self, spe: int) -> int:
         """Sleep in the operating system until an SPE writes its interrupt mailbox, and take the word."""
-        element = await self._enter(spe, privileged=True)
-        wake_up = self._fabric.cycles(self.machine.ppe.interrupt)
-        return await self._take(element.interrupt, f"spe{spe}", "interrupt", wake_up, reads=1)
+        hardware = await self._enter(spe, privileged=True)
+        latency = self._cycles(self.machine.ppe.interrupt)
+        return await self._take(hardware.interrupt, spe, "interrupt", latency, reads=1)
 
     async def mailbox_status(self, spe: int) -> tuple[int, int]:
-        """The words waiting in an SPE's outbound mailbox, and the room in its inbound one."""
-        element = await self._enter(spe)
-        status = element.outbound.count(), element.inbound.room()
-        self._clock.hold("mmio", self.machine.ppe.mmio_read)
-        return status
+        """The number of words in an SPE's outbound mailbox, and the room in its inbound one."""
+        hardware = await self._enter(spe)
+        self._read_register()
+        return hardware.outbound.count(), hardware.inbound.room()
 
     async def send_signal(self, spe: int, word: int, register: int = 0) -> None:
         """Write one of an SPE's signal registers."""
-        word, register = self._word(word), rules.whole_number(self.name, "a signal register", register, 2)
-        element = await self._enter(spe)
-        await self._write_register()
-        element.signals[register].deliver(self._message(word), self._clock.now)
-        self._report_word(self.name, f"spe{spe}", "signal", self._clock.now - self.machine.ppe.mmio_write)
+        word = self._check_word(word)
+        register = self._check_register(register)
+        hardware = await self._enter(spe)
+        await self._send(spe, hardware.signals[register], "signal", word)
 
     async def get(
         self, local: Buffer, remote: Buffer, tag: int = 0, fence: bool = False, barrier: bool = False
@@ -130,91 +179,110 @@ class Ppe(Ppu):
 
     async def wait(self, spe: int, *tags: int) -> None:
         """Poll until none of `tags` has a command left in an SPE's proxy queue."""
-        queue, clock = (await self._enter(spe)).proxy_queue, self._clock
+        queue = (await self._enter(spe)).proxy_queue
         mask = queue.mask(self.name, tags)
-        await queue.until(clock, lambda: not queue.busy & mask, "dma_wait", lambda: queue.predicament(mask))
-        queue.observe(clock, tags)
-        clock.hold("mmio", self.machine.ppe.mmio_read)
+        await queue.until(
+            self._clock, lambda: not queue.busy & mask, "dma_wait", lambda: queue.describe(mask)
+        )
+        queue.observe(self._clock, tags)
+        self._read_register()
 
     async def _proxy(
         self, put: bool, local: Buffer, remote: Buffer, tag: int, fence: bool, barrier: bool
     ) -> bool:
         operation = "put" if put else "get"
-        owners = [element.space.owner for element in self._threads.elements]
+        owners = [spe.space.owner for spe in self._fabric.spes]
         if not isinstance(local, Buffer) or local.owner not in owners:
-            raise rules.illegal(self.name, operation, local, remote, "the first must be in a local store")
-        element = await self._enter(owners.index(local.owner))
+            raise rules.illegal_command(
+                self.name, operation, local, remote, "the first must be in a local store"
+            )
+        hardware = await self._enter(owners.index(local.owner))
         await self._write_register()
-        queue, tag = element.proxy_queue, element.proxy_queue.tag(self.name, tag)
-        rules.check_transfer(self.name, operation, element.space, local, remote)
+        queue = hardware.proxy_queue
+        tag = queue.check_tag(self.name, tag)
+        rules.check_transfer(self.name, operation, hardware.space, local, remote)
         accepted = queue.has_room()
         if accepted:
-            queue.enqueue(self._clock, Copy(operation, put, local, remote), tag, fence, barrier)
-        self._clock.hold("mmio", self.machine.ppe.mmio_read)
+            queue.enqueue(self._clock, Copy(put, local, remote), tag, fence, barrier)
+        self._read_register()
         return accepted
 
-    def _running(self, spe: int) -> int:
-        spe = self._spe_number(spe)
+    def _check_running(self, spe: int) -> int:
+        spe = self._check_spe(spe)
         if spe not in self._threads.spe_jobs:
             raise self._error(f"spe{spe} has not been started, or has been joined")
         return spe
 
-    async def _enter(self, spe: int, privileged: bool = False) -> Element:
-        """Begin an access to the registers of an SPE."""
-        self._clock.charge("control", self._control)
-        await self._clock.catch_up()
-        element = self._threads.elements[self._running(spe)]
-        if privileged or not element.mapped:
-            self._clock.hold("system_call", self._fabric.cycles(self.machine.ppe.system_call))
-            await self._clock.catch_up()
-        return element
+    def _cycles(self, microseconds: float) -> int:
+        return round(microseconds * 1000 * self.machine.chip.clock)
+
+    async def _enter(self, spe: int, privileged: bool = False) -> SpeHardware:
+        """Begin an operation on the registers of an SPE, through the operating system if need be."""
+        self._clock.charge(self._control)
+        await self._clock.synchronise()
+        hardware = self._fabric.spes[self._check_running(spe)]
+        if privileged or not hardware.mapped:
+            self._clock.stall("system_call", self._cycles(self.machine.ppe.system_call))
+            await self._clock.synchronise()
+        return hardware
+
+    def _read_register(self, reads: int = 1) -> None:
+        self._clock.stall("mmio", reads * self.machine.ppe.mmio_read)
 
     async def _write_register(self) -> None:
-        self._clock.hold("mmio", self.machine.ppe.mmio_write)
-        await self._clock.catch_up()
+        self._clock.stall("mmio", self.machine.ppe.mmio_write)
+        await self._clock.synchronise()
 
-    async def _take(self, mailbox: Mailbox, spe: str, which: str, wake_up: int, reads: int) -> int:
-        clock, reason = self._clock, f"a word in {spe}'s {which} mailbox"
-        while True:  # the other thread may take the word first
-            await clock.until(mailbox, mailbox.count, "mailbox_wait", lambda: reason)
-            clock.stall("system_call", mailbox.delivered + wake_up)
-            clock.hold("mmio", reads * self.machine.ppe.mmio_read)
-            await clock.catch_up()
-            if mailbox.count():
-                self._report_word(spe, self.name, "mailbox", mailbox.delivered)
-                return self._receive(mailbox.take(clock.now))
-
-    def _report_word(self, sender: str, receiver: str, register: str, sent: int) -> None:
+    async def _send(self, spe: int, register: Mailbox, kind: str, word: int) -> None:
+        sent = self.now
+        await self._write_register()
+        register.deliver((word, self._release()), self.now)
         for listener in self._fabric.listeners:
-            listener.word(sender, receiver, register, sent, self._clock.now)
+            listener.word(self.name, f"spe{spe}", kind, sent, self.now)
 
-    def _launch(self, job: Job, program: Program, arguments: tuple[Any, ...]) -> None:
+    async def _take(self, mailbox: Mailbox, spe: int, kind: str, latency: int, reads: int) -> int:
+        """Take a word, which this thread notices `latency` cycles after it was written."""
+        clock = self._clock
+        while True:  # the other thread may take the word first
+            await mailbox.until(
+                clock, mailbox.count, "mailbox_wait", lambda: f"a word in spe{spe}'s {kind} mailbox"
+            )
+            clock.stall("system_call", mailbox.delivered + latency - clock.now)
+            self._read_register(reads)
+            await clock.synchronise()
+            if mailbox.count():
+                break
+        for listener in self._fabric.listeners:
+            listener.word(f"spe{spe}", self.name, "mailbox", mailbox.delivered, clock.now)
+        word, vector_clock = mailbox.take(clock.now)
+        self._acquire(vector_clock)
+        return word
+
+    def _launch(self, unit: Unit, program: Program, *arguments: Any) -> Job:
         self._races = self._fabric.races
-        knowledge = self._races.share(self._clock.rank) if self._races else None
-        self._threads.launch(job, program, arguments, self._clock.now, knowledge)
+        unit._acquire(self._release())
+        return self._threads.launch(unit, self.now, program, *arguments)
 
-    async def _await_jobs(self, jobs: Iterable[Job]) -> None:
-        wanted = list(jobs)
-
+    async def _await_jobs(self, jobs: Collection[Job]) -> None:
         def unfinished() -> str:
-            return ", ".join(job.unit.name for job in wanted if not job.done)
+            return ", ".join(job.unit.name for job in jobs if not job.done)
 
-        await self._clock.until(
-            self._threads, lambda: not unfinished(), "join", lambda: f"{unfinished()} to end"
+        await self._threads.until(
+            self._clock, lambda: not unfinished(), "join", lambda: f"{unfinished()} to end"
         )
-        for job in wanted:
-            self._receive((0, job.knowledge))
+        for job in jobs:
+            self._acquire(job.vector_clock)
 
     def _spend_startup(self, microseconds: float) -> None:
         clock = self._clock
-        end = clock.now + self._fabric.cycles(microseconds)
-        self._threads.count_startup(clock.now, end)
-        if end > clock.now and all(job.done for job in self._threads.spe_jobs.values()):
+        cycles = self._cycles(microseconds)
+        self._threads.count_startup(clock.now, clock.now + cycles)
+        if cycles and all(job.done for job in self._threads.spe_jobs.values()):
             for listener in self._fabric.listeners:
-                listener.startup(clock.now, end)
-        outer = self._switch_phase("startup")
-        clock.stall("startup", end)
-        self._switch_phase(outer)
+                listener.startup(clock.now, clock.now + cycles)
+        outer = clock.switch_phase("startup")
+        clock.stall("startup", cycles)
+        clock.switch_phase(outer)
 
     async def _finish(self) -> None:
         """The main program joins whatever it has left running."""

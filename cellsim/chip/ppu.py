@@ -1,4 +1,4 @@
-"""How a PPE thread computes: through the caches, and in turns with the other thread."""
+"""How a PPE thread computes: through the caches, and sharing the pipeline with the other thread."""
 
 from __future__ import annotations
 
@@ -10,129 +10,147 @@ from typing import Any
 
 from cellsim.chip.buffer import Buffer, Index
 from cellsim.chip.bus.packets import LINE, MEMORY_STOP
-from cellsim.chip.bus.topology import Transfer
+from cellsim.chip.bus.topology import PPE_THREADS
+from cellsim.chip.caches import Misses
 from cellsim.chip.causes import PPE_CAUSES
+from cellsim.chip.dma.transport import Transfer
 from cellsim.chip.engine import Clock
 from cellsim.chip.fabric import Fabric
 from cellsim.chip.races.shadow import WRITE
-from cellsim.chip.threads import Threads
-from cellsim.chip.unit import Routine, Unit
+from cellsim.chip.unit import LoadedKernel, Unit
 from cellsim.kernels import Kernel
 from cellsim.kernels.meter import Call
 
-_Habit = tuple[Routine, Call, "array[int]", list[int]]
-"""A call's routine, how to run it, its walks through the caches, and the volatile arrays that it writes."""
-_MOST_REMEMBERED = 4096
+_PreparedCall = tuple[LoadedKernel, Call, "array[int]", list[int]]
+"""A kernel, the function that runs it, its arrays' footprints, and the volatile arguments that it writes."""
+_MOST_PREPARED_CALLS = 4096
+
+
+class Pipeline:
+    """The pipeline that the PPE's two threads share."""
+
+    def __init__(self) -> None:
+        self.shared = False
+        """Whether the second thread has been spawned and not yet joined."""
+        self.busy_until = [0] * PPE_THREADS
+        """The cycle at which each thread's kernel will end, if the other thread starts no new one."""
 
 
 class Ppu(Unit):
-    """See `Ppe`, which adds all that concerns the SPEs.
+    """A PPE thread as a processor. `Ppe` adds the operations that concern other units.
 
-    The caches and the pipeline are shared, so a PPE thread lets the chip catch up before every operation.
+    The caches and the pipeline are shared, so a PPE thread synchronises before every operation.
     """
 
-    def __init__(self, fabric: Fabric, threads: Threads, thread: int) -> None:
+    def __init__(self, fabric: Fabric, pipeline: Pipeline, thread: int) -> None:
         clock = Clock(fabric.engine, f"ppe{thread}", thread, PPE_CAUSES)
         super().__init__(fabric, clock, fabric.memory, "ppu", fabric.machine.ppe.control)
-        self._threads, self._thread = threads, thread
+        self._pipeline = pipeline
+        self._thread = thread
         self._l2_latency = fabric.machine.ppe.l2_latency
-        self._met: set[Hashable] = set()
-        self._habits: dict[Hashable, _Habit] = {}
-        """By kernel and arrays, all that a call needs, which saves host time. Main memory is never freed."""
+        self._seen_calls: set[Hashable] = set()
+        self._prepared_calls: dict[Hashable, _PreparedCall] = {}
+        """Calls by kernel and arrays, kept to save host time. They stay valid: main memory is never freed."""
         if thread == 0:
             self._races = None  # until it starts another program, there is nothing to race with
 
     async def run(self, kernel: Kernel, *arguments: Any) -> Any:
         """Run a kernel on buffers in main memory, and return its result."""
-        clock, fabric = self._clock, self._fabric
+        clock = self._clock
+        fabric = self._fabric
         try:
-            routine, call, walks, published = self._habits[kernel, arguments[: len(kernel.arrays)]]
+            loaded, call, footprints, volatile = self._prepared_calls[kernel, arguments[: len(kernel.arrays)]]
         except (KeyError, TypeError, AttributeError):
-            routine, call, walks, published = self._prepare(kernel, arguments)
-        clock.now += self._control
-        clock.spent["control"] += self._control
+            loaded, call, footprints, volatile = self._prepare(kernel, arguments)
+        clock.charge(self._control)
         if fabric.engine.launches > 1:
-            await clock.catch_up()
+            await clock.synchronise()
         start = clock.now
-        result = self._execute(routine, arguments, call)
-        level_one = fabric.caches.use_all(walks)
-        misses = fabric.caches.collect() if level_one < 0 else None
-        for position in published:
-            self._publish(arguments[position], routine.meter.accesses()[position][1], start)
-        if self._threads.second_thread:
+        result = self._execute(loaded, call, arguments)
+        l1_misses = fabric.caches.access_arrays(footprints)
+        misses = fabric.caches.collect() if l1_misses < 0 else None
+        for position in volatile:
+            if loaded.meter.accesses()[position][1]:
+                self._publish_stores(arguments[position], start)
+        if self._pipeline.shared:
             await self._share_pipeline(start)
         else:
-            self._threads.computing_until[self._thread] = clock.now
+            self._pipeline.busy_until[self._thread] = clock.now
         if misses:
-            await self._serve(*misses)
-        elif level_one:
-            clock.stall("l1_miss", clock.now + level_one * self._l2_latency)
+            await self._wait_for_misses(misses)
+        elif l1_misses:
+            clock.stall("l1_miss", l1_misses * self._l2_latency)
         return result
 
-    def _prepare(self, kernel: Kernel, arguments: tuple[Any, ...]) -> _Habit:
-        """Check a call. One whose arrays come first, and have been given before, is remembered."""
-        routine = self._shortcut(kernel, arguments)
-        if routine is None:
-            routine = self._recent[kernel] = self._checked_routine(kernel, arguments)
-        meter, leading = routine.meter, len(kernel.arrays)
-        published = [at for at, kind in routine.uses if kind == WRITE and arguments[at].allocation.volatile]
-        habit = routine, meter.call, self._fabric.caches.walks(meter, arguments), published
-        if leading and kernel.arrays[-1] == leading - 1:
-            key = kernel, arguments[:leading]
-            if len(self._met) > _MOST_REMEMBERED:
-                self._met, self._habits = set(), {}
-            if key in self._met:
+    def _prepare(self, kernel: Kernel, arguments: tuple[Any, ...]) -> _PreparedCall:
+        """Check a call. Keep it if its arrays are its first arguments, and this is their second call."""
+        loaded = self._ready_kernel(kernel, arguments)
+        if loaded is None:
+            loaded = self._ready[kernel] = self._checked_kernel(kernel, arguments)
+        meter = loaded.meter
+        footprints = self._fabric.caches.footprints(meter, arguments)
+        volatile = [at for at, kind in loaded.accesses if kind == WRITE and arguments[at].allocation.volatile]
+        arrays = len(kernel.arrays)
+        if arrays and kernel.arrays[-1] == arrays - 1:
+            key = kernel, arguments[:arrays]
+            if len(self._seen_calls) > _MOST_PREPARED_CALLS:
+                self._seen_calls.clear()
+                self._prepared_calls.clear()
+            if key in self._seen_calls:
                 with suppress(struct.error, TypeError, ValueError, OverflowError):  # the call will say why
-                    self._habits[key] = routine, meter.repeat(arguments), *habit[2:]
-            self._met.add(key)
-        return habit
+                    self._prepared_calls[key] = loaded, meter.repeat(arguments), footprints, volatile
+            self._seen_calls.add(key)
+        return loaded, meter.call, footprints, volatile
 
-    def _publish(self, buffer: Buffer, stores: int, start: int) -> None:
-        """Let others notice a kernel's stores to a volatile buffer."""
-        if stores:
-            span = buffer.nbytes if buffer.contiguous else len(buffer) * buffer.stride
-            self._fabric.reservations.revoke(buffer.address, span, self._clock.rank, start)
-            self._fabric.wake_spinners(buffer.allocation, self._clock.now)
+    def _publish_stores(self, buffer: Buffer, start: int) -> None:
+        """Let other units notice that the kernel that began at `start` has written a volatile buffer."""
+        span = buffer.nbytes if buffer.contiguous else len(buffer) * buffer.stride
+        self._fabric.reservations.revoke(buffer.address, span, self._clock.rank, start)
+        buffer.allocation.spinners.notify(self._clock.now)
 
-    async def _reach(self, buffer: Buffer, index: Index, kind: int) -> int:
-        offset, clock, allocation = self._locate(buffer, index), self._clock, buffer.allocation
-        clock.charge("control", self._control)
-        await clock.catch_up()
-        if self._fabric.caches.use_byte(allocation, offset, kind == WRITE):
-            await self._serve(*self._fabric.caches.collect())
-            await clock.catch_up()
-        self._note_scalar(buffer, offset, kind)
+    async def _access_element(self, buffer: Buffer, index: Index, kind: int) -> int:
+        offset = self._begin_access(buffer, index)
+        clock = self._clock
+        allocation = buffer.allocation
+        await clock.synchronise()
+        if self._fabric.caches.access_byte(allocation, offset, kind == WRITE):
+            await self._wait_for_misses(self._fabric.caches.collect())
+            await clock.synchronise()
+        self._check_element(buffer, offset, kind)
         if kind == WRITE and allocation.volatile:
             self._fabric.reservations.revoke(allocation.address + offset, 1, clock.rank, clock.now)
         return offset
 
-    async def _after_loads(self, buffer: Buffer, count: int) -> None:
-        if self._fabric.caches.use(buffer, count, 0, False):
-            await self._serve(*self._fabric.caches.collect())
+    async def _wait_for_loads(self, buffer: Buffer) -> None:
+        if self._fabric.caches.load_buffer(buffer):
+            await self._wait_for_misses(self._fabric.caches.collect())
 
     async def _share_pipeline(self, start: int) -> None:
-        """While both threads are in kernels, each runs at half of `ppe.thread_gain`."""
-        clock, ends, other = self._clock, self._threads.computing_until, 1 - self._thread
+        """Slow down both threads while both are in kernels: each runs at half of `ppe.thread_gain`."""
+        clock = self._clock
+        ends = self._pipeline.busy_until
+        other = 1 - self._thread
         overlap = max(min(clock.now, ends[other]) - start, 0)
         delay = round(overlap * (2 / self.machine.ppe.thread_gain - 1))
         ends[self._thread] = clock.now + delay
         ends[other] += delay
-        await clock.catch_up()
+        await clock.synchronise()
         while ends[self._thread] > clock.now:
-            clock.hold("other_thread", ends[self._thread] - clock.now)
-            await clock.catch_up()
+            clock.stall("other_thread", ends[self._thread] - clock.now)
+            await clock.synchronise()
 
-    async def _serve(self, l1: int, streamed: int, lone: int, written_back: int) -> None:
-        """Wait for a kernel's misses. The core is in order, so none of their time hides behind its work."""
-        clock, requester = self._clock, self.machine.chip.spes + self._thread
-        clock.hold("l1_miss", l1 * self.machine.ppe.l2_latency)
+    async def _wait_for_misses(self, misses: Misses) -> None:
+        """Stall for cache misses. The core runs in order, so none of their time hides behind its work."""
+        clock = self._clock
+        transport = self._fabric.transport
+        requester = self.machine.chip.spes + self._thread
+        clock.stall("l1_miss", misses.l1 * self._l2_latency)
         # The caches know how many lines move, not which: take consecutive ones, spread over all banks.
         address = clock.now * LINE
-        if streamed or written_back:
-            reads = Transfer(False, MEMORY_STOP, address, streamed * LINE)
-            writes = Transfer(True, MEMORY_STOP, address + 8 * LINE, written_back * LINE)
-            await clock.transfers("l2_miss", requester, reads, writes)
-        if lone:
-            await clock.transfers(
-                "l2_miss", requester, Transfer(False, MEMORY_STOP, address, lone * LINE, lone=True)
-            )
+        if misses.streamed or misses.written_back:
+            reads = Transfer(False, MEMORY_STOP, address, misses.streamed * LINE)
+            writes = Transfer(True, MEMORY_STOP, address + 8 * LINE, misses.written_back * LINE)
+            await transport.transfer(clock, "l2_miss", requester, reads, writes)
+        if misses.blocking:
+            reads = Transfer(False, MEMORY_STOP, address, misses.blocking * LINE, blocking=True)
+            await transport.transfer(clock, "l2_miss", requester, reads)

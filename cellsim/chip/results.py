@@ -1,4 +1,4 @@
-"""What a run leaves behind."""
+"""The result of a run, and its counters."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,13 +12,13 @@ class StoreContents:
     """The code between kernels."""
     stack: int
     code: dict[str, int]
-    """By kernel or overlay."""
+    """The code of each kernel or overlay."""
     buffers: dict[str, int]
-    """By name. Those that share a name are added up."""
+    """The buffers by name. Those that share a name are added up."""
 
     @property
     def used(self) -> int:
-        """All of it together."""
+        """The bytes of all these together."""
         return self.program + self.stack + sum(self.code.values()) + sum(self.buffers.values())
 
 
@@ -27,9 +27,9 @@ class UnitCycles:
     """Where one unit's cycles went, and what it did. `cycles` and `phases` each sum to the run's cycles."""
 
     cycles: dict[str, int]
-    """By cause; see `cellsim.chip.causes.CAUSES`."""
+    """The cycles by cause; see `cellsim.chip.causes.CAUSES`."""
     phases: dict[str, int]
-    """By the innermost `phase` of the program; else `other`, `startup` or `idle`."""
+    """The cycles by the program's innermost `phase`, or else `other`, `startup` or `idle`."""
     flops: int = 0
     """Floating-point operations that its kernels' instructions did. A multiply-add is two in each lane."""
     flop_cycles: int = 0
@@ -57,10 +57,10 @@ class Traffic:
     ring_busy_cycles: tuple[int, ...]
     """For each ring, the time of its packets added up. It can carry `bus.ring_transfers` at once."""
     packets_sent: dict[str, int]
-    """By port: `memory`, `ppe`, `spe0`, ..."""
+    """The packets that each port sent: `memory`, `ppe`, `spe0`, ..."""
     packets_received: dict[str, int]
     packets_between: dict[str, dict[str, int]]
-    """By the port that sent them, and then by the port that received them. Pairs with none are left out."""
+    """The packets by sending port, and then by receiving port. Pairs with none are left out."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""What an SPE program can do: DMA, mailboxes, signals and atomics, on top of `Spu`."""
+"""The operations of an SPE program that reach outside the SPE: DMA, mailboxes, signals and atomics."""
 
 from __future__ import annotations
 
@@ -10,18 +10,20 @@ from numpy.typing import DTypeLike
 
 from cellsim.chip.buffer import Buffer, Space, contents
 from cellsim.chip.bus.packets import LINE
-from cellsim.chip.channels import SIGNAL_MODES, Mailbox, Signal
+from cellsim.chip.channels import Mailbox, Signal
 from cellsim.chip.dma import rules
 from cellsim.chip.dma.commands import Copy, ListCopy, Word
 from cellsim.chip.dma.mfc import BUSY, ISSUED, tags_in
 from cellsim.chip.dma.queues import BARRIER, FENCE
+from cellsim.chip.fabric import Fabric
 from cellsim.chip.memory import LocalStore, whole_lines
 from cellsim.chip.races.shadow import READ, TAGS, WRITE
-from cellsim.chip.spu import OPERATIONS, Spu
+from cellsim.chip.spu import Spu
 from cellsim.kernels import Kernel
 from cellsim.machine import Machine
 
-_GET, _PUT, _GET_LIST, _PUT_LIST = range(len(OPERATIONS))
+_OPERATIONS = ("get", "put", "get_list", "put_list")
+_GET, _PUT, _GET_LIST, _PUT_LIST = range(len(_OPERATIONS))
 _INT32 = np.dtype(np.int32)
 
 
@@ -39,19 +41,28 @@ class Spe(Spu):
     the earlier commands of its tag have finished; with `barrier` the later ones of its tag do so too.
     """
 
+    def __init__(self, fabric: Fabric, index: int) -> None:
+        super().__init__(fabric, index)
+        races = fabric.races
+        self._transport = fabric.transport
+        self._has_listeners = bool(fabric.listeners)
+        self._actions = [races.action(name) for name in _OPERATIONS] if races else []
+        self._waited = races.vector_clocks[self._clock.rank][self._queue.first_strand :] if races else None
+        """The part of this unit's vector clock that says how far it has waited for each of its tags."""
+
     async def get(
         self, local: Buffer, remote: Buffer, tag: int = 0, fence: bool = False, barrier: bool = False
     ) -> None:
         """Copy `remote`, in main memory or any local store, into `local`."""
-        if not self._issue_plainly(_GET, local, remote, None, tag, fence, barrier):
-            await self._issue_carefully(_GET, local, remote, None, tag, fence, barrier)
+        if not self._issue_quickly(_GET, local, remote, None, tag, fence, barrier):
+            await self._issue_slowly(_GET, local, remote, None, tag, fence, barrier)
 
     async def put(
         self, local: Buffer, remote: Buffer, tag: int = 0, fence: bool = False, barrier: bool = False
     ) -> None:
         """Copy `local` into `remote`, in main memory or any local store."""
-        if not self._issue_plainly(_PUT, local, remote, None, tag, fence, barrier):
-            await self._issue_carefully(_PUT, local, remote, None, tag, fence, barrier)
+        if not self._issue_quickly(_PUT, local, remote, None, tag, fence, barrier):
+            await self._issue_slowly(_PUT, local, remote, None, tag, fence, barrier)
 
     async def get_list(
         self,
@@ -63,8 +74,8 @@ class Spe(Spu):
         barrier: bool = False,
     ) -> None:
         """Gather into `local`. Each row of `elements` is a size and an offset from `remote`, in bytes."""
-        if not self._issue_plainly(_GET_LIST, local, remote, elements, tag, fence, barrier):
-            await self._issue_carefully(_GET_LIST, local, remote, elements, tag, fence, barrier)
+        if not self._issue_quickly(_GET_LIST, local, remote, elements, tag, fence, barrier):
+            await self._issue_slowly(_GET_LIST, local, remote, elements, tag, fence, barrier)
 
     async def put_list(
         self,
@@ -76,82 +87,83 @@ class Spe(Spu):
         barrier: bool = False,
     ) -> None:
         """Scatter from `local`, as `get_list` gathers."""
-        if not self._issue_plainly(_PUT_LIST, local, remote, elements, tag, fence, barrier):
-            await self._issue_carefully(_PUT_LIST, local, remote, elements, tag, fence, barrier)
+        if not self._issue_quickly(_PUT_LIST, local, remote, elements, tag, fence, barrier):
+            await self._issue_slowly(_PUT_LIST, local, remote, elements, tag, fence, barrier)
 
     async def barrier(self) -> None:
         """Hold back all later commands, whatever their tags, until the earlier ones have finished."""
-        self._use_channels(1)
+        self._clock.charge(self._channel_access)
         self._queue.barrier()
 
     async def wait(self, *tags: int) -> None:
         """Wait until none of `tags` has a command left."""
-        clock, queue, mask = self._clock, self._queue, 0
-        for tag in tags:
-            mask |= 1 << (tag if type(tag) is int and 0 <= tag < TAGS else queue.tag(self.name, tag))
-        self._waits += 1
-        clock.now += self._wait_request
+        clock = self._clock
+        queue = self._queue
+        mask = 0
+        for (
+            tag
+        ) in tags:  # this is an inner loop of most programs, so it avoids `queue.mask` and `queue.observe`
+            mask |= 1 << (tag if type(tag) is int and 0 <= tag < TAGS else queue.check_tag(self.name, tag))
+        clock.charge(self._tag_request)
         if queue.words[BUSY] & mask:
             await queue.all_done(clock, mask)
-        clock.now += self._channel
-        if known := self._known:
+        clock.charge(self._channel_read)
+        if waited := self._waited:
             for tag in tags:
-                known[tag] = queue.words[ISSUED]
+                waited[tag] = queue.words[ISSUED]
 
     async def wait_any(self, *tags: int) -> tuple[int, ...]:
         """Wait until one of `tags` has no command left, and return all that have none."""
         queue = self._queue
         mask = queue.mask(self.name, tags)
-        self._use_channels(2)
-        await queue.until(
-            self._clock, lambda: mask & ~queue.busy, "dma_wait", lambda: queue.predicament(mask)
-        )
+        self._clock.charge(self._tag_request)
+        await queue.until(self._clock, lambda: mask & ~queue.busy, "dma_wait", lambda: queue.describe(mask))
         return self._tag_status(mask)
 
     async def poll(self, *tags: int) -> tuple[int, ...]:
-        """Those of `tags` that have no command left, without waiting."""
+        """Return those of `tags` that have no command left, without waiting."""
         mask = self._queue.mask(self.name, tags)
-        self._use_channels(2)
-        await self._clock.catch_up()
+        self._clock.charge(self._tag_request)
+        await self._clock.synchronise()
         return self._tag_status(mask)
 
     async def wait_stall(self) -> tuple[int, ...]:
         """Wait until a list stalls, and return the tags of all that have stalled since the last call."""
         queue = self._queue
-        self._use_channels(1)
+        self._clock.charge(self._channel_access)
         await queue.until(self._clock, lambda: queue.stalled, "dma_wait", lambda: "a list to stall")
         return queue.report_stalls()
 
     async def resume_list(self, tag: int) -> None:
         """Let a list that `wait_stall` has reported go on, with its later elements as they now are."""
-        self._use_channels(1)
-        await self._clock.catch_up()
-        if not self._queue.resume(self._queue.tag(self.name, tag), self._clock.now):
+        self._clock.charge(self._channel_access)
+        await self._clock.synchronise()
+        if not self._queue.resume(self._queue.check_tag(self.name, tag), self._clock.now):
             raise self._error(f"wait_stall has reported no list with tag {tag} that is still stalled")
 
     async def read_mailbox(self) -> int:
         """Take the oldest word from the inbound mailbox, waiting while it is empty."""
-        return await self._read(self._element.inbound, "mailbox_wait", "a word in its inbound mailbox")
+        return await self._read(self._hardware.inbound, "mailbox_wait", "a word in its inbound mailbox")
 
     async def mailbox_count(self) -> int:
         """The number of words in the inbound mailbox."""
-        return await self._count(self._element.inbound)
+        return await self._count(self._hardware.inbound)
 
     async def write_mailbox(self, word: int) -> None:
         """Leave a word for the PPE in the outbound mailbox, waiting while the last one is still there."""
-        await self._write(self._element.outbound, word, "room in its outbound mailbox")
+        await self._write(self._hardware.outbound, word, "room in its outbound mailbox")
 
     async def write_interrupt_mailbox(self, word: int) -> None:
         """As `write_mailbox`, in the mailbox that interrupts the PPE."""
-        await self._write(self._element.interrupt, word, "room in its interrupt mailbox")
+        await self._write(self._hardware.interrupt, word, "room in its interrupt mailbox")
 
     async def send_mailbox(
         self, target: int, word: int, tag: int = 0, fence: bool = False, barrier: bool = False
     ) -> None:
         """Put a word in the inbound mailbox of SPE `target` by DMA. If that is full, its newest is lost."""
-        target = self._spe_number(target)
-        command = Word(target, self._bus.spe_stops[target], self._elements[target].inbound, self._word(word))
-        await self._enqueue(command, self._queue.tag(self.name, tag), fence, barrier)
+        peer = self._fabric.spes[self._check_spe(target)]
+        command = Word(peer.space, peer.inbound, self._check_word(word))
+        await self._enqueue(command, self._queue.check_tag(self.name, tag), fence, barrier)
 
     async def send_signal(
         self,
@@ -163,25 +175,22 @@ class Spe(Spu):
         barrier: bool = False,
     ) -> None:
         """Write a signal register of SPE `target` by DMA."""
-        target = self._spe_number(target)
-        command = Word(target, self._bus.spe_stops[target], self._signal(target, register), self._word(word))
-        await self._enqueue(command, self._queue.tag(self.name, tag), fence, barrier)
+        peer = self._fabric.spes[self._check_spe(target)]
+        command = Word(peer.space, peer.signals[self._check_register(register)], self._check_word(word))
+        await self._enqueue(command, self._queue.check_tag(self.name, tag), fence, barrier)
 
     async def read_signal(self, register: int = 0) -> int:
         """Read and clear a signal register, waiting until it has been written."""
-        return await self._read(
-            self._signal(self.index, register), "signal_wait", f"signal register {register}"
-        )
+        return await self._read(self._signal(register), "signal_wait", f"signal register {register}")
 
     async def signal_count(self, register: int = 0) -> int:
         """1 if a signal register has been written since it was last read, else 0."""
-        return await self._count(self._signal(self.index, register))
+        return await self._count(self._signal(register))
 
     def signal_mode(self, register: int, mode: str) -> None:
-        """Choose, as the program begins, whether a signal replaces an unread one or is combined by `or`."""
-        if mode not in SIGNAL_MODES:
-            raise self._error(f"a signal mode is 'overwrite' or 'or', not {mode!r}")
-        self._signal(self.index, register).modes.append((self.now, mode))
+        """Choose whether a signal will `overwrite` an unread one, or be combined with it by `or`."""
+        self._check_signal_mode(mode)
+        self._signal(register).modes.append((self.now, mode))
 
     async def getllar(self, local: Buffer, line: Buffer) -> None:
         """Get one 128-byte line of a volatile buffer in main memory, and reserve it."""
@@ -200,21 +209,21 @@ class Spe(Spu):
         return reserved
 
     async def putlluc(self, local: Buffer, line: Buffer) -> None:
-        """Put a line whatever has happened to it."""
+        """Put a line unconditionally."""
         self._issue_atomic("putlluc", local, line)
         await self._fabric.reservations.write_through(self._clock, self.index, line.address)
         self._store_line("putlluc", local, line)
-        self._clock.charge("channel", self._channel)
+        self._clock.charge(self._channel_read)
 
     async def wait_reservation_lost(self) -> None:
         """Wait until another unit has written the line of this SPE's last `getllar`."""
         reservations = self._fabric.reservations
-        self._use_channels(1)
-        await self._clock.until(
-            reservations, lambda: self.index in reservations.lost, "atomic_wait", lambda: "a lost reservation"
+        self._clock.charge(self._channel_access)
+        await reservations.until(
+            self._clock, lambda: self.index in reservations.lost, "atomic_wait", lambda: "a lost reservation"
         )
 
-    def _issue_plainly(
+    def _issue_quickly(
         self,
         operation: int,
         local: Buffer,
@@ -223,46 +232,54 @@ class Spe(Spu):
         tag: int,
         fence: bool,
         barrier: bool,
-        paid: bool = False,
+        retry: bool = False,
     ) -> bool:
-        """Pay for a command, and enqueue it in one call of compiled code. False if it needs more."""
-        clock, bus, races = self._clock, self._bus, self._races
-        if not paid:
-            self._commands += 1
-            clock.now += self._command_time
-        if type(tag) is not int or self._watched:
+        """Charge for a command, and check and enqueue it in one call of compiled code.
+
+        Return False if the command needs `_issue_slowly`. A `retry` has been charged for already.
+        """
+        clock = self._clock
+        if not retry:
+            clock.charge(self._command)
+        if type(tag) is not int or self._has_listeners:
             return False
+        transport = self._transport
+        races = self._races
         try:
-            list_place = list_start = length = 0
+            list_descriptor = list_pointer = length = 0
             if operation >= _GET_LIST:
                 length, columns = elements.shape
-                if elements.dtype != _INT32 or columns != 2 or elements.extent < 0:
+                if (
+                    elements.dtype != _INT32
+                    or columns != 2
+                    or elements.extent < 0
+                    or clock.now >= self._next_sync
+                ):
                     return False
-                if clock.now >= self._horizon:
-                    return False
-                list_place, list_start = elements.allocation.place, elements.pointer
-            return bus.copy(  # type: ignore[return-value]
-                bus.address,
+                list_descriptor = elements.allocation.descriptor
+                list_pointer = elements.pointer
+            return transport.copy(  # type: ignore[return-value]
+                transport.address,
                 self._queue.number,
                 clock.now,
                 self._actions[operation] | races.here(3) if races else 0,
                 operation & _PUT,
                 tag,
-                BARRIER if barrier else FENCE if fence else 0,
-                local.allocation.place,
+                (FENCE if fence else 0) | (BARRIER if barrier else 0),
+                local.allocation.descriptor,
                 local.pointer,
                 local.extent,
-                remote.allocation.place,
+                remote.allocation.descriptor,
                 remote.pointer,
                 remote.extent,
-                list_place,
-                list_start,
+                list_descriptor,
+                list_pointer,
                 length,
             )
         except (AttributeError, OverflowError, ValueError):
             return False
 
-    async def _issue_carefully(
+    async def _issue_slowly(
         self,
         operation: int,
         local: Buffer,
@@ -272,66 +289,59 @@ class Spe(Spu):
         fence: bool,
         barrier: bool,
     ) -> None:
-        """Wait for what held a command up, and if it is still not plain, do or refuse it in Python."""
-        listed, put, name = operation >= _GET_LIST, bool(operation & _PUT), OPERATIONS[operation]
-        full = not self._queue.has_room()
-        if full:
-            await self._room()
-        # Listeners send every command this way, and must not change where the unit catches up.
+        """Wait for whatever held a command up. Then try compiled code again, or else handle it in Python."""
+        is_list = operation >= _GET_LIST
+        was_full = not self._queue.has_room()
+        await self._wait_for_entry()
         volatile = isinstance(elements, Buffer) and elements.allocation.volatile
-        if (listed and (volatile or self._clock.now >= self._horizon)) or self._queue.must_skip():
-            await self._catch_up()
-        if (full or listed) and self._issue_plainly(
-            operation, local, remote, elements, tag, fence, barrier, paid=True
+        if is_list and (volatile or self._clock.now >= self._next_sync):
+            await self._synchronise()
+        if (was_full or is_list) and self._issue_quickly(
+            operation, local, remote, elements, tag, fence, barrier, retry=True
         ):
             return
-        if listed:
-            rules.check_list(self.name, name, self._space, local, remote, elements)
+        put = bool(operation & _PUT)
+        command: Copy
+        if is_list:
+            rules.check_list(self.name, _OPERATIONS[operation], self._space, local, remote, elements)
+            command = ListCopy(self._transport, put, local, remote, elements)
         else:
-            rules.check_transfer(self.name, name, self._space, local, remote)
-        command = ListCopy(put, local, remote, elements) if listed else Copy(name, put, local, remote)
-        self._queue.enqueue(self._clock, command, self._queue.tag(self.name, tag), fence, barrier)
+            rules.check_transfer(self.name, _OPERATIONS[operation], self._space, local, remote)
+            command = Copy(put, local, remote)
+        self._queue.enqueue(self._clock, command, self._queue.check_tag(self.name, tag), fence, barrier)
 
     def _tag_status(self, mask: int) -> tuple[int, ...]:
         done = tags_in(mask & ~self._queue.busy)
         self._queue.observe(self._clock, done)
-        self._clock.charge("channel", self._channel)
+        self._clock.charge(self._channel_read)
         return done
 
-    def _signal(self, spe: int, register: int) -> Signal:
-        return self._elements[spe].signals[rules.whole_number(self.name, "a signal register", register, 2)]
+    def _signal(self, register: int) -> Signal:
+        return self._hardware.signals[self._check_register(register)]
 
-    async def _read(self, register: Mailbox | Signal, cause: str, reason: str) -> int:
+    async def _read(self, register: Mailbox, cause: str, reason: str) -> int:
         clock = self._clock
-        clock.charge("control", self._control)
-        await clock.until(register, register.count, cause, lambda: reason)
-        word = self._receive(register.take(clock.now))
-        clock.charge("channel", self._channel)
+        clock.charge(self._control)
+        await register.until(clock, register.count, cause, lambda: reason)
+        word, vector_clock = register.take(clock.now)
+        self._acquire(vector_clock)
+        clock.charge(self._channel_read)
         return word
 
-    async def _count(self, register: Mailbox | Signal) -> int:
-        self._use_channels(1)
-        await self._clock.catch_up()
+    async def _count(self, register: Mailbox) -> int:
+        self._clock.charge(self._channel_access)
+        await self._clock.synchronise()
         return register.count()
 
     async def _write(self, mailbox: Mailbox, word: int, reason: str) -> None:
-        word = self._word(word)
-        self._use_channels(1)
-        await self._clock.until(mailbox, mailbox.room, "mailbox_wait", lambda: reason)
-        mailbox.deliver(self._message(word), self._clock.now)
+        word = self._check_word(word)
+        self._clock.charge(self._channel_access)
+        await mailbox.until(self._clock, mailbox.room, "mailbox_wait", lambda: reason)
+        mailbox.deliver((word, self._release()), self._clock.now)
 
     def _issue_atomic(self, operation: str, local: Buffer, line: Buffer) -> None:
-        rule = rules.misplaced(local, self._space) or rules.misplaced(line, self._fabric.memory)
-        if not rule and not all(
-            end.contiguous and end.nbytes == LINE and not end.pointer % LINE for end in (local, line)
-        ):
-            rule = f"both ends must be one whole {LINE}-byte line"
-        if not rule and not line.allocation.volatile:
-            rule = "the line must be in a buffer allocated with volatile=True"
-        if rule:
-            raise rules.illegal(self.name, operation, local, line, rule)
-        self._clock.charge("control", self._control)
-        self._clock.charge("channel", self._issue)
+        rules.check_atomic(self.name, operation, self._space, self._fabric.memory, local, line)
+        self._clock.charge(self._command)
 
     def _copy_line(self, operation: str, source: Buffer, target: Buffer) -> None:
         if races := self._races:
@@ -342,16 +352,16 @@ class Spe(Spu):
 
     def _store_line(self, operation: str, local: Buffer, line: Buffer) -> None:
         self._copy_line(operation, local, line)
-        fabric, clock, allocation = self._fabric, self._clock, line.allocation
-        fabric.caches.invalidate(allocation, line.address - allocation.address, LINE)
-        fabric.reservations.revoke(line.address, LINE, clock.rank, clock.now, keep=self.index)
-        fabric.wake_spinners(allocation, clock.now)
+        clock = self._clock
+        line.allocation.invalidate(line.offset, LINE)
+        self._fabric.reservations.revoke(line.address, LINE, clock.rank, clock.now, keep=self.index)
+        line.allocation.spinners.notify(clock.now)
 
     def _read_atomic_status(self) -> None:
-        self._clock.stall("atomic_wait", self._clock.now + self.machine.mfc.atomic_latency)
-        self._clock.charge("channel", self._channel)
+        self._clock.stall("atomic_wait", self.machine.mfc.atomic_latency)
+        self._clock.charge(self._channel_read)
 
     async def _finish(self) -> None:
-        """An SPE stops only when its MFC has nothing left. That is no `wait`: it orders nothing."""
+        """An SPE stops only when its MFC is empty. Unlike a `wait`, this orders no accesses."""
         if self._queue.busy:
             await self._queue.all_done(self._clock, self._queue.busy)

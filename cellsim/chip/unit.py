@@ -1,25 +1,24 @@
-"""What a PPE thread and an SPE have in common: kernels, scalar access, phases and the account of cycles."""
+"""What a PPE thread and an SPE have in common: kernels, loads and stores, phases and the count of cycles."""
 
 from __future__ import annotations
 
 import inspect
 import struct
-from collections import defaultdict
 from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from cellsim.chip.buffer import Buffer, Index, Space, contents, element_offset
-from cellsim.chip.channels import Message
+from cellsim.chip.buffer import Buffer, Index, Space, VectorClock, contents, element_offset
+from cellsim.chip.channels import WORD_LIMIT
 from cellsim.chip.dma.rules import misplaced, whole_number
-from cellsim.chip.engine import Clock, Gate
+from cellsim.chip.engine import Clock
 from cellsim.chip.fabric import Fabric
 from cellsim.chip.races.checker import RaceChecker
 from cellsim.chip.races.shadow import IGNORE, READ, WRITE
-from cellsim.chip.races.sites import refusal
 from cellsim.chip.results import UnitCycles
+from cellsim.chip.sites import program_error
 from cellsim.errors import ProgramError
 from cellsim.kernels import Kernel
 from cellsim.kernels.meter import Call, Compiled, Meter
@@ -39,46 +38,42 @@ def check_program(program: object) -> None:
         raise ProgramError(f"a program is an `async def` function, not {program!r}")
 
 
-class Routine:
-    """A compiled kernel, with one unit's count of its cycles."""
+class LoadedKernel:
+    """A compiled kernel as one unit holds it."""
+
+    meter: Meter
+    """Counts the unit's calls. It is made at the first call, since making it compiles the host code."""
 
     def __init__(self, compiled: Compiled, races: RaceChecker | None) -> None:
         self.compiled = compiled
-        self.meter: Meter
-        """Made at the first call, since that compiles the numerics and an overlay may never be called."""
-        self.name, self.code_bytes = compiled.name, compiled.code_bytes
+        self.name = compiled.name
         self.action = races.action(f"kernel {compiled.name}") if races else 0
-        self.uses = tuple(
+        self.accesses = tuple(
             (dict.fromkeys(compiled.reads, READ) | dict.fromkeys(compiled.writes, WRITE)).items()
         )
-        """The position of each array argument that it touches, and whether it writes there."""
+        """The position of each array argument that the kernel uses, with READ or WRITE."""
         self.dtypes: tuple[tuple[int, np.dtype[Any]], ...] = ()
-        """The position and type of each array argument, as in its last checked call."""
+        """The position and type of each array argument in the last call that was checked in full."""
 
 
 class Phase:
-    """A `with` block whose cycles are counted under a name. It spells out `_switch_phase`, for speed."""
+    """A `with` block whose cycles are counted under a name."""
 
-    __slots__ = ("_entered", "_name", "_unit")
-
-    def __init__(self, unit: Unit, name: str) -> None:
-        self._unit, self._name = unit, name
+    def __init__(self, clock: Clock, name: str) -> None:
+        self._clock = clock
+        self._name = name
         self._entered: list[tuple[str, int]] = []
 
     def __enter__(self) -> None:
-        unit = self._unit
-        outer, now = unit._phase, unit._clock.now
-        unit._phases[outer] += now - unit._phase_start
-        unit._phase, unit._phase_start = self._name, now
-        self._entered.append((outer, now))
+        clock = self._clock
+        self._entered.append((clock.switch_phase(self._name), clock.now))
 
     def __exit__(self, *failure: object) -> None:
-        unit, (outer, start) = self._unit, self._entered.pop()
-        now = unit._clock.now
-        unit._phases[unit._phase] += now - unit._phase_start
-        unit._phase, unit._phase_start = outer, now
-        for listener in unit._fabric.listeners:
-            listener.phase(unit.name, self._name, start, now)
+        clock = self._clock
+        outer, start = self._entered.pop()
+        clock.switch_phase(outer)
+        for listener in clock.engine.listeners:
+            listener.phase(clock.name, self._name, start, clock.now)
 
 
 class Unit:
@@ -87,34 +82,36 @@ class Unit:
     def __init__(self, fabric: Fabric, clock: Clock, space: Space, processor: str, control: int) -> None:
         self.name = clock.name
         self.machine = fabric.machine
-        self._fabric, self._clock, self._space, self._races = fabric, clock, space, fabric.races
-        self._processor, self._control = processor, control
-        self._load_time: int = getattr(fabric.machine, processor).load_latency
-        self._horizon = 0
-        """The cycle from which it must let the chip catch up before it touches its memory."""
-        self._routines: dict[tuple[Kernel, np.dtype[Any]], Routine] = {}
-        self._called: set[Routine] = set()
-        self._recent: dict[Kernel, Routine] = {}
-        """Routines that are ready to run, as they were last called."""
-        self._phases: defaultdict[str, int] = defaultdict(int)
-        self._blocks: dict[str, Phase] = {}
-        self._phase, self._phase_start = "idle", 0
+        self._fabric = fabric
+        self._clock = clock
+        self._space = space
+        self._processor = processor
+        self._races = fabric.races
+        self._control = clock.cost(control=control)
+        self._load_latency: int = getattr(fabric.machine, processor).load_latency
+        self._next_sync = 0
+        """The cycle from which the unit must synchronise before it touches its memory."""
+        self._kernels: dict[tuple[Kernel, np.dtype[Any]], LoadedKernel] = {}
+        self._called: set[LoadedKernel] = set()
+        self._ready: dict[Kernel, LoadedKernel] = {}
+        """The kernels that are ready to run, in the precision of their last call."""
+        self._phases: dict[str, Phase] = {}
 
     @property
     def now(self) -> int:
-        """This unit's present time, in cycles. Looking costs nothing."""
+        """This unit's present time, in cycles. Reading it costs nothing."""
         return self._clock.now
 
     def phase(self, name: str) -> Phase:
         """Count the cycles of a `with` block under `name`. Blocks nest, and the innermost counts."""
-        return self._blocks.get(name) or self._blocks.setdefault(name, Phase(self, name))
+        return self._phases.get(name) or self._phases.setdefault(name, Phase(self._clock, name))
 
     def ignore_races(self, buffer: Buffer) -> None:
         """Declare that from now on the contents of `buffer`, which may be a view, do not matter."""
         if problem := misplaced(buffer, self._space, anywhere=True):
             raise self._error(f"cannot ignore races: {problem}")
-        if self._races:
-            self._races.access(self._clock.rank, IGNORE, 0, buffer)
+        if races := self._fabric.races:
+            races.access(self._clock.rank, IGNORE, 0, buffer)
 
     async def run(self, kernel: Kernel, *arguments: Any) -> Any:
         """Run a kernel on buffers in this unit's own memory, and return its result."""
@@ -122,180 +119,189 @@ class Unit:
 
     async def load(self, buffer: Buffer, index: Index) -> Any:
         """Read one element of a buffer in this unit's own memory."""
-        offset = await self._reach(buffer, index, READ)
+        offset = await self._access_element(buffer, index, READ)
         return struct.unpack_from(buffer.dtype.char, buffer.allocation.data.data, offset)[0]
 
     async def store(self, buffer: Buffer, index: Index, value: float) -> None:
         """Write one element of a buffer in this unit's own memory."""
-        offset = await self._reach(buffer, index, WRITE)
+        offset = await self._access_element(buffer, index, WRITE)
         try:
             packed = struct.pack(buffer.dtype.char, value)
         except (struct.error, OverflowError, TypeError):
             raise self._error(f"{buffer!r} cannot hold {value!r}") from None
-        buffer.allocation.data.data[offset : offset + len(packed)] = packed
-        self._fabric.wake_spinners(buffer.allocation, self._clock.now)
+        allocation = buffer.allocation
+        allocation.data.data[offset : offset + len(packed)] = packed
+        if allocation.volatile:
+            allocation.spinners.notify(self._clock.now)
 
     async def spin(self, flags: Buffer, seen: tuple[Any, ...] | None = None) -> tuple[Any, ...]:
-        """Load all of a volatile view, row after row, until the values are not those `seen`."""
+        """Load all of a volatile view, row after row, until the values differ from those `seen`."""
         if type(flags) is not Buffer or flags.allocation.space is not self._space:
             raise self._error(f"cannot spin: {misplaced(flags, self._space)}")
-        allocation, clock, view = flags.allocation, self._clock, contents(flags)
+        allocation = flags.allocation
         if not allocation.volatile:
             raise self._error(f"cannot spin: buffer {flags.name!r} was not allocated with volatile=True")
+        clock = self._clock
+        view = contents(flags)
 
         def changed() -> bool:
             return tuple(view.ravel().tolist()) != seen
 
         while True:
-            clock.charge("control", self._control + view.size * self._load_time)
-            await clock.catch_up()
+            clock.spend("control", self._control.cycles + view.size * self._load_latency)
+            await clock.synchronise()
             values = tuple(view.ravel().tolist())
-            self._receive((0, allocation.published))
-            await self._after_loads(flags, view.size)
+            self._acquire(allocation.released)
+            await self._wait_for_loads(flags)
             if values != seen:
                 return values
             if not changed():
-                gate = self._fabric.spinners.setdefault(allocation, Gate())
-                await clock.sleep(gate, changed, "spin_wait", lambda: f"a change in buffer {flags.name!r}")
+                await allocation.spinners.sleep(
+                    clock, changed, "spin_wait", lambda: f"a change in buffer {flags.name!r}"
+                )
 
-    async def _after_loads(self, buffer: Buffer, count: int) -> None:
-        """Spend what reading a whole buffer costs beyond its instructions."""
+    async def _wait_for_loads(self, buffer: Buffer) -> None:
+        """Spend what loading a whole buffer costs beyond its instructions."""
 
-    async def _reach(self, buffer: Buffer, index: Index, kind: int) -> int:
-        """Spend the time of a scalar access, and return its place in the allocation."""
+    async def _access_element(self, buffer: Buffer, index: Index, kind: int) -> int:
+        """Spend the time of a load or store, and return the element's offset in its allocation."""
         raise NotImplementedError
 
-    def _locate(self, buffer: Buffer, index: Index) -> int:
+    def _begin_access(self, buffer: Buffer, index: Index) -> int:
+        """Charge for a load or store, and return the element's offset in its allocation."""
         if type(buffer) is not Buffer or buffer.allocation.space is not self._space:
             raise self._error(f"cannot load or store: {misplaced(buffer, self._space)}")
+        self._clock.charge(self._control)
         try:
             return element_offset(buffer, index)
         except ProgramError as error:
             raise self._error(str(error)) from None
 
-    def _note_scalar(self, buffer: Buffer, offset: int, kind: int) -> None:
+    def _check_element(self, buffer: Buffer, offset: int, kind: int) -> None:
+        """Tell the race checker of a load or store."""
         if races := self._races:
-            site, size = races.site("a store" if kind else "a load"), buffer.dtype.itemsize
-            races.access_rows(
-                self._clock.rank,
-                kind,
-                site,
-                buffer.allocation,
-                buffer.allocation.pointer + offset,
-                size,
-                size,
-                1,
-            )
+            site = races.site("a store" if kind == WRITE else "a load")
+            size = buffer.dtype.itemsize
+            races.access_rows(self._clock.rank, kind, site, buffer.allocation, offset, size, size, 1)
 
-    def _shortcut(self, kernel: Kernel, arguments: Sequence[Any]) -> Routine | None:
-        """The routine of the last call of `kernel`, if this one has buffers of the same types, in reach."""
+    def _ready_kernel(self, kernel: Kernel, arguments: Sequence[Any]) -> LoadedKernel | None:
+        """The fast check of a call: None unless its arrays are in reach, and of the last call's types."""
         try:
-            routine = self._recent[kernel]
-            for position, dtype in routine.dtypes:
+            loaded = self._ready[kernel]
+            for position, dtype in loaded.dtypes:
                 buffer = arguments[position]
                 allocation = buffer.allocation
                 if allocation.space is not self._space or buffer.dtype is not dtype:
                     return None
                 if allocation.volatile:
-                    self._horizon = 0
+                    self._next_sync = 0
         except (LookupError, AttributeError, TypeError):
             return None
-        return routine
+        return loaded
 
-    def _checked_routine(self, kernel: Kernel, arguments: Sequence[Any]) -> Routine:
-        """The routine for a call, unless it has arrays that this unit cannot reach."""
+    def _checked_kernel(self, kernel: Kernel, arguments: Sequence[Any]) -> LoadedKernel:
+        """The full check of a call, which refuses arrays that this unit cannot reach."""
         if not isinstance(kernel, Kernel):
             raise self._error(f"only a @kernel can be run, not {kernel!r}")
         for position in kernel.arrays:
             if problem := misplaced(arguments[position] if position < len(arguments) else None, self._space):
                 raise self._error(f"argument {position + 1} of kernel {kernel.name}: {problem}")
-        routine = self._routine(kernel, kernel.precision_of(arguments))
-        if routine not in self._called:
+        loaded = self._load_kernel(kernel, kernel.precision_of(arguments))
+        if loaded not in self._called:
             with self._fabric.compiling():
-                routine.meter = routine.compiled.meter()
-            self._called.add(routine)
-        routine.dtypes = tuple((position, arguments[position].dtype) for position in kernel.arrays)
-        return routine
+                loaded.meter = loaded.compiled.meter()
+            self._called.add(loaded)
+        loaded.dtypes = tuple((position, arguments[position].dtype) for position in kernel.arrays)
+        return loaded
 
-    def _routine(self, kernel: Kernel, precision: DTypeLike) -> Routine:
+    def _load_kernel(self, kernel: Kernel, precision: DTypeLike) -> LoadedKernel:
         key = kernel, np.dtype(precision)
-        if key not in self._routines:
+        if key not in self._kernels:
             with self._fabric.compiling():
                 compiled = kernel.compile(self.machine, self._processor, precision)
-            same = (known for known in self._routines.values() if known.compiled is compiled)
-            self._routines[key] = next(same, None) or Routine(compiled, self._fabric.races)
-        return self._routines[key]
+            same = (known for known in self._kernels.values() if known.compiled is compiled)
+            self._kernels[key] = next(same, None) or LoadedKernel(compiled, self._fabric.races)
+        return self._kernels[key]
 
-    def _execute(self, routine: Routine, arguments: tuple[Any, ...], call: Call | None = None) -> Any:
-        """Compute, and advance the clock. The causes stay with the routine's meter until the run ends."""
+    def _execute(self, loaded: LoadedKernel, call: Call, arguments: tuple[Any, ...]) -> Any:
+        """Run a kernel and advance the clock. The kernel's meter keeps the causes until the run ends."""
         clock = self._clock
         if races := self._races:
-            site, rank = routine.action | races.here(3), clock.rank
-            for position, kind in routine.uses:
+            site = loaded.action | races.here(3)
+            rank = clock.rank
+            for position, kind in loaded.accesses:
                 buffer = arguments[position]
-                allocation, size = buffer.allocation, buffer.extent
+                allocation = buffer.allocation
+                size = buffer.extent
+                # One call of compiled code settles the usual case: contiguous, not volatile, and no race.
                 if (
                     size < 0
                     or allocation.volatile
                     or races.unit_access(
-                        races.address, rank, kind, site, allocation.place, buffer.pointer, size
+                        races.address, rank, kind, site, allocation.descriptor, buffer.pointer, size
                     )
                 ):
                     races.access(rank, kind, site, buffer)
-        result, cycles = (call or routine.meter.call)(arguments)
+        result, cycles = call(arguments)
         clock.now += cycles
         for listener in self._fabric.listeners:
-            listener.kernel(self.name, routine.name, clock.now - cycles, clock.now)
+            listener.kernel(self.name, loaded.name, clock.now - cycles, clock.now)
         return result
 
-    def _word(self, word: int) -> int:
-        return whole_number(self.name, "a word", word, 1 << 32)
+    def _check_word(self, word: int) -> int:
+        return whole_number(self.name, "a word", word, WORD_LIMIT)
 
-    def _spe_number(self, index: int) -> int:
+    def _check_spe(self, index: int) -> int:
         return whole_number(self.name, "an SPE's number", index, self.machine.chip.spes)
 
-    def _message(self, word: int) -> Message:
-        return word, self._fabric.races.share(self._clock.rank) if self._fabric.races else None
+    def _check_register(self, register: int) -> int:
+        return whole_number(self.name, "a signal register", register, 2)
 
-    def _receive(self, message: Message) -> int:
+    def _check_signal_mode(self, mode: str) -> None:
+        if mode not in ("overwrite", "or"):
+            raise self._error(f"a signal mode is 'overwrite' or 'or', not {mode!r}")
+
+    def _release(self) -> VectorClock | None:
+        """The vector clock to send with a message."""
+        races = self._fabric.races
+        return races.release(self._clock.rank) if races else None
+
+    def _acquire(self, vector_clock: VectorClock | None) -> None:
+        """Take in the vector clock that came with a message."""
         if races := self._fabric.races:
-            races.learn(self._clock.rank, message[1])
-        return message[0]
+            races.acquire(self._clock.rank, vector_clock)
 
     def _error(self, problem: str) -> ProgramError:
-        return ProgramError(refusal(self.name, problem))
-
-    def _switch_phase(self, name: str) -> str:
-        """Begin to count under `name`, and return the name that was in force."""
-        old, now = self._phase, self._clock.now
-        self._phases[old] += now - self._phase_start
-        self._phase, self._phase_start = name, now
-        return old
+        return program_error(self.name, problem)
 
     def _begin(self, cycle: int) -> None:
         """Take up a program at `cycle`."""
-        self._clock.charge("idle", cycle - self._clock.now)
-        self._switch_phase("other")
+        self._clock.spend("idle", cycle - self._clock.now)
+        self._clock.switch_phase("other")
 
     async def _finish(self) -> None:
         """Do what must follow the end of a program."""
         raise NotImplementedError
 
     def _account(self, cycles: int, startup: int) -> UnitCycles:
-        """Close the books. Time without a program is `startup` as far as the run had any, and else `idle`."""
+        """Account for all of a run's `cycles`.
+
+        Time without a program counts as `startup`, up to the run's `startup` cycles, and the rest as `idle`.
+        """
         self._begin(cycles)
-        self._blocks.clear()  # they refer back to the unit, and would keep the chip's memory alive
-        causes, phases = dict(self._clock.spent), dict(self._phases)
+        causes = self._clock.causes()
+        phases = self._clock.phases
         flops = flop_cycles = 0
-        for routine in self._called:
-            done, held = routine.meter.arithmetic()
-            flops, flop_cycles = flops + done, flop_cycles + held
-            for cause, count in routine.meter.causes().items():
+        for loaded in self._called:
+            operations, pipe_cycles = loaded.meter.arithmetic()
+            flops += operations
+            flop_cycles += pipe_cycles
+            for cause, count in loaded.meter.causes().items():
                 causes[cause] += count
         moved = min(causes["idle"], startup - causes["startup"])
         for table in (causes, phases):
             table["idle"] -= moved
-            table["startup"] = table.get("startup", 0) + moved
+            table["startup"] += moved
         return UnitCycles(
             causes, {name: count for name, count in phases.items() if count}, flops, flop_cycles
         )

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-from cellsim.machine.parameter import Provenance, Value, parameter
+from cellsim.machine.parameter import TUTORIAL, Provenance, parameter
 
-_TUTORIAL = "IBM SDK 3.0 Programming Tutorial"
-_GCC_SPU = "GCC's SPU machine description"
+GCC_SPU = "GCC's SPU machine description"
 _GCC_PPU = "GCC's Cell PPU machine description"
 
 
@@ -17,36 +16,36 @@ def _latency(cycles: int, of: str, source: str, provenance: Provenance = "docume
 class SpuParameters:
     """The pipeline of an SPE's processor."""
 
-    fixed_latency: int = _latency(2, "an integer add, compare, select or logical operation", _TUTORIAL)
-    shift_latency: int = _latency(4, "a word shift or rotate", _TUTORIAL)
-    single_latency: int = _latency(6, "single-precision arithmetic", _TUTORIAL)
-    multiply_latency: int = _latency(7, "an integer multiply, a conversion or an interpolation", _TUTORIAL)
-    double_latency: int = _latency(13, "double-precision arithmetic", _TUTORIAL)
-    load_latency: int = _latency(6, "a load from the local store", _TUTORIAL)
-    shuffle_latency: int = _latency(4, "a shuffle, a quadword rotate or an estimate", _TUTORIAL)
+    fixed_latency: int = _latency(2, "an integer add, compare, select or logical operation", TUTORIAL)
+    shift_latency: int = _latency(4, "a word shift or rotate", TUTORIAL)
+    single_latency: int = _latency(6, "single-precision arithmetic", TUTORIAL)
+    multiply_latency: int = _latency(7, "an integer multiply, a conversion or an interpolation", TUTORIAL)
+    double_latency: int = _latency(13, "double-precision arithmetic", TUTORIAL)
+    load_latency: int = _latency(6, "a load from the local store", TUTORIAL)
+    shuffle_latency: int = _latency(4, "a shuffle, a quadword rotate or an estimate", TUTORIAL)
     double_stall: int = parameter(
         6,
         "cycles",
         "time after a double operation in which nothing issues; at 0 it is pipelined and can dual-issue",
         "documented",
-        _TUTORIAL,
+        TUTORIAL,
         most=1000,
     )
     double_compare: bool = parameter(
         False, "flag", "one instruction compares doubles; otherwise they are subtracted", "assumed"
     )
     dual_issue: bool = parameter(
-        True, "flag", "an aligned even and odd instruction can issue together", "documented", _TUTORIAL
+        True, "flag", "an aligned even and odd instruction can issue together", "documented", TUTORIAL
     )
     branch_miss: int = parameter(
-        18, "cycles", "penalty of a branch that goes the unexpected way", "documented", _TUTORIAL, most=1000
+        18, "cycles", "penalty of a branch that goes the unexpected way", "documented", TUTORIAL, most=1000
     )
-    hint_latency: int = _latency(15, "a branch hint, until its branch can issue", _TUTORIAL)
+    hint_latency: int = _latency(15, "a branch hint, until its branch can issue", TUTORIAL)
     hint_lead: int = parameter(
-        8, "instructions", "least distance from a hint to its branch", "documented", _GCC_SPU, most=32
+        8, "instructions", "least distance from a hint to its branch", "documented", GCC_SPU, most=32
     )
     hint_reach: int = parameter(
-        256, "instructions", "greatest distance from a hint to its branch", "documented", _GCC_SPU, least=40
+        256, "instructions", "greatest distance from a hint to its branch", "documented", GCC_SPU, least=40
     )
 
 
@@ -70,13 +69,3 @@ class PpuParameters:
         True, "flag", "two instructions for different units can issue together", "documented", _GCC_PPU
     )
     branch_miss: int = parameter(23, "cycles", "penalty of a mispredicted branch", "assumed", most=1000)
-
-
-PRESET_CHANGES: dict[str, dict[str, tuple[Value, Provenance, str]]] = {
-    "qs22": {
-        "spu.double_latency": (9, "documented", _GCC_SPU),
-        "spu.double_stall": (0, "documented", _GCC_SPU),
-        "spu.double_compare": (True, "assumed", ""),
-    },
-}
-"""How the pipelines of each preset differ from the defaults."""

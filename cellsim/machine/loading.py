@@ -1,4 +1,4 @@
-"""From a preset's name or a TOML file, plus settings, to a machine."""
+"""The loader, which makes a machine from a preset's name or a TOML file, and from settings."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from cellsim.machine.presets import PRESETS
 
 FORMAT = 1
 _LARGEST_FILE = 1 << 20
-_SLIPS = {
+_COMMON_MISTAKES = {
     r"=\s*[-+]?\d+,\d": "write a decimal point, no thousands separators, and a list in brackets",
     r"=\s*[-+]?[\d.]+\s*[a-df-zA-DF-Z%]": "write the number without its unit",
     r"=\s*[A-Za-z\u2018\u201c]": "put a word in straight quotes, and write true and false in lower case",
@@ -69,7 +69,8 @@ def _read(source: Source) -> tuple[str, dict[str, object]]:
     if isinstance(source, str) and source in PRESETS:
         return source, {}
     table = _parse(Path(source))
-    version, preset = table.pop("format", FORMAT), table.pop("preset", "cell")
+    version = table.pop("format", FORMAT)
+    preset = table.pop("preset", "cell")
     if str(version) != str(FORMAT):
         raise InputError(f"{source}: format {version!r} is unknown; this release reads format {FORMAT}")
     if not isinstance(preset, str) or preset not in PRESETS:
@@ -91,9 +92,9 @@ def _parse(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not a preset ({presets}) or a readable file: {error.strerror}") from None
     if len(data) > _LARGEST_FILE:
         raise InputError(f"{path}: larger than 1 MiB, so not a machine file")
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = data.decode("utf-16" if wide else "utf-8-sig")
+        text = data.decode("utf-16" if utf16 else "utf-8-sig")
     except UnicodeError:  # keys and values are ASCII, so any code page reads them alike
         text = data.decode("latin-1")
     if "\0" in text:
@@ -102,20 +103,21 @@ def _parse(path: Path) -> dict[str, Any]:
     try:
         table = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}{_explained(str(error), text)}") from None
+        raise InputError(f"{path}: not valid TOML: {error}{_locate_error(str(error), text)}") from None
     if not table:
         raise InputError(f"{path}: names no preset and sets no parameter")
     return table
 
 
-def _explained(error: str, text: str) -> str:
-    """The line that the parser's message points at, and the likely slip in it."""
+def _locate_error(error: str, text: str) -> str:
+    """The line that the parser's message points at, and the likely mistake in it."""
     if not (place := re.search(r"at line (\d+)", error)):
         return ""
     line = text.split("\n")[int(place[1]) - 1].partition("#")[0].strip()[:60]
-    return f" in {line!r}" + next(
-        (f": {advice}" for slip, advice in _SLIPS.items() if re.search(slip, line)), ""
-    )
+    for pattern, advice in _COMMON_MISTAKES.items():
+        if re.search(pattern, line):
+            return f" in {line!r}: {advice}"
+    return f" in {line!r}"
 
 
 def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:

@@ -42,10 +42,8 @@ class Machine:
         if self.memory.banks & (self.memory.banks - 1):
             raise InputError(f"memory.banks must be a power of two, not {self.memory.banks}")
         chip = self.chip
-        if (
-            not len(chip.positions) == len(set(chip.positions)) == chip.spes
-            or max(chip.positions) >= chip.sites
-        ):
+        distinct = len(chip.positions) == len(set(chip.positions)) == chip.spes
+        if not distinct or max(chip.positions) >= chip.sites:
             raise InputError(
                 f"chip.placement must give each of the {chip.spes} SPEs its own position "
                 f"from 0 to {chip.sites - 1}, not {list(chip.placement)}"

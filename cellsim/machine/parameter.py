@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeVar
+from typing import Literal, TypeVar
 
 from cellsim.errors import InputError
 
@@ -12,6 +12,7 @@ Provenance = Literal["documented", "fitted", "assumed"]
 Value = bool | int | float | str | tuple[int, ...]
 _V = TypeVar("_V", bound=Value)
 
+TUTORIAL = "IBM SDK 3.0 Programming Tutorial"
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -27,26 +28,17 @@ class Spec:
     least: float
     most: float
     multiple: int
-    choices: tuple[str, ...]
 
     def accept(self, key: str, given: object) -> Value:
         """Return `given`, which may be text from a command line, as a value of this parameter."""
         try:
             return self._accept(given)
-        except (ValueError, OverflowError):
+        except (KeyError, ValueError, OverflowError):
             raise InputError(f"{key} must be {self._wanted()}, not {given!r}") from None
 
     def _accept(self, given: object) -> Value:
         if isinstance(self.default, bool):
-            truth = _TRUTH.get(str(given).strip().lower())
-            if truth is None:
-                raise ValueError
-            return truth
-        if isinstance(self.default, str):
-            word = str(given).strip().lower()
-            if word not in self.choices:
-                raise ValueError
-            return word
+            return _TRUTH[str(given).strip().lower()]
         if isinstance(self.default, tuple):
             items = given if isinstance(given, list | tuple) else _split(str(given))
             return tuple(int(self._number(item)) for item in items)
@@ -63,8 +55,6 @@ class Spec:
     def _wanted(self) -> str:
         if isinstance(self.default, bool):
             return "true or false"
-        if isinstance(self.default, str):
-            return "one of " + ", ".join(self.choices)
         if isinstance(self.default, tuple):
             kind = "a list of whole numbers"
         elif isinstance(self.default, float):
@@ -88,9 +78,7 @@ def parameter(
     least: float = 0,
     most: float = 1_000_000,
     multiple: int = 1,
-    choices: tuple[str, ...] = (),
 ) -> _V:
     """Declare a field of a parameter group. `source` names the document, or the measurements fitted."""
-    spec = Spec(default, unit, meaning, provenance, source, least, most, multiple, choices)
-    declared: Any = field(default=default, metadata={"spec": spec})
-    return declared  # type: ignore[no-any-return]
+    spec = Spec(default, unit, meaning, provenance, source, least, most, multiple)
+    return field(default=default, metadata={"spec": spec})

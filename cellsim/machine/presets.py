@@ -1,12 +1,12 @@
 """Real machines, as changes to the defaults."""
 
-from cellsim.machine.cores import PRESET_CHANGES
+from cellsim.machine.cores import GCC_SPU
 from cellsim.machine.parameter import Provenance, Value
 
 Change = tuple[Value, Provenance, str]
 """A preset's value for a parameter, its provenance and its source."""
 
-_SYSTEMS: dict[str, dict[str, Change]] = {
+PRESETS: dict[str, dict[str, Change]] = {
     "cell": {},
     "ps3": {
         "chip.clock": (3.192, "documented", "cellmark"),
@@ -17,7 +17,8 @@ _SYSTEMS: dict[str, dict[str, Change]] = {
     "qs22": {
         "chip.timebase": (26.67, "assumed", ""),
         "memory.size": (32 << 30, "documented", "IBM QS22, at its largest"),
+        "spu.double_latency": (9, "documented", GCC_SPU),
+        "spu.double_stall": (0, "documented", GCC_SPU),
+        "spu.double_compare": (True, "assumed", ""),
     },
 }
-
-PRESETS = {name: changes | PRESET_CHANGES.get(name, {}) for name, changes in _SYSTEMS.items()}

@@ -5,9 +5,8 @@ The source of a fitted parameter names the rows of `cellsim validate` that it wa
 
 from dataclasses import dataclass
 
-from cellsim.machine.parameter import Provenance, parameter
+from cellsim.machine.parameter import TUTORIAL, Provenance, parameter
 
-_TUTORIAL = "IBM SDK 3.0 Programming Tutorial"
 _EIB = "published descriptions of the EIB"
 _GLIBC = "glibc's Cell memcpy"
 
@@ -17,11 +16,11 @@ def _cycles(default: int, meaning: str, provenance: Provenance, source: str = ""
     return parameter(default, "cycles", meaning, provenance, source, least=least, most=10_000)
 
 
-def _microseconds(default: float, meaning: str, provenance: Provenance, source: str = "") -> float:
-    return parameter(default, "us", meaning, provenance, source)
+def _line_bytes(default: int, meaning: str, source: str, least: int, most: int) -> int:
+    return parameter(default, "bytes", meaning, "documented", source, least=least, most=most, multiple=128)
 
 
-def _share(default: float, meaning: str, source: str) -> float:
+def _efficiency(default: float, meaning: str, source: str) -> float:
     return parameter(default, "fraction", meaning, "fitted", source, least=0.1, most=1)
 
 
@@ -38,7 +37,7 @@ class ChipParameters:
 
     @property
     def sites(self) -> int:
-        """Places for SPEs on the ring, used or not."""
+        """The number of places for SPEs on the ring, used or not."""
         return max(8, self.spes + self.spes % 2)
 
     @property
@@ -51,16 +50,7 @@ class ChipParameters:
 class SpeParameters:
     """One SPE, apart from its pipeline and its MFC."""
 
-    local_store: int = parameter(
-        256 << 10,
-        "bytes",
-        "size of a local store",
-        "documented",
-        _TUTORIAL,
-        least=16 << 10,
-        most=64 << 20,
-        multiple=128,
-    )
+    local_store: int = _line_bytes(256 << 10, "size of a local store", TUTORIAL, 16 << 10, 64 << 20)
     stack: int = parameter(
         4096, "bytes", "local store kept for the stack", "assumed", most=64 << 20, multiple=16
     )
@@ -68,21 +58,21 @@ class SpeParameters:
         4096, "bytes", "local store kept for the code between kernels", "assumed", most=64 << 20, multiple=16
     )
     control: int = _cycles(10, "code between kernels, for each operation", "assumed", least=1)
-    channel: int = _cycles(6, "one channel read or write", "documented", _TUTORIAL)
+    channel: int = _cycles(6, "one channel read or write", "documented", TUTORIAL)
     mailbox_depth: int = parameter(
-        4, "words", "depth of the inbound mailbox", "documented", _TUTORIAL, least=1, most=1024
+        4, "words", "depth of the inbound mailbox", "documented", TUTORIAL, least=1, most=1024
     )
 
 
 @dataclass(frozen=True)
 class MfcParameters:
-    """An SPE's DMA engine."""
+    """An SPE's DMA engine, the memory flow controller."""
 
     queue: int = parameter(
         16, "commands", "depth of the SPU's queue", "documented", "RPCS3", least=1, most=32
     )
     proxy_queue: int = parameter(
-        8, "commands", "depth of the PPE's queue", "documented", _TUTORIAL, least=1, most=16
+        8, "commands", "depth of the PPE's queue", "documented", TUTORIAL, least=1, most=16
     )
     outstanding: int = parameter(
         16, "requests", "bus requests in flight at once", "assumed", least=1, most=64
@@ -120,7 +110,7 @@ class BusParameters:
     )
     width: int = parameter(16, "bytes", "width of a ring or port", "documented", _EIB, least=1, most=128)
     cycle: int = parameter(2, "cycles", "length of a bus cycle", "documented", _EIB, least=1, most=16)
-    efficiency: float = _share(0.931, "share of its peak that a busy port or ring reaches", "M13")
+    efficiency: float = _efficiency(0.931, "share of its peak that a busy port or ring reaches", "M13")
     command_interval: int = _cycles(2, "command bus time of a request to a local store", "assumed")
     coherent_interval: int = _cycles(4, "command bus time of a request to main memory", "assumed")
     command_latency: int = _cycles(100, "broadcasting a request and combining the replies", "assumed")
@@ -138,8 +128,8 @@ class MemoryParameters:
     bandwidth: float = parameter(
         25.6, "GB/s", "peak rate, reads and writes together", "documented", "AnandTech", least=0.1
     )
-    read_efficiency: float = _share(0.893, "share of the peak that reads reach", "M1")
-    write_efficiency: float = _share(0.866, "share of the peak that writes reach", "M2")
+    read_efficiency: float = _efficiency(0.893, "share of the peak that reads reach", "M1")
+    write_efficiency: float = _efficiency(0.866, "share of the peak that writes reach", "M2")
     read_latency: int = _cycles(180, "from the start of a read until its line is ready to send", "assumed")
     write_latency: int = _cycles(193, "from the arrival of a write until it is acknowledged", "fitted", "M7")
     write_buffer: int = parameter(
@@ -162,23 +152,19 @@ class PpeParameters:
     thread_gain: float = parameter(
         1.3, "ratio", "throughput of two busy threads over one", "documented", "cellmark", least=1, most=2
     )
-    l1: int = parameter(
-        32 << 10, "bytes", "level-1 data cache", "documented", _GLIBC, least=128, most=1 << 30, multiple=128
-    )
-    l2: int = parameter(
-        512 << 10, "bytes", "level-2 cache", "documented", _GLIBC, least=128, most=1 << 30, multiple=128
-    )
+    l1: int = _line_bytes(32 << 10, "level-1 data cache", _GLIBC, 128, 1 << 30)
+    l2: int = _line_bytes(512 << 10, "level-2 cache", _GLIBC, 128, 1 << 30)
     l2_latency: int = _cycles(34, "extra time of a load that misses level 1", "fitted", "M37")
     outstanding: int = parameter(
         5, "requests", "misses of a sequential walk in flight at once", "fitted", "M42", least=1, most=64
     )
     mmio_read: int = _cycles(800, "reading a mapped register of an SPE", "assumed", least=1)
     mmio_write: int = _cycles(770, "writing a mapped register of an SPE", "fitted", "M22", least=1)
-    system_call: float = _microseconds(
-        3.0, "a mailbox access through the kernel, beyond the access", "assumed"
+    system_call: float = parameter(
+        3.0, "us", "a mailbox access through the kernel, beyond the access", "assumed"
     )
-    interrupt: float = _microseconds(
-        7.85, "from an SPE's interrupt until the waiting thread runs", "fitted", "M21"
+    interrupt: float = parameter(
+        7.85, "us", "from an SPE's interrupt until the waiting thread runs", "fitted", "M21"
     )
-    spe_start: float = _microseconds(1000.0, "creating, loading and starting one SPE thread", "assumed")
-    spe_stop: float = _microseconds(100.0, "joining and destroying one SPE thread", "assumed")
+    spe_start: float = parameter(1000.0, "us", "creating, loading and starting one SPE thread", "assumed")
+    spe_stop: float = parameter(100.0, "us", "joining and destroying one SPE thread", "assumed")

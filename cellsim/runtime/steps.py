@@ -7,16 +7,17 @@ from typing import Any, NamedTuple
 
 from cellsim.chip import Buffer
 from cellsim.errors import ProgramError
-from cellsim.runtime.transfers import LINE, pieces, round_up, suits_a_list
+from cellsim.runtime.transfers import LINE, pieces, round_up, shaped_like, suits_a_list
 
 
 class Operand(NamedTuple):
-    """A block that a step works on, and which ways it travels."""
+    """A block that a step works on, and the directions in which it is transferred."""
 
     block: Buffer
     fetched: bool
     stored: bool
     paired: bool
+    """Whether the step is given an input and an output for it."""
 
 
 def read(block: Buffer) -> Operand:
@@ -49,10 +50,10 @@ class Plan(NamedTuple):
     """What a step does in one slot."""
 
     slot: Slot
-    travels: bool
+    transfers: bool
     lists: list[RowList]
     gets: list[Command]
-    given: list[Any]
+    arguments: list[Any]
     """What the loop's body is given."""
     puts: list[Command]
 
@@ -74,32 +75,35 @@ class Slot:
     """The room for one step: a buffer and its tag, or with four buffers an input and an output."""
 
     def __init__(self, source: tuple[Buffer, int], target: tuple[Buffer, int], elements: Buffer) -> None:
-        (self._input, self._input_tag), (self._output, self._output_tag) = source, target
-        self.tags = tuple({self._input_tag: None, self._output_tag: None})
+        self._input, self._input_tag = source
+        self._output, self._output_tag = target
+        self.tags = {self._input_tag, self._output_tag}
         self._elements = elements
         self._views: dict[Hashable, Buffer] = {}
         self.lists: list[RowList] = []
-        """The DMA lists that are written now."""
+        """The DMA lists that the slot's list elements hold at present."""
 
     def plan(self, items: Sequence[object]) -> Plan:
         """Lay the operands that are not local one after another, each starting on a 128-byte line."""
         lists: list[RowList] = []
         gets: list[Command] = []
         puts: list[Command] = []
-        given: list[Any] = []
+        arguments: list[Any] = []
         local = self._input.owner
         start = listed = 0
         for item in items:
             if type(item) is not Operand:
-                given.append(item)
+                arguments.append(item)
                 continue
             block, fetched, stored, paired = item
             incoming = outgoing = block
             if block.owner != local:
-                incoming = outgoing = self._place(self._input, start, block)
-                put_tag, elements = self._input_tag, None
+                incoming = outgoing = self._view(self._input, start, block)
+                put_tag = self._input_tag
+                elements = None
                 if paired and self._output is not self._input:
-                    outgoing, put_tag = self._place(self._output, start, block), self._output_tag
+                    outgoing = self._view(self._output, start, block)
+                    put_tag = self._output_tag
                 start += round_up(block.nbytes, LINE)
                 if suits_a_list(block) and listed + len(block) <= len(self._elements):
                     elements = self._list(listed, len(block))
@@ -109,10 +113,10 @@ class Slot:
                     gets.extend(_commands(incoming, block, elements, self._input_tag))
                 if stored:
                     puts.extend(_commands(outgoing, block, elements, put_tag))
-            given.extend((incoming, outgoing) if paired else (incoming,))
-        return Plan(self, bool(gets or puts), lists, gets, given, puts)
+            arguments.extend((incoming, outgoing) if paired else (incoming,))
+        return Plan(self, bool(gets or puts), lists, gets, arguments, puts)
 
-    def _place(self, buffer: Buffer, start: int, block: Buffer) -> Buffer:
+    def _view(self, buffer: Buffer, start: int, block: Buffer) -> Buffer:
         key = (buffer is self._input, start, block.shape, block.dtype)
         if (view := self._views.get(key)) is None:
             end = start + block.nbytes
@@ -121,7 +125,7 @@ class Slot:
                     f"{buffer.owner}: with {block.name}, a step needs {end} bytes, "
                     f"but a buffer of the stream holds {buffer.nbytes}"
                 )
-            view = self._views[key] = buffer[start:end].view(block.dtype).reshape(block.shape)
+            view = self._views[key] = shaped_like(buffer[start:], block)
         return view
 
     def _list(self, start: int, length: int) -> Buffer:
@@ -133,4 +137,4 @@ class Slot:
 def _commands(local: Buffer, remote: Buffer, elements: Buffer | None, tag: int) -> list[Command]:
     if elements is not None:
         return [(local, remote, elements, tag)]
-    return [(near, far, None, tag) for near, far in pieces(local, remote)]
+    return [(*ends, None, tag) for ends in pieces(local, remote)]

@@ -40,11 +40,11 @@ class Stream:
         self._tags = range(first_tag, first_tag + buffers)
         self._buffers = [spe.alloc(f"stream buffer {n}", (size,), np.uint8) for n in range(buffers)]
         tagged = list(zip(self._buffers, self._tags, strict=True))
-        roles = [(0, 2), (1, 3)] if buffers == 4 else [(n, n) for n in range(buffers)]
-        self._lists = spe.alloc("stream lists", (len(roles) * list_length, 2), np.int32)
+        pairs = [(0, 2), (1, 3)] if buffers == 4 else [(n, n) for n in range(buffers)]
+        self._lists = spe.alloc("stream lists", (len(pairs) * list_length, 2), np.int32)
         self._slots = [
             Slot(tagged[source], tagged[target], self._lists[source * list_length :][:list_length])
-            for source, target in roles
+            for source, target in pairs
         ]
 
     @staticmethod
@@ -64,28 +64,30 @@ class Stream:
         must not read what an earlier step of the same loop stores. All stores are complete when the loop
         ends, so do not leave it early.
         """
-        coming = self._plans(steps)
-        overlap, stored = len(self._slots) > 1, False
-        if (work := next(coming, None)) and work.travels:
-            await self._fetch(work)
-        while work:
-            following = next(coming, None)
-            if overlap and following and following.travels:
+        plans = self._plans(steps)
+        prefetch = len(self._slots) > 1
+        stored = False
+        current = next(plans, None)
+        if current and current.transfers:
+            await self._fetch(current)
+        while current:
+            following = next(plans, None)
+            if prefetch and following and following.transfers:
                 await self._fetch(following)
-            if work.travels:
-                await self._spe.wait(*work.slot.tags)
-            yield work.given
-            if work.puts:
-                await self._store(work)
+            if current.transfers:
+                await self._spe.wait(*current.slot.tags)
+            yield current.arguments
+            if current.puts:
+                await self._store(current)
                 stored = True
-            if not overlap and following and following.travels:
+            if not prefetch and following and following.transfers:
                 await self._fetch(following)
-            work = following
+            current = following
         if stored:
             await self._spe.wait(*self._tags)
 
     def _plans(self, steps: Steps) -> Iterator[Plan]:
-        """The steps take the slots in turn."""
+        """The plan of each step. The steps take the slots in turn."""
         for slot, step in zip(cycle(self._slots), steps):
             if isinstance(step, Step):
                 yield step.plans.get(slot) or step.plans.setdefault(slot, slot.plan(step.items))
@@ -97,26 +99,27 @@ class Stream:
                 yield slot.plan(step)
 
     async def _fetch(self, plan: Plan) -> None:
-        spe, slot = self._spe, plan.slot
+        spe = self._spe
+        slot = plan.slot
         if plan.lists and plan.lists != slot.lists:
             await spe.wait(*slot.tags)  # a put may still be following the old lists
-            for elements, row_bytes, stride in plan.lists:
-                await spe.run(list_rows, elements, row_bytes, stride)
+            for row_list in plan.lists:
+                await spe.run(list_rows, *row_list)
             slot.lists = plan.lists
         barrier = True  # holds these gets behind the puts that are still emptying the same buffer
-        for local, remote, listed, tag in plan.gets:
-            if listed is None:
+        for local, remote, elements, tag in plan.gets:
+            if elements is None:
                 await spe.get(local, remote, tag, barrier=barrier)
             else:
-                await spe.get_list(local, remote, listed, tag, barrier=barrier)
+                await spe.get_list(local, remote, elements, tag, barrier=barrier)
             barrier = False
 
     async def _store(self, plan: Plan) -> None:
-        for local, remote, listed, tag in plan.puts:
-            if listed is None:
+        for local, remote, elements, tag in plan.puts:
+            if elements is None:
                 await self._spe.put(local, remote, tag)
             else:
-                await self._spe.put_list(local, remote, listed, tag)
+                await self._spe.put_list(local, remote, elements, tag)
 
 
 class InPlace:
@@ -124,7 +127,10 @@ class InPlace:
 
     async def over(self, steps: Steps) -> AsyncIterator[list[Any]]:
         for step in steps:
-            given: list[Any] = []
+            arguments: list[Any] = []
             for item in step.items if isinstance(step, Step) else step:
-                given += [item.block] * (1 + item.paired) if type(item) is Operand else [item]
-            yield given
+                if type(item) is Operand:
+                    arguments += [item.block] * (1 + item.paired)
+                else:
+                    arguments.append(item)
+            yield arguments

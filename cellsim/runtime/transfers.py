@@ -5,16 +5,27 @@ from collections.abc import Iterator
 import numpy as np
 
 from cellsim.chip import Buffer, Spe
+from cellsim.chip.bus import packets
+from cellsim.chip.dma.rules import LARGEST_DMA as LARGEST_DMA
+from cellsim.chip.dma.rules import LONGEST_LIST
 from cellsim.kernels import IntMatrix, kernel
 
 QUADWORD = 16
-LINE = 128
-LARGEST_DMA = 16384
-LONGEST_LIST = 2048
+LINE = packets.LINE
 
 
 def round_up(size: int, multiple: int) -> int:
     return -(-size // multiple) * multiple
+
+
+def bytes_of(buffer: Buffer) -> Buffer:
+    """A contiguous buffer as a vector of bytes."""
+    return buffer.reshape(-1).view(np.uint8)
+
+
+def shaped_like(room: Buffer, model: Buffer) -> Buffer:
+    """The first bytes of `room`, with the type and shape of `model`."""
+    return room[: model.nbytes].view(model.dtype).reshape(model.shape)
 
 
 def pieces(local: Buffer, remote: Buffer) -> Iterator[tuple[Buffer, Buffer]]:
@@ -23,23 +34,25 @@ def pieces(local: Buffer, remote: Buffer) -> Iterator[tuple[Buffer, Buffer]]:
         for row in range(len(local)):
             yield from pieces(local[row], remote[row])
     elif local.nbytes > LARGEST_DMA:
-        near, far = local.view(np.uint8).reshape(-1), remote.view(np.uint8).reshape(-1)
-        for start in range(0, len(near), LARGEST_DMA):
-            yield near[start : start + LARGEST_DMA], far[start : start + LARGEST_DMA]
+        local = bytes_of(local)
+        remote = bytes_of(remote)
+        for start in range(0, local.nbytes, LARGEST_DMA):
+            span = slice(start, start + LARGEST_DMA)
+            yield local[span], remote[span]
     elif local.nbytes:
         yield local, remote
 
 
 async def get_block(spe: Spe, local: Buffer, remote: Buffer, tag: int) -> None:
     """Queue the gets that fill `local` from `remote`."""
-    for near, far in pieces(local, remote):
-        await spe.get(near, far, tag)
+    for ends in pieces(local, remote):
+        await spe.get(*ends, tag)
 
 
 async def put_block(spe: Spe, local: Buffer, remote: Buffer, tag: int) -> None:
     """Queue the puts that fill `remote` from `local`."""
-    for near, far in pieces(local, remote):
-        await spe.put(near, far, tag)
+    for ends in pieces(local, remote):
+        await spe.put(*ends, tag)
 
 
 def suits_a_list(block: Buffer) -> bool:

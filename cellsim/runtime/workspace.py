@@ -1,10 +1,10 @@
-"""Where a unit's data are: one program text serves the PPE, which works in place, and an SPE.
+"""Workspaces, with which one program runs on the PPE, in place, and on an SPE, through its local store.
 
 Every array has its home in main memory, and a length that is a multiple of 16 bytes. On an SPE it is used
 
     resident    `keep` has found it room for the whole run
     streamed    `tiles` brings it through two buffers, for a kernel that walks it in order
-    borrowed    `run` clears the local store for a kernel that jumps about in it, and pages what does not fit
+    borrowed    `run` clears the local store for a kernel that indexes it at random, or else pages it
 """
 
 from __future__ import annotations
@@ -22,10 +22,10 @@ from cellsim.errors import InputError
 from cellsim.kernels import Kernel, Vector64, kernel
 from cellsim.kernels.language.paging import resumable
 from cellsim.machine import Machine
-from cellsim.runtime.paging import LEAST_ROOM, Call, bytes_of, empty_table, gather, list_gather
+from cellsim.runtime.pager import LEAST_ROOM, RemoteCall, empty_table, gather, list_gather
 from cellsim.runtime.steps import Operand, Step
 from cellsim.runtime.stream import Stream
-from cellsim.runtime.transfers import LARGEST_DMA, LINE, list_rows, pieces, round_up
+from cellsim.runtime.transfers import LARGEST_DMA, LINE, bytes_of, list_rows, pieces, round_up, shaped_like
 
 GRAIN = 4
 """Arrays are padded to, and cut at, multiples of so many elements, which keeps every DMA aligned."""
@@ -34,16 +34,21 @@ Tiles = AsyncIterator[tuple[int, list[Buffer]]]
 _TAG = 4
 _LIST_LENGTH = 32
 _LEAST_TILE = 2048
-_MOST_REMEMBERED = 4096
+_MOST_CACHED_STEPS = 4096
 
 
 def padded(count: int) -> int:
+    """The length of an array that holds `count` elements."""
     return round_up(max(count, 1), GRAIN)
 
 
 def around(array: Buffer, index: int) -> Buffer:
-    """The least part of a vector, or of a matrix's columns, that holds `index`: at `index % GRAIN`."""
-    span = slice(index - index % GRAIN, index - index % GRAIN + GRAIN)
+    """The aligned group of a vector's elements, or of a matrix's columns, that holds `index`."""
+    return _columns(array, index - index % GRAIN, GRAIN)
+
+
+def _columns(array: Buffer, first: int, count: int) -> Buffer:
+    span = slice(first, first + count)
     return array[span] if len(array.shape) == 1 else array[:, span]
 
 
@@ -55,14 +60,14 @@ def copy_numbers(target: Vector64, source: Vector64) -> None:
 
 @dataclass(frozen=True)
 class Code:
-    """The kernels of a role, by how they reach their arrays. Codes can be added."""
+    """The kernels that a program runs, grouped by how they reach their arrays. `+` joins two such sets."""
 
     streaming: tuple[Kernel, ...] = ()
-    """Those that are only given tiles."""
+    """Kernels that are only given tiles."""
     indexing: tuple[Kernel, ...] = ()
-    """Those that also jump about in a work vector, and are paged if that cannot be resident."""
+    """Kernels that also index a work vector at random, and are paged if that cannot be resident."""
     rare: tuple[Kernel, ...] = ()
-    """Those that work on arrays in main memory now and then. They take turns in one overlay."""
+    """Kernels that work on arrays in main memory now and then. They take turns in one overlay."""
 
     def __iter__(self) -> Iterator[Kernel]:
         return iter((*self.streaming, *self.indexing, *self.rare))
@@ -76,14 +81,14 @@ class Workspace:
     """A PPE thread's workspace, which is main memory itself. `open_workspace` makes the right kind."""
 
     def __init__(self, unit: Unit, memory: MainMemory, code: Code, simd: bool) -> None:
-        self.unit, self._memory = unit, memory
-        every = (*code, copy_numbers)
-        self._lowered = {each: _lowered(each, simd) for each in every}
+        self.unit = unit
+        self._memory = memory
+        self._variants = {each: _variant(each, simd) for each in (*code, copy_numbers)}
         self.page_misses = 0
 
     @property
     def spare_bytes(self) -> int:
-        """What `keep` and `local` can still give."""
+        """The bytes that `keep` and `local` can still give."""
         return 0
 
     def alloc(self, name: str, shape: int | tuple[int, int], dtype: DTypeLike = np.float64) -> Buffer:
@@ -91,7 +96,7 @@ class Workspace:
         return self._memory.alloc(name, shape, dtype)
 
     def local(self, size: int) -> Buffer | None:
-        """So many bytes of the local store for the rest of the run, if it has them."""
+        """`size` bytes of the local store for the rest of the run, or None if there is no room."""
         return None
 
     async def keep(self, home: Buffer) -> Buffer:
@@ -99,11 +104,11 @@ class Workspace:
         if (room := self.local(home.nbytes)) is None:
             return home
         await self.copy(room, home)
-        return room.view(home.dtype).reshape(home.shape)
+        return shaped_like(room, home)
 
     def run(self, code: Kernel, *arguments: Any) -> Awaitable[Any]:
         """Run a kernel on tiles and resident arrays, or on whole arrays wherever they are."""
-        return self.unit.run(self._lowered[code], *arguments)
+        return self.unit.run(self._variants[code], *arguments)
 
     async def tiles(self, *operands: Operand, beside: Buffer | None = None, backwards: bool = False) -> Tiles:
         """Cut arrays alike along their last axis, and give each tile's first index and its usable copies.
@@ -140,30 +145,32 @@ class LocalWorkspace(Workspace):
 
     def __init__(self, spe: Spe, memory: MainMemory, code: Code, simd: bool, rows: int, reserve: int) -> None:
         super().__init__(spe, memory, code, simd)
-        self._spe, self._name = spe, spe.name
+        self._spe = spe
+        self._name = spe.name
         self._load_code(code, rows, reserve)
-        self._tile, pool = self._divide(spe.free_bytes - reserve)
+        self._tile, pool = self._partition(spe.free_bytes - reserve)
         self._streams = [Stream(spe, 2, self._tile, list_length=_LIST_LENGTH, first_tag=n) for n in (0, 2)]
-        self._transit = spe.alloc("transit", (self._tile // 2,), np.uint8)
+        self._staging = spe.alloc("transit", (self._tile // 2,), np.uint8)
         self._pool = spe.alloc("pool", (pool,), np.uint8)
         self._swap = memory.alloc(f"{spe.name}'s swap area", (pool,), np.uint8)
-        self._used = self._remembered = 0
-        self._sweeps: dict[Hashable, list[Step]] = {}
+        self._used = self._cached_count = 0
+        self._cached_steps: dict[Hashable, list[Step]] = {}
 
     def _load_code(self, code: Code, rows: int, reserve: int) -> None:
-        spe, lowered = self._spe, self._lowered
+        spe = self._spe
+        variants = self._variants
 
         def size(kernels: Sequence[Kernel]) -> list[int]:
             return [round_up(each.compile(spe.machine, "spu").code_bytes, LINE) for each in kernels]
 
-        linked = [lowered[each] for each in (*code.streaming, *code.indexing, copy_numbers)]
+        linked = [variants[each] for each in (*code.streaming, *code.indexing, copy_numbers)]
         linked += [list_rows, empty_table, list_gather]
-        overlaid = [form for each in code.rare for form in (lowered[each], resumable(lowered[each]))]
+        overlaid = [form for each in code.rare for form in (variants[each], resumable(variants[each]))]
         free = spe.free_bytes - reserve - sum(size(linked))
-        self._pages_vectors = self._divide(free - max(size(overlaid), default=0))[1] < 8 * padded(rows)
+        self._pages_vectors = self._partition(free - max(size(overlaid), default=0))[1] < 8 * padded(rows)
         if self._pages_vectors:
-            overlaid += [resumable(lowered[each]) for each in code.indexing]
-        if (pool := self._divide(free - max(size(overlaid), default=0))[1]) < LEAST_ROOM:
+            overlaid += [resumable(variants[each]) for each in code.indexing]
+        if (pool := self._partition(free - max(size(overlaid), default=0))[1]) < LEAST_ROOM:
             enough = round_up(spe.machine.spe.local_store + LEAST_ROOM - pool, 1024)
             raise InputError(
                 f"a local store of {spe.machine.spe.local_store:,} bytes cannot hold the code and the "
@@ -174,8 +181,8 @@ class LocalWorkspace(Workspace):
             spe.overlay(*([each] for each in overlaid))
 
     @staticmethod
-    def _divide(free: int) -> tuple[int, int]:
-        """The bytes of a stream buffer and of the pool. They leave half a buffer for copies in transit."""
+    def _partition(free: int) -> tuple[int, int]:
+        """The bytes of a stream buffer and of the pool. They leave half a buffer for staging copies."""
         tile = min(max(round_up(free // 21, 2 * LINE), _LEAST_TILE), LARGEST_DMA)
         return tile, (free - tile // 2 - 2 * Stream.footprint(2, tile, _LIST_LENGTH)) // LINE * LINE
 
@@ -187,22 +194,24 @@ class LocalWorkspace(Workspace):
     def local(self, size: int) -> Buffer | None:
         if not 0 < size <= self.spare_bytes:
             return None
-        start, self._used = self._used, self._used + round_up(size, LINE)
+        start = self._used
+        self._used = self._used + round_up(size, LINE)
         return self._pool[start : start + size]
 
     def run(self, code: Kernel, *arguments: Any) -> Awaitable[Any]:
-        for at in code.arrays:
-            if arguments[at].allocation.owner != self._name:
-                return self._borrow(self._lowered[code], arguments)
-        return self._spe.run(self._lowered[code], *arguments)
+        for position in code.arrays:
+            if arguments[position].allocation.owner != self._name:
+                return self._borrow(self._variants[code], arguments)
+        return self._spe.run(self._variants[code], *arguments)
 
     async def _borrow(self, code: Kernel, arguments: Sequence[Any]) -> Any:
-        pool, used = self._pool, self._used
-        call = Call(self._spe, code, arguments, _TAG)
+        pool = self._pool
+        used = self._used
+        call = RemoteCall(self._spe, code, arguments, _TAG)
         if call.size <= len(pool) - used:
             return await call.run_whole(pool[used:])
         await self.copy(self._swap[:used], pool[:used])
-        call = Call(self._spe, code, [self._swapped(each) for each in arguments], _TAG)
+        call = RemoteCall(self._spe, code, [self._swapped(each) for each in arguments], _TAG)
         result = await (call.run_whole(pool) if call.size <= len(pool) else call.run_paged(pool))
         await self.copy(pool[:used], self._swap[:used])
         self.page_misses += call.misses
@@ -212,38 +221,41 @@ class LocalWorkspace(Workspace):
         """Where an argument is while the pool is lent out."""
         if not isinstance(argument, Buffer) or argument.allocation is not self._pool.allocation:
             return argument
-        start = argument.address - self._pool.address
-        return self._swap[start : start + argument.nbytes].view(argument.dtype).reshape(argument.shape)
+        return shaped_like(self._swap[argument.offset :], argument)
 
     async def tiles(self, *operands: Operand, beside: Buffer | None = None, backwards: bool = False) -> Tiles:
-        blocks, name = [operand.block for operand in operands], self._name
-        far = [block.nbytes for block in blocks if block.allocation.owner != name]
-        if not far or (beside is not None and not self.reaches(beside)):
+        blocks = [operand.block for operand in operands]
+        name = self._name
+        remote_sizes = [block.nbytes for block in blocks if block.allocation.owner != name]
+        if not remote_sizes or (beside is not None and not self.reaches(beside)):
             yield 0, blocks
             return
-        key = tuple([(block.pointer, block.shape, block.dtype, *ways) for block, *ways in operands])
-        steps = self._sweeps.get(key) or self._plan_sweep(key, operands, far)
+        key = tuple(
+            [(block.pointer, block.shape, block.dtype, *directions) for block, *directions in operands]
+        )
+        steps = self._cached_steps.get(key) or self._plan_steps(key, operands, remote_sizes)
         stream = self._streams.pop()
         async for first, *copies in stream.over(steps[::-1] if backwards else steps):
             yield first, copies
         self._streams.append(stream)
 
-    def _plan_sweep(self, key: Hashable, operands: Sequence[Operand], far: list[int]) -> list[Step]:
-        """Cut arrays into steps. Most sweeps come again, and remembering them saves host time."""
+    def _plan_steps(self, key: Hashable, operands: Sequence[Operand], remote_sizes: list[int]) -> list[Step]:
+        """Cut arrays into the steps of a stream. Most loops are repeated, so the steps are cached."""
         if not (length := operands[0].block.shape[-1]):
             return []
-        width = (self._tile - LINE * (len(far) - 1)) * length // sum(far) // GRAIN * GRAIN
-        steps = [
-            Step(
-                first,
-                *(operands if width >= length else (_cut(each, first, width, length) for each in operands)),
-            )
-            for first in range(0, length, width)
-        ]
-        self._remembered += len(steps)
-        if self._remembered > _MOST_REMEMBERED:
-            self._sweeps, self._remembered = {}, len(steps)
-        self._sweeps[key] = steps
+        width = (self._tile - LINE * (len(remote_sizes) - 1)) * length // sum(remote_sizes) // GRAIN * GRAIN
+        if width >= length:
+            steps = [Step(0, *operands)]
+        else:
+            steps = [
+                Step(first, *(_cut(each, first, width, length) for each in operands))
+                for first in range(0, length, width)
+            ]
+        self._cached_count += len(steps)
+        if self._cached_count > _MOST_CACHED_STEPS:
+            self._cached_steps = {}
+            self._cached_count = len(steps)
+        self._cached_steps[key] = steps
         return steps
 
     def reaches(self, array: Buffer) -> bool:
@@ -255,27 +267,32 @@ class LocalWorkspace(Workspace):
     async def load(self, array: Buffer, index: int) -> Any:
         if self.reaches(array):
             return await self._spe.load(array, index)
-        part = self._transit[: GRAIN * array.dtype.itemsize].view(array.dtype)
+        part = self._staging[: GRAIN * array.dtype.itemsize].view(array.dtype)
         await self.copy(part, around(array, index))
         return await self._spe.load(part, index % GRAIN)
 
     async def copy(self, target: Buffer, source: Buffer) -> None:
-        size, spe = source.nbytes, self._spe
+        size = source.nbytes
+        spe = self._spe
         if not size or target.pointer == source.pointer:
             return
-        fetching, storing = self.reaches(target), self.reaches(source)
+        fetching = self.reaches(target)
+        storing = self.reaches(source)
         if fetching and storing:
             await super().copy(target, source)
         elif fetching or storing:
-            near, far = (target, source) if fetching else (source, target)
-            for pair in [(near, far)] if size <= LARGEST_DMA else pieces(bytes_of(near), bytes_of(far)):
-                await (spe.get if fetching else spe.put)(*pair, _TAG)
+            transfer = spe.get if fetching else spe.put
+            ends = (target, source) if fetching else (source, target)
+            for local, remote in [ends] if size <= LARGEST_DMA else pieces(*ends):
+                await transfer(local, remote, _TAG)
             await spe.wait(_TAG)
         else:
             # Fences keep the commands in order, since they share a buffer and the two arrays may overlap.
-            step, target, source = len(self._transit), bytes_of(target), bytes_of(source)
+            step = len(self._staging)
+            target = bytes_of(target)
+            source = bytes_of(source)
             for first in range(0, size, step):
-                part = self._transit[: size - first]
+                part = self._staging[: size - first]
                 await spe.get(part, source[first : first + step], _TAG, fence=True)
                 await spe.put(part, target[first : first + step], _TAG, fence=True)
             await spe.wait(_TAG)
@@ -284,26 +301,25 @@ class LocalWorkspace(Workspace):
 def _cut(operand: Operand, first: int, width: int, length: int) -> Operand:
     block = operand.block
     scale = block.shape[-1] // length
-    span = slice(first * scale, (first + width) * scale)
-    return Operand(block[span] if len(block.shape) == 1 else block[:, span], *operand[1:])
+    return Operand(_columns(block, first * scale, width * scale), *operand[1:])
 
 
 def compile_ahead(code: Code, machine: Machine, *, simd: bool = True) -> None:
     """Find the size of an SPE's code before the run, so that the run's host time does not include it."""
     for each in code:
-        lowered = _lowered(each, simd)
-        for form in (lowered,) if each in code.streaming else (lowered, resumable(lowered)):
+        variant = _variant(each, simd)
+        for form in (variant,) if each in code.streaming else (variant, resumable(variant)):
             form.compile(machine, "spu")
 
 
-def _lowered(code: Kernel, simd: bool) -> Kernel:
+def _variant(code: Kernel, simd: bool) -> Kernel:
     return code if simd else code.with_options(simd=False)
 
 
 def open_workspace(
     unit: Unit, memory: MainMemory, code: Code, rows: int, *, simd: bool = True, reserve: int = 0
 ) -> Workspace:
-    """The workspace of `unit`, whose `indexing` kernels jump about in a work vector of `rows` doubles.
+    """The workspace of `unit`, whose `indexing` kernels index a work vector of `rows` doubles.
 
     On an SPE it loads `code`, and takes the DMA tags 0 to 4 and all the local store but `reserve` bytes. The
     first array to be kept must be the work vector.

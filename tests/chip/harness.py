@@ -22,11 +22,11 @@ def run_spes(chip, *programs, **start):
         return list((await ppe.join()).values())
 
     run = chip.run(main)
-    check_books(run)
+    check_cycle_totals(run)
     return run
 
 
-def check_books(run):
+def check_cycle_totals(run):
     for unit in run.units.values():
         for table in (unit.cycles, unit.phases):
             assert all(type(count) is int and count >= 0 for count in table.values())

@@ -12,8 +12,8 @@ from cellsim.chip import Listener, Ppe, Spe, spu
 
 
 def run_far_ahead(patch):
-    """An SPE lets the chip catch up only where it must."""
-    patch.setattr(spu, "_LONGEST_LEAD", 1 << 40)
+    """An SPE synchronises only where it must."""
+    patch.setattr(spu, "QUANTUM", 1 << 40)
 
 
 def interleave(patch, chance, priority):
@@ -27,9 +27,9 @@ def interleave(patch, chance, priority):
         if generator.random() < chance:
             rank = clock.rank
             clock.rank = priority(rank, generator)
-            alarm = clock.alarm()
+            wakeup = clock.wakeup()
             clock.rank = rank
-            await alarm
+            await wakeup
 
     def interleaved(operation):
         async def wrapper(unit, *arguments, **keywords):

@@ -3,7 +3,7 @@ import pytest
 
 from cellsim.chip import DmaError
 from cellsim.errors import ProgramError
-from tests.chip.harness import check_books, fill, make_chip, pause, run_spes, total
+from tests.chip.harness import check_cycle_totals, fill, make_chip, pause, run_spes, total
 
 
 async def late_reader(spe, count):
@@ -48,7 +48,7 @@ def test_the_outbound_mailbox_holds_one_word():
         for _ in range(2):
             log.append((await ppe.read_mailbox(0), ppe.now))
 
-    check_books(make_chip().run(main))
+    check_cycle_totals(make_chip().run(main))
     # The SPU writes after control 10 + channel 6. The PPE then reads the status and the word, 800 each.
     assert log == [("written", 16), (7, 1616), ("written", 1616), (8, 1616 + 10 + 1600)]
 
@@ -233,7 +233,7 @@ def test_the_ppe_spins_until_any_flag_changes_and_may_then_read_the_data(writer)
         return seen, await ppe.spin(flags[:, :1], seen), await ppe.run(total, data)
 
     run = chip.run(main)
-    check_books(run)
+    check_cycle_totals(run)
     assert run.result == ((0, 0), (0, 1), 16)
     assert run.units["ppe0"].cycles["spin_wait"] > 1000
 

@@ -75,3 +75,19 @@ def test_the_command_gives_every_parameter_with_its_provenance(capsys):
     assert {row["provenance"] for row in rows.values()} == {"documented", "fitted", "assumed", "set"}
     assert (rows["bus.rings"]["value"], rows["bus.rings"]["provenance"]) == (2, "set")
     assert (rows["chip.spes"]["value"], rows["chip.spes"]["provenance"]) == (6, "documented")
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("memory.bandwidth = 51,2", "decimal point"),
+        ("memory.bandwidth = 51.2 GB/s", "without its unit"),
+        ("preset = \u201cps3\u201d", "straight quotes"),
+        ("preset = ps3", "straight quotes"),
+        ("chip.spes: 4", "write ="),
+    ],
+)
+def test_a_typing_mistake_is_shown_and_named(tmp_path, line, advice):
+    (tmp_path / "m.toml").write_text(f"format = 1\r\n{line}  # a note\r\n", "utf-8")
+    with pytest.raises(InputError, match=f"at line 2.* in '{line}': .*{advice}"):
+        load_machine(tmp_path / "m.toml")

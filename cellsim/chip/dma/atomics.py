@@ -6,20 +6,22 @@ one line take turns, and gets the line from an SPE that has it or else from memo
 """
 
 from cellsim.chip.bus.packets import LINE, MEMORY_STOP
-from cellsim.chip.bus.topology import PPE_THREADS, Bus, Transfer
-from cellsim.chip.engine import Clock, Gate
+from cellsim.chip.bus.topology import PPE_THREADS
+from cellsim.chip.dma.transport import Transfer, Transport
+from cellsim.chip.engine import Clock, WaitQueue
 from cellsim.machine import Machine
 
 
-class Reservations(Gate):
+class Reservations(WaitQueue):
     """The atomic units of all SPEs. Each method returns at the moment when its command takes effect."""
 
-    def __init__(self, machine: Machine, bus: Bus) -> None:
+    def __init__(self, machine: Machine, transport: Transport) -> None:
         super().__init__()
-        self._line_busy, self._claim_time = machine.mfc.atomic_line_busy, machine.bus.command_latency
-        self._stops = bus.spe_stops
+        self._line_busy = machine.mfc.atomic_line_busy
+        self._claim_time = machine.bus.command_latency
+        self._transport = transport
         self._copies: dict[int, int] = {}
-        """By SPE, the address of the line that it holds."""
+        """The address of the line that each SPE holds."""
         self._fetching: dict[int, int] = {}
         self._reserved: set[int] = set()
         self.lost: set[int] = set()
@@ -27,34 +29,34 @@ class Reservations(Gate):
         self._line_free: dict[int, int] = {}
 
     async def reserve(self, clock: Clock, spe: int, line: int) -> None:
-        """getllar."""
-        await clock.catch_up()
+        """Fetch and reserve a line, for `getllar`."""
+        await clock.synchronise()
         if self._copies.get(spe) != line:
             self._fetching[spe] = line
             await self._take_turn(clock, line)
             holders = self._holders(line)
-            source = self._stops[holders[0]] if holders else MEMORY_STOP
-            await clock.transfers("atomic_wait", spe, Transfer(False, source, line, LINE))
+            source = self._transport.spe_stops[holders[0]] if holders else MEMORY_STOP
+            await self._transport.transfer(clock, "atomic_wait", spe, Transfer(False, source, line, LINE))
             self._copies[spe] = self._fetching.pop(spe)
         self._reserved.add(spe)
         self.lost.discard(spe)
 
     async def claim(self, clock: Clock, spe: int, line: int) -> bool:
-        """putllc. Say whether the reservation still stands; either way it ends."""
-        await clock.catch_up()
+        """End a reservation, for `putllc`, and say whether it still stood."""
+        await clock.synchronise()
         if self._stands(spe, line) and (len(self._holders(line)) > 1 or line in self._fetching.values()):
             await self._take_turn(clock, line)
-            clock.stall("atomic_wait", clock.now + self._claim_time)
-            await clock.catch_up()
+            clock.stall("atomic_wait", self._claim_time)
+            await clock.synchronise()
         stands = self._stands(spe, line)
         self._reserved.discard(spe)
         return stands
 
     async def write_through(self, clock: Clock, spe: int, line: int) -> None:
-        """putlluc."""
-        await clock.catch_up()
+        """Write a line to memory, for `putlluc`."""
+        await clock.synchronise()
         await self._take_turn(clock, line)
-        await clock.transfers("atomic_wait", spe, Transfer(True, MEMORY_STOP, line, LINE))
+        await self._transport.transfer(clock, "atomic_wait", spe, Transfer(True, MEMORY_STOP, line, LINE))
         if self._copies.get(spe) == line:
             self._reserved.discard(spe)
 
@@ -66,10 +68,10 @@ class Reservations(Gate):
                 if spe in self._reserved and spe + PPE_THREADS != writer:
                     self.lost.add(spe)
                 self._reserved.discard(spe)
-        self.changed(cycle)
+        self.notify(cycle)
 
     def reset(self, spe: int) -> None:
-        """A new program starts on `spe`."""
+        """Forget the line and the reservation of an SPE on which a new program starts."""
         self._copies.pop(spe, None)
         self._reserved.discard(spe)
         self.lost.discard(spe)
@@ -83,5 +85,5 @@ class Reservations(Gate):
     async def _take_turn(self, clock: Clock, line: int) -> None:
         start = max(clock.now, self._line_free.get(line, 0))
         self._line_free[line] = start + self._line_busy
-        clock.stall("atomic_wait", start)
-        await clock.catch_up()
+        clock.stall("atomic_wait", start - clock.now)
+        await clock.synchronise()

@@ -1,20 +1,32 @@
-"""DMA commands that need Python: what each gives to the bus, and what happens when it arrives."""
+"""The DMA commands that need Python: what each hands to the bus, and what happens when it completes."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from cellsim.chip.buffer import Buffer, Knowledge, contents
-from cellsim.chip.bus.packets import MEMORY_STOP, Moved, Route
+from cellsim.chip.buffer import Buffer, Space, VectorClock, contents
+from cellsim.chip.bus.packets import MEMORY_STOP, Endpoints, Payload
 from cellsim.chip.channels import Mailbox, Signal
 from cellsim.chip.dma import rules
-from cellsim.chip.fabric import Fabric
-from cellsim.chip.listener import Dma
+from cellsim.chip.dma.atomics import Reservations
+from cellsim.chip.dma.transport import Transport
+from cellsim.chip.listener import Dma, Listener
 from cellsim.chip.native import address_of
-from cellsim.chip.races.checker import Order, merged
+from cellsim.chip.races.checker import Order, RaceChecker, merged
 from cellsim.chip.races.shadow import READ
 
-_HEADER = rules.STRETCH.itemsize // 8
+_SECTION_WORDS = rules.SECTION.itemsize // 8
+
+
+class Observers(NamedTuple):
+    """The parts of the chip that must be told what a command does."""
+
+    races: RaceChecker | None
+    listeners: Sequence[Listener]
+    reservations: Reservations
 
 
 class Command:
@@ -25,31 +37,36 @@ class Command:
     tag: int
     order: Order
     id: int
-    route: Route
-    moved: Moved
+    operation: str
+    endpoints: Endpoints
+    payload: Payload
     stalls = False
+    _vector_clock: VectorClock | None = None
 
-    def prepare(self, fabric: Fabric) -> None:
-        """Do what is due at the moment of issue."""
+    def issue(self, observers: Observers) -> None:
+        """Do what is due when the command enters its queue."""
 
-    def land(self, fabric: Fabric, cycle: int) -> None:
-        """Take effect, now that the bus has finished."""
+    def complete(self, observers: Observers, cycle: int) -> None:
+        """Take effect, now that the bus has carried the command's bytes."""
         raise NotImplementedError
 
-    def _report(self, fabric: Fabric, cycle: int, operation: str, source: str, target: str) -> None:
-        for listener in fabric.listeners:
+    def _report(
+        self, observers: Observers, cycle: int, source: str, target: str, buffer: str = "", data: Any = ()
+    ) -> None:
+        size = self.payload[0]
+        for listener in observers.listeners:
             listener.dma(
                 Dma(
                     self.issuer,
-                    operation,
+                    self.operation,
                     self.tag,
                     source,
                     target,
-                    "",
-                    self.moved[0],
+                    buffer,
+                    size,
                     self.issued,
                     cycle,
-                    (),
+                    data,
                 )
             )
 
@@ -57,112 +74,137 @@ class Command:
 class Copy(Command):
     """A legal get or put."""
 
-    _knowledge: Knowledge | None = None
-    _stretch: Buffer | None = None
+    _section: Buffer | None = None
 
-    def __init__(self, operation: str, put: bool, local: Buffer, remote: Buffer) -> None:
+    def __init__(self, put: bool, local: Buffer, remote: Buffer) -> None:
         assert remote.allocation.space is not None
-        self._operation, self._put, self._local, self._remote = operation, put, local, remote
+        self.operation = "put" if put else "get"
+        self.endpoints = put, remote.allocation.space.stop, local.pointer, remote.pointer, remote.address
+        self.payload = local.nbytes, 0, 0
+        self._put = put
+        self._local = local
+        self._remote = remote
         self._source, self._target = (local, remote) if put else (remote, local)
-        self.route = put, remote.allocation.space.stop, local.pointer, remote.pointer, remote.address
-        self.moved = local.nbytes, 0, 0
 
-    def prepare(self, fabric: Fabric) -> None:
-        if races := fabric.races:
-            site, listed = races.site(self._operation), self._stretch
-            races.command(self.order, site, self._put, self._local, self._remote, self.moved, listed)
+    def issue(self, observers: Observers) -> None:
+        if races := observers.races:
+            self._check(races, races.site(self.operation))
             if self._target.allocation.volatile:
-                self._knowledge = races.share_through(self.order)
+                self._vector_clock = races.release_through(self.order)
 
-    def land(self, fabric: Fabric, cycle: int) -> None:
-        read, written = self._source.allocation, self._target.allocation
-        if read.volatile and fabric.races:
-            fabric.races.learn(self.order.unit, read.published)
-        if written.volatile:
-            written.published = merged(written.published, self._knowledge)
-        if written.space is fabric.memory and (written.volatile or written.cached is not None):
+    def _check(self, races: RaceChecker, site: int, settle: bool = False) -> None:
+        races.command(
+            self.order, site, self._put, self._local, self._remote, self.payload, self._section, settle
+        )
+
+    def complete(self, observers: Observers, cycle: int) -> None:
+        source = self._source.allocation
+        target = self._target.allocation
+        if source.volatile and observers.races:
+            observers.races.acquire(self.order.unit, source.released)
+        if target.volatile:
+            target.released = merged(target.released, self._vector_clock)
+        if target.owner == "memory" and (target.volatile or target.cached is not None):
             for start, size in self._written():
-                fabric.overwritten(written, start, size, self.order.unit, cycle)
-        for listener in fabric.listeners:
-            payload = tuple(written.data[start : start + size] for start, size in self._written())
-            names = self._operation, self.tag, read.owner, written.owner, written.name
-            listener.dma(Dma(self.issuer, *names, self.moved[0], self.issued, cycle, payload))
-        fabric.wake_spinners(written, cycle)
+                target.invalidate(start, size)
+                if target.volatile:
+                    observers.reservations.revoke(target.address + start, size, self.order.unit, cycle)
+        if observers.listeners:
+            data = tuple(target.data[start : start + size] for start, size in self._written())
+            self._report(observers, cycle, source.owner, target.owner, target.name, data)
+        if target.volatile:
+            target.spinners.notify(cycle)
 
     def _written(self) -> list[tuple[int, int]]:
-        """The start in its allocation, and the size, of each run of bytes that the command writes."""
-        return [(self._target.pointer - self._target.allocation.pointer, self.moved[0])]
+        """Each run of bytes that the command writes, as its offset in the allocation and its size."""
+        return [(self._target.offset, self.payload[0])]
 
 
 class ListCopy(Copy):
-    """A list get or put. It runs in stretches, each up to an element that stalls."""
+    """A list get or put. It runs in sections, which are separated by the elements that stall."""
 
-    def __init__(self, put: bool, local: Buffer, remote: Buffer, elements: Buffer) -> None:
-        super().__init__("put_list" if put else "get_list", put, local, remote)
+    def __init__(
+        self, transport: Transport, put: bool, local: Buffer, remote: Buffer, elements: Buffer
+    ) -> None:
+        super().__init__(put, local, remote)
+        self.operation += "_list"
+        self._unroll = transport.unroll_list
         self._elements = elements
-        self._words = np.zeros(_HEADER + 3 * len(elements), np.int64)
-        """A `rules.STRETCH`, and then the pieces."""
+        self._words = np.zeros(_SECTION_WORDS + 3 * len(elements), np.int64)
+        """A `rules.SECTION`, followed by the pieces of that section."""
         self._done = 0
 
-    def prepare(self, fabric: Fabric) -> None:
-        """Read the next stretch of elements."""
-        elements, remote, state, first = self._elements, self._remote, address_of(self._words), self._done
-        if problem := rules.freed(elements, self._local, remote):
-            raise rules.illegal(self.issuer, self._operation, self._local, remote, problem)
-        pieces, room = state + rules.STRETCH.itemsize, self._local.nbytes
-        listed, target = (elements.pointer, len(elements)), (remote.allocation.place, remote.pointer)
-        rule = fabric.unroll_list(state, *listed, pieces, room, *target)
-        _, self._done, count, size, self.stalls = self._words[:_HEADER].tolist()
-        self.moved, self._stretch = (size, pieces, count), elements[first : self._done + bool(rule)]
-        if races := fabric.races:  # the SPU must know that the elements have arrived, whatever they say
-            races.access(self.order.unit, READ, races.site(self._operation), self._stretch)
+    def issue(self, observers: Observers) -> None:
+        """Read the next section of the list."""
+        elements = self._elements
+        local = self._local
+        remote = self._remote
+        if problem := rules.freed(elements, local, remote):
+            raise rules.illegal_command(self.issuer, self.operation, local, remote, problem)
+        first = self._done
+        section = address_of(self._words)
+        pieces = section + rules.SECTION.itemsize
+        rule = self._unroll(
+            section,
+            elements.pointer,
+            len(elements),
+            pieces,
+            local.nbytes,
+            remote.allocation.descriptor,
+            remote.pointer,
+        )
+        _, self._done, count, size, self.stalls = self._words[:_SECTION_WORDS].tolist()
+        self.payload = size, pieces, count
+        self._section = elements[first : self._done + bool(rule)]
+        if races := observers.races:  # the SPU must know that the elements have arrived, whatever they say
+            races.access(self.order.unit, READ, races.site(self.operation), self._section)
         if rule:
             size, offset = contents(elements)[self._done].tolist()
             element = f"element {self._done} has size {size & ~rules.STALL} and offset {offset}"
-            raise rules.illegal(
-                self.issuer, self._operation, self._local, remote, f"{element}: {rules.BROKEN[rule]}"
-            )
-        super().prepare(fabric)
+            problem = f"{element}: {rules.BROKEN[rule]}"
+            raise rules.illegal_command(self.issuer, self.operation, local, remote, problem)
+        super().issue(observers)
 
-    def settle(self, fabric: Fabric) -> None:
+    def settle(self, observers: Observers) -> None:
         """The SPU has been told of the stall, so it may use what the list has moved so far."""
-        if races := fabric.races:
-            races.command(
-                self.order, 0, self._put, self._local, self._remote, self.moved, self._stretch, True
-            )
+        if observers.races:
+            self._check(observers.races, 0, settle=True)
 
     def _written(self) -> list[tuple[int, int]]:
-        ((base, _),) = super()._written()
-        pieces = self._words[_HEADER:].reshape(-1, 3)[: self.moved[2]].tolist()
-        return [(base + (far if self._put else near), size) for near, far, size in pieces]
+        pieces = self._words[_SECTION_WORDS:].reshape(-1, 3)[: self.payload[2]].tolist()
+        start = self._target.offset
+        return [(start + (remote if self._put else local), size) for local, remote, size in pieces]
 
 
 class Word(Command):
     """Four bytes for another SPE's signal register or inbound mailbox."""
 
-    moved = (4, 0, 0)
+    payload = (4, 0, 0)
 
-    def __init__(self, target: int, stop: int, register: Mailbox | Signal, word: int) -> None:
-        self._target, self._register, self._word = target, register, word
-        self.route = True, stop, 0, 0, 0
+    def __init__(self, target: Space, register: Mailbox, word: int) -> None:
+        self.operation = "signal" if isinstance(register, Signal) else "mailbox"
+        self.endpoints = True, target.stop, 0, 0, 0
+        self._target = target.owner
+        self._register = register
+        self._word = word
 
-    def prepare(self, fabric: Fabric) -> None:
-        self._knowledge = fabric.races.share_through(self.order) if fabric.races else None
+    def issue(self, observers: Observers) -> None:
+        if observers.races:
+            self._vector_clock = observers.races.release_through(self.order)
 
-    def land(self, fabric: Fabric, cycle: int) -> None:
-        self._register.deliver((self._word, self._knowledge), cycle)
-        if fabric.listeners:
-            operation = "signal" if isinstance(self._register, Signal) else "mailbox"
-            self._report(fabric, cycle, operation, self.issuer, f"spe{self._target}")
+    def complete(self, observers: Observers, cycle: int) -> None:
+        self._register.deliver((self._word, self._vector_clock), cycle)
+        self._report(observers, cycle, self.issuer, self._target)
 
 
 class CodeFetch(Command):
     """A get of part of an overlay. Code takes room and time, but has no bytes to copy."""
 
-    route = (False, MEMORY_STOP, 0, 0, 0)
+    operation = "overlay"
+    endpoints = (False, MEMORY_STOP, 0, 0, 0)
 
     def __init__(self, size: int) -> None:
-        self.moved = size, 0, 0
+        self.payload = size, 0, 0
 
-    def land(self, fabric: Fabric, cycle: int) -> None:
-        self._report(fabric, cycle, "overlay", "memory", self.issuer)
+    def complete(self, observers: Observers, cycle: int) -> None:
+        self._report(observers, cycle, "memory", self.issuer)

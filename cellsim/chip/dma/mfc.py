@@ -1,17 +1,17 @@
-"""Python's side of an MFC's command queue: who waits on it, and the commands that need attention."""
+"""Python's side of an MFC's command queue: the units that wait on it, and the commands that need Python."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
 
 from cellsim.chip.bus.topology import PPE_THREADS
 from cellsim.chip.dma import queues
-from cellsim.chip.dma.commands import Command, ListCopy
+from cellsim.chip.dma.commands import Command, ListCopy, Observers
 from cellsim.chip.dma.rules import whole_number
-from cellsim.chip.engine import Alarm, Clock, Gate
-from cellsim.chip.fabric import Fabric
-from cellsim.chip.races.checker import Order, first_lane
+from cellsim.chip.dma.transport import Transport
+from cellsim.chip.engine import Clock, Condition, Reason, WaitQueue, Wakeup
+from cellsim.chip.races.checker import Order, first_strand
 from cellsim.chip.races.shadow import TAGS
 
 OVERLAY_TAG = TAGS
@@ -23,7 +23,7 @@ BUSY, ISSUED, _COUNT, _WATCH, _AFTER_ALL, _LIVE, _BARRIER_ALL, _AFTER, _ENTRY = 
     (queues.QUEUE.names or ()).index(name)
     for name in ("busy", "issued", "count", "watch", "after_all", "live", "barrier_all", "after", "entry")
 )
-"""Places in `CommandQueue.words`."""
+"""Indices into `CommandQueue.words`."""
 
 
 def tags_in(mask: int) -> tuple[int, ...]:
@@ -31,25 +31,29 @@ def tags_in(mask: int) -> tuple[int, ...]:
     return tuple(tag for tag in range(mask.bit_length()) if mask >> tag & 1)
 
 
-class CommandQueue(Gate):
+class CommandQueue(WaitQueue):
     """The SPU's queue, or the proxy queue through which the PPE uses the same MFC."""
 
-    def __init__(self, fabric: Fabric, spe: int, proxy: bool) -> None:
+    def __init__(self, transport: Transport, observers: Observers, spe: int, depth: int, proxy: bool) -> None:
         super().__init__()
-        self._fabric, self._bus, self._spe = fabric, fabric.bus, spe
-        self.number = 3 * spe + (queues.PROXY_QUEUE if proxy else queues.SPU_QUEUE)
-        self.lanes = first_lane(spe, proxy)
-        self._depth = fabric.machine.mfc.proxy_queue if proxy else fabric.machine.mfc.queue
+        self._transport = transport
+        self._observers = observers
+        self._spe = spe
+        self._depth = depth
         self._tags = _PROXY_TAGS if proxy else TAGS
-        record = fabric.bus.queues[self.number : self.number + 1]
-        record["depth"], record["unit"], record["lanes"] = self._depth, PPE_THREADS + spe, self.lanes
+        self.number = queues.QUEUE_KINDS * spe + (queues.PROXY_QUEUE if proxy else queues.SPU_QUEUE)
+        self.first_strand = first_strand(spe, proxy)
+        record = transport.queues[self.number : self.number + 1]
+        record["depth"] = depth
+        record["unit"] = PPE_THREADS + spe
+        record["first_strand"] = self.first_strand
         self.words: memoryview = record.view(np.int64).data
-        """Its `queues.QUEUE`, in the form that is quickest to read one field of."""
+        """The queue's `queues.QUEUE` record, in the form from which one field is read fastest."""
         self.stalled: list[ListCopy] = []
         """Lists that have stalled, of which the SPU has not been told."""
-        self._paused: list[ListCopy] = []
+        self._reported: list[ListCopy] = []
         self._sleeper: Clock | None = None
-        fabric.bus.handlers[queues.WATCHED + self.number] = self._progressed
+        transport.handlers[queues.WATCHED + self.number] = self._progressed
 
     @property
     def busy(self) -> int:
@@ -57,100 +61,93 @@ class CommandQueue(Gate):
         return self.words[BUSY]
 
     def has_room(self) -> bool:
-        """Whether it can take another command."""
+        """Whether the queue can take another command."""
         return self.words[_COUNT] < self._depth
 
-    def must_skip(self) -> bool:
-        """Whether its next entry is in use, as far as the bus has run. See `queues.ENTRY_RANGES`."""
+    def next_entry_in_use(self) -> bool:
+        """Whether the next entry is in use, as far as the bus has run. See `queues.ENTRY_RANGES`."""
         return bool(self.words[_LIVE] >> self.words[_ENTRY] & 1)
 
-    def tag(self, unit: str, tag: int) -> int:
-        """`tag`, if this queue has it."""
+    def check_tag(self, unit: str, tag: int) -> int:
+        """Return `tag`, or raise an error if this queue has no such tag."""
         return whole_number(unit, "a tag", tag, self._tags)
 
     def mask(self, unit: str, tags: Iterable[int]) -> int:
         """A bit for each of `tags`."""
-        return sum({1 << self.tag(unit, tag) for tag in tags})
+        return sum({1 << self.check_tag(unit, tag) for tag in tags})
 
     def enqueue(self, clock: Clock, command: Command, tag: int, fence: bool, barrier: bool) -> None:
-        """Take a command, for which there is room, at the present time of its issuer."""
-        words, bus = self.words, self._bus
+        """Take a command at the present cycle of its issuer. The queue must have room."""
+        words = self.words
+        transport = self._transport
         after = words[ISSUED] if fence or barrier else words[_AFTER + tag]
-        command.order = Order(clock.rank, self.lanes + tag, words[ISSUED] + 1, after, words[_AFTER_ALL])
-        command.issuer, command.issued, command.tag = clock.name, clock.now, tag
-        command.prepare(self._fabric)
-        options = (
-            queues.BARRIER if barrier else queues.FENCE if fence else 0
-        ) | queues.STALLS * command.stalls
-        command.id = bus.enqueue(
-            bus.address, self.number, clock.now, tag, options, *command.route, *command.moved
+        command.order = Order(
+            clock.rank, self.first_strand + tag, words[ISSUED] + 1, after, words[_AFTER_ALL]
         )
-        bus.handlers[command.id] = partial(self._finished, command)
+        command.issuer = clock.name
+        command.issued = clock.now
+        command.tag = tag
+        command.issue(self._observers)
+        options = queues.FENCE * bool(fence) | queues.BARRIER * bool(barrier) | queues.STALLS * command.stalls
+        command.id = transport.enqueue(
+            transport.address, self.number, clock.now, tag, options, *command.endpoints, *command.payload
+        )
+        transport.handlers[command.id] = partial(self._complete, command)
 
     def barrier(self) -> None:
         """Hold back all later commands, whatever their tags, until the earlier ones have finished."""
-        self.words[_AFTER_ALL], self.words[_BARRIER_ALL] = self.words[ISSUED], self.words[_LIVE]
+        self.words[_AFTER_ALL] = self.words[ISSUED]
+        self.words[_BARRIER_ALL] = self.words[_LIVE]
 
-    def all_done(self, clock: Clock, mask: int, cause: str = "dma_wait") -> Alarm:
-        """For the SPU: an event for when no command has a tag in `mask`, as some have now."""
-        self.words[_WATCH], self._sleeper = mask, clock
-        return clock.doze(cause, self._awaited)
+    def all_done(self, clock: Clock, mask: int, cause: str = "dma_wait") -> Wakeup:
+        """An event for the SPU, which happens when no command has a tag in `mask`. Some must have one now."""
+        self.words[_WATCH] = mask
+        self._sleeper = clock
+        return clock.suspend(cause, self._describe_watched)
 
-    async def until(
-        self, clock: Clock, ready: Callable[[], object], cause: str, reason: Callable[[], str]
-    ) -> None:
-        """`Clock.until`, for any condition on this queue."""
-        if ready():
-            await clock.catch_up()
-        while not ready():
-            await self.change(clock, ready, cause, reason)
-
-    def change(
-        self, clock: Clock, ready: Callable[[], object], cause: str, reason: Callable[[], str]
-    ) -> Alarm:
-        """`Clock.sleep`, for any condition on this queue."""
+    def sleep(self, clock: Clock, ready: Condition, cause: str, reason: Reason) -> Wakeup:
+        """As for any wait queue. Meanwhile the compiled model reports the end of every command."""
         self.words[_WATCH] = _ANY_COMMAND
-        return clock.sleep(self, ready, cause, reason)
+        return super().sleep(clock, ready, cause, reason)
 
     def observe(self, clock: Clock, tags: Iterable[int]) -> None:
-        """A unit has seen that `tags` have no commands left."""
-        if races := self._fabric.races:
+        """Tell the race checker that a unit has seen that `tags` have no commands left."""
+        if races := self._observers.races:
             for tag in tags:
-                races.cells[clock.rank][self.lanes + int(tag)] = self.words[ISSUED]
+                races.vector_clocks[clock.rank][self.first_strand + int(tag)] = self.words[ISSUED]
 
     def report_stalls(self) -> tuple[int, ...]:
         """The tags of the lists that have stalled since the last report."""
-        lists, self.stalled = self.stalled, []
+        lists = self.stalled
+        self.stalled = []
+        self._reported += lists
         for command in lists:
-            command.settle(self._fabric)
-        self._paused += lists
+            command.settle(self._observers)
         return tuple(sorted({command.tag for command in lists}))
 
     def resume(self, tag: int, cycle: int) -> bool:
-        """Let the lists of `tag` whose stall has been reported go on. Say whether there were any."""
-        lists = [command for command in self._paused if command.tag == tag]
+        """Resume the lists of `tag` whose stall has been reported. Say whether there were any."""
+        lists = [command for command in self._reported if command.tag == tag]
         for command in lists:
-            self._paused.remove(command)
+            self._reported.remove(command)
             command.issued = cycle
-            command.prepare(self._fabric)
-            self._bus.resume(
-                self._bus.address, command.id, cycle, queues.STALLS * command.stalls, *command.moved
+            command.issue(self._observers)
+            self._transport.resume(
+                self._transport.address, command.id, cycle, command.stalls, *command.payload
             )
         return bool(lists)
 
-    def predicament(self, mask: int = -1) -> str:
-        """What a unit that waits for the tags in `mask` is waiting for."""
+    def describe(self, mask: int = -1) -> str:
+        """The busy tags in `mask` and the stalled lists, for the report of a deadlock."""
         tags = ", ".join(map(str, tags_in(self.busy & mask))) or "(none given)"
-        stalls = [
-            f", whose list with tag {command.tag} is stalled" for command in self.stalled + self._paused
-        ]
+        stalls = (f", whose list with tag {each.tag} is stalled" for each in self.stalled + self._reported)
         return f"tag {tags} of spe{self._spe}'s MFC{''.join(stalls)}"
 
-    def _awaited(self) -> str:
-        return self.predicament(self.words[_WATCH])
+    def _describe_watched(self) -> str:
+        return self.describe(self.words[_WATCH])
 
-    def _finished(self, command: Command, cycle: int) -> None:
-        command.land(self._fabric, cycle)
+    def _complete(self, command: Command, cycle: int) -> None:
+        command.complete(self._observers, cycle)
         if command.stalls:
             assert isinstance(command, ListCopy)
             self.stalled.append(command)
@@ -160,8 +157,9 @@ class CommandQueue(Gate):
         words = self.words
         if self._sleeper:
             if not words[BUSY] & words[_WATCH]:
-                self._sleeper.wake(cycle)
-                words[_WATCH], self._sleeper = 0, None
+                self._sleeper.resume(cycle)
+                self._sleeper = None
+                words[_WATCH] = 0
         elif self.waiters:
-            self.changed(cycle)
+            self.notify(cycle)
             words[_WATCH] = _ANY_COMMAND if self.waiters else 0

@@ -6,33 +6,34 @@ other command comes in by `enqueue`, and Python is told when it finishes.
 
 import numpy as np
 
-from cellsim.chip.buffer import PLACE
+from cellsim.chip.buffer import DESCRIPTOR
 from cellsim.chip.bus import packets
-from cellsim.chip.bus.packets import BUS, ENTRIES, LINE, REQUESTERS, TICKS, Moved, Route
-from cellsim.chip.dma.rules import STRETCH, rule_broken_by, unroll
+from cellsim.chip.bus.packets import BUS, ENTRIES, LINE, REQUESTERS, TICKS, Endpoints, Payload
+from cellsim.chip.dma.rules import SECTION, rule_broken_by, unroll
 from cellsim.chip.native import Record, array_at, compiled, inner, layout, lowest_bit
 from cellsim.chip.races import shadow
 from cellsim.chip.races.shadow import READ, SHADOW, TAGS
 
-SPU_QUEUE, PROXY_QUEUE, INNER_QUEUE = range(3)
+QUEUE_KINDS = 3
+SPU_QUEUE, PROXY_QUEUE, INTERNAL_QUEUE = range(QUEUE_KINDS)
 """A requester's queues. The last is for atomics and cache misses, which no program sees as commands."""
 ENTRY_RANGES = range(40), range(40, 56), range(56, 62)
 """Each queue's entries. Their order breaks ties on the bus, so it must not depend on how far a unit has run
 ahead of the bus. A queue therefore takes them in rotation, and where the next seems to be in use, its unit
-lets the bus catch up before it skips that one."""
-FENCE, BARRIER, LONE, STALLS = 1, 2, 4, 8
-"""Options of a command."""
+synchronises before it skips that one."""
+FENCE, BARRIER, BLOCKING, STALLS = 1, 2, 4, 8
+"""The bits of a command's options."""
 SHORT_LIST = 256
 """The longest list for whose pieces each entry has room of its own."""
 _PIECE_BYTES = packets.PIECE.itemsize
 EVENT_BITS = 12
 WATCHED = REQUESTERS * ENTRIES
-"""An event is a command's id, 64 x its requester + its entry; or this + the number of a watched queue."""
+"""An event is a command's id, which is 64 x its requester + its entry, or WATCHED + a queue's number."""
 
 QUEUE = layout(
     "busy issued count "  # a bit for each tag in use; the last serial; the number of commands
     "watch "  # Python waits until these tags are done; if negative, for any command
-    "after_all number requester depth unit lanes "  # `after_all`: the serial before a barrier command
+    "after_all number requester depth unit first_strand "  # `after_all`: the serial before a barrier command
     "entry first_entry last_entry "  # the one whose turn it is, and the ends of its range
     "live held barrier_all",  # masks of entries: all, those held back, and those before the barrier command
     after=(np.int64, TAGS + 1),  # by tag: the serial before its last barrier,
@@ -42,8 +43,8 @@ QUEUE = layout(
 _COMMAND = layout("queue tag issued blockers reported stalls written")
 STATE = layout(
     "shadow chip pieces",  # the race checker's state, or 0; the mark of this chip's allocations; short lists
-    stretch=STRETCH,
-    queues=(QUEUE, 3 * REQUESTERS),
+    section=SECTION,
+    queues=(QUEUE, QUEUE_KINDS * REQUESTERS),
     commands=(_COMMAND, REQUESTERS * ENTRIES),
     bus=BUS,
 )
@@ -58,50 +59,62 @@ def copy(
     put: int,
     tag: int,
     options: int,
-    local_place: int,
+    local_descriptor: int,
     local: int,
     size: int,
-    remote_place: int,
+    remote_descriptor: int,
     remote: int,
     remote_size: int,
-    list_place: int,
+    list_descriptor: int,
     elements: int,
     length: int,
 ) -> bool:
-    """Check and enqueue a get or put, or with a `list_place` a list. False if it needs Python's attention.
+    """Check and enqueue a get or put, which is a list if there is a `list_descriptor`.
 
-    That is so if it is illegal, races, finds the queue full or its next entry in use, touches a volatile
-    buffer, or is a list that is long or stalls. A size of -1 stands for a buffer that is not contiguous.
+    Return False, and leave the command to Python, if it is illegal, races, finds the queue full or its next
+    entry in use, touches a volatile buffer, or is a list that is long or stalls. A size of -1 stands for a
+    buffer that is not contiguous.
     """
     state = array_at(address, 1, STATE)[0]
-    queue, far = state.queues[number], array_at(remote_place, 1, PLACE)[0]
+    queue = state.queues[number]
+    allocation = array_at(remote_descriptor, 1, DESCRIPTOR)[0]
     if queue.count >= queue.depth or queue.live >> queue.entry & 1 or not 0 <= tag < TAGS or size < 0:
         return False
-    if far.chip != state.chip or not _is_own(state, queue, local_place):
+    if allocation.chip != state.chip or not _is_own(state, queue, local_descriptor):
         return False
     pieces = count = 0
-    if list_place:
-        if length > SHORT_LIST or local & 15 or elements & 7 or not _is_own(state, queue, list_place):
+    if list_descriptor:
+        if length > SHORT_LIST or local & 15 or elements & 7 or not _is_own(state, queue, list_descriptor):
             return False
         command = queue.requester * ENTRIES + queue.entry
-        pieces, stretch = state.pieces + command * SHORT_LIST * _PIECE_BYTES, state.stretch
-        stretch.near = stretch.done = 0
-        if unroll(stretch, elements, length, pieces, size, remote_place, remote) or stretch.stalls:
+        pieces = state.pieces + command * SHORT_LIST * _PIECE_BYTES
+        section = state.section
+        section.local_offset = section.done = 0
+        if unroll(section, elements, length, pieces, size, remote_descriptor, remote) or section.stalls:
             return False
-        size, count = stretch.size, stretch.count
+        size = section.size
+        count = section.count
     elif size != remote_size or rule_broken_by(size, local, remote):
         return False
     if state.shadow:
-        checker, after = array_at(state.shadow, 1, SHADOW)[0], queue.issued if options else queue.after[tag]
-        if list_place and shadow.by_unit(checker, queue.unit, READ, site, list_place, elements, 8 * length):
+        checker = array_at(state.shadow, 1, SHADOW)[0]
+        after = queue.issued if options else queue.after[tag]
+        if list_descriptor and shadow.check_unit(
+            checker, queue.unit, READ, site, list_descriptor, elements, 8 * length
+        ):
             return False
-        shadow.sign(checker, queue.unit, queue.lanes + tag, queue.issued + 1, after, queue.after_all, site)
-        listed, ends = (list_place, elements, 8 * length), (local_place, local, remote_place, remote)
-        if shadow.by_command(checker, put, 0, listed, ends, (size, pieces, count)):
+        shadow.set_accessor(
+            checker, queue.unit, queue.first_strand + tag, queue.issued + 1, after, queue.after_all, site
+        )
+        dma_list = (list_descriptor, elements, 8 * length)
+        ends = (local_descriptor, local, remote_descriptor, remote)
+        if shadow.check_command(checker, put, 0, dma_list, ends, (size, pieces, count)):
             return False
-    route = put, far.stop, local, remote, far.address + remote - far.pointer
-    command = _admit(state, queue, cycle, tag, options, route, (size, pieces, count))
-    state.commands[command].written = remote_place if put and far.stop == packets.MEMORY_STOP else 0
+    endpoints = put, allocation.stop, local, remote, allocation.address + remote - allocation.pointer
+    command = _admit(state, queue, cycle, tag, options, endpoints, (size, pieces, count))
+    state.commands[command].written = (
+        remote_descriptor if put and allocation.stop == packets.MEMORY_STOP else 0
+    )
     return True
 
 
@@ -116,26 +129,27 @@ def enqueue(
     peer: int,
     local: int,
     remote: int,
-    far_address: int,
+    remote_address: int,
     size: int,
     pieces: int,
     count: int,
 ) -> int:
     """Enqueue any command, for which there is room, and return its id. Its end is an event."""
     state = array_at(address, 1, STATE)[0]
-    route, moved = (put, peer, local, remote, far_address), (size, pieces, count)
-    command = _admit(state, state.queues[number], cycle, tag, options, route, moved)
+    endpoints = (put, peer, local, remote, remote_address)
+    payload = (size, pieces, count)
+    command = _admit(state, state.queues[number], cycle, tag, options, endpoints, payload)
     state.commands[command].reported = 1
     return command
 
 
 @compiled
-def resume(address: int, command: int, cycle: int, options: int, size: int, pieces: int, count: int) -> int:
-    """Let a stalled list go on with its next stretch."""
+def resume(address: int, command: int, cycle: int, stalls: int, size: int, pieces: int, count: int) -> int:
+    """Let a stalled list go on with its next section."""
     state = array_at(address, 1, STATE)[0]
     requester, entry = divmod(command, ENTRIES)
-    state.commands[command].stalls = options & STALLS
-    packets.fill(state.bus.requesters[requester].transfers[entry], (size, pieces, count))
+    state.commands[command].stalls = stalls
+    packets.set_payload(state.bus.requesters[requester].transfers[entry], (size, pieces, count))
     packets.start(state.bus, requester, entry, cycle)
     return 0
 
@@ -150,9 +164,10 @@ def advance(address: int, limit: int) -> int:
             return -1
         command = state.commands[requester * ENTRIES + entry]
         transfer = state.bus.requesters[requester].transfers[entry]
-        queue, cycle = state.queues[command.queue], -(-transfer.time // TICKS)
-        if command.written and array_at(command.written, 1, PLACE)[0].cached:
-            _invalidate(array_at(command.written, 1, PLACE)[0], transfer)
+        queue = state.queues[command.queue]
+        cycle = -(-transfer.time // TICKS)
+        if command.written and array_at(command.written, 1, DESCRIPTOR)[0].cached:
+            _invalidate(array_at(command.written, 1, DESCRIPTOR)[0], transfer)
         if not command.stalls:
             _retire(state, queue, command.tag, entry, cycle)
         if command.reported:
@@ -162,9 +177,9 @@ def advance(address: int, limit: int) -> int:
 
 
 @inner
-def _is_own(state: Record, queue: Record, place: int) -> bool:
+def _is_own(state: Record, queue: Record, descriptor: int) -> bool:
     """Whether an allocation is a plain one in the local store of a queue's SPE."""
-    allocation = array_at(place, 1, PLACE)[0]
+    allocation = array_at(descriptor, 1, DESCRIPTOR)[0]
     return bool(
         allocation.chip == state.chip and allocation.stop == state.bus.requesters[queue.requester].stop
     )
@@ -181,17 +196,25 @@ def _take_entry(queue: Record) -> int:
 
 @inner
 def _admit(
-    state: Record, queue: Record, cycle: int, tag: int, options: int, route: Route, moved: Moved
+    state: Record, queue: Record, cycle: int, tag: int, options: int, endpoints: Endpoints, payload: Payload
 ) -> int:
-    number, entry = queue.requester, _take_entry(queue)
-    command, requester = state.commands[number * ENTRIES + entry], state.bus.requesters[number]
-    transfer, bit = requester.transfers[entry], 1 << entry
-    packets.aim(requester, transfer, route, options & LONE != 0)
-    packets.fill(transfer, moved)
-    command.stalls, command.reported, command.written = options & STALLS, 0, 0
-    command.queue, command.tag, command.issued = queue.number, tag, cycle
+    number = queue.requester
+    entry = _take_entry(queue)
+    command = state.commands[number * ENTRIES + entry]
+    requester = state.bus.requesters[number]
+    transfer = requester.transfers[entry]
+    bit = 1 << entry
+    packets.set_endpoints(requester, transfer, endpoints, options & BLOCKING != 0)
+    packets.set_payload(transfer, payload)
+    command.stalls = options & STALLS
+    command.reported = 0
+    command.written = 0
+    command.queue = queue.number
+    command.tag = tag
+    command.issued = cycle
     if options & BARRIER:
-        queue.barrier[tag], queue.after[tag] = queue.entries[tag], queue.issued
+        queue.barrier[tag] = queue.entries[tag]
+        queue.after[tag] = queue.issued
     command.blockers = queue.barrier_all | (queue.entries[tag] if options & FENCE else queue.barrier[tag])
     if command.blockers:
         queue.held |= bit
@@ -208,7 +231,8 @@ def _admit(
 @inner
 def _retire(state: Record, queue: Record, tag: int, entry: int, cycle: int) -> None:
     """Take a command off its queue, and start those that were held back for it alone."""
-    number, others = queue.requester, ~(1 << entry)
+    number = queue.requester
+    others = ~(1 << entry)
     queue.live &= others
     queue.barrier_all &= others
     queue.barrier[tag] &= others
@@ -228,11 +252,11 @@ def _retire(state: Record, queue: Record, tag: int, entry: int, cycle: int) -> N
 
 
 @inner
-def _invalidate(place: Record, transfer: Record) -> None:
-    """A put has landed, so the PPE's caches no longer have those lines."""
-    entries = array_at(place.cached, (place.size // LINE + 1, 2), np.int64)
+def _invalidate(allocation: Record, transfer: Record) -> None:
+    """Remove from the PPE's caches the lines that a put has written."""
+    entries = array_at(allocation.cached, (allocation.size // LINE + 1, 2), np.int64)
     for number in range(max(transfer.count, 1) if transfer.size else 0):
-        _, far, size = packets.piece_of((transfer.size, transfer.pieces, transfer.count), number)
-        start = transfer.remote + far - place.pointer
+        _, offset, size = packets.piece_of((transfer.size, transfer.pieces, transfer.count), number)
+        start = transfer.remote + offset - allocation.pointer
         for line in range(start // LINE, (start + size - 1) // LINE + 1):
             entries[line, 0] = entries[line, 1] = 0

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from cellsim.chip.buffer import PLACE, Buffer, Space
-from cellsim.chip.bus.packets import PIECE
+from cellsim.chip.buffer import DESCRIPTOR, Buffer, Space
+from cellsim.chip.bus.packets import LINE, PIECE
 from cellsim.chip.native import Record, array_at, compiled, inner, layout
-from cellsim.chip.races.sites import refusal
+from cellsim.chip.sites import program_error
 from cellsim.errors import ProgramError
 
 LARGEST_DMA = 16384
@@ -27,8 +27,9 @@ BROKEN = (
     "an element must lie inside the remote buffer's allocation",
     "the elements must fit the local buffer, each taking a multiple of 16 bytes",
 )
-"""The rules by number."""
-_OUTSIDE_REMOTE, _OUTSIDE_LOCAL = 5, 6
+"""The rules of size and alignment, by the number that `broken_rule` or `unroll` returns."""
+_OUTSIDE_REMOTE = 5
+_OUTSIDE_LOCAL = 6
 
 
 class DmaError(ProgramError):
@@ -50,47 +51,52 @@ rule_broken_by = inner(broken_rule)
 """The same, for compiled code."""
 
 
-STRETCH = layout("near done count size stalls")
-"""A list's place in its local buffer and its elements done; the pieces and bytes of its last stretch."""
+SECTION = layout("local_offset done count size stalls")
+"""A list's progress: its offset in the local buffer, the elements done, and then the number of pieces and
+bytes in its last section. A section ends with the list, or at an element that stalls."""
 
 
 @compiled
 def unroll_list(
-    state: int, elements: int, length: int, pieces: int, room: int, place: int, remote: int
+    state: int, elements: int, length: int, pieces: int, room: int, descriptor: int, remote: int
 ) -> int:
     """`unroll`, for Python."""
-    return unroll(array_at(state, 1, STRETCH)[0], elements, length, pieces, room, place, remote)
+    return unroll(array_at(state, 1, SECTION)[0], elements, length, pieces, room, descriptor, remote)
 
 
 @inner
 def unroll(
-    stretch: Record, elements: int, length: int, pieces: int, room: int, place: int, remote: int
+    section: Record, elements: int, length: int, pieces: int, room: int, descriptor: int, remote: int
 ) -> int:
     """Turn a list's next elements into pieces, up to one that stalls. Return the rule that one breaks, or 0.
 
-    The local buffer has `room` bytes. Offsets count from `remote`, a host address in the allocation `place`.
+    The local buffer has `room` bytes. Offsets count from `remote`, a host address inside `descriptor`.
     """
-    table, allocation = array_at(elements, (length, 2), np.int32), array_at(place, 1, PLACE)[0]
-    below = allocation.pointer - remote
-    stretch.count = stretch.size = stretch.stalls = 0
-    while stretch.done < length and not stretch.stalls:
-        size, far = table[stretch.done, 0] & 0x7FFFFFFF, table[stretch.done, 1]
+    table = array_at(elements, (length, 2), np.int32)
+    allocation = array_at(descriptor, 1, DESCRIPTOR)[0]
+    lowest = allocation.pointer - remote
+    section.count = section.size = section.stalls = 0
+    while section.done < length and not section.stalls:
+        size = table[section.done, 0] & 0x7FFFFFFF
+        remote_offset = table[section.done, 1]
         if size:
-            near = stretch.near + ((remote + far) & 15)
-            rule = rule_broken_by(size, near, remote + far)
+            local_offset = section.local_offset + ((remote + remote_offset) & 15)
+            rule = rule_broken_by(size, local_offset, remote + remote_offset)
             if rule:
                 return rule
-            if far < below or far + size > below + allocation.size:
+            if remote_offset < lowest or remote_offset + size > lowest + allocation.size:
                 return _OUTSIDE_REMOTE
-            if near + size > room:
+            if local_offset + size > room:
                 return _OUTSIDE_LOCAL
-            piece = array_at(pieces, length, PIECE)[stretch.count]
-            piece.near, piece.far, piece.size = near, far, size
-            stretch.near += (size + 15) & -16
-            stretch.count += 1
-            stretch.size += size
-        stretch.done += 1
-        stretch.stalls = table[stretch.done - 1, 0] < 0 and stretch.done < length
+            piece = array_at(pieces, length, PIECE)[section.count]
+            piece.local_offset = local_offset
+            piece.remote_offset = remote_offset
+            piece.size = size
+            section.local_offset += (size + 15) & -16
+            section.count += 1
+            section.size += size
+        section.done += 1
+        section.stalls = table[section.done - 1, 0] < 0 and section.done < length
     return 0
 
 
@@ -113,7 +119,7 @@ def freed(*buffers: Buffer) -> str:
     return next((f"buffer {each.name!r} has been freed" for each in buffers if not each.allocation.space), "")
 
 
-def illegal(unit: str, operation: str, local: object, remote: object, rule: str) -> DmaError:
+def illegal_command(unit: str, operation: str, local: object, remote: object, rule: str) -> ProgramError:
     """The error for a command that breaks `rule`."""
     ends = (
         f"{end.name!r} ({end.nbytes} bytes at {end.owner}:{end.address:#x})"
@@ -121,7 +127,7 @@ def illegal(unit: str, operation: str, local: object, remote: object, rule: str)
         else "?"
         for end in (local, remote)
     )
-    return DmaError(refusal(unit, f"illegal {operation} between {' and '.join(ends)}: {rule}"))
+    return program_error(unit, f"illegal {operation} between {' and '.join(ends)}: {rule}", DmaError)
 
 
 def check_transfer(unit: str, operation: str, space: Space, local: Buffer, remote: Buffer) -> None:
@@ -132,7 +138,7 @@ def check_transfer(unit: str, operation: str, space: Space, local: Buffer, remot
     if not rule and local.nbytes != remote.nbytes:
         rule = "both ends must have the same size"
     if rule := rule or BROKEN[broken_rule(local.nbytes, local.pointer, remote.pointer)]:
-        raise illegal(unit, operation, local, remote, rule)
+        raise illegal_command(unit, operation, local, remote, rule)
 
 
 def check_list(
@@ -141,8 +147,8 @@ def check_list(
     """Refuse a list command that is wrong whatever its elements say."""
     rule = misplaced(local, space) or misplaced(remote, space, anywhere=True) or misplaced(elements, space)
     if rule:
-        pass
-    elif not local.contiguous or local.pointer & 15:
+        raise illegal_command(unit, operation, local, remote, rule)
+    if not local.contiguous or local.pointer & 15:
         rule = "the local buffer must be contiguous and start on a multiple of 16"
     elif elements.dtype != np.int32 or elements.shape[1:] != (2,) or not elements.contiguous:
         rule = "the list must be a contiguous int32 matrix with rows of (size, offset)"
@@ -151,14 +157,25 @@ def check_list(
     elif len(elements) > LONGEST_LIST:
         rule = f"a list has at most {LONGEST_LIST} elements, not {len(elements)}"
     if rule:
-        raise illegal(unit, operation, local, remote, rule)
+        raise illegal_command(unit, operation, local, remote, rule)
+
+
+def check_atomic(unit: str, operation: str, space: Space, memory: Space, local: Buffer, line: Buffer) -> None:
+    """Refuse an atomic command that does not move one line of a volatile buffer in main memory."""
+    rule = misplaced(local, space) or misplaced(line, memory)
+    if not rule and any(end.extent != LINE or end.pointer % LINE for end in (local, line)):
+        rule = f"both ends must be one whole {LINE}-byte line"
+    if not rule and not line.allocation.volatile:
+        rule = "the line must be in a buffer allocated with volatile=True"
+    if rule:
+        raise illegal_command(unit, operation, local, line, rule)
 
 
 def whole_number(unit: str, what: str, given: Any, limit: int) -> int:
-    """`given` as a Python integer from 0 up to `limit`, which is excluded."""
+    """Return `given` as a Python integer, or raise an error unless 0 <= `given` < `limit`."""
     try:
         if 0 <= (number := operator.index(given)) < limit:
             return number
     except TypeError:
         pass
-    raise ProgramError(refusal(unit, f"{what} must be a whole number from 0 to {limit - 1}, not {given!r}"))
+    raise program_error(unit, f"{what} must be a whole number from 0 to {limit - 1}, not {given!r}")

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellsim.chip.buffer import Allocation, Buffer, Knowledge
-from cellsim.chip.bus.packets import Moved
+from cellsim.chip.buffer import Allocation, Buffer, VectorClock, rows_of
+from cellsim.chip.bus.packets import Payload
 from cellsim.chip.bus.topology import PPE_THREADS
 from cellsim.chip.native import Record, address_of, entry_point, new_record
 from cellsim.chip.races import shadow
 from cellsim.chip.races.shadow import CROWDED, FULL, TAGS, WRITE
-from cellsim.chip.races.sites import Sites
+from cellsim.chip.sites import Sites
 from cellsim.errors import ProgramError
 
 _ACTION_SHIFT = 44
@@ -24,10 +24,10 @@ class RaceError(ProgramError):
 
 
 class Order(NamedTuple):
-    """A command's place in its queue: all that the checker needs to know of it."""
+    """A command's position in its queue, which is all that the checker needs to know of it."""
 
     unit: int
-    lane: int
+    strand: int
     serial: int
     after: int
     """It starts once the commands of its tag up to this serial have finished."""
@@ -35,42 +35,44 @@ class Order(NamedTuple):
     """The same, for the commands of every tag."""
 
 
-def first_lane(spe: int, proxy: bool) -> int:
-    """The lane of tag 0 of one of an SPE's two queues."""
+def first_strand(spe: int, proxy: bool) -> int:
+    """The strand of tag 0 of one of an SPE's two queues."""
     return TAGS * (1 + 2 * spe + proxy)
 
 
-def merged(one: Knowledge | None, other: Knowledge | None) -> Knowledge | None:
-    """All that either knows."""
-    if one is None or other is None:
-        return other if one is None else one
+def merged(one: VectorClock | None, other: VectorClock | None) -> VectorClock | None:
+    """The join of two vector clocks, of which either may be absent."""
+    if one is None:
+        return other
+    if other is None:
+        return one
     return np.maximum(one, other)
 
 
 def _end(buffer: Buffer) -> tuple[int, int]:
-    return 0 if buffer.allocation.volatile else buffer.allocation.place, buffer.pointer
+    return 0 if buffer.allocation.volatile else buffer.allocation.descriptor, buffer.pointer
 
 
 class RaceChecker:
-    """Units are known by rank: the PPE's threads, then the SPEs."""
+    """A happens-before checker with vector clocks. It numbers units by rank: PPE threads, then SPEs."""
 
     def __init__(self, spes: int) -> None:
         self._names = [f"ppe{n}" for n in range(PPE_THREADS)] + [f"spe{n}" for n in range(spes)]
         self._state, self.address = new_record(shadow.SHADOW)
         self._clocks = [
-            self._state["clocks"][unit, : first_lane(spes, False)] for unit in range(len(self._names))
+            self._state["clocks"][unit, : first_strand(spes, False)] for unit in range(len(self._names))
         ]
-        self.cells = [clock.data for clock in self._clocks]
-        """Each unit's vector clock, in the form that is quickest to set one lane of."""
+        self.vector_clocks = [clock.data for clock in self._clocks]
+        """Each unit's vector clock, in the form in which one entry is set fastest."""
         for unit, clock in enumerate(self._clocks):
             clock[unit] = 1
-        self._last_learnt: list[Knowledge | None] = [None] * len(self._names)
+        self._last_acquired: list[VectorClock | None] = [None] * len(self._names)
         self._pool = np.zeros(1, shadow.ACCESS)
         self._enlarge_pool()
         self.unit_access = entry_point(shadow.unit_access)
         self._unit_rows = entry_point(shadow.unit_rows)
         self._command_access = entry_point(shadow.command_access)
-        self._refile = entry_point(shadow.refile)
+        self._redistribute = entry_point(shadow.redistribute)
         self._forget = entry_point(shadow.forget)
         self._sites = Sites()
         self.here = self._sites.here
@@ -85,19 +87,8 @@ class RaceChecker:
         return self.action(action) | self.here(2)
 
     def access(self, unit: int, kind: int, site: int, buffer: Buffer) -> None:
-        """A unit itself reads or writes all of a buffer, or declares it irrelevant."""
-        rows = 1 if buffer.extent >= 0 else buffer.shape[0]
-        width = buffer.nbytes // rows
-        self.access_rows(
-            unit,
-            kind,
-            site,
-            buffer.allocation,
-            buffer.pointer,
-            width,
-            buffer.stride if rows > 1 else width,
-            rows,
-        )
+        """Check and record that a unit itself reads or writes all of a buffer, or declares it irrelevant."""
+        self.access_rows(unit, kind, site, buffer.allocation, *rows_of(buffer))
 
     def access_rows(
         self,
@@ -105,19 +96,27 @@ class RaceChecker:
         kind: int,
         site: int,
         allocation: Allocation,
-        pointer: int,
+        offset: int,
         width: int,
         stride: int,
         rows: int,
     ) -> None:
-        """As `access`, for rows of `width` bytes from the host address `pointer`."""
+        """As `access`, for `rows` rows of `width` bytes, from `offset` in an allocation."""
         if allocation.volatile:
-            self.learn(unit, allocation.published)
+            self.acquire(unit, allocation.released)
             if kind == WRITE:
-                allocation.published = merged(allocation.published, self.share(unit))
+                allocation.released = merged(allocation.released, self.release(unit))
             return
         while outcome := self._unit_rows(
-            self.address, unit, kind, site, allocation.place, pointer, width, stride, rows
+            self.address,
+            unit,
+            kind,
+            site,
+            allocation.descriptor,
+            allocation.pointer + offset,
+            width,
+            stride,
+            rows,
         ):
             self._resolve(outcome, allocation)
 
@@ -128,52 +127,57 @@ class RaceChecker:
         put: bool,
         local: Buffer,
         remote: Buffer,
-        moved: Moved,
+        payload: Payload,
         elements: Buffer | None,
-        settle: bool = False,
+        settle: bool,
     ) -> None:
-        """A command, or a stretch of a list, has been issued; or with `settle`, has been seen to stall."""
-        listed = (0, 0, 0) if elements is None else (*_end(elements), elements.nbytes)
+        """Check and record the issue of a command or of a section of a list, or with `settle` its stall."""
+        dma_list = (0, 0, 0) if elements is None else (*_end(elements), elements.nbytes)
         ends = *_end(local), *_end(remote)
         while outcome := self._command_access(
-            self.address, *order, site, put, settle, *listed, *ends, *moved
+            self.address, *order, site, put, settle, *dma_list, *ends, *payload
         ):
             involved = (each.allocation for each in (local, remote, elements) if each is not None)
-            self._resolve(outcome, next(each for each in involved if each.place == self._state["place"]))
+            self._resolve(
+                outcome, next(each for each in involved if each.descriptor == self._state["descriptor"])
+            )
 
-    def share(self, unit: int) -> Knowledge:
-        """What a unit knows now, to go with a message. What it does later is not part of that."""
-        knowledge: Knowledge = self._clocks[unit].copy()
-        self.cells[unit][unit] += 1
-        return knowledge
+    def release(self, unit: int) -> VectorClock:
+        """A copy of a unit's vector clock, to go with a message. It covers none of the unit's later work."""
+        vector_clock: VectorClock = self._clocks[unit].copy()
+        self.vector_clocks[unit][unit] += 1
+        return vector_clock
 
-    def share_through(self, order: Order) -> Knowledge:
-        """What is sure when a command arrives: what its issuer knew, and what it was held back for."""
-        knowledge, lane = self.share(order.unit), order.lane
-        if order.after > knowledge[lane]:
-            knowledge[lane] = order.after
+    def release_through(self, order: Order) -> VectorClock:
+        """As `release`, for a command. The clock also covers the commands that it was held back for."""
+        vector_clock = self.release(order.unit)
+        strand = order.strand
+        if order.after > vector_clock[strand]:
+            vector_clock[strand] = order.after
         if order.after_all:
-            lanes = knowledge[lane - lane % TAGS :][:TAGS]
-            np.maximum(lanes, order.after_all, out=lanes)
-        return knowledge
+            strands = vector_clock[strand - strand % TAGS :][:TAGS]
+            np.maximum(strands, order.after_all, out=strands)
+        return vector_clock
 
-    def learn(self, unit: int, knowledge: Knowledge | None) -> None:
-        """A unit has received a message that came with `knowledge`."""
-        if knowledge is not None and knowledge is not self._last_learnt[unit]:
-            self._last_learnt[unit] = knowledge
+    def acquire(self, unit: int, vector_clock: VectorClock | None) -> None:
+        """Join the vector clock that came with a message into that of the unit that received it."""
+        if vector_clock is not None and vector_clock is not self._last_acquired[unit]:
+            self._last_acquired[unit] = vector_clock
             clock = self._clocks[unit]
-            np.maximum(clock, knowledge, out=clock)
+            np.maximum(clock, vector_clock, out=clock)
 
     def forget(self, allocation: Allocation) -> None:
         """Drop the history of a buffer that is gone."""
-        self._forget(self.address, allocation.place, len(allocation.pages))
+        self._forget(self.address, allocation.descriptor, len(allocation.pages))
 
     def _enlarge_pool(self) -> None:
         used = len(self._pool)
         self._pool = np.concatenate([self._pool, np.zeros(max(used, 1023), shadow.ACCESS)])
         self._pool["next"][used:-1] = np.arange(used + 1, len(self._pool))
         state = self._state
-        state["pool"], state["size"], state["free"] = address_of(self._pool), len(self._pool), used
+        state["pool"] = address_of(self._pool)
+        state["size"] = len(self._pool)
+        state["free"] = used
 
     def _resolve(self, outcome: int, allocation: Allocation) -> None:
         """Make the room that an access needs before it is tried again, or report its race."""
@@ -181,38 +185,42 @@ class RaceChecker:
             self._enlarge_pool()
         elif outcome == CROWDED:
             old_pages = allocation.quarter_pages()
-            while self._refile(self.address, allocation.place, address_of(old_pages), len(old_pages)):
+            while self._redistribute(
+                self.address, allocation.descriptor, address_of(old_pages), len(old_pages)
+            ):
                 self._enlarge_pool()
         else:
             raise self._report(outcome, allocation)
 
     def _report(self, outcome: int, allocation: Allocation) -> RaceError:
-        new, old = self._state["new"], self._pool[outcome]
+        new = self._state["new"]
+        old = self._pool[outcome]
         name = self._names[self._state["unit"]]
-        if old["lane"] < TAGS:
-            missing = f"no message from {self._names[old['lane']]} tells {name} that this is over"
-        elif self._maker(old) == self._maker(new):
-            missing = f"tag {old['lane'] % TAGS} has not been waited for since, and no fence orders the two"
+        if old["strand"] < TAGS:
+            missing = f"no message from {self._names[old['strand']]} tells {name} that this is over"
+        elif self._accessor(old) == self._accessor(new):
+            missing = f"tag {old['strand'] % TAGS} has not been waited for since, and no fence orders the two"
         else:
             missing = (
                 f"no wait, or message sent after a wait or behind a fence, tells {name} that this is over"
             )
-        low, high = max(new["low"], old["low"]), min(new["high"], old["high"])
+        low = max(new["low"], old["low"])
+        high = min(new["high"], old["high"])
         return RaceError(
             f"race on buffer {allocation.name!r} of {allocation.owner}, within bytes {low} to {high - 1}: "
             f"{self._describe(new)}, but {self._describe(old)}, and {missing}"
         )
 
-    def _maker(self, access: Record) -> str:
-        lane = int(access["lane"])
-        if lane < TAGS:
-            return self._names[lane]
-        spe, proxy = divmod(lane // TAGS - 1, 2)
+    def _accessor(self, access: Record) -> str:
+        strand = int(access["strand"])
+        if strand < TAGS:
+            return self._names[strand]
+        spe, proxy = divmod(strand // TAGS - 1, 2)
         return f"spe{spe}'s proxy queue" if proxy else f"spe{spe}"
 
     def _describe(self, access: Record) -> str:
         action, site = divmod(int(access["site"]), 1 << _ACTION_SHIFT)
         verb = "writes" if access["kind"] == WRITE else "reads"
-        tag = f" with tag {access['lane'] % TAGS}" if access["lane"] >= TAGS else ""
-        place = self._sites.describe(site)
-        return f"{self._maker(access)} {verb} it by {list(self._actions)[action]}{tag} ({place})"
+        tag = f" with tag {access['strand'] % TAGS}" if access["strand"] >= TAGS else ""
+        line = self._sites.describe(site)
+        return f"{self._accessor(access)} {verb} it by {list(self._actions)[action]}{tag} ({line})"

@@ -1,8 +1,8 @@
-"""The race checker's record of past accesses, in Numba.
+"""The race checker's shadow memory, which is its record of past accesses, in Numba.
 
-Work happens in lanes: each unit is one, and so is each tag of each DMA queue. Within a lane it is numbered,
-and a unit's vector clock says how far it knows each lane to have finished. Two accesses race if they share a
-byte, one of them writes, and the maker of the later does not know that the earlier has finished.
+Work happens in strands: each unit is a strand, and so is each tag of each DMA queue. The work of a strand has
+serial numbers, and a unit's vector clock says how far it knows each strand to have finished. Two accesses
+race if they share a byte, one of them writes, and neither happens before the other by the vector clocks.
 
 Each page of an allocation has a linked list of accesses. A new access drops those that it makes redundant,
 so the lists stay short however long the run is.
@@ -10,191 +10,242 @@ so the lists stay short however long the run is.
 
 import numpy as np
 
-from cellsim.chip.buffer import PLACE
-from cellsim.chip.bus.packets import REQUESTERS, Moved, piece_of
+from cellsim.chip.buffer import DESCRIPTOR
+from cellsim.chip.bus.packets import REQUESTERS, Payload, piece_of
 from cellsim.chip.native import Record, array_at, called, compiled, inner, layout
 
 READ, WRITE, IGNORE, SETTLE = range(4)
 """IGNORE marks bytes whose contents do not matter. SETTLE says that a stalled list is done with its bytes."""
 TAGS = 32
-"""Lanes come in blocks of this many: first the units, then the tags of each queue."""
-CLEAR, FULL, CROWDED = 0, -1, -2
+"""Strands come in blocks of this many: first the units, then the tags of each queue."""
+CLEAR = 0
+FULL = -1
+CROWDED = -2
 """Outcomes. Any other is the index of the past access with which the new one races."""
-_CROWD, _SMALLEST_PAGE_BITS, _MOST_PAGES, _LEAST_ROWS = 32, 10, 1 << 13, 4
+_LONGEST_PAGE_LIST = 32
+_SMALLEST_PAGE_BITS = 10
+_MOST_PAGES = 1 << 13
+_LEAST_ROWS = 4
 
 ACCESS = layout(
     "next low high "  # it lies within bytes [low, high) of its allocation,
     "origin width stride "  # in rows of `width` bytes, of which one starts at `origin`
-    "kind lane serial site "
+    "kind strand serial site "
     "after after_all "  # a command starts after these serials, of its own tag and of all its queue's tags
-    "seen_by seen_at"  # a second lane and serial that vouch for it, once settled
+    "seen_by seen_at"  # a second strand and serial that it also happens before, once settled
 )
-SHADOW = layout("pool size free unit place", new=ACCESS, clocks=(np.int64, (REQUESTERS, TAGS * 33)))
+SHADOW = layout("pool size free unit descriptor", new=ACCESS, clocks=(np.int64, (REQUESTERS, TAGS * 33)))
 """`pool` holds `size` accesses, of which number 0 means none. `free` heads the list of unused ones."""
 
 
 @compiled
-def unit_access(state: int, unit: int, kind: int, site: int, place: int, pointer: int, size: int) -> int:
-    """`by_unit`, for Python."""
-    return by_unit(array_at(state, 1, SHADOW)[0], unit, kind, site, place, pointer, size)
+def unit_access(state: int, unit: int, kind: int, site: int, descriptor: int, pointer: int, size: int) -> int:
+    """`check_unit`, for Python."""
+    return check_unit(array_at(state, 1, SHADOW)[0], unit, kind, site, descriptor, pointer, size)
 
 
 @compiled
 def unit_rows(
-    state: int, unit: int, kind: int, site: int, place: int, pointer: int, width: int, stride: int, rows: int
+    state: int,
+    unit: int,
+    kind: int,
+    site: int,
+    descriptor: int,
+    pointer: int,
+    width: int,
+    stride: int,
+    rows: int,
 ) -> int:
     """As `unit_access`, for `rows` rows of `width` bytes."""
     shadow = array_at(state, 1, SHADOW)[0]
-    sign(shadow, unit, unit, shadow.clocks[unit, unit], 0, 0, site)
-    return _access(shadow, place, kind, pointer, width, stride, rows)
+    set_accessor(shadow, unit, unit, shadow.clocks[unit, unit], 0, 0, site)
+    return _access(shadow, descriptor, kind, pointer, width, stride, rows)
 
 
 @compiled
 def command_access(
     state: int,
     unit: int,
-    lane: int,
+    strand: int,
     serial: int,
     after: int,
     after_all: int,
     site: int,
     put: int,
     settle: int,
-    list_place: int,
+    list_descriptor: int,
     elements: int,
     list_bytes: int,
-    local_place: int,
+    local_descriptor: int,
     local: int,
-    remote_place: int,
+    remote_descriptor: int,
     remote: int,
     size: int,
     pieces: int,
     count: int,
 ) -> int:
-    """`sign` and `by_command`, for Python."""
+    """`set_accessor` and `check_command`, for Python."""
     shadow = array_at(state, 1, SHADOW)[0]
-    sign(shadow, unit, lane, serial, after, after_all, site)
-    listed, ends = (list_place, elements, list_bytes), (local_place, local, remote_place, remote)
-    return by_command(shadow, put, settle, listed, ends, (size, pieces, count))
+    set_accessor(shadow, unit, strand, serial, after, after_all, site)
+    dma_list = (list_descriptor, elements, list_bytes)
+    ends = (local_descriptor, local, remote_descriptor, remote)
+    return check_command(shadow, put, settle, dma_list, ends, (size, pieces, count))
 
 
 @compiled
-def forget(state: int, place: int, pages: int) -> int:
+def forget(state: int, descriptor: int, pages: int) -> int:
     """Return the accesses of an allocation to the pool."""
     shadow = array_at(state, 1, SHADOW)[0]
-    pool, heads = (
-        array_at(shadow.pool, shadow.size, ACCESS),
-        array_at(array_at(place, 1, PLACE)[0].history, pages, np.int32),
-    )
+    pool = array_at(shadow.pool, shadow.size, ACCESS)
+    heads = array_at(array_at(descriptor, 1, DESCRIPTOR)[0].page_heads, pages, np.int32)
     for page in range(pages):
         while heads[page]:
             index = heads[page]
-            heads[page], pool[index].next, shadow.free = pool[index].next, shadow.free, index
+            heads[page] = pool[index].next
+            _recycle(shadow, pool, index)
     return CLEAR
 
 
 @compiled
-def refile(state: int, place: int, old_heads: int, pages: int) -> int:
+def redistribute(state: int, descriptor: int, old_heads: int, pages: int) -> int:
     """Move an allocation's accesses from its old pages to its new. After FULL, it can be called again."""
-    shadow, allocation = array_at(state, 1, SHADOW)[0], array_at(place, 1, PLACE)[0]
-    pool, heads = (
-        array_at(shadow.pool, shadow.size, ACCESS),
-        array_at(allocation.history, 4 * pages, np.int32),
-    )
+    shadow = array_at(state, 1, SHADOW)[0]
+    allocation = array_at(descriptor, 1, DESCRIPTOR)[0]
+    pool = array_at(shadow.pool, shadow.size, ACCESS)
+    heads = array_at(allocation.page_heads, 4 * pages, np.int32)
     waiting = array_at(old_heads, pages, np.int32)
     for old_page in range(pages):
         while waiting[old_page]:
             index = waiting[old_page]
             old = pool[index]
             while old.low < old.high:
-                page, made = old.low >> allocation.page_bits, shadow.free
+                page = old.low >> allocation.page_bits
+                made = shadow.free
                 if not made:
                     return FULL
                 shadow.free = pool[made].next
                 pool[made] = old
                 part = pool[made]
                 part.high = min(old.high, page + 1 << allocation.page_bits)
-                part.next, heads[page] = heads[page], made
+                part.next = heads[page]
+                heads[page] = made
                 old.low = _first_byte(old, part.high)
                 _tighten(part)
-            waiting[old_page], old.next, shadow.free = old.next, shadow.free, index
+            waiting[old_page] = old.next
+            _recycle(shadow, pool, index)
     return CLEAR
 
 
 @inner
-def sign(shadow: Record, unit: int, lane: int, serial: int, after: int, after_all: int, site: int) -> None:
-    """Say who makes the accesses that follow."""
+def _recycle(shadow: Record, pool: Record, index: int | np.int64) -> None:
+    """Return an access to the pool."""
+    pool[index].next = shadow.free
+    shadow.free = index
+
+
+@inner
+def set_accessor(
+    shadow: Record, unit: int, strand: int, serial: int, after: int, after_all: int, site: int
+) -> None:
+    """Set the unit, strand and site of the accesses that follow."""
     new = shadow.new
-    shadow.unit, new.lane, new.serial, new.site = unit, lane, serial, site
-    new.after, new.after_all, new.seen_by = after, after_all, -1
+    shadow.unit = unit
+    new.strand = strand
+    new.serial = serial
+    new.site = site
+    new.after = after
+    new.after_all = after_all
+    new.seen_by = -1
 
 
 @inner
-def by_unit(shadow: Record, unit: int, kind: int, site: int, place: int, pointer: int, size: int) -> int:
-    """Check and record what a unit itself does to `size` bytes of the allocation `place`."""
-    sign(shadow, unit, unit, shadow.clocks[unit, unit], 0, 0, site)
-    return _access(shadow, place, kind, pointer, size, size, 1)
+def check_unit(
+    shadow: Record, unit: int, kind: int, site: int, descriptor: int, pointer: int, size: int
+) -> int:
+    """Check and record what a unit itself does to `size` bytes of an allocation."""
+    set_accessor(shadow, unit, unit, shadow.clocks[unit, unit], 0, 0, site)
+    return _access(shadow, descriptor, kind, pointer, size, size, 1)
 
 
 @inner
-def by_command(
+def check_command(
     shadow: Record,
     put: int,
     settle: int,
-    listed: tuple[int, int, int],
+    dma_list: tuple[int, int, int],
     ends: tuple[int, int, int, int],
-    moved: Moved,
+    payload: Payload,
 ) -> int:
-    """Check and record a signed command's list and both its ends. A place of 0 is left out."""
-    place, pointer, size = listed
-    outcome = _access(shadow, place, SETTLE if settle else READ, pointer, size, size, 1) if place else CLEAR
+    """Check and record a command's list and both its ends. A descriptor of 0 is left out."""
+    descriptor, pointer, size = dma_list
+    outcome = (
+        _access(shadow, descriptor, SETTLE if settle else READ, pointer, size, size, 1)
+        if descriptor
+        else CLEAR
+    )
     for end in range(2):
-        place, pointer, number = ends[2 * end], ends[2 * end + 1], 0
-        kind = SETTLE if settle else WRITE if end == put else READ
-        while place and outcome == CLEAR and number < max(moved[2], 1):
-            start, width, stride, rows = _even_run(moved, number, end)
-            outcome = _access(shadow, place, kind, pointer + start, width, stride, rows)
+        descriptor = ends[2 * end]
+        pointer = ends[2 * end + 1]
+        number = 0
+        kind = WRITE if end == put else READ
+        if settle:
+            kind = SETTLE
+        while descriptor and outcome == CLEAR and number < max(payload[2], 1):
+            start, width, stride, rows = _strided_run(payload, number, end)
+            outcome = _access(shadow, descriptor, kind, pointer + start, width, stride, rows)
             number += rows
     return outcome
 
 
 @inner
-def _even_run(moved: Moved, first: int, end: int) -> tuple[int, int, int, int]:
+def _strided_run(payload: Payload, first: int, end: int) -> tuple[int, int, int, int]:
     """Pieces from `first` on that are evenly spaced rows at one end: their start, width, stride and count.
 
     Rows with gaps must be the whole list. In a gather, any two pieces of one size would pass for such rows,
     with a stride that no later access shares, and so would never be dropped.
     """
-    piece = piece_of(moved, first)
-    start, width = piece[end], piece[2]
-    stride, rows = width, 1
-    while first + rows < moved[2]:
-        piece = piece_of(moved, first + rows)
+    piece = piece_of(payload, first)
+    start = piece[end]
+    width = piece[2]
+    stride = width
+    rows = 1
+    while first + rows < payload[2]:
+        piece = piece_of(payload, first + rows)
         step = piece[end] - start if rows == 1 and first == 0 else stride
         if piece[2] != width or step < width or piece[end] != start + rows * step:
             break
-        stride, rows = step, rows + 1
-    if stride != width and rows < max(moved[2], _LEAST_ROWS):
+        stride = step
+        rows = rows + 1
+    if stride != width and rows < max(payload[2], _LEAST_ROWS):
         return start, width, width, 1
     return start, width, stride, rows
 
 
 @called
-def _access(shadow: Record, place: int, kind: int, pointer: int, width: int, stride: int, rows: int) -> int:
+def _access(
+    shadow: Record, descriptor: int, kind: int, pointer: int, width: int, stride: int, rows: int
+) -> int:
     """Split an access by page. Repeating one is harmless, so the caller can make room and retry."""
-    allocation, new = array_at(place, 1, PLACE)[0], shadow.new
-    low, bits = pointer - allocation.pointer, allocation.page_bits
+    allocation = array_at(descriptor, 1, DESCRIPTOR)[0]
+    new = shadow.new
+    low = pointer - allocation.pointer
+    bits = allocation.page_bits
     end = low + (rows - 1) * stride + width
     pool = array_at(shadow.pool, shadow.size, ACCESS)
-    heads = array_at(allocation.history, (end >> bits) + 1, np.int32)
+    heads = array_at(allocation.page_heads, (end >> bits) + 1, np.int32)
     divisible = bits > _SMALLEST_PAGE_BITS and 4 * (allocation.size >> bits) <= _MOST_PAGES
-    shadow.place, new.kind, new.origin, new.width = place, kind, low, width
+    shadow.descriptor = descriptor
+    new.kind = kind
+    new.origin = low
+    new.width = width
     while low < end:
         page = low >> bits
-        new.low, new.high, new.stride = low, min(end, page + 1 << bits), stride
+        new.low = low
+        new.high = min(end, page + 1 << bits)
+        new.stride = stride
         low = _first_byte(new, new.high)
         _tighten(new)
-        outcome = _visit(shadow, pool, heads, page, divisible)
+        outcome = _check_page(shadow, pool, heads, page, divisible)
         if outcome != CLEAR:
             return outcome
     return CLEAR
@@ -223,60 +274,67 @@ def _supersede(new: Record, old: Record) -> bool:
 
 
 @inner
-def _visit(shadow: Record, pool: Record, heads: Record, page: int, divisible: bool) -> int:
+def _check_page(shadow: Record, pool: Record, heads: Record, page: int, divisible: bool) -> int:
     """Compare the new access with each past one of a page, and add it to them."""
-    new, previous, index = shadow.new, 0, np.int64(heads[page])
+    new = shadow.new
+    previous = 0
+    index = np.int64(heads[page])
     kept = 0
     while index:
         old = pool[index]
-        following, redundant = old.next, False
+        following = old.next
+        redundant = False
         if old.low < new.high and new.low < old.high:
-            same = old.lane == new.lane and old.serial == new.serial
+            same = old.strand == new.strand and old.serial == new.serial
             if new.kind == SETTLE:
                 if same:
-                    old.seen_by, old.seen_at = shadow.unit, shadow.clocks[shadow.unit, shadow.unit]
+                    old.seen_by = shadow.unit
+                    old.seen_at = shadow.clocks[shadow.unit, shadow.unit]
             elif old.kind == IGNORE or new.kind == IGNORE:
                 if old.kind == IGNORE and _covers(old, new):
                     return CLEAR
-            elif same or _is_known(shadow, old):
+            elif same or _happens_before(shadow, old):
                 redundant = new.kind >= old.kind and _supersede(new, old)
             elif old.kind == READ and new.kind == READ:
-                redundant = old.lane == new.lane and old.serial < new.serial and _supersede(new, old)
-            elif not _follows(old, new.lane, new.serial) and _clash(pool, heads[page], old, new):
+                redundant = old.strand == new.strand and old.serial < new.serial and _supersede(new, old)
+            elif not _follows(old, new.strand, new.serial) and _conflict(pool, heads[page], old, new):
                 return int(index)
         if redundant:
             if previous:
                 pool[previous].next = following
             else:
                 heads[page] = following
-            old.next, shadow.free = shadow.free, index
+            _recycle(shadow, pool, index)
         else:
-            previous, kept = int(index), kept + 1
+            previous = int(index)
+            kept = kept + 1
         index = following
     if new.kind == SETTLE:
         return CLEAR
     if not shadow.free:
         return FULL
-    index, shadow.free = shadow.free, pool[shadow.free].next
+    index = shadow.free
+    shadow.free = pool[index].next
     new.next = heads[page]
-    pool[index], heads[page] = new, index
-    return CROWDED if divisible and kept > _CROWD else CLEAR
+    pool[index] = new
+    heads[page] = index
+    return CROWDED if divisible and kept > _LONGEST_PAGE_LIST else CLEAR
 
 
 @inner
-def _is_known(shadow: Record, old: Record) -> bool:
+def _happens_before(shadow: Record, old: Record) -> bool:
     """Whether `old` is sure to have finished when the new access starts."""
-    if shadow.clocks[shadow.unit, old.lane] >= old.serial or _follows(shadow.new, old.lane, old.serial):
+    if shadow.clocks[shadow.unit, old.strand] >= old.serial or _follows(shadow.new, old.strand, old.serial):
         return True
     return bool(old.seen_by >= 0 and shadow.clocks[shadow.unit, old.seen_by] >= old.seen_at)
 
 
 @inner
-def _follows(access: Record, lane: int, serial: int) -> bool:
-    """Whether a fence or barrier holds `access` back until the command `serial` of `lane` has finished."""
-    if access.lane == lane and access.after >= serial:
+def _follows(access: Record, strand: int, serial: int) -> bool:
+    """Whether a fence or barrier holds `access` back until the command `serial` of `strand` has finished."""
+    if access.strand == strand and access.after >= serial:
         return True
-    return bool(access.lane // TAGS == lane // TAGS and access.after_all >= serial)
+    return bool(access.strand // TAGS == strand // TAGS and access.after_all >= serial)
 
 
 @inner
@@ -312,9 +370,10 @@ def _covers(outer: Record, part: Record) -> bool:
 
 
 @inner
-def _clash(pool: Record, first: int, one: Record, other: Record) -> bool:
+def _conflict(pool: Record, first: int, one: Record, other: Record) -> bool:
     """Whether two accesses share a byte that no IGNORE in the list from `first` excuses."""
-    byte, end = max(one.low, other.low), min(one.high, other.high)
+    byte = max(one.low, other.low)
+    end = min(one.high, other.high)
     while byte < end:
         onward = max(_first_byte(one, byte), _first_byte(other, byte))
         index = np.int64(first)

@@ -326,3 +326,17 @@ def test_gathers_of_ever_new_rows_do_not_lengthen_the_history():
 
     run_spes(chip, program)
     assert len(checker._pool) == 1024  # as it began
+
+
+def test_the_ppe_can_ignore_races_before_it_starts_any_program():
+    chip = make_chip()
+    shared = chip.memory.alloc("shared", 16)
+
+    async def writer(spe):
+        await spe.put(spe.alloc("local", 16), shared)
+
+    async def main(ppe):
+        ppe.ignore_races(shared)
+        await ppe.start({0: (writer,), 1: (writer,)})
+
+    assert chip.run(main).traffic.memory_bytes_written == 2 * shared.nbytes

@@ -168,7 +168,7 @@ def test_an_illegal_command_names_unit_addresses_rule_and_line(near, far, rule):
         await spe.put(spe.alloc("local", 32768, np.uint8)[near], remote[far])
 
     addresses = f"spe0:{4096 + near.start:#x}.*memory:{far.start:#x}"
-    with pytest.raises(DmaError, match=rf"^spe0: illegal put .*{addresses}.*{rule}.*test_dma.py:\d+\)$"):
+    with pytest.raises(DmaError, match=rf"^spe0: illegal put .*{addresses}.*{rule}.*test_commands.py:\d+\)$"):
         run_spes(chip, program)
 
 

@@ -9,7 +9,16 @@ from cellsim.chip import Chip, Listener
 from cellsim.chip.causes import CAUSES, PPE_CAUSES, SPE_CAUSES
 from cellsim.chip.spe import free_bytes
 from cellsim.errors import InputError, ProgramError
-from tests.chip.harness import check_books, fill, filled, gather_total, make_chip, pause, run_spes, total
+from tests.chip.harness import (
+    check_cycle_totals,
+    fill,
+    filled,
+    gather_total,
+    make_chip,
+    pause,
+    run_spes,
+    total,
+)
 
 
 async def nothing(unit):
@@ -22,7 +31,7 @@ def test_a_group_begins_together_and_startup_is_charged_to_every_unit():
         return await ppe.join()
 
     run = Chip().run(main)
-    check_books(run)
+    check_cycle_totals(run)
     assert run.result == {1: 6_400_000, 5: 6_400_000}
     assert run.cycles == run.startup_cycles == 2 * (3_200_000 + 320_000)
     assert {name: unit.cycles["startup"] for name, unit in run.units.items()} == dict.fromkeys(
@@ -143,7 +152,7 @@ def test_an_spe_can_be_started_again_with_an_empty_store():
             await ppe.start({0: (program, data)})
             data = (await ppe.join(0))[0]
 
-    check_books(Chip().run(main))
+    check_cycle_totals(Chip().run(main))
 
 
 @pytest.mark.parametrize(
@@ -324,7 +333,7 @@ def test_two_busy_threads_do_thirty_percent_more_than_one():
             await work(ppe, data)
 
         run = chip.run(main)
-        check_books(run)
+        check_cycle_totals(run)
         return run.cycles
 
     assert 2 * cycles(1) / cycles(2) == pytest.approx(1.3, rel=0.01)

@@ -1,0 +1,98 @@
+"""Python's handle on the compiled model of the DMA queues and the bus."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cellsim.chip.bus import packets, topology
+from cellsim.chip.dma import queues
+from cellsim.chip.dma.queues import EVENT_BITS, INTERNAL_QUEUE, QUEUE_KINDS
+from cellsim.chip.dma.rules import unroll_list
+from cellsim.chip.engine import Clock, WaitQueue
+from cellsim.chip.native import address_of, entry_point, new_record
+from cellsim.chip.results import Traffic
+from cellsim.machine import Machine
+
+_EVENT_MASK = (1 << EVENT_BITS) - 1
+
+
+class Transfer(NamedTuple):
+    """Bytes that take time on the bus but need no copying: those of a cache miss or an atomic command."""
+
+    put: bool
+    peer: int
+    address: int
+    size: int
+    blocking: bool = False
+    """Whether each request waits for the one before it."""
+
+
+class Transport:
+    """All DMA queues and the bus. The requesters are numbered: the SPEs first, then the PPE's threads."""
+
+    def __init__(self, machine: Machine, chip: object, race_checker: int) -> None:
+        self._ring = topology.ring_order(machine)
+        self.spe_stops = topology.spe_stops(machine)
+        self._pieces = np.zeros((machine.chip.spes, packets.ENTRIES, queues.SHORT_LIST), packets.PIECE)
+        state, self.address = new_record(queues.STATE)
+        state["chip"] = id(chip)
+        state["shadow"] = race_checker
+        state["pieces"] = address_of(self._pieces)
+        self._bus = state["bus"]
+        self._calendar = topology.configure(self._bus, machine)
+        self.queues = state["queues"]
+        self.queues["number"] = np.arange(len(self.queues))
+        self.queues["requester"] = self.queues["number"] // QUEUE_KINDS
+        for kind, entries in enumerate(queues.ENTRY_RANGES):
+            alike = self.queues[kind::QUEUE_KINDS]
+            alike["entry"] = alike["first_entry"] = entries[0]
+            alike["last_entry"] = entries[-1]
+        self.copy = entry_point(queues.copy)
+        self.enqueue = entry_point(queues.enqueue)
+        self.resume = entry_point(queues.resume)
+        self.unroll_list = entry_point(unroll_list)
+        self._advance = entry_point(queues.advance)
+        self.handlers: dict[int, Callable[[int], None]] = {}
+        """For each event of the compiled model, the function to call with its cycle."""
+
+    def step(self, limit: int) -> bool:
+        """Run up to cycle `limit` or to the first event, and handle the event. Say whether there was one."""
+        event = self._advance(self.address, limit)
+        if event < 0:
+            return False
+        self.handlers[event & _EVENT_MASK](event >> EVENT_BITS)
+        return True
+
+    async def transfer(self, clock: Clock, cause: str, requester: int, *transfers: Transfer) -> None:
+        """Occupy the bus with some transfers, and stall the unit until all have finished."""
+        ends: list[int] = []
+        waiting = WaitQueue()
+
+        def finished(cycle: int) -> None:
+            ends.append(cycle)
+            waiting.notify(cycle)
+
+        queue = QUEUE_KINDS * requester + INTERNAL_QUEUE
+        for put, peer, address, size, blocking in transfers:
+            options = queues.BLOCKING if blocking else 0
+            event = self.enqueue(
+                self.address, queue, clock.now, 0, options, put, peer, 0, 0, address, size, 0, 0
+            )
+            self.handlers[event] = finished
+        if clock.engine.launches > 1:
+            await waiting.sleep(clock, lambda: len(ends) == len(transfers), cause, lambda: "the bus")
+        else:  # nothing else can happen meanwhile, so the host can skip the scheduler
+            while len(ends) < len(transfers):
+                clock.engine.run_bus_alone()
+            clock.stall(cause, ends[-1] - clock.now)
+
+    @property
+    def last_finish(self) -> int:
+        """The cycle by which all transfers so far have finished."""
+        return -(-int(self._bus["requesters"]["transfers"]["time"].max()) // packets.TICKS)
+
+    def traffic(self) -> Traffic:
+        """The counters so far."""
+        commands = self.queues["issued"].reshape(-1, QUEUE_KINDS)[:, :INTERNAL_QUEUE].sum()
+        return topology.read_traffic(self._bus, self._ring, int(commands))

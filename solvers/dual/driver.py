@@ -61,7 +61,10 @@ class Launch:
         return Dual(simplex, columns, self.monitor)
 
     def worker_program(self, rank: int, boss: Boss, partition: Partition | None) -> tuple[Any, ...]:
-        """An SPE's program and its arguments. This is asked after `boss_program`."""
+        """An SPE's program and its arguments. This is asked after `boss_program`.
+
+        The arguments are constants and addresses. The SPE learns of every change by an order or a transfer.
+        """
         return WorkerProgram.run, boss, partition
 
     def free_bytes(self, *kernels: Kernel) -> int:

@@ -1,5 +1,6 @@
 """`dual` on SPEs, and `sip`. The race checker is on throughout."""
 
+import inspect
 from collections import defaultdict
 
 import numpy as np
@@ -7,7 +8,8 @@ import pytest
 
 import solvers
 from cellsim import InputError
-from cellsim.chip import Listener
+from cellsim.chip import Buffer, Listener, Ppe
+from cellsim.runtime.boss_worker import Boss
 from tests.oracle import make_problem, random_problem
 
 SMALL_STORE = {"spe.local_store": 48 << 10}
@@ -91,6 +93,48 @@ def test_the_boss_solves_for_itself_if_no_local_store_can():
     result = solvers.solve(problem, method="sip", spes=4, parameters=SMALL_STORE)
     assert result.objective == 5
     assert [name for name, unit in result.units.items() if "FTRAN-DSE" in unit.phases] == ["ppe0"]
+
+
+def leaves(value):
+    """All that a program can reach through its arguments, its closure or the object that it is bound to."""
+    if inspect.ismethod(value):
+        value = value.__self__, value.__func__
+    elif inspect.isfunction(value):
+        value = tuple(cell.cell_contents for cell in value.__closure__ or ())
+    return [leaf for part in value for leaf in leaves(part)] if isinstance(value, tuple) else [value]
+
+
+@pytest.mark.parametrize("method", ["dual", "sip", "pami"])
+def test_a_worker_is_given_nothing_that_the_boss_could_change(method, monkeypatch):
+    given = []
+    start = Ppe.start
+
+    def spy(ppe, programs, **options):
+        given.extend(leaves(tuple(programs.values())))
+        return start(ppe, programs, **options)
+
+    monkeypatch.setattr(Ppe, "start", spy)
+    solvers.solve("example:foundry", method=method, spes=4)
+    constants = int | str | type | Buffer | None
+    assert {type(each) for each in given if not isinstance(each, constants)} == {Boss}
+
+
+@pytest.mark.parametrize("method", ["sip", "pami"])
+def test_the_orders_tell_the_workers_where_invert_has_moved_the_factors(method, monkeypatch):
+    addresses = set()
+    post = Boss.post
+
+    def spy(boss, ppe, order):
+        if hasattr(order, "factors"):
+            addresses.add(order.factors.entries.values.address)
+        return post(boss, ppe, order)
+
+    monkeypatch.setattr(Boss, "post", spy)
+    problem = boxed_problem(60, 120, 0.9)
+    result = solvers.solve(problem, method=method, spes=4)
+    assert len(addresses) > 1
+    assert path_of(result) == path_of(solvers.solve(problem, method=method.replace("sip", "dual"), spes=0))
+    assert result.cycles == solvers.solve(problem, method=method, spes=4, check_races=False).cycles
 
 
 class Phases(Listener):

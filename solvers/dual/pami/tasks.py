@@ -22,7 +22,7 @@ from solvers.dual.columns import WorkerColumns
 from solvers.dual.partition import Partition
 from solvers.dual.simplex import PivotVectors, Simplex
 from solvers.dual.worker import SECOND_REPLY, SOLVE_TAG, WorkerProgram
-from solvers.sparse.forrest_tomlin.factor import Lu, SparseArrays, SparseVector
+from solvers.sparse.forrest_tomlin.factor import Factors, SparseArrays, SparseVector
 from solvers.sparse.forrest_tomlin.spe_solver import SpeSolver
 
 BTRAN, FTRAN, FTRAN_DSE = range(3)
@@ -60,7 +60,7 @@ class Solve(NamedTuple):
 
     short: int
     long: int
-    slots: int
+    factors: Factors
 
 
 class CandidateVectors(PivotVectors):
@@ -76,7 +76,8 @@ class TaskLayout(NamedTuple):
 
     solvers: int
     """The number of SPEs, or 0 if their local stores have no room to solve."""
-    lu: Lu
+    size: int
+    tables: Buffer
     matrix: SparseArrays
     records: Buffer
     receipts: tuple[Buffer, ...]
@@ -142,7 +143,9 @@ class Tasks:
         arrays = tuple(
             tuple((partial.arrays, whole.arrays) for partial, whole in each) for each in self._results
         )
-        self.layout = TaskLayout(solvers, simplex.lu, simplex.entries, records, receipts, arrays)
+        self.layout = TaskLayout(
+            solvers, simplex.lu.size, simplex.lu.tables, simplex.entries, records, receipts, arrays
+        )
         self.counts = TaskCounts()
         # The present batch. Its order's number is 0 if the boss does all the tasks.
         self._batch: list[Task] = []
@@ -166,7 +169,7 @@ class Tasks:
                 for number, task in enumerate(self._batch):
                     if self._ranks[number] != _BOSS:
                         await simplex.run(write_record, self._records[number], *task)
-            self._order = await self._workers.post(Solve(len(short), len(long), simplex.lu.slots))
+            self._order = await self._workers.post(Solve(len(short), len(long), simplex.lu.factors))
 
     async def do_own(self) -> None:
         """Do the boss's own tasks."""
@@ -215,7 +218,7 @@ class TaskWorker(WorkerProgram):
     def __init__(self, spe: Spe, boss: Boss, partition: Partition, layout: TaskLayout) -> None:
         super().__init__(spe, boss, partition)
         self._layout = layout
-        self._solver = SpeSolver(spe, layout.lu, SOLVE_TAG, REPLY_TAG)
+        self._solver = SpeSolver(spe, layout.size, layout.tables, SOLVE_TAG, REPLY_TAG)
         self._table = spe.alloc("tasks", layout.records.shape)
         self._records = list(self._table)
 
@@ -238,12 +241,12 @@ class TaskWorker(WorkerProgram):
                 await spe.wait(SOLVE_TAG)
         last_short = max((number for number in own if number < order.short), default=None)
         for number in own:
-            await self._do(number, order.slots)
+            await self._do(number, order.factors)
             if number == last_short:
                 await self.reply()
         await self.reply(spe.now - began, slot=SECOND_REPLY)
 
-    async def _do(self, number: int, slots: int) -> None:
+    async def _do(self, number: int, factors: Factors) -> None:
         """Do a task. Its record becomes its receipt: the lengths of the two results, and BTRAN's norm."""
         spe = self.spe
         layout = self._layout
@@ -254,11 +257,11 @@ class TaskWorker(WorkerProgram):
         norm = 0.0
         with spe.phase(_PHASES[task.kind]):
             if task.kind == BTRAN:
-                partials, count, norm = await self._solver.btran(slots, task.start, partial, result)
+                partials, count, norm = await self._solver.btran(factors, task.start, partial, result)
             else:
                 spike = partial if task.kind == FTRAN else None
                 partials, count = await self._solver.ftran(
-                    slots, layout.rhs(task), task.start, task.stop, spike, result
+                    factors, layout.rhs(task), task.start, task.stop, spike, result
                 )
         with spe.phase("messages"):
             await spe.run(write_record, record, partials, count, norm, 0.0)

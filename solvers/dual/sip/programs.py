@@ -22,7 +22,7 @@ from solvers.dual.simplex import Simplex
 from solvers.dual.worker import SECOND_REPLY, SOLVE_TAG, Price, WorkerProgram
 from solvers.simplex.monitor import Monitor
 from solvers.simplex.termination import RebuildReason
-from solvers.sparse.forrest_tomlin.factor import Lu, SparseArrays, SparseVector
+from solvers.sparse.forrest_tomlin.factor import Factors, SparseArrays, SparseVector
 from solvers.sparse.forrest_tomlin.kernels.solves import align, value_at_slot
 from solvers.sparse.forrest_tomlin.spe_solver import SpeSolver
 
@@ -31,7 +31,7 @@ class PriceWithFtran(NamedTuple):
     """The order to price a row of the inverse, while the last SPE does FTRAN-DSE of its entries."""
 
     inner: Price
-    slots: int
+    factors: Factors
     start: int
     stop: int
 
@@ -40,7 +40,7 @@ class StepWithFtran(NamedTuple):
     """The order to take a dual step. The first SPE first does FTRAN of these entries of the matrix."""
 
     inner: DualStep
-    slots: int
+    factors: Factors
     start: int
     stop: int
 
@@ -50,7 +50,8 @@ class FtranDuty(NamedTuple):
 
     order: type
     phase: str
-    lu: Lu
+    size: int
+    tables: Buffer
     rhs: SparseArrays
     partial: SparseArrays | None
     result: SparseArrays
@@ -79,13 +80,13 @@ class Sip(Dual):
 
     def duty(self, rank: int) -> FtranDuty | None:
         """What an SPE is told at its start about the FTRANs that it will do."""
-        lu = self.simplex.lu
+        lu = self.simplex.lu.size, self.simplex.lu.tables
         vectors = self.vectors
         if rank == self._dse_rank:
-            return FtranDuty(PriceWithFtran, "FTRAN-DSE", lu, vectors.row.arrays, None, self._dse.arrays)
+            return FtranDuty(PriceWithFtran, "FTRAN-DSE", *lu, vectors.row.arrays, None, self._dse.arrays)
         if rank == self._ftran_rank:
             results = vectors.spike.arrays, vectors.column.arrays
-            return FtranDuty(StepWithFtran, "FTRAN", lu, self.simplex.entries, *results)
+            return FtranDuty(StepWithFtran, "FTRAN", *lu, self.simplex.entries, *results)
         return None
 
     async def iterate(self) -> RebuildReason | None:
@@ -100,7 +101,7 @@ class Sip(Dual):
         price = workers.price_order(row, test)
         if self._dse_rank is not None:
             order = self._dse_order = await workers.post(
-                PriceWithFtran(price, simplex.lu.slots, 0, row.count)
+                PriceWithFtran(price, simplex.lu.factors, 0, row.count)
             )
         else:
             order = await workers.post(price)
@@ -118,7 +119,7 @@ class Sip(Dual):
         with simplex.phase("FTRAN"):
             start, stop = await simplex.column_range(step.entering)
         if step.flipping and self._ftran_rank is not None:
-            order = await workers.post(StepWithFtran(step, simplex.lu.slots, start, stop))
+            order = await workers.post(StepWithFtran(step, simplex.lu.factors, start, stop))
             await simplex.flip()
             spike.count, column.count, _ = map(
                 int, await workers.reply(self._ftran_rank, order, SECOND_REPLY)
@@ -152,7 +153,7 @@ class SipWorker(WorkerProgram):
         super().__init__(spe, boss, partition)
         self._duty = duty
         if duty:
-            self._solver = SpeSolver(spe, duty.lu, SOLVE_TAG, REPLY_TAG)
+            self._solver = SpeSolver(spe, duty.size, duty.tables, SOLVE_TAG, REPLY_TAG)
 
     async def obey(self, order: Any) -> None:
         duty = self._duty
@@ -160,7 +161,7 @@ class SipWorker(WorkerProgram):
             if duty and duty.order is type(order):
                 with self.spe.phase(duty.phase):
                     counts = await self._solver.ftran(
-                        order.slots, duty.rhs, order.start, order.stop, duty.partial, duty.result
+                        order.factors, duty.rhs, order.start, order.stop, duty.partial, duty.result
                     )
                 await self.reply(*counts, slot=SECOND_REPLY)
             order = order.inner

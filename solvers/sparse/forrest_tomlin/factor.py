@@ -56,8 +56,15 @@ class SparseVector:
         self.count = 0
 
 
+class Factors(NamedTuple):
+    """What another unit must be sent in order to solve with the factors. It holds until their next change."""
+
+    entries: SparseArrays
+    slots: int
+
+
 class Lu:
-    """The factors of the present basis. Any unit may solve with them between one change and the next."""
+    """The factors of the present basis, as the PPE keeps them."""
 
     def __init__(self, space: Workspace, matrix: MatrixImage) -> None:
         self._space = space
@@ -80,6 +87,10 @@ class Lu:
     @property
     def updates(self) -> int:
         return self.slots - self.size
+
+    @property
+    def factors(self) -> Factors:
+        return Factors(self.entries, self.slots)
 
     def has_room(self, updates: int = 1) -> bool:
         """Whether so many more updates are allowed, and would fit however dense they are."""

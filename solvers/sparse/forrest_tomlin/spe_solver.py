@@ -12,7 +12,7 @@ from cellsim.chip import Buffer, Spe
 from cellsim.kernels import Kernel
 from cellsim.runtime.transfers import LINE, get_block, put_block, round_up
 from cellsim.runtime.workspace import GRAIN, padded
-from solvers.sparse.forrest_tomlin.factor import Lu, SparseArrays, slot_room
+from solvers.sparse.forrest_tomlin.factor import Factors, SparseArrays, slot_room
 from solvers.sparse.forrest_tomlin.kernels.solves import add_entries, name_rows, put_by_slot
 from solvers.sparse.forrest_tomlin.kernels.triangular import (
     LOWER_COLUMNS,
@@ -38,13 +38,13 @@ class SpeSolver:
     A solve returns the counts of its partial and its whole result, which the caller must send to the reader.
     """
 
-    def __init__(self, spe: Spe, lu: Lu, tag: int, result_tag: int) -> None:
+    def __init__(self, spe: Spe, size: int, tables: Buffer, tag: int, result_tag: int) -> None:
         self._spe = spe
-        self._lu = lu
-        self._size = lu.size
+        self._size = size
+        self._tables = tables
         self._tag = tag
         self._result_tag = result_tag
-        room = slot_room(self._size)
+        room = slot_room(size)
         self._x = spe.alloc("work vector", room)
         self._rising = spe.alloc("up", bitmap_words(room), np.int32)
         self._falling = spe.alloc("down", bitmap_words(room), np.int32)
@@ -62,7 +62,7 @@ class SpeSolver:
 
     async def ftran(
         self,
-        slots: int,
+        factors: Factors,
         rhs: SparseArrays,
         start: int,
         stop: int,
@@ -72,39 +72,43 @@ class SpeSolver:
         """FTRAN the entries `start` to `stop` of `rhs`."""
         spe = self._spe
         size = self._size
+        entries, slots = factors
         slot_of_row = self._result.indices  # which is free until the first pass
         await spe.wait(self._result_tag)
         await get_block(
-            spe, slot_of_row[: padded(size)], self._lu.tables[SLOT_OF_ROW, : padded(size)], self._tag
+            spe, slot_of_row[: padded(size)], self._tables[SLOT_OF_ROW, : padded(size)], self._tag
         )
         origin, window = await self._fetch(rhs, start, stop)
         arrays = self._x, self._rising, slot_of_row, *window
         await spe.run(add_entries, *arrays, start - origin, stop - origin, 1.0, 1, 0)
-        partials = await self._upwards(rise, LOWER_COLUMNS, 0, size, 0)
-        partials = await self._upwards(gather, LOWER_ROWS, size, slots, partials)
+        partials = await self._upwards(rise, entries, LOWER_COLUMNS, 0, size, 0)
+        partials = await self._upwards(gather, entries, LOWER_ROWS, size, slots, partials)
         await self._put_partial(partial, partials)
-        count = await self._downwards(UPPER_COLUMNS, slots, slots)
+        count = await self._downwards(entries, UPPER_COLUMNS, slots, slots)
         await self._put(result, count)
         return partials, count
 
     async def btran(
-        self, slots: int, slot: int, partial: SparseArrays | None, result: SparseArrays
+        self, factors: Factors, slot: int, partial: SparseArrays | None, result: SparseArrays
     ) -> tuple[int, int, float]:
         """BTRAN the unit vector of `slot`. Also return the squared norm of the result."""
         spe = self._spe
         size = self._size
+        entries, slots = factors
         await spe.wait(self._result_tag)
         await spe.run(put_by_slot, self._x, self._rising, slot, 1.0, size)
-        partials = await self._upwards(rise, UPPER_ROWS, 0, size, 0)
-        partials = await self._upwards(gather, UPPER_COLUMNS, max(slot, size), slots, partials)
+        partials = await self._upwards(rise, entries, UPPER_ROWS, 0, size, 0)
+        partials = await self._upwards(gather, entries, UPPER_COLUMNS, max(slot, size), slots, partials)
         await self._put_partial(partial, partials)
-        count = await self._downwards(LOWER_ROWS, slots, size)
+        count = await self._downwards(entries, LOWER_ROWS, slots, size)
         await self._fetch_table(ROW_OF_SLOT, 0, size)
         norm = await spe.run(name_rows, *self._result, self._table, count)
         await self._put(result, count)
         return partials, count, norm
 
-    async def _upwards(self, code: Kernel, file: int, slot: int, stop: int, count: int) -> int:
+    async def _upwards(
+        self, code: Kernel, entries: SparseArrays, file: int, slot: int, stop: int, count: int
+    ) -> int:
         """Run `rise` or `gather` from `slot` to `stop`. Return the result's new count."""
         if code is gather and slot >= stop:
             return count
@@ -123,16 +127,16 @@ class SpeSolver:
                 return int(count)
             start = await spe.load(table, slot)
             end = max(await spe.load(table, slot + 1), start + min(length, len(table)))
-            origin, window = await self._fetch(self._lu.entries, start, min(end, last))
+            origin, window = await self._fetch(entries, start, min(end, last))
             length *= 2
 
-    async def _downwards(self, file: int, slots: int, listed: int) -> int:
+    async def _downwards(self, entries: SparseArrays, file: int, slots: int, listed: int) -> int:
         """Run `fall` through all the `slots`. Return the count of the nonzeros below the slot `listed`."""
         spe = self._spe
         table = self._table
         await self._fetch_table(file, 0, slots + 1)
         first = await spe.load(table, 0)
-        origin, window = len(self._lu.entries.values), self._empty_window
+        origin, window = len(entries.values), self._empty_window
         length = _FIRST_WINDOW
         slot = slots - 1
         count = 0
@@ -144,12 +148,12 @@ class SpeSolver:
             start = await spe.load(table, slot)
             end = await spe.load(table, slot + 1)
             start = min(start, end - min(length, len(table)))
-            origin, window = await self._fetch(self._lu.entries, max(start, first), end)
+            origin, window = await self._fetch(entries, max(start, first), end)
             length *= 2
 
     async def _fetch_table(self, row: int, start: int, stop: int) -> None:
         span = slice(start - start % GRAIN, padded(stop))
-        await get_block(self._spe, self._table[span], self._lu.tables[row, span], self._tag)
+        await get_block(self._spe, self._table[span], self._tables[row, span], self._tag)
         await self._spe.wait(self._tag)
 
     async def _fetch(self, entries: SparseArrays, start: int, stop: int) -> tuple[int, list[Buffer]]:

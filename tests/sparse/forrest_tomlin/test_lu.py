@@ -139,9 +139,8 @@ def test_an_spe_gets_the_same_bits_through_its_windows():
     size = 120
     bench = Bench(*sparse_basis(5, size, 0.08))
 
-    async def solve(spe, slot, mine):
-        solver = SpeSolver(spe, bench.lu, 0, 1)
-        factors = bench.lu.slots
+    async def solve(spe, factors, slot, mine):
+        solver = SpeSolver(spe, size, bench.lu.tables, 0, 1)
         eta, row, column = mine
         eta.count, row.count, _ = await solver.btran(factors, slot, eta.arrays, row.arrays)
         _, column.count = await solver.ftran(
@@ -158,7 +157,7 @@ def test_an_spe_gets_the_same_bits_through_its_windows():
         theirs = [bench.new(), bench.new()]
         await bench.solver.btran(*theirs, slot)
         theirs.append(await bench.ftran(201))
-        await ppe.start({0: (solve, slot, mine)})
+        await ppe.start({0: (solve, bench.lu.factors, slot, mine)})
         await ppe.join()
         return mine, theirs
 

@@ -12,7 +12,7 @@ from cellsim.runtime.boss_worker import WORKER_KERNELS, Boss
 from cellsim.runtime.transfers import LINE
 from cellsim.runtime.workspace import Code, Workspace, open_workspace
 from solvers.dual.columns import COLUMN_CODE, BossColumns, Columns, WorkerColumns
-from solvers.dual.memory_layout import Layout, write_layout
+from solvers.dual.memory_layout import DualLayout, write_dual_layout
 from solvers.dual.options import DualOptions
 from solvers.dual.partition import Partition, partition_columns
 from solvers.dual.programs import Dual
@@ -34,7 +34,7 @@ def solve_scaled(
     scaled: Scaled, options: DualOptions, chip: Chip, monitor: Monitor, start: Basis | None
 ) -> Outcome:
     """Solve on a fresh `chip`."""
-    return Launch(chip, write_layout(chip, scaled, options, start), monitor).run()
+    return Launch(chip, write_dual_layout(chip, scaled, options, start), monitor).run()
 
 
 class Launch:
@@ -43,7 +43,7 @@ class Launch:
     boss_code = Code()
     """The boss's kernels, beside those that all the dual methods have."""
 
-    def __init__(self, chip: Chip, layout: Layout, monitor: Monitor) -> None:
+    def __init__(self, chip: Chip, layout: DualLayout, monitor: Monitor) -> None:
         self.chip = chip
         self.layout = layout
         self.monitor = monitor

@@ -19,7 +19,7 @@ from solvers.sparse.matrix import MatrixImage
 
 
 @dataclass(frozen=True)
-class Layout:
+class DualLayout:
     """The dual method's arrays. It extends the primal method's, which cleans up and holds the answer."""
 
     options: DualOptions
@@ -32,7 +32,7 @@ class Layout:
     """For the host: which variables are not fixed. PRICE has no use for the others."""
 
 
-def write_layout(chip: Chip, scaled: Scaled, options: DualOptions, start: Basis | None) -> Layout:
+def write_dual_layout(chip: Chip, scaled: Scaled, options: DualOptions, start: Basis | None) -> DualLayout:
     """Lay a problem out. Without a `start` the basis is the logicals', whose steepest-edge weights are 1."""
     size, structurals = scaled.shape
     if start is None:
@@ -52,4 +52,4 @@ def write_layout(chip: Chip, scaled: Scaled, options: DualOptions, start: Basis 
     chip.write(variables, values)
     prices = chip.memory.alloc("prices of the dual method", (width, fields.PRICE_FIELDS))
     state = state._replace(variables=variables[: len(shared)])
-    return Layout(options, primal.matrix, primal, state, variables, prices, shared[LOWER] < shared[UPPER])
+    return DualLayout(options, primal.matrix, primal, state, variables, prices, shared[LOWER] < shared[UPPER])

@@ -14,7 +14,7 @@ from cellsim.errors import InputError
 from cellsim.runtime.transfers import LINE, round_up
 from cellsim.runtime.workspace import GRAIN, padded
 from solvers.dual.field_indices import CANDIDATE_FIELDS, PRICE_FIELDS
-from solvers.dual.memory_layout import Layout
+from solvers.dual.memory_layout import DualLayout
 from solvers.sparse.forrest_tomlin.factor import SparseArrays
 from solvers.sparse.pricing import LONGEST_CHUNK, Block, Pricer, write_blocks
 
@@ -54,7 +54,7 @@ class Partition(NamedTuple):
         }
 
 
-def partition_columns(chip: Chip, layout: Layout, rooms: Sequence[int]) -> list[Partition]:
+def partition_columns(chip: Chip, layout: DualLayout, rooms: Sequence[int]) -> list[Partition]:
     """Divide the columns, by about equal work, among SPEs that have so many free bytes each."""
     if min(rooms) < LEAST_ROOM:
         size = chip.machine.spe.local_store
@@ -98,7 +98,7 @@ def _spare_bytes(room: int, streams: bool) -> int:
     return room - _MARGIN - 8 * CANDIDATE_FIELDS * chunk - Pricer.footprint(chunk, streams)
 
 
-def _assign_blocks(chip: Chip, layout: Layout, widest: Sequence[int]) -> list[list[Block]]:
+def _assign_blocks(chip: Chip, layout: DualLayout, widest: Sequence[int]) -> list[list[Block]]:
     """Write each SPE's blocks, none wider than its `widest`. If it needs several, the SPEs' alternate."""
     lengths = np.diff(chip.read(layout.matrix.columns.ends), prepend=0)
     work = np.cumsum((lengths + _COLUMN_WORK) * layout.movable)

@@ -18,9 +18,9 @@ from solvers.dual.termination import (
     PERTURBATION,
     DualTerminationControl,
 )
-from solvers.primal.driver import Sequential
 from solvers.primal.log import Log
 from solvers.primal.memory_layout import Verdict
+from solvers.primal.programs import Sequential
 from solvers.primal.simplex import Simplex as PrimalSimplex
 from solvers.simplex.monitor import Monitor
 from solvers.simplex.termination import RebuildReason
@@ -243,9 +243,9 @@ class Dual:
         layout = self.simplex.layout
         steps = await PrimalSimplex.open(self.simplex.space, layout.primal, layout.primal_state)
         primal = Sequential(steps, Log(self.monitor))
-        primal.referee.iterations = self.control.iterations
+        primal.control.iterations = self.control.iterations
         verdict = await primal.solve()
-        self.counts.cleanup_iterations = primal.referee.iterations - self.control.iterations
+        self.counts.cleanup_iterations = primal.control.iterations - self.control.iterations
         self.counts.inversions += primal.counts.inversions
         self.counts.repairs += primal.counts.repairs
         self.counts.eta_length_sum += primal.counts.eta_length_sum

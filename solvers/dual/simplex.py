@@ -21,7 +21,7 @@ from solvers.dual.kernels.rebuild import (
     unseat_all,
 )
 from solvers.dual.kernels.rows import best_row, exchange, flip_bounds, move_values
-from solvers.dual.memory_layout import Layout
+from solvers.dual.memory_layout import DualLayout
 from solvers.primal.field_indices import COST, INFINITY
 from solvers.sparse.forrest_tomlin.factor import LU_CODE, Lu, Solver, SparseArrays, SparseVector
 from solvers.sparse.kernels.bitmap import bitmap_words
@@ -57,7 +57,7 @@ class PivotVectors:
 class Simplex:
     """The basis, its factors, and the basic variables' values and weights."""
 
-    def __init__(self, space: Workspace, layout: Layout) -> None:
+    def __init__(self, space: Workspace, layout: DualLayout) -> None:
         self.space = space
         self.layout = layout
         self.run = space.run

@@ -1,4 +1,4 @@
-"""The sequential dual method. tests/solving has what all methods share: limits, warm starts, edge cases."""
+"""The sequential dual method. tests/api has what all methods share: limits, warm starts, edge cases."""
 
 import numpy as np
 import pytest

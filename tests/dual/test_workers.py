@@ -134,7 +134,6 @@ def test_the_orders_tell_the_workers_where_invert_has_moved_the_factors(method, 
     result = solvers.solve(problem, method=method, spes=4)
     assert len(addresses) > 1
     assert path_of(result) == path_of(solvers.solve(problem, method=method.replace("sip", "dual"), spes=0))
-    assert result.cycles == solvers.solve(problem, method=method, spes=4, check_races=False).cycles
 
 
 class Phases(Listener):

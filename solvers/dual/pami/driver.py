@@ -9,7 +9,7 @@ from cellsim.chip import Chip
 from cellsim.runtime.boss_worker import Boss
 from solvers.dual.columns import Columns, WorkerColumns
 from solvers.dual.driver import Launch, refuse_if_too_large
-from solvers.dual.memory_layout import Layout, write_layout
+from solvers.dual.memory_layout import DualLayout, write_dual_layout
 from solvers.dual.options import PamiOptions
 from solvers.dual.pami.candidates import CANDIDATE_CODE
 from solvers.dual.pami.major_update import UPDATE_CODE
@@ -31,13 +31,13 @@ def solve_scaled(
     scaled: Scaled, options: PamiOptions, chip: Chip, monitor: Monitor, start: Basis | None
 ) -> Outcome:
     """Solve on a fresh `chip`."""
-    return PamiLaunch(chip, write_layout(chip, scaled, options, start), monitor, options).run()
+    return PamiLaunch(chip, write_dual_layout(chip, scaled, options, start), monitor, options).run()
 
 
 class PamiLaunch(Launch):
     boss_code = CANDIDATE_CODE + UPDATE_CODE + RECORD_CODE
 
-    def __init__(self, chip: Chip, layout: Layout, monitor: Monitor, options: PamiOptions) -> None:
+    def __init__(self, chip: Chip, layout: DualLayout, monitor: Monitor, options: PamiOptions) -> None:
         super().__init__(chip, layout, monitor)
         self._cutoff = options.cutoff
         self._candidates = max(min(options.candidates, layout.matrix.size), 1)

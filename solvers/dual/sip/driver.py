@@ -9,7 +9,7 @@ from cellsim.runtime.boss_worker import Boss
 from cellsim.runtime.workspace import Code
 from solvers.dual.columns import Columns, WorkerColumns
 from solvers.dual.driver import Launch, refuse_if_too_large
-from solvers.dual.memory_layout import Layout, write_layout
+from solvers.dual.memory_layout import DualLayout, write_dual_layout
 from solvers.dual.options import SipOptions
 from solvers.dual.partition import LEAST_ROOM, Partition
 from solvers.dual.simplex import Simplex
@@ -29,13 +29,13 @@ def solve_scaled(
     scaled: Scaled, options: SipOptions, chip: Chip, monitor: Monitor, start: Basis | None
 ) -> Outcome:
     """Solve on a fresh `chip`."""
-    return SipLaunch(chip, write_layout(chip, scaled, options, start), monitor).run()
+    return SipLaunch(chip, write_dual_layout(chip, scaled, options, start), monitor).run()
 
 
 class SipLaunch(Launch):
     boss_code = Code(indexing=(align, value_at_slot))
 
-    def __init__(self, chip: Chip, layout: Layout, monitor: Monitor) -> None:
+    def __init__(self, chip: Chip, layout: DualLayout, monitor: Monitor) -> None:
         super().__init__(chip, layout, monitor)
         options = layout.options
         needed = SpeSolver.footprint(layout.matrix.size)

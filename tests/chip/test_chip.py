@@ -267,6 +267,24 @@ def test_views_are_numpy_s(key):
     assert (view.nbytes, view.contiguous) == (values[key].nbytes, values[key].flags.c_contiguous)
 
 
+@pytest.mark.parametrize(
+    ("shape", "key"),
+    [
+        (8, 1),
+        (8, np.s_[::2]),
+        (8, np.s_[:, :]),
+        ((4, 5), np.s_[::2]),
+        ((4, 5), np.s_[1, 2]),
+        ((4, 5), np.s_[:, ::2]),
+        ((4, 5), np.s_[:, :, :]),
+        ((4, 5), 4),
+    ],
+)
+def test_an_index_that_gives_no_view_is_refused(shape, key):
+    with pytest.raises(ProgramError, match=r"has no (view|row)"):
+        make_chip().memory.alloc("data", shape)[key]
+
+
 def second_pass(size, between=None):
     """The cycles that the PPE loses in each cache when it reads `size` bytes again."""
 

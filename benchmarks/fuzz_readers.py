@@ -17,7 +17,7 @@ import atheris
 import numpy as np
 
 with atheris.instrument_imports(include=["solvers.lp"]):
-    from common import DATA, ROOT
+    from runs import DATA, ROOT
 
     from cellsim.errors import InputError
     from solvers.lp import Problem, load, write_problem

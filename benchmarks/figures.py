@@ -1,0 +1,66 @@
+"""Measure the figures of docs/results.md, and write that page.
+
+A section is a function that takes a `Scope` and yields paragraphs and tables. `SECTIONS` lists them.
+"""
+
+import argparse
+import sys
+import time
+import traceback
+from pathlib import Path
+
+import published
+from page import write_section
+from runs import ROOT, MissingFilesError, Scope, progress
+
+SECTIONS = {
+    "validation": ("Validation against hardware", published.validation),
+    "papers": ("The papers", published.papers),
+}
+
+
+def measure(name: str, scope: Scope, page: Path) -> None:
+    """Measure one section and write it."""
+    title, section = SECTIONS[name]
+    command = f"python benchmarks/figures.py {name} {scope.value}".strip()
+    blocks = [*section(scope), f"Command: `{command}`"]
+    write_section(page, [title for title, _ in SECTIONS.values()], title, blocks)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument(
+        "sections", nargs="*", metavar="SECTION", help=f"{', '.join(SECTIONS)} (default: all)"
+    )
+    parser.add_argument("--page", type=Path, default=ROOT / "docs" / "results.md", help="the file to write")
+    scopes = parser.add_mutually_exclusive_group()
+    for scope, meaning in (
+        (Scope.QUICK, "only try the sections"),
+        (Scope.LONG, "add larger problems; takes hours"),
+    ):
+        scopes.add_argument(scope.value, dest="scope", action="store_const", const=scope, help=meaning)
+    parser.set_defaults(scope=Scope.USUAL)
+    asked = parser.parse_args()
+    if unknown := [name for name in asked.sections if name not in SECTIONS]:
+        parser.error(f"there is no section {unknown[0]}; choose from {', '.join(SECTIONS)}")
+
+    failed = []
+    for name in asked.sections or SECTIONS:
+        progress(f"{name}: measuring")
+        started = time.monotonic()
+        try:
+            measure(name, asked.scope, asked.page)
+        except MissingFilesError as error:
+            progress(f"{name}: left as it is, because {error}")
+        except Exception:  # One section's failure must not cost the others.
+            traceback.print_exc()
+            failed.append(name)
+        else:
+            progress(f"{name}: written after {time.monotonic() - started:.0f} s")
+    if failed:
+        progress(f"These sections failed, and are left as they were: {', '.join(failed)}")
+    return 1 if failed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -128,23 +128,18 @@ class _Display:
         )
 
     def _draw(self) -> None:
-        if self._in_notebook:
-            self._draw_in_notebook()
-        elif self._bars.task_ids:
-            self._bars.start()
-        else:
-            self._bars.stop()
+        bars = self._bars
+        if self._in_notebook:  # Rich's own live display would need ipywidgets there.
+            from IPython.display import Pretty, display
 
-    def _draw_in_notebook(self) -> None:
-        """Rich's own live display would need ipywidgets."""
-        from IPython.display import display
-
-        if self._notebook_output is None:
-            self._notebook_output = display({"text/plain": ""}, raw=True, display_id=True)
-        if self._bars.task_ids:
-            self._notebook_output.update(self._bars.make_tasks_table(self._bars.tasks))
+            content = bars.make_tasks_table(bars.tasks) if bars.tasks else Pretty("")
+            if self._notebook_output is None:
+                self._notebook_output = display(content, display_id=True)
+            self._notebook_output.update(content)
+        elif bars.tasks:
+            bars.start()
         else:
-            self._notebook_output.update({"text/plain": ""}, raw=True)
+            bars.stop()
 
 
 _display: ContextVar[_Display | None] = ContextVar("display", default=None)

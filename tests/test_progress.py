@@ -58,10 +58,10 @@ def test_a_log_gets_an_occasional_plain_line(capsys, monkeypatch, seconds, lines
 def test_a_notebook_gets_one_output_that_is_emptied_at_the_end(monkeypatch):
     ipython = pytest.importorskip("IPython", reason="the extra `notebooks` is not installed")
     shown = []
-    output = SimpleNamespace(update=lambda content, raw=False: shown.append(content))
+    output = SimpleNamespace(update=shown.append)
     monkeypatch.setattr(ipython, "get_ipython", lambda: SimpleNamespace(kernel=None))
     monkeypatch.setattr("IPython.display.display", lambda *_, **__: output)
     with showing_progress():
         work()
     assert "a.mps" in shown[0]._repr_mimebundle_(None, None)["text/html"]
-    assert shown[-1] == {"text/plain": ""}
+    assert shown[-1].data == ""

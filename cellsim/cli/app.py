@@ -19,7 +19,7 @@ _BUILT_IN = {
     "machine": "cellsim.cli.machine:machine",
     "kernel": "cellsim.cli.kernel:kernel",
     "bench": "cellsim.cli.bench:app",
-    "validate": "cellsim.cli.validate:validate",
+    "validate": "cellsim.cli.bench:validate",
 }
 """Other packages add commands through the entry points `cellsim.commands`. A command is a function, with
 perhaps an attribute `examples`, or a Typer application. Each imports the simulator only when it runs, so that

@@ -1,11 +1,11 @@
-"""`cellsim bench`: micro-benchmarks of the simulated chip."""
+"""`cellsim bench` and `cellsim validate`: the commands that run micro-benchmarks on the simulated chip."""
 
 import re
 from typing import Annotated, Any
 
-from typer import Option, Typer
+from typer import Exit, Option, Typer
 
-from cellsim.cli.options import JsonOption, MachineOption, SetOption, examples, machine_from
+from cellsim.cli.options import JsonOption, MachineOption, SetOption, examples, machine_from, settings_from
 from cellsim.cli.output import print_json, working
 from cellsim.errors import InputError
 from cellsim.machine import Machine
@@ -115,6 +115,23 @@ def atomic(
     if spes is None:
         spes = hardware.chip.spes
     _report(atomic_rate(hardware, spes, shared), json, hardware, bench="atomic", spes=spes, one_line=shared)
+
+
+def validate(settings: SetOption = None, json: JsonOption = False) -> None:
+    """Rerun measurements of real Cells on the model, and print its errors. Exit 1 if they are too large."""
+    from cellsim.experiments.validation import Validation
+
+    with working():
+        validation = Validation(settings_from(settings))
+    if json:
+        print_json(validation.to_dict())
+    else:
+        print(validation)
+    if not validation.passed:
+        raise Exit(1)
+
+
+vars(validate)["examples"] = ("cellsim validate", "cellsim validate --set bus.rings=2")
 
 
 def _pair(option: str, text: str) -> tuple[int, int]:

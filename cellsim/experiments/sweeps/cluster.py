@@ -1,15 +1,14 @@
 """Points run by the workers of a Dask cluster."""
 
 import threading
-import time
 from collections import Counter, deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from cellsim.errors import InputError
-from cellsim.experiments.sweeps.points import Finished, Point, Workload, code_version, result_of
+from cellsim.experiments.sweeps.points import Finished, Outcomes, Point, Workload, code_version, result_of
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.25
@@ -45,7 +44,7 @@ def connected(scheduler: Any, workload: Workload) -> Iterator[Any]:
 
 def run_on_cluster(
     workload: Workload, points: Sequence[Point], client: Any, notify: Callable[[str], object]
-) -> Generator[tuple[Point, Finished], None, None]:
+) -> Outcomes:
     """Yield each point as it finishes.
 
     When a worker dies, Dask blames every task that the worker held, and moves them all to the next worker.
@@ -79,7 +78,9 @@ def run_on_cluster(
                     running[address] = point, executor.submit(_attempt, workload, point.task)
             if waiting and not workers:
                 notify("The cluster has no workers: the sweep is waiting for one.")
-                _wait_for_a_worker(client)
+                demand = client.submit(int, pure=False)  # An adaptive cluster grows only when it has a task.
+                client.wait_for_workers(1)
+                demand.release()
     except (OSError, CancelledError, distributed.client.ClosedClientError):
         raise InputError(
             "the Dask scheduler was lost; what had finished is kept, so run it again to go on"
@@ -87,13 +88,6 @@ def run_on_cluster(
     finally:
         for _, future in running.values():
             future.cancel()
-
-
-def _wait_for_a_worker(client: Any) -> None:
-    demand = client.submit(int, pure=False)  # An adaptive cluster starts a worker only when it has a task.
-    while not client.nthreads():
-        time.sleep(_POLL_SECONDS)
-    demand.release()
 
 
 def _check_workers(client: Any, workload: Workload) -> None:

@@ -1,7 +1,7 @@
 """A whole sweep: open its folder, run the points that it lacks, and write the table and the plots."""
 
 import tempfile
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from numbers import Integral
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 from cellsim.analysis.rows import csv_text, flat_rows
 from cellsim.errors import InputError
 from cellsim.experiments.sweeps import cluster, local
-from cellsim.experiments.sweeps.points import Finished, Point, Workload
+from cellsim.experiments.sweeps.points import Finished, Outcomes, Point, Workload
 from cellsim.experiments.sweeps.result import Sweep
 from cellsim.experiments.sweeps.store import DAMAGED, TABLE, Store, folder_of, open_store, read_timeline
 from cellsim.files import PathLike, write_text
@@ -73,7 +73,7 @@ def run_sweep(
         return result
 
 
-def _store_all(outcomes: Generator[tuple[Point, Finished], None, None], store: Store, total: int) -> None:
+def _store_all(outcomes: Outcomes, store: Store, total: int) -> None:
     done = len(store.records)
     with progress(total, delay=0) as update:
         if done < total:

@@ -8,7 +8,7 @@ import threading
 import time
 import warnings
 from collections import deque
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
 from multiprocessing import resource_tracker
@@ -16,15 +16,13 @@ from typing import Any
 
 import loky
 
-from cellsim.experiments.sweeps.points import Finished, Point, Workload, result_of
+from cellsim.experiments.sweeps.points import Finished, Outcomes, Point, Workload, result_of
 
 _POLL_SECONDS = 0.2
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def run_locally(
-    workload: Workload, points: Sequence[Point], workers: int | None
-) -> Generator[tuple[Point, Finished], None, None]:
+def run_locally(workload: Workload, points: Sequence[Point], workers: int | None) -> Outcomes:
     """Yield each point as it finishes. Closing the generator ends the workers at once.
 
     A worker that dies breaks its whole pool. So each worker has a pool to itself, and is given one point at

@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass
 from importlib import import_module
@@ -39,6 +39,10 @@ class Finished:
     record: Record | None = None
     timeline: Record | None = None
     error: str | None = None
+
+
+Outcomes = Generator[tuple[Point, Finished], None, None]
+"""Each point with its outcome, in the order in which they finish."""
 
 
 @dataclass(frozen=True)

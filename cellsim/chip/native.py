@@ -1,7 +1,7 @@
 """The chip's compiled code: Python functions over raw host memory, which Numba translates.
 
 Each compiled model keeps its state in one NumPy record, and is called with that record's address. Compiled
-code can neither raise an exception nor allocate memory.
+code cannot allocate memory, and any exception in it reaches Python as a `RuntimeError`.
 
 This is the only module that uses Numba, and only when the cache lacks a function. Numba gives LLVM code,
 which is compiled, cached and loaded just as a kernel's is.
@@ -32,6 +32,35 @@ Record = Any
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _IRRELEVANT_SETTINGS = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS")
+_MESSAGE = "the chip's compiled code raised an exception"
+
+# This is all that we use of Numba's internals: the calling convention of the function behind a `cfunc`, and
+# the names of the two functions that count references. No array here owns its memory, so those do nothing.
+_ADAPTER = """
+@message = constant [{length} x i8] c"{message}\\00"
+@PyExc_RuntimeError = external global i8*
+declare void @PyErr_SetString(i8*, i8*)
+declare i32 @translated(i64*, i8**{arguments})
+
+define i64 @{entry}({parameters}) {{
+    %result = alloca i64
+    %exception = alloca i8*
+    %status = call i32 @translated(i64* %result, i8** %exception{arguments})
+    %has_returned = icmp eq i32 %status, 0
+    br i1 %has_returned, label %returned, label %raised
+returned:
+    %value = load i64, i64* %result
+    ret i64 %value
+raised:
+    %kind = load i8*, i8** @PyExc_RuntimeError
+    %text = bitcast [{length} x i8]* @message to i8*
+    call void @PyErr_SetString(i8* %kind, i8* %text)
+    ret i64 -1
+}}
+
+define void @NRT_incref(i8* %array) alwaysinline {{ ret void }}
+define void @NRT_decref(i8* %array) alwaysinline {{ ret void }}
+"""
 
 _is_inlined: dict[Callable[..., Any], bool] = {}
 """Every function that compiled code may call, and whether it is copied into its callers."""
@@ -114,10 +143,18 @@ def _translate(functions: list[Callable[..., Any]]) -> Any:
     _register_primitives()
     for callee in functions[1:]:
         _register(callee)
-    signature = numba.int64(*[numba.int64] * functions[0].__code__.co_argcount)
-    translated = numba.cfunc(signature, error_model="numpy", forceinline=True)(functions[0])
+    parameters = [f"i64 %argument{n}" for n in range(functions[0].__code__.co_argcount)]
+    translated = numba.cfunc(numba.int64(*[numba.int64] * len(parameters)), error_model="numpy")(functions[0])
     module = llvm.parse_assembly(translated.inspect_llvm())
-    module.get_function(translated.native_name).name = jit.ENTRY
+    module.get_function(translated.native_name.removeprefix("cfunc.")).name = "translated"
+    adapter = _ADAPTER.format(
+        entry=jit.ENTRY,
+        parameters=", ".join(parameters),
+        arguments=", ".join(["", *parameters]),
+        message=_MESSAGE,
+        length=len(_MESSAGE) + 1,
+    )
+    module.link_in(llvm.parse_assembly(adapter))
     return module
 
 

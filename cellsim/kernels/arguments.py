@@ -1,8 +1,57 @@
-"""What a kernel needs to know of an array argument."""
+"""A kernel's array arguments: the types that annotate them, and what a call needs to know of each.
 
-from typing import Any
+The annotations are protocols. They tell the compiler, and a type checker, what a kernel may do with an array.
+"""
+
+from typing import Any, Protocol, TypeVar, overload
 
 import numpy as np
+
+_Element = TypeVar("_Element", int, float)
+_Row_co = TypeVar("_Row_co", covariant=True)
+
+
+class _Vector(Protocol[_Element]):
+    @property
+    def shape(self) -> tuple[int]: ...
+    def __len__(self) -> int: ...
+    def __getitem__(self, index: int, /) -> _Element: ...
+    def __setitem__(self, index: int, value: _Element, /) -> None: ...
+
+
+class _Matrix(Protocol[_Element, _Row_co]):
+    @property
+    def shape(self) -> tuple[int, int]: ...
+    def __len__(self) -> int: ...
+    @overload
+    def __getitem__(self, index: int, /) -> _Row_co: ...
+    @overload
+    def __getitem__(self, index: tuple[int, int], /) -> _Element: ...
+    def __setitem__(self, index: tuple[int, int], value: _Element, /) -> None: ...
+
+
+class Vector(_Vector[float], Protocol):
+    """A 1-D array of the kernel's precision: float32 or float64."""
+
+
+class Matrix(_Matrix[float, Vector], Protocol):
+    """A 2-D array of the kernel's precision, whose rows are contiguous."""
+
+
+class Vector64(_Vector[float], Protocol):
+    """A 1-D array of float64, whatever the kernel's precision."""
+
+
+class Matrix64(_Matrix[float, Vector64], Protocol):
+    """A 2-D array of float64, whatever the kernel's precision."""
+
+
+class IntVector(_Vector[int], Protocol):
+    """A 1-D array of int32."""
+
+
+class IntMatrix(_Matrix[int, IntVector], Protocol):
+    """A 2-D array of int32."""
 
 
 class Array:
@@ -12,8 +61,8 @@ class Array:
 
     def __init__(self, pointer: int, dtype: np.dtype[Any], shape: tuple[int, ...], stride: int) -> None:
         self.pointer = pointer
-        """Host address of the first element."""
+        """The host address of the first element."""
         self.dtype = dtype
         self.shape = shape
         self.stride = stride
-        """Bytes from one row to the next; read only if there are two dimensions."""
+        """The bytes from one row of a 2-D array to the next."""

@@ -1,4 +1,4 @@
-"""Times instructions that are written by hand, as in a micro-benchmark. Nothing is reordered or padded.
+"""The timing of hand-written instructions, as in a micro-benchmark. Nothing is reordered or padded.
 
 A line is an instruction and its registers, the result first: `fma y, a, x, y`. Stores, branches and no-ops
 have no result. `hbr` hints the branch.
@@ -8,14 +8,14 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from cellsim.errors import InputError
-from cellsim.kernels.compiler.graph import Block, Edge, Flow
+from cellsim.kernels.compiler.graph import Block, Edge, Frequency
 from cellsim.kernels.compiler.timing import time_edges
 from cellsim.kernels.processors.instructions import HINT, Instruction, Processor, Register
 from cellsim.kernels.processors.pipeline import Pipeline
 
 
 def assemble(lines: Iterable[str], processor: Processor) -> list[Instruction]:
-    """The instructions that `lines` spell."""
+    """The instructions that `lines` hold, one a line."""
     registers: defaultdict[str, Register] = defaultdict(Register, {HINT: Register(name=HINT)})
     branches = processor.branches.values()
     without_result = {*processor.stores, *branches, *processor.padding.values()}
@@ -24,7 +24,9 @@ def assemble(lines: Iterable[str], processor: Processor) -> list[Instruction]:
         name, *names = line.replace(",", " ").split()
         if name not in processor.timings:
             raise InputError(f"the {processor.name.upper()} has no instruction {name!r}")
-        operands = [registers[each] for each in ([*names, HINT] if name in (HINT, *branches) else names)]
+        if name in (HINT, *branches):
+            names.append(HINT)
+        operands = [registers[each] for each in names]
         result = None if name in without_result or not operands else operands.pop(0)
         code.append(Instruction(name, result, tuple(operands)))
     return code
@@ -39,6 +41,6 @@ def time_loop(lines: Iterable[str], processor: Processor) -> Pipeline:
     """One pass, in the steady state, of a loop whose last line branches to its first."""
     block = Block("loop", assemble(lines, processor))
     hinted = any(instruction.name == HINT for instruction in block.instructions)
-    back = Edge(block, Flow(), missed=processor.hints is not None and not hinted, backward=True)
-    block.incoming = [Edge(None, Flow()), back]
+    back = Edge(block, Frequency(), missed=processor.hints is not None and not hinted, backward=True)
+    block.incoming = [Edge(None, Frequency()), back]
     return time_edges([block], processor)[back]

@@ -1,4 +1,4 @@
-"""What a cycle of a kernel can be spent on."""
+"""The causes to which the cycles of a kernel are charged."""
 
 CAUSES: dict[str, str] = {
     "single_issue": "one useful instruction issued",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 import functools
+import json
 from collections.abc import Callable, Sequence
 from typing import Any, Generic, ParamSpec, TypeVar, overload
 
@@ -12,10 +13,11 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from cellsim.errors import InputError, ProgramError
+from cellsim.kernels.arguments import IntVector, Vector64
 from cellsim.kernels.cache import cached, source_digest
-from cellsim.kernels.compiler.lowering import Lowered, lower
-from cellsim.kernels.compiler.options import Options
+from cellsim.kernels.compiler.lowering import Lowered, Options, lower
 from cellsim.kernels.compiler.timing import CostTable
+from cellsim.kernels.language.paging import paged_program
 from cellsim.kernels.language.source import HasSource, Source
 from cellsim.kernels.language.statements import translate
 from cellsim.kernels.language.tree import Type
@@ -28,27 +30,28 @@ from cellsim.machine.cores import PpuParameters, SpuParameters
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
-_PRECISIONS: dict[np.dtype[Any], Type] = {DTYPES["single"]: "single", DTYPES["double"]: "double"}
 
 
 class Kernel(HasSource):
     """A function that runs on the simulated chip, which is charged the cycles of its instructions."""
 
     def __init__(self, function: Callable[..., Any], options: Options) -> None:
+        self.__doc__ = function.__doc__
+        self.__module__ = function.__module__
         self.source = Source(function)
         self.name = self.source.name
         self.options = options
-        declared = list(enumerate(self.source.parameters.values()))
-        self.arrays = tuple(position for position, entry in declared if entry.dimensions)
-        """The positions of its array parameters."""
-        self._deciding = next((at for at, entry in declared if entry.dimensions and not entry.element), None)
-        self.has_precision = self._deciding is not None
-        """Whether it has a `Vector` or a `Matrix`. If not, it is always double."""
+        declared = list(self.source.parameters.values())
+        self.arrays = tuple(position for position, entry in enumerate(declared) if entry.dimensions)
+        """The positions of the kernel's array parameters."""
+        self._generic_arrays = [position for position in self.arrays if not declared[position].element]
+        self.has_precision = bool(self._generic_arrays)
+        """Whether the kernel has a `Vector` or a `Matrix`. A kernel without one is always double."""
         self._compiled: dict[tuple[SpuParameters | PpuParameters, Type], Compiled] = {}
+        self._paged: Kernel | None = None
         # The rest is shared by the variants that `with_options` makes.
         self._variants = {options: self}
         self._program = functools.cache(functools.partial(translate, self.source))
-        self.__doc__, self.__module__ = function.__doc__, function.__module__
 
     def __repr__(self) -> str:
         return f"<kernel {self.name}>"
@@ -61,45 +64,65 @@ class Kernel(HasSource):
         hints: bool | None = None,
         select: bool | None = None,
     ) -> Kernel:
-        """The same kernel, lowered in another way."""
+        """The same kernel, compiled with other options."""
         given = {"simd": simd, "unroll": unroll, "hints": hints, "select": select}
         changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
         options = dataclasses.replace(self.options, **changes)
         if options not in self._variants:
-            variant = self._variants[options] = copy.copy(self)
-            variant.options, variant._compiled = options, {}
+            variant = copy.copy(self)
+            variant.options = options
+            variant._compiled = {}
+            variant._paged = None
+            self._variants[options] = variant
         return self._variants[options]
+
+    @property
+    def paged(self) -> Kernel:
+        """The form of the kernel that reaches its arrays through a software cache; see `paged_program`."""
+        if self._paged is None:
+            options = dataclasses.replace(self.options, simd=False, unroll=1, select=False)
+            self._paged = Kernel(_paged_arrays, options)
+            self._paged.name = f"paged_{self.name}"
+            self._paged._program = functools.cache(lambda kind: paged_program(self._program(kind)))
+        return self._paged
 
     def precision_of(self, arguments: Sequence[Any]) -> np.dtype[Any]:
         """The precision of a call: that of its first `Vector` or `Matrix`, or else double."""
-        if self._deciding is not None and self._deciding < len(arguments):
-            given = getattr(arguments[self._deciding], "dtype", None)
-            return DTYPES["single" if given == DTYPES["single"] else "double"]
+        if self.has_precision and self._generic_arrays[0] < len(arguments):
+            first = arguments[self._generic_arrays[0]]
+            if getattr(first, "dtype", None) == DTYPES["single"]:
+                return DTYPES["single"]
         return DTYPES["double"]
 
     def compile(self, machine: Machine, unit: str, precision: DTypeLike = np.float64) -> Compiled:
         """The kernel for the `"spu"` or the `"ppu"` of `machine`."""
-        core, kind = _core(machine, unit), self._kind(precision)
+        core = _core(machine, unit)
+        kind = self._kind(precision)
         if (core, kind) not in self._compiled:
             program = self._program(kind)
+
+            def make_costs() -> bytes:
+                costs = CostTable.of(program, self.lower(machine, unit, precision))
+                return json.dumps(dataclasses.asdict(costs)).encode()
+
             key = f"{source_digest('kernels/**/*.py')} {core} {self.options} {program}"
-            stored = cached(
-                "costs", key, lambda: CostTable.of(program, self.lower(machine, unit, precision)).encoded()
-            )
-            self._compiled[core, kind] = Compiled(program, unit, CostTable.decoded(stored))
+            costs = CostTable(**json.loads(cached("costs", key, make_costs)))
+            self._compiled[core, kind] = Compiled(program, unit, costs)
         return self._compiled[core, kind]
 
     def lower(self, machine: Machine, unit: str, precision: DTypeLike = np.float64) -> Lowered:
-        """Its scheduled instructions, for a listing."""
+        """The kernel's scheduled instructions, for a listing."""
         return lower(self._program(self._kind(precision)), processor_of(machine, unit), self.options)
 
     def _kind(self, precision: DTypeLike) -> Type:
-        kind = _PRECISIONS.get(np.dtype(precision))
-        if kind is None:
-            raise ProgramError(
-                f"kernel {self.name} computes in float32 or float64, not {np.dtype(precision)}"
-            )
-        return kind if self.has_precision else "double"
+        dtype = np.dtype(precision)
+        if dtype not in (DTYPES["single"], DTYPES["double"]):
+            raise ProgramError(f"kernel {self.name} computes in float32 or float64, not {dtype}")
+        return "single" if self.has_precision and dtype == DTYPES["single"] else "double"
+
+
+def _paged_arrays(words: IntVector, numbers: Vector64, table: IntVector) -> None:
+    """The array parameters of every paged kernel: its cache as integers and as doubles, and its table."""
 
 
 class _TypedKernel(Kernel, Generic[_Parameters, _Result]):

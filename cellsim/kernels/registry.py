@@ -28,24 +28,25 @@ def find_kernel(name: str) -> Kernel:
     place, colon, wanted = name.rpartition(":")
     if name.endswith(".py"):
         raise InputError(f"name a kernel of that file, as in {name}:NAME")
-    known = _kernels_in(_run(place)) if colon else offered_kernels()
+    known = _kernels_in(_namespace_of(place)) if colon else offered_kernels()
     matches = [key for key in known if wanted in (key, key.rpartition(".")[2])]
     if len({known[key] for key in matches}) > 1:
         raise InputError(f"{wanted} could be {' or '.join(matches)}")
     if matches:
         return known[matches[0]]
     short = sorted({key.rpartition(".")[2] for key in known})
+    where = f" in {place}" if colon else ""
     nearest = difflib.get_close_matches(wanted.rpartition(".")[2], short, n=1, cutoff=0)
     advice = f"the nearest is {nearest[0]}" if nearest else "there are none"
-    raise InputError(f"no kernel {wanted!r}{f' in {place}' if colon else ''}; {advice}")
+    raise InputError(f"no kernel {wanted!r}{where}; {advice}")
 
 
 def _kernels_in(names: Mapping[str, object]) -> dict[str, Kernel]:
     return {name: value for name, value in sorted(names.items()) if isinstance(value, Kernel)}
 
 
-def _run(place: str) -> Mapping[str, object]:
-    """The names that a file or a module defines. As for a script, what lies beside it can be imported."""
+def _namespace_of(place: str) -> Mapping[str, object]:
+    """The names that a file or a module defines. As with a script, its neighbours can be imported."""
     is_file = place.endswith(".py")
     sys.path.insert(0, str(Path(place).parent if is_file else Path.cwd()))
     try:

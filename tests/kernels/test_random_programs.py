@@ -31,7 +31,7 @@ def assert_flow_is_conserved(lowered, meter):
     """No edge runs a negative number of times, and a block is left as often as it is entered."""
 
     def times(edge):
-        return sum(weight * meter.counts[counter] for counter, weight in edge.flow.terms)
+        return sum(weight * meter.counts[counter] for counter, weight in edge.frequency.terms)
 
     edges = [edge for block in lowered.blocks for edge in block.incoming]
     assert min(map(times, edges)) >= 0

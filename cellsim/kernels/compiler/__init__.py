@@ -1,1 +1,1 @@
-"""From the tree to scheduled instructions, as an optimising compiler would write them."""
+"""The optimising compiler: from the typed tree to scheduled SPU and PPU instructions, and their cycles."""

@@ -1,4 +1,4 @@
-"""Emits the instructions for operations: nothing twice, and nothing in a loop that can go before it."""
+"""Instruction selection, with common-subexpression elimination and hoisting of loop invariants."""
 
 from __future__ import annotations
 
@@ -8,22 +8,22 @@ from dataclasses import dataclass, field, replace
 
 from cellsim.kernels.compiler.graph import Block
 from cellsim.kernels.language.tree import BYTES, Type
-from cellsim.kernels.processors.instructions import QUADWORD, Access, Instruction, Processor, Register, Sum
+from cellsim.kernels.processors.instructions import QUADWORD, Access, Instruction, Linear, Processor, Register
 
 _LARGEST_IMMEDIATE = (1 << 15) - 1
 
 
 @dataclass
-class Level:
+class Scope:
     """The function itself, or one of the loops around the code that is being emitted."""
 
     before: Block
-    """Where the loop's invariants go."""
+    """The block before the loop, to which its invariants are hoisted."""
     computed: dict[Hashable, Register] = field(default_factory=dict)
-    stepping: dict[Register, tuple[Register, Register]] = field(default_factory=dict)
+    induction: dict[Register, tuple[Register, Register]] = field(default_factory=dict)
     """The registers that grow by the same step in each pass, with their first value and that step."""
     pointers: dict[Hashable, Register] = field(default_factory=dict)
-    """Those of them that are addresses, by what they point to."""
+    """The induction registers that are addresses, by the terms of the address."""
 
 
 class Emitter:
@@ -32,7 +32,7 @@ class Emitter:
     def __init__(self, processor: Processor) -> None:
         self.processor = processor
         self.blocks = [Block("entry")]
-        self.levels = [Level(self.blocks[0])]
+        self.scopes = [Scope(self.blocks[0])]
         self._immediates: dict[int, Register] = {}
 
     @property
@@ -42,19 +42,19 @@ class Emitter:
 
     @property
     def depth(self) -> int:
-        """How many loops are around it."""
-        return len(self.levels) - 1
+        """The number of loops around that block."""
+        return len(self.scopes) - 1
 
     @contextmanager
     def conditionally(self) -> Iterator[None]:
         """Afterwards, forget what was computed meanwhile, since it may have been skipped."""
-        computed = dict(self.levels[-1].computed)
+        computed = dict(self.scopes[-1].computed)
         yield
-        self.levels[-1].computed = computed
+        self.scopes[-1].computed = computed
 
     def constant(self, kind: Type, value: float) -> Register:
         """A constant. A small integer is part of the instruction that uses it."""
-        known = Sum(offset=int(value)) if kind in ("int", "bool") else None
+        known = Linear(offset=int(value)) if kind in ("int", "bool") else None
         if known and abs(value) <= _LARGEST_IMMEDIATE:
             return self._immediates.setdefault(known.offset, Register(name=str(known.offset), known=known))
         register = self._expand(self.processor.scalar["constant", kind], (), (kind, value), 0)
@@ -72,7 +72,7 @@ class Emitter:
         if value.vector:
             return value
         if value.constant is not None and value.name:
-            return self.levels[0].computed.setdefault(("splat", value), replace(value, vector=True))
+            return self.scopes[0].computed.setdefault(("splat", value), replace(value, vector=True))
         return self._expand(self.processor.vector["splat", kind], (value,), "splat", 0, vector=True)
 
     def lane_numbers(self, first: Register) -> Register:
@@ -81,7 +81,7 @@ class Emitter:
             self.processor.vector["add", "int"], (self.splat("int", first),) * 2, "lanes", 0, vector=True
         )
 
-    def merge(self, name: str, kind: Type, vectors: list[Register], lanes: int) -> Register:
+    def reduce(self, name: str, kind: Type, vectors: list[Register], lanes: int) -> Register:
         """One scalar from all the lanes of `vectors`, by the operation `name`."""
         while len(vectors) > 1:
             vectors = [*vectors[2:], self._apply(name, kind, *vectors[:2])]
@@ -103,27 +103,29 @@ class Emitter:
     ) -> Register:
         """A load or a store. `memory` stands for the array's contents, and changes with each store."""
         vector = access.elements > 1
-        recipe = (self.processor.vector if vector else self.processor.scalar)[name, access.array.type]
-        key, depth = (object(), self.depth) if access.is_store else ((access, memory), memory.depth)
-        return self._expand(recipe, operands, key, depth, vector=vector, access=access)
+        pattern = (self.processor.vector if vector else self.processor.scalar)[name, access.array.type]
+        purpose = object() if access.is_store else (access, memory)
+        depth = self.depth if access.is_store else memory.depth
+        return self._expand(pattern, operands, purpose, depth, vector=vector, access=access)
 
     def _simplify(self, name: str, left: Register, right: Register) -> Register | None:
-        """Cheaper code for integer arithmetic with a constant, and each sum noted as a `Sum`."""
+        """Strength-reduce integer arithmetic with a constant, and note the linear form of each result."""
         if name in ("add", "multiply") and left.constant is not None:
             left, right = right, left
         by = right.constant
-        shift = by.bit_length() - 1 if by and by > 0 and by.bit_count() == 1 else None
+        shift = log2(by)
         if name in ("add", "subtract"):
             return self._sum(name, left, right, left.sum.plus(1 if name == "add" else -1, right.sum))
         if name == "multiply" and by is not None:
             if shift is not None:
-                name, right = "shift_left", self.constant("int", shift)
-            return self._sum(name, left, right, Sum().plus(by, left.sum))
+                name = "shift_left"
+                right = self.constant("int", shift)
+            return self._sum(name, left, right, Linear().plus(by, left.sum))
         if name in ("floor_divide", "modulo") and by:
             return self._divide(name, left, right, shift)
         return None
 
-    def _sum(self, name: str, left: Register, right: Register, total: Sum) -> Register:
+    def _sum(self, name: str, left: Register, right: Register, total: Linear) -> Register:
         if not total.terms:
             return self.constant("int", (total.offset + 2**31) % 2**32 - 2**31)
         if total == left.sum:
@@ -150,7 +152,7 @@ class Emitter:
 
     def _expand(
         self,
-        recipe: str,
+        pattern: str,
         operands: tuple[Register, ...],
         purpose: Hashable,
         least_depth: int,
@@ -158,23 +160,25 @@ class Emitter:
         vector: bool = False,
         access: Access | None = None,
     ) -> Register:
-        """Emit each step of `recipe` that is not yet computed, outside every loop that does not change it."""
+        """Emit each step of `pattern` that is not yet computed, hoisted as far as its inputs allow."""
         values = dict(zip("abc", operands, strict=False))
         result = operands[0] if operands else Register()
-        for position, step in enumerate(recipe.split(";") if recipe else ()):
+        for position, step in enumerate(pattern.split(";") if pattern else ()):
             name, *names = step.split()
             inputs = tuple(values[each] for each in names)
             stores = access is not None and name in self.processor.stores
-            touches = stores or name in self.processor.loads
+            reaches_memory = stores or name in self.processor.loads
             # A step of a load or a store that does not reach memory depends on its inputs alone.
-            meant, floor = (None, 0) if access and not touches else (purpose, least_depth)
-            depth = max([floor, *(register.depth for register in inputs)])
-            key = (meant, position, name, inputs)
-            computed = self.levels[depth].computed
+            is_pure = access is not None and not reaches_memory
+            depth = max([0 if is_pure else least_depth, *(register.depth for register in inputs)])
+            key = (None if is_pure else purpose, position, name, inputs)
+            computed = self.scopes[depth].computed
             if key not in computed:
                 computed[key] = Register(depth, vector=vector)
-                block = self.block if depth == self.depth else self.levels[depth + 1].before
-                footprint = _footprint(access, stores, position, recipe) if access and touches else None
+                block = self.block if depth == self.depth else self.scopes[depth + 1].before
+                footprint = (
+                    _footprint(access, stores, position, pattern) if access and reaches_memory else None
+                )
                 block.instructions.append(
                     Instruction(name, None if stores else computed[key], inputs, footprint)
                 )
@@ -182,9 +186,16 @@ class Emitter:
         return result
 
 
-def _footprint(access: Access, stores: bool, position: int, recipe: str) -> Access:
-    """What one instruction of a load or a store touches. The elements are counted once for the recipe."""
-    counts = position == (recipe.count(";") if access.is_store else 0)
-    merges = access.is_store and not stores  # It reads the quadword that the store will write back.
-    span = max(access.span, QUADWORD // BYTES[access.array.type]) if merges else access.span
+def log2(number: float | None) -> int | None:
+    """The exponent of a power of 2, and None for anything else."""
+    if number and number > 0 and int(number).bit_count() == 1:
+        return int(number).bit_length() - 1
+    return None
+
+
+def _footprint(access: Access, stores: bool, position: int, pattern: str) -> Access:
+    """The memory that one step of a load or a store touches. Only one step counts the elements."""
+    counts = position == (pattern.count(";") if access.is_store else 0)
+    reads_back = access.is_store and not stores  # It reads the quadword that the store will write back.
+    span = max(access.span, QUADWORD // BYTES[access.array.type]) if reads_back else access.span
     return replace(access, is_store=stores, span=span, elements=access.elements if counts else 0)

@@ -1,4 +1,4 @@
-"""The control-flow graph of a lowered kernel. Each edge knows how the counters give its count."""
+"""The control-flow graph of a lowered kernel. Each edge has its frequency in terms of the counters."""
 
 from __future__ import annotations
 
@@ -8,27 +8,27 @@ from cellsim.kernels.processors.instructions import Instruction, Register
 
 
 @dataclass(frozen=True)
-class Flow:
+class Frequency:
     """How often something happens, as a sum of (counter, weight) terms.
 
-    What enters a block leaves it, so the few counters of the numerics determine the count of every edge.
+    Flow into a block equals flow out, so the host code's few counters determine the count of every edge.
     """
 
     terms: tuple[tuple[int, int], ...] = ()
 
     @staticmethod
-    def of(counter: int) -> Flow:
-        """What one counter counts."""
-        return Flow(((counter, 1),))
+    def of(counter: int) -> Frequency:
+        """The frequency that one counter counts."""
+        return Frequency(((counter, 1),))
 
-    def __add__(self, other: Flow) -> Flow:
+    def __add__(self, other: Frequency) -> Frequency:
         weights = dict(self.terms)
         for counter, weight in other.terms:
             weights[counter] = weights.get(counter, 0) + weight
-        return Flow(tuple(term for term in weights.items() if term[1]))
+        return Frequency(tuple(term for term in weights.items() if term[1]))
 
-    def __sub__(self, other: Flow) -> Flow:
-        return self + Flow(tuple((counter, -weight) for counter, weight in other.terms))
+    def __sub__(self, other: Frequency) -> Frequency:
+        return self + Frequency(tuple((counter, -weight) for counter, weight in other.terms))
 
 
 @dataclass(eq=False)
@@ -45,10 +45,10 @@ class Block:
 
 @dataclass(eq=False)
 class Edge:
-    """A way into a block. The entry's has no source."""
+    """An edge into a block. The edge into the entry block has no source."""
 
     source: Block | None
-    flow: Flow
+    frequency: Frequency
     missed: bool = False
     """Whether the pipeline has to refill."""
     backward: bool = False
@@ -64,10 +64,11 @@ def remove_dead_code(blocks: list[Block]) -> None:
         for edge in block.incoming:
             for destination, source in edge.copies:
                 needs.setdefault(destination, []).append(source)
-        for instruction in [*block.instructions, *filter(None, [block.branch])]:
-            (needs.setdefault(instruction.result, []) if instruction.result else wanted).extend(
-                instruction.operands
-            )
+        for instruction in filter(None, [*block.instructions, block.branch]):
+            if instruction.result:
+                needs.setdefault(instruction.result, []).extend(instruction.operands)
+            else:
+                wanted += instruction.operands
     live: set[Register] = set()
     while wanted:
         register = wanted.pop()

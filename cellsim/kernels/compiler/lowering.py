@@ -1,4 +1,4 @@
-"""Lowers each kind of statement, choosing between a branch and a select, and how to split a loop."""
+"""The lowering of statements: the choice between a branch and a select, and the splitting of loops."""
 
 from __future__ import annotations
 
@@ -6,13 +6,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from cellsim.errors import InputError
 from cellsim.kernels.compiler.control import ControlLowering, Path
-from cellsim.kernels.compiler.graph import Block, Flow, remove_dead_code
-from cellsim.kernels.compiler.options import Options
+from cellsim.kernels.compiler.graph import Block, Frequency, remove_dead_code
 from cellsim.kernels.compiler.scheduler import schedule
-from cellsim.kernels.compiler.vectorise import NotVectorisable, VectorPlan, plan_vectors
-from cellsim.kernels.language.jumps import can_finish
-from cellsim.kernels.language.loops import is_innermost, is_straight
+from cellsim.kernels.compiler.vectoriser import NotVectorisable, VectorPlan, plan_vectors
+from cellsim.kernels.language.analysis import can_finish, is_innermost, is_straight
 from cellsim.kernels.language.operators import DIVISIONS
 from cellsim.kernels.language.tree import (
     Assign,
@@ -34,8 +33,30 @@ from cellsim.kernels.language.tree import (
 )
 from cellsim.kernels.processors.instructions import Processor, Register
 
+_MOST_UNROLLED = 64
 _LONGEST_SELECT = 12
 """In scalar code, an `if` with more operations than this is worth a branch."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of the compiler. They change a kernel's cycles and its size, and never its results."""
+
+    simd: bool = True
+    """Give innermost loops a register's worth of elements at a time."""
+    unroll: int = 4
+    """Copies of the body in each pass of an innermost loop."""
+    hints: bool = True
+    """Tell the SPU that loops repeat and that jumps are taken."""
+    select: bool = True
+    """Compute both sides of a short `if` and select one, instead of branching."""
+
+    def __post_init__(self) -> None:
+        if type(self.unroll) is not int or not 1 <= self.unroll <= _MOST_UNROLLED:
+            raise InputError(f"unroll must be a whole number from 1 to {_MOST_UNROLLED}, not {self.unroll!r}")
+        for name in ("simd", "hints", "select"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}")
 
 
 @dataclass(frozen=True)
@@ -63,7 +84,7 @@ def lower(program: Program, processor: Processor, options: Options) -> Lowered:
     """Choose and schedule the instructions of a kernel."""
     lowering = _Lowering(program, processor, options)
     lowering.statements(program.body)
-    lowering.meet(lowering.jump("return", *(lowering.values[result] for result in program.results)), "return")
+    lowering.join(lowering.jump("return", *(lowering.values[result] for result in program.results)), "return")
     blocks = lowering.emitter.blocks
     remove_dead_code(blocks)
     schedule(blocks, processor)
@@ -79,7 +100,7 @@ class _Lowering(ControlLowering):
     def statements(self, body: list[Statement], conditional: bool = False) -> None:
         for statement in body:
             match statement:
-                case _ if self.flow is None:
+                case _ if self.frequency is None:
                     return
                 case Assign(target, Constant() | Variable() as value) if conditional:
                     self.values[target] = self.emitter.move(target.type, self.value(value))
@@ -101,7 +122,7 @@ class _Lowering(ControlLowering):
         work = [part for part in reads_in(arms) if isinstance(part, Operation | Element)]
         return (
             self.options.select
-            and not self.predicts
+            and not self.has_predictor
             and is_straight(arms)
             and len(work) + len(stores_in(arms)) <= _LONGEST_SELECT
             and not any(isinstance(part, Operation) and part.name in DIVISIONS for part in work)
@@ -109,16 +130,19 @@ class _Lowering(ControlLowering):
 
     def _if(self, branch: If) -> None:
         """The first arm follows the branch, unless it is empty or it alone jumps away."""
-        near, far, to_far = branch.then, branch.otherwise, Flow.of(branch.counter + 1)
+        near, far = branch.then, branch.otherwise
+        to_far = Frequency.of(branch.counter + 1)
         if can_finish(far) and not (near and can_finish(near)):
-            near, far, to_far = far, near, Flow.of(branch.counter)
+            near, far = far, near
+            to_far = Frequency.of(branch.counter)
         taken, untaken = self.branch(self.value(branch.condition), to_far)
-        if self.predicts:  # The predictor learns the commoner way, so it misses the rarer.
-            (path,), rarer = taken, Flow.of(branch.counter + 2)
-            taken = [replace(path, flow=to_far - rarer, missed=False), replace(path, flow=rarer)]
+        if self.has_predictor:  # The predictor learns the commoner way, so it misses the rarer.
+            (path,) = taken
+            rarer = Frequency.of(branch.counter + 2)
+            taken = [replace(path, frequency=to_far - rarer, missed=False), replace(path, frequency=rarer)]
         after = self._arm(near, untaken, "if: not taken", jumps_over=bool(far) and can_finish(far))
         after += self._arm(far, taken, "if: taken", jumps_over=False)
-        self.meet(after, "after if")
+        self.join(after, "after if")
 
     def _arm(self, body: list[Statement], paths: list[Path], label: str, jumps_over: bool) -> list[Path]:
         match body:
@@ -128,16 +152,17 @@ class _Lowering(ControlLowering):
                 self.jumps[kind] += paths
                 return []
         with self.emitter.conditionally():
-            self.meet(paths, label)
+            self.join(paths, label)
             self.statements(body, conditional=True)
             return self.jump() if jumps_over else self.fall_through()
 
     def _call(self, call: Call) -> None:
-        outer, self.jumps["return"] = self.jumps["return"], []
+        outer = self.jumps["return"]
+        self.jumps["return"] = []
         with self.emitter.conditionally():
             self.statements(call.body)
-        returning, self.jumps["return"] = self.jumps["return"], outer
-        self.meet(self.fall_through() + returning, "after return")
+        self.join(self.fall_through() + self.jumps["return"], "after return")
+        self.jumps["return"] = outer
 
     def _while(self, loop: While) -> None:
         test = None if loop.condition == Constant("bool", True) else lambda: self.value(loop.condition)
@@ -147,10 +172,11 @@ class _Lowering(ControlLowering):
             self.loops.append(Loop(loop.site, loop.counter, blocks, scalar_because=reason))
 
     def _for(self, loop: For) -> None:
-        """Lower the loop as up to three in a row, each taking what the one before has left."""
+        """Lower the loop as up to three in a row, each taking the trips that the one before has left."""
         index = Variable("int", f"index{loop.counter}")
         self.values[index] = self.value(loop.start)
-        plan, reason = VectorPlan(1, {}), ""
+        plan = VectorPlan(1, {})
+        reason = ""
         if self.options.simd and is_innermost(loop.body):
             try:
                 plan = plan_vectors(loop, self.emitter.processor, self.options.select)
@@ -167,26 +193,30 @@ class _Lowering(ControlLowering):
 
     def _known_trips(self, loop: For) -> int | None:
         start, stop, step = (self.value(bound).constant for bound in (loop.start, loop.stop, loop.step))
-        return None if start is None or stop is None or not step else len(range(start, stop, step))
+        if start is None or stop is None or not step:
+            return None
+        return len(range(start, stop, step))
 
     def _vector_tiers(self, loop: For, index: Variable, tiers: list[Loop], plan: VectorPlan) -> None:
-        """Each copy of the body keeps its own running results, which are merged at the end."""
+        """Each copy of the body keeps its own partial reductions, which are combined at the end."""
         if not tiers:
             return
         copies = range(tiers[0].copies)
-        for variable in plan.merges:
+        for variable in plan.reductions:
             start = self.emitter.splat(variable.type, self.values[variable])
             self.values.update({_copy_of(variable, copy): start for copy in copies})
         for tier in tiers:
-            self._tier(loop, index, tier, list(plan.merges))
-        for variable, merge in plan.merges.items():
+            self._tier(loop, index, tier, list(plan.reductions))
+        for variable, operation in plan.reductions.items():
             parts = [self.values.pop(_copy_of(variable, copy)) for copy in copies]
-            self.values[variable] = self.emitter.merge(merge, variable.type, parts, plan.lanes)
+            self.values[variable] = self.emitter.reduce(operation, variable.type, parts, plan.lanes)
         self.values[loop.variable] = self.values[index]
 
     def _tier(self, loop: For, index: Variable, tier: Loop, private: Sequence[Variable] = ()) -> None:
         """One loop that takes `tier.lanes * tier.copies` trips at a time, for as long as that many remain."""
-        emitter, width, step = self.emitter, tier.lanes * tier.copies, self.value(loop.step)
+        emitter = self.emitter
+        width = tier.lanes * tier.copies
+        step = self.value(loop.step)
         counted = Variable("int", "lanes") if tier.lanes > 1 else index
         # The counters of an `if` cannot tell the tiers apart, so no tier of a split loop has a branch.
         lower_body = self.without_branches if width > 1 or tier.counter > loop.counter else self.statements
@@ -195,7 +225,8 @@ class _Lowering(ControlLowering):
             return emitter.operate("multiply", "int", step, emitter.constant("int", count))
 
         def body() -> None:
-            self.lanes, first = tier.lanes, self.values[counted]
+            self.lanes = tier.lanes
+            first = self.values[counted]
             first.known = self.values[index].sum
             for copy in range(tier.copies):
                 self.values[loop.variable] = emitter.operate("add", "int", first, steps(copy * tier.lanes))
@@ -212,9 +243,9 @@ class _Lowering(ControlLowering):
         if tier.lanes > 1:
             self.values[counted] = emitter.lane_numbers(self.values[index])
         extra = [loop.variable, *(_copy_of(each, copy) for each in private for copy in range(tier.copies))]
-        stepping = dict.fromkeys((index, counted), steps(width))
+        induction = dict.fromkeys((index, counted), steps(width))
         blocks = self.repeat(
-            loop, tier.counter, test, body, extra, stepping, certain=bool(self._known_trips(loop))
+            loop, tier.counter, test, body, extra, induction, certain=bool(self._known_trips(loop))
         )
         if is_innermost(loop.body):
             self.loops.append(replace(tier, blocks=blocks))
@@ -226,7 +257,8 @@ def _shapes(lanes: int, unroll: int, trips: int | None) -> list[tuple[int, int]]
     for shape in dict.fromkeys([(lanes, unroll), (lanes, 1), (1, 1)]):
         if trips is None or trips >= math.prod(shape):
             shapes.append(shape)
-            trips = trips and trips % math.prod(shape)
+            if trips:
+                trips %= math.prod(shape)
     return shapes or [(1, 1)]
 
 

@@ -1,6 +1,7 @@
-"""Puts the instructions of each block in order, places the hints, and aligns the pairs."""
+"""The instruction scheduler, which orders each block, places branch hints and aligns pairs."""
 
 import itertools
+from collections import Counter
 
 from cellsim.kernels.compiler.graph import Block
 from cellsim.kernels.processors.instructions import HINT, Hints, Instruction, Processor, Register
@@ -22,47 +23,45 @@ def schedule(blocks: list[Block], processor: Processor) -> None:
 def _list_schedule(
     body: list[Instruction], branch: Instruction | None, processor: Processor
 ) -> list[Instruction]:
-    """Always take what can issue soonest, and of that, what has the longest chain waiting for it."""
+    """Repeatedly take the instruction that can issue soonest. The longest critical path breaks a tie."""
     code = [*body, branch] if branch else body
-    followers = _followers(code)
-    chain: dict[Instruction, int] = {}
+    successors = _successors(code)
+    critical_path: dict[Instruction, int] = {}
     for instruction in reversed(code):
-        longest = max((chain[follower] for follower in followers[instruction]), default=0)
-        chain[instruction] = longest + (
-            processor.timings[instruction.name].latency if instruction.result else 1
+        latency = processor.timings[instruction.name].latency if instruction.result else 1
+        critical_path[instruction] = latency + max(
+            map(critical_path.__getitem__, successors[instruction]), default=0
         )
-    blockers = dict.fromkeys(code, 0)
-    for follower in itertools.chain(*followers.values()):
-        blockers[follower] += 1
+    predecessors = Counter(itertools.chain(*successors.values()))
 
     pipeline = Pipeline(processor, aligned=False)
-    candidates = [instruction for instruction in body if not blockers[instruction]]
+    candidates = [instruction for instruction in body if not predecessors[instruction]]
     order = []
     while candidates:
-        best = min(candidates, key=lambda each: (pipeline.earliest(each)[0], -chain[each]))
+        best = min(candidates, key=lambda each: (pipeline.earliest(each)[0], -critical_path[each]))
         candidates.remove(best)
         pipeline.issue(best)
         order.append(best)
-        for follower in followers[best]:
-            blockers[follower] -= 1
-            if not blockers[follower] and follower is not branch:
-                candidates.append(follower)
+        for successor in successors[best]:
+            predecessors[successor] -= 1
+            if not predecessors[successor] and successor is not branch:
+                candidates.append(successor)
     return [*order, branch] if branch else order
 
 
-def _followers(code: list[Instruction]) -> dict[Instruction, list[Instruction]]:
+def _successors(code: list[Instruction]) -> dict[Instruction, list[Instruction]]:
     """For each instruction, those that must come after it."""
-    followers: dict[Instruction, list[Instruction]] = {instruction: [] for instruction in code}
+    successors: dict[Instruction, list[Instruction]] = {instruction: [] for instruction in code}
     writers = {instruction.result: instruction for instruction in code}
     for instruction in code:
         for operand in instruction.operands:
             if operand in writers:
-                followers[writers[operand]].append(instruction)
+                successors[writers[operand]].append(instruction)
     accesses = [(instruction, instruction.access) for instruction in code if instruction.access]
     for (earlier, first), (later, second) in itertools.combinations(accesses, 2):
         if first.conflicts(second):
-            followers[earlier].append(later)
-    return followers
+            successors[earlier].append(later)
+    return successors
 
 
 def _place_hint(block: Block, blocks: list[Block], processor: Processor, rules: Hints) -> None:
@@ -72,14 +71,17 @@ def _place_hint(block: Block, blocks: list[Block], processor: Processor, rules: 
     reach = rules.reach * 3 // 4  # Aligning adds at most one instruction to three.
     between = blocks[blocks.index(block.hinted_in) + 1 : blocks.index(block) + 1]
     distance = sum(len(each.instructions) for each in between)
-    host, room = (block.hinted_in, reach - distance) if distance < reach else (block, reach)
-    position = max(len(host.instructions) - room, 0)
-    hint = Instruction(HINT, Register(name=HINT))
-    host.instructions.insert(position, hint)
-    block.branch.operands += (hint.result,) if hint.result else ()
+    host = block.hinted_in
+    if distance >= reach:
+        host = block
+        distance = 0
+    position = max(len(host.instructions) + distance - reach, 0)
+    hint = Register(name=HINT)
+    host.instructions.insert(position, Instruction(HINT, hint))
+    block.branch.operands += (hint,)
 
     # Not counted: the hint, the branch, and an instruction that aligning may move ahead of the hint.
-    lead = len(host.instructions) - position - 3 + (0 if host is block else distance)
+    lead = len(host.instructions) - position - 3 + distance
     fillers = itertools.islice(itertools.cycle(processor.padding.values()), max(rules.lead - lead, 0))
     end = len(host.instructions) - (host.branch is not None)
     host.instructions[end:end] = [Instruction(name) for name in fillers]

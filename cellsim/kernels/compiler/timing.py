@@ -1,9 +1,7 @@
-"""What each edge of a lowered kernel costs, and so what each counter of its numerics costs."""
+"""The cost of each edge of a lowered kernel, and from that the cost of each counter of its host code."""
 
 from __future__ import annotations
 
-import dataclasses
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -33,12 +31,12 @@ _ARITHMETIC = {
 
 
 def usual_edge(block: Block) -> Edge:
-    """The way into `block` that is taken to be the usual one: round a loop, or else without a miss."""
+    """The edge into `block` that is taken to be the usual one: a back edge, or else one without a miss."""
     return min(block.incoming, key=lambda edge: (not edge.backward, edge.missed))
 
 
 def time_edges(blocks: list[Block], processor: Processor) -> dict[Edge, Pipeline]:
-    """Run each block once for each way into it, after what its predecessor usually leaves in flight."""
+    """Run each block once for each edge into it, after what its predecessor usually leaves in flight."""
     left: dict[Block | None, InFlight] = {None: InFlight()}
 
     def run(edge: Edge, block: Block) -> Pipeline:
@@ -66,11 +64,11 @@ def code_bytes(lowered: Lowered) -> int:
 
 @dataclass(frozen=True)
 class CostTable:
-    """What one count of each counter adds to a call. An entry may be negative; no call's sum is."""
+    """What one count of each counter adds to a call. An entry may be negative, but a call's sum is not."""
 
     code_bytes: int
     cycles: dict[str, list[int]]
-    """By cause."""
+    """A row of cycles for each cause."""
     accesses: list[list[int]]
     """Three rows for each array: elements loaded, elements stored, and how many of both are scattered."""
     widths: list[int]
@@ -87,7 +85,7 @@ class CostTable:
         rows: dict[object, list[int]] = {key: [0] * program.counters for key in keys}
         for edge, pipeline in time_edges(lowered.blocks, lowered.processor).items():
             for key, amount in _amounts(pipeline):
-                for counter, weight in edge.flow.terms:
+                for counter, weight in edge.frequency.terms:
                     rows[key][counter] += weight * amount
         widths = [1] * program.counters
         for loop in lowered.loops:
@@ -100,15 +98,6 @@ class CostTable:
             [rows["flops"], rows["flop_cycles"]],
         )
 
-    def encoded(self) -> bytes:
-        """For the cache."""
-        return json.dumps(dataclasses.asdict(self)).encode()
-
-    @staticmethod
-    def decoded(stored: bytes) -> CostTable:
-        """From the cache."""
-        return CostTable(**json.loads(stored))
-
 
 def _amounts(pipeline: Pipeline) -> Iterator[tuple[object, int]]:
     """Cycles by cause, elements by array and direction, and arithmetic."""
@@ -117,8 +106,10 @@ def _amounts(pipeline: Pipeline) -> Iterator[tuple[object, int]]:
         if access := issue.instruction.access:
             yield (access.array.position, "store" if access.is_store else "load"), access.elements
             yield (access.array.position, "scatter"), access.elements * access.is_scattered
-        name, result = issue.instruction.name, issue.instruction.result
+        name = issue.instruction.name
+        result = issue.instruction.result
         if name in _ARITHMETIC:
-            (operations, lanes), timing = _ARITHMETIC[name], pipeline.processor.timings[name]
+            operations, lanes = _ARITHMETIC[name]
+            timing = pipeline.processor.timings[name]
             yield "flops", operations * (lanes if result and result.vector else 1)
             yield "flop_cycles", max(timing.busy, 1 + timing.stall)

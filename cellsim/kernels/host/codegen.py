@@ -20,7 +20,7 @@ from cellsim.kernels.host import jit, single
 from cellsim.kernels.host.arithmetic import DOUBLE, INT, Arithmetic
 from cellsim.kernels.host.jit import POINTER, WORD
 from cellsim.kernels.language import tree
-from cellsim.kernels.language.loops import Affine, LoopFacts, is_innermost, is_straight
+from cellsim.kernels.language.analysis import Affine, LoopAnalysis, is_innermost, is_straight
 
 BAD_INDEX, BAD_LENGTH = range(2)
 
@@ -82,7 +82,8 @@ class _Generator:
         if program.counters > _MOST_COUNTERS_TO_OPTIMISE:
             function.attributes.add("optnone")
         self._program = program
-        self._builder = builder = ir.IRBuilder(function.append_basic_block())
+        builder = ir.IRBuilder(function.append_basic_block())
+        self._builder = builder
         self._arithmetic = Arithmetic(builder, spu_singles)
         self._jump_targets: dict[str, Any] = {}
         self._variables: dict[tree.Variable, Any] = {}
@@ -386,11 +387,11 @@ def _affine_indices(loop: tree.For) -> dict[tuple[tree.Expression, tree.Variable
     """The indices that can be checked before an innermost loop, by their expression and their bound."""
     if not is_innermost(loop.body):
         return {}
-    facts = LoopFacts(loop)
+    analysis = LoopAnalysis(loop)
     indices = {}
     for element in tree.loads_in(loop.body) + tree.stores_in(loop.body):
         for index, length, _ in _bounds_checks(element):
-            affine = facts.affine(index)
+            affine = analysis.affine(index)
             if affine and not tree.has_load(*(term for _, term in affine.terms)):
                 indices[index, length] = affine
     return indices

@@ -21,7 +21,10 @@ from cellsim.kernels.cache import cached, source_digest
 WORD = ir.IntType(64)
 POINTER = ir.IntType(8).as_pointer()
 ENTRY = "entry"
-"""The name of the function in a module that Python is to call. The function returns a `WORD`."""
+"""The name of the function in a module that Python is to call. It returns a `WORD`.
+
+As in CPython's own functions, -1 with an exception set means failure.
+"""
 
 _WRAPPER = "wrapper"
 _METH_FASTCALL = 0x80
@@ -34,6 +37,8 @@ _PYTHON_API = {
     "PyNumber_Long": ir.FunctionType(POINTER, [POINTER]),
     "Py_DecRef": ir.FunctionType(ir.VoidType(), [POINTER]),
 }
+_PYTHON_SYMBOLS = (*_PYTHON_API, "PyErr_SetString", "PyExc_RuntimeError")
+"""All that a module may use from outside itself."""
 _listeners: ContextVar[tuple[Callable[[str], object], ...]] = ContextVar("listeners", default=())
 
 
@@ -97,6 +102,10 @@ def _wrapper(parameters: Sequence[Any]) -> Any:
         with builder.if_then(builder.icmp_signed(operator, left, right), likely=False):
             builder.ret(null)
 
+    def raise_if_failed(word: Any) -> None:
+        with builder.if_then(builder.icmp_signed("==", word, WORD(-1))):
+            raise_if("!=", call("PyErr_Occurred"), null)
+
     _, objects, count = wrapper.args
     with builder.if_then(builder.icmp_signed("!=", count, WORD(len(parameters))), likely=False):
         call("PyErr_BadArgument")
@@ -112,10 +121,11 @@ def _wrapper(parameters: Sequence[Any]) -> Any:
             raise_if("==", integer, null)
             argument = call("PyLong_AsLongLong", integer)
             call("Py_DecRef", integer)
-            with builder.if_then(builder.icmp_signed("==", argument, WORD(-1))):
-                raise_if("!=", call("PyErr_Occurred"), null)
+            raise_if_failed(argument)
         arguments.append(argument)
-    builder.ret(call("PyLong_FromLongLong", builder.call(entry, arguments)))
+    result = builder.call(entry, arguments)
+    raise_if_failed(result)
+    builder.ret(call("PyLong_FromLongLong", result))
     return module
 
 
@@ -131,8 +141,8 @@ def _object_code(name: str, module: Any) -> bytes:
     passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
     passes.getModulePassManager().run(module, passes)
     for symbol in (*module.functions, *module.global_variables):
-        if symbol.is_declaration and not symbol.name.startswith(("llvm.", *_PYTHON_API)):
-            raise ProgramError(f"{name} needs {symbol.name}: compiled code can neither raise nor allocate")
+        if symbol.is_declaration and not symbol.name.startswith(("llvm.", *_PYTHON_SYMBOLS)):
+            raise ProgramError(f"{name} cannot be compiled: its code needs {symbol.name} from a library")
     return bytes(machine.emit_object(module))
 
 
@@ -141,7 +151,7 @@ def _host() -> tuple[str, str, str]:
     """Set LLVM up, and give the host's triple, processor and features."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    for name in _PYTHON_API:
+    for name in _PYTHON_SYMBOLS:
         llvm.add_symbol(name, ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value)
     features = ""
     with suppress(RuntimeError):  # LLVM cannot find the features on every system.

@@ -1,1 +1,1 @@
-"""From a kernel's Python text to a typed tree, and what can be learnt from the tree."""
+"""The front end: from a kernel's Python source to a typed tree, and analyses of that tree."""

@@ -47,13 +47,14 @@ class View:
 
     @property
     def shape(self) -> tuple[Variable, ...]:
-        """The variables that hold its lengths."""
-        rows = (self.array.field("rows"),) if self.array.dimensions == 2 and self.row is None else ()
-        return (*rows, self.array.field("columns"))
+        """The variables that hold the view's lengths."""
+        if self.array.dimensions == 2 and self.row is None:
+            return self.array.field("rows"), self.array.field("columns")
+        return (self.array.field("columns"),)
 
 
-Meaning = Expression | View | tuple["Meaning", ...]
-"""What a Python expression can stand for. Only the first exists at run time."""
+Value = Expression | View | tuple["Value", ...]
+"""What a Python expression can stand for. Views and tuples exist only during translation."""
 
 
 class ExpressionTranslator(ABC):
@@ -67,50 +68,51 @@ class ExpressionTranslator(ABC):
         self.body: list[Statement] = []
 
     @abstractmethod
-    def inline(self, callee: Source, node: ast.Call) -> Meaning:
+    def inline(self, callee: Source, node: ast.Call) -> Value:
         """Append the body of another kernel, and give its results."""
 
     @contextmanager
     def block(self) -> Iterator[list[Statement]]:
         """Collect statements in a new list. Rows that are named inside it are forgotten after it."""
-        outer, visible = self.body, set(self.names)
+        outer = self.body
+        visible = set(self.names)
         self.body = []
         yield self.body
         self.body = outer
         self.names = {
-            name: meaning
-            for name, meaning in self.names.items()
-            if name in visible or not isinstance(meaning, View)
+            name: value
+            for name, value in self.names.items()
+            if name in visible or not isinstance(value, View)
         }
 
     def variable(self, kind: Type, name: str = "value") -> Variable:
         """A new variable."""
         return Variable(kind, f"{name}_{next(self.serials)}")
 
-    def pin(self, value: Expression) -> Expression:
-        """Evaluate `value` now, so that later statements cannot change it."""
+    def snapshot(self, value: Expression) -> Expression:
+        """Copy `value` into a new variable, so that later statements cannot change it."""
         if isinstance(value, Constant):
             return value
         copy = self.variable(value.type)
         self.body.append(Assign(copy, value))
         return copy
 
-    def pin_all(self, meaning: Meaning) -> Meaning:
-        """`pin`, for rows and tuples too."""
-        if isinstance(meaning, tuple):
-            return tuple(self.pin_all(item) for item in meaning)
-        if isinstance(meaning, View):
-            return meaning if meaning.row is None else View(meaning.array, self.pin(meaning.row))
-        return self.pin(meaning)
+    def snapshot_all(self, value: Value) -> Value:
+        """A snapshot of a number, of a row's index, or of each item of a tuple."""
+        if isinstance(value, tuple):
+            return tuple(map(self.snapshot_all, value))
+        if isinstance(value, View):
+            return value if value.row is None else View(value.array, self.snapshot(value.row))
+        return self.snapshot(value)
 
-    def in_order(self, nodes: Sequence[ast.expr]) -> list[Meaning]:
+    def in_order(self, nodes: Sequence[ast.expr]) -> list[Value]:
         """Evaluate from left to right, although a call on the right may store to what the left has read."""
-        meanings: list[Meaning] = []
+        values: list[Value] = []
         for node in nodes:
-            if meanings and self.calls_kernel(node):
-                meanings = [self.pin_all(meaning) for meaning in meanings]
-            meanings.append(self.meaning(node))
-        return meanings
+            if values and self.calls_kernel(node):
+                values = list(map(self.snapshot_all, values))
+            values.append(self.evaluate(node))
+        return values
 
     def calls_kernel(self, node: ast.expr) -> bool:
         """Whether evaluating `node` runs another kernel."""
@@ -121,27 +123,31 @@ class ExpressionTranslator(ABC):
         """The values of `nodes`, which must be numbers."""
         return [self.as_scalar(*pair) for pair in zip(self.in_order(nodes), nodes, strict=True)]
 
-    def as_scalar(self, meaning: Meaning, node: ast.AST) -> Expression:
-        """`meaning`, which must be a number."""
-        if isinstance(meaning, View | tuple):
-            raise self.source.error(node, f"`{ast.unparse(node)}` is not a number")
-        return meaning
+    def scalar(self, node: ast.expr) -> Expression:
+        """The value of `node`, which must be a number."""
+        return self.as_scalar(self.evaluate(node), node)
 
-    def as_integer(self, meaning: Meaning, node: ast.AST) -> Expression:
-        """`meaning`, which must be an integer."""
-        value = self.as_scalar(meaning, node)
-        if value.type in FLOATS:
+    def as_scalar(self, value: Value, node: ast.AST) -> Expression:
+        """`value`, which must be a number."""
+        if isinstance(value, View | tuple):
+            raise self.source.error(node, f"`{ast.unparse(node)}` is not a number")
+        return value
+
+    def as_integer(self, value: Value, node: ast.AST) -> Expression:
+        """`value`, which must be an integer."""
+        number = self.as_scalar(value, node)
+        if number.type in FLOATS:
             raise self.source.error(node, f"`{ast.unparse(node)}` is not an integer")
-        return convert(value, "int")
+        return convert(number, "int")
 
     def condition(self, node: ast.expr) -> Expression:
         """The truth of `node`."""
         if isinstance(node, ast.BoolOp):
-            return self._short_circuit("and" if isinstance(node.op, ast.And) else "or", node.values, True)
-        return convert(self.scalars(node)[0], "bool")
+            return self._short_circuit(node.op, node.values, is_condition=True)
+        return convert(self.scalar(node), "bool")
 
-    def meaning(self, node: ast.expr) -> Meaning:
-        """What `node` stands for."""
+    def evaluate(self, node: ast.expr) -> Value:
+        """The value that `node` stands for."""
         match node:
             case ast.Constant(value=int() | float() as number):
                 return constant(number, self.precision)
@@ -164,11 +170,9 @@ class ExpressionTranslator(ABC):
             case ast.Compare(ops=operators) if all(type(each) in COMPARISONS for each in operators):
                 return self._compare(node)
             case ast.BoolOp():
-                return self._short_circuit(
-                    "and" if isinstance(node.op, ast.And) else "or", node.values, False
-                )
+                return self._short_circuit(node.op, node.values, is_condition=False)
             case ast.IfExp():
-                return self._choice(node)
+                return self._conditional(node)
             case ast.Call(keywords=[]):
                 return self._call(node)
         raise self.source.unsupported(node)
@@ -177,7 +181,7 @@ class ExpressionTranslator(ABC):
         return operate(name, list(operands), self.precision)
 
     def _view(self, node: ast.expr) -> View:
-        view = self.meaning(node)
+        view = self.evaluate(node)
         if not isinstance(view, View):
             raise self.source.error(node, f"`{ast.unparse(node)}` is not an array")
         return view
@@ -189,7 +193,7 @@ class ExpressionTranslator(ABC):
             raise self.source.error(node, f"{ast.unparse(node)} is not a parameter, a variable or a number")
         return constant(number, self.precision)
 
-    def _subscript(self, node: ast.Subscript) -> Meaning:
+    def _subscript(self, node: ast.Subscript) -> Value:
         nodes = node.slice.elts if isinstance(node.slice, ast.Tuple) else [node.slice]
         whole, *given = self.in_order([node.value, *nodes])
         indices = [self.as_integer(*pair) for pair in zip(given, nodes, strict=True)]
@@ -210,7 +214,7 @@ class ExpressionTranslator(ABC):
                 return Operation("bool", "not", (self.condition(operand),))
             case ast.USub(), ast.Constant(value=int(number)):
                 return constant(-number, self.precision)
-        (value,) = self.scalars(node.operand)
+        value = self.scalar(node.operand)
         if isinstance(node.op, ast.Invert):
             return self._operate("xor", value, Constant("int", -1))
         return self._operate("negate", value) if isinstance(node.op, ast.USub) else value
@@ -232,11 +236,16 @@ class ExpressionTranslator(ABC):
         if any(self.calls_kernel(middle) for middle in node.comparators[:-1]):
             raise self.source.error(node, "a call in the middle of a chained comparison needs a variable")
         links = [ast.Compare(first, node.ops[:1], [second]), ast.Compare(second, node.ops[1:], rest)]
-        return self._short_circuit("and", [ast.copy_location(link, node) for link in links], True)
+        return self._short_circuit(ast.And(), [ast.copy_location(link, node) for link in links], True)
 
-    def _short_circuit(self, name: str, nodes: Sequence[ast.expr], truth_only: bool) -> Expression:
+    def _short_circuit(
+        self, operator: ast.boolop, nodes: Sequence[ast.expr], is_condition: bool
+    ) -> Expression:
+        """`and` or `or`. An operand that needs statements or a division is put behind a branch."""
+        name = "and" if isinstance(operator, ast.And) else "or"
+
         def truth(node: ast.expr) -> Expression:
-            value = self.condition(node) if truth_only else self.scalars(node)[0]
+            value = self.condition(node) if is_condition else self.scalar(node)
             if value.type != "bool":
                 raise self.source.error(node, f"outside a condition, `{name}` takes only bools")
             return value
@@ -256,19 +265,19 @@ class ExpressionTranslator(ABC):
                 result = Operation("bool", name, (result, value))
         return result
 
-    def _choice(self, node: ast.IfExp) -> Expression:
+    def _conditional(self, node: ast.IfExp) -> Expression:
         condition = self.condition(node.test)
         with self.block() as then:
-            (first,) = self.scalars(node.body)
+            first = self.scalar(node.body)
         with self.block() as otherwise:
-            (second,) = self.scalars(node.orelse)
+            second = self.scalar(node.orelse)
         result = self.variable(widest(first.type, second.type))
         then.append(Assign(result, convert(first, result.type)))
         otherwise.append(Assign(result, convert(second, result.type)))
         self.body.append(If(condition, then, otherwise))
         return result
 
-    def _call(self, node: ast.Call) -> Meaning:
+    def _call(self, node: ast.Call) -> Value:
         function = self.source.look_up(node.func)
         if isinstance(function, HasSource):
             return self.inline(function.source, node)
@@ -283,7 +292,7 @@ class ExpressionTranslator(ABC):
             if function is bool:
                 return self.condition(node.args[0])
             if function is int or function is float:
-                return convert(self.scalars(*node.args)[0], "int" if function is int else self.precision)
+                return convert(self.scalar(*node.args), "int" if function is int else self.precision)
         raise self.source.error(
             node,
             f"`{ast.unparse(node)}`: a kernel can call other kernels, "
@@ -292,6 +301,8 @@ class ExpressionTranslator(ABC):
 
 
 def _float_factors(value: Expression) -> tuple[Expression, ...]:
-    """The factors of a floating-point product, else nothing."""
-    is_product = isinstance(value, Operation) and value.name == "multiply" and value.type in FLOATS
-    return value.operands if isinstance(value, Operation) and is_product else ()
+    """The factors of a floating-point product. Any other value has none."""
+    match value:
+        case Operation("single" | "double", "multiply", factors):
+            return factors
+    return ()

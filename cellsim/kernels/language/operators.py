@@ -1,4 +1,4 @@
-"""The types of operations: widening, folding of constants, and which operands an operator takes."""
+"""The operators of the kernel language: their operand types, conversions and constant folding."""
 
 import ast
 import operator
@@ -45,7 +45,7 @@ _FOLDED: dict[str, Callable[..., Any]] = {
 
 
 class OperandError(Exception):
-    """An operator was given what it cannot take. The translator adds the line."""
+    """An operator was given an operand that it cannot take. The translator adds the line to the message."""
 
 
 def constant(value: float, precision: Type) -> Constant:
@@ -68,10 +68,13 @@ def convert(value: Expression, to: Type) -> Expression:
     """`value` as another type."""
     if value.type == to:
         return value
-    if isinstance(value, Constant) and to == "bool":
-        return Constant(to, bool(value.value))
-    if isinstance(value, Constant) and (to in FLOATS or value.type == "bool"):
-        return Constant(to, float(value.value) if to in FLOATS else int(value.value))
+    if isinstance(value, Constant):
+        if to == "bool":
+            return Constant(to, bool(value.value))
+        if to in FLOATS:
+            return Constant(to, float(value.value))
+        if value.type == "bool":
+            return Constant(to, int(value.value))
     if to == "bool":
         return Operation(to, "not_equal", (value, convert(Constant("bool", False), value.type)))
     if value.type == "bool" and to in FLOATS:

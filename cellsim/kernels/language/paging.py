@@ -1,25 +1,24 @@
-"""Derive from a kernel one that reaches its arrays through a software cache, and can stop at a miss.
+"""The paged form of a kernel, which reaches its arrays through a software cache and can stop at a miss.
 
-This is what IBM's compilers do for an `__ea` pointer. A kernel cannot issue DMA, so at a miss the derived one
-saves its variables and returns the page that it needs; called again, it goes on from that access.
+IBM's compilers do the same for an `__ea` pointer. A kernel cannot issue DMA, so at a miss the paged form
+saves its variables and returns the page that it needs. When it is called again, it resumes at that access.
 
 The accesses are numbered in the order of the text, and the variable `at` steers control through it:
 
     at == 0        running
-    at == k        on the way back to access k: all that lies before it is skipped
-    at == STOPPED  on the way out: all is skipped
+    at == k        resuming at access k: everything before it is skipped
+    at == STOPPED  leaving after a miss: everything is skipped
 """
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
+from pathlib import Path
+from typing import Protocol, Self, TypeVar
 
 from cellsim.errors import ProgramError
-from cellsim.kernels.arrays import IntVector, Vector64
-from cellsim.kernels.definition import Kernel
 from cellsim.kernels.language.operators import convert, operate
 from cellsim.kernels.language.tree import (
     FIELDS,
@@ -42,7 +41,7 @@ from cellsim.kernels.language.tree import (
     While,
     assigned_in,
     has_load,
-    reads_in,
+    loads_in,
     stores_in,
 )
 
@@ -52,7 +51,7 @@ SAVE_AREA = 2048
 """The bytes at the start of the cache in which a stopped kernel keeps its variables."""
 
 _STOPPED = 1 << 14
-_SITE = Site("software cache", __file__, 1)
+_SITE = Site("software cache", Path(__file__).name, 1)
 _WORDS = ArrayParameter("int", "cache_words", 0, 1)
 _NUMBERS = ArrayParameter("double", "cache_numbers", 1, 1)
 _TABLE = ArrayParameter("int", "cache_table", 2, 1)
@@ -61,57 +60,58 @@ _AT, _SHIFT, _STOP, _PAGE, _ENTRY, _PLACE = (
 )
 
 
-def _signature(words: IntVector, numbers: Vector64, table: IntVector) -> None:
-    """The array arguments of every resumable kernel: its cache as integers and as doubles, and its table."""
+class _Pageable(Protocol):
+    @property
+    def paged(self) -> Self: ...
 
 
-class Resumable(Kernel):
-    """Takes the cache, the access to resume at (0 to begin), log2 of a page's bytes, and the old arguments.
+_Kernel = TypeVar("_Kernel", bound=_Pageable)
 
-    Each old array is given as its virtual address in elements, its rows and its columns. The results are the
-    access that missed (0 at the end), the page that it needs, and the old results.
+
+def resumable(kernel: _Kernel) -> _Kernel:
+    """The paged form of a kernel."""
+    return kernel.paged
+
+
+def paged_program(program: Program) -> Program:
+    """The paged form of a kernel's tree.
+
+    Its parameters are the cache as integers and as doubles, the page table, the access to resume at (0 to
+    begin), log2 of a page's bytes, and the original parameters. Each original array is given as its virtual
+    address in elements, its rows and its columns.
+
+    Its results are the access that missed (0 at the end), the page that is needed, and the original results.
     """
-
-    def __init__(self, original: Kernel) -> None:
-        super().__init__(_signature, replace(original.options, simd=False, unroll=1, select=False))
-        self.name = f"paged_{original.name}"
-        self._program = functools.cache(lambda kind: _derive(original._program(kind), self.name))
-
-
-resumable = functools.cache(Resumable)
-
-
-def _derive(program: Program, name: str) -> Program:
     if any(array.type == "single" for array in program.arrays):
         raise ProgramError(f"kernel {program.name} cannot be paged in single precision")
     body = _Guard().block(_Flattener().block(program.body, 0))
-    own = (_AT, _STOP, _PAGE, _ENTRY, _PLACE)
-    kept = [variable for variable in dict.fromkeys(assigned_in(body)) if variable not in own]
-    if 8 * len(kept) > SAVE_AREA:
+    scratch = (_AT, _STOP, _PAGE, _ENTRY, _PLACE)
+    saved = [variable for variable in dict.fromkeys(assigned_in(body)) if variable not in scratch]
+    if 8 * len(saved) > SAVE_AREA:
         raise ProgramError(f"kernel {program.name} has too many variables to be paged")
-    homes = [
-        _element(_NUMBERS, _int(n)) if variable.type == "double" else _element(_WORDS, _int(2 * n))
-        for n, variable in enumerate(kept)
-    ]
-    restore: list[Statement] = [Assign(v, convert(home, v.type)) for v, home in zip(kept, homes, strict=True)]
-    save: list[Statement] = [Store(home, convert(v, home.type)) for v, home in zip(kept, homes, strict=True)]
+    save: list[Statement] = []
+    restore: list[Statement] = []
+    for n, variable in enumerate(saved):
+        slot = _element(_NUMBERS, _int(n)) if variable.type == "double" else _element(_WORDS, _int(2 * n))
+        save.append(Store(slot, convert(variable, slot.type)))
+        restore.append(Assign(variable, convert(slot, variable.type)))
     parameters: list[Variable | ArrayParameter] = [_WORDS, _NUMBERS, _TABLE, _AT, _SHIFT]
-    for entry in program.parameters.values():
-        if isinstance(entry, ArrayParameter):
-            parameters += [entry.field(part) for part in FIELDS[:3]]
+    for parameter in program.parameters.values():
+        if isinstance(parameter, ArrayParameter):
+            parameters += map(parameter.field, FIELDS[:3])
         else:
-            parameters.append(entry)
-    whole: list[Statement] = [
-        If(_op("greater", _AT, 0), restore, []),
-        Call(body),
-        If(_op("greater", _STOP, 0), save, []),
-    ]
-    results = (_STOP, _PAGE, *program.results)
-    return Program(name, {entry.name: entry for entry in parameters}, whole, results, returns_tuple=True)
+            parameters.append(parameter)
+    return Program(
+        f"paged_{program.name}",
+        {parameter.name: parameter for parameter in parameters},
+        [If(_op("greater", _AT, 0), restore, []), Call(body), If(_op("greater", _STOP, 0), save, [])],
+        (_STOP, _PAGE, *program.results),
+        returns_tuple=True,
+    )
 
 
 class _Flattener:
-    """Copies statements so that each access is one of its own, and each loop around one is `while True`."""
+    """Rewrites statements so that each access is a statement of its own, and each loop is `while True`."""
 
     def __init__(self) -> None:
         self._temporaries = 0
@@ -129,7 +129,7 @@ class _Flattener:
                 value = self._without_loads(value, before)
                 last = Store(self._indexed(target, before), value)
             case If(condition, then, otherwise):
-                # The outcome is kept, so that the way back to an access takes the same arm.
+                # The outcome is kept, so that resuming at an access takes the same arm.
                 outcome = Variable("bool", f"cache_outcome{depth}")
                 before.append(Assign(outcome, self._without_loads(condition, before)))
                 last = If(outcome, self.block(then, depth + 1), self.block(otherwise, depth + 1))
@@ -139,15 +139,15 @@ class _Flattener:
                     test.append(If(self._without_loads(condition, test), [], [Jump("break")]))
                 last = While(Constant("bool", True), test + self.block(body, depth + 1), site)
             case For(variable, start, stop, step, body, site):
-                coming = Variable("int", f"cache_coming{depth}")
-                before.append(Assign(coming, start))
+                upcoming = Variable("int", f"cache_next{depth}")
+                before.append(Assign(upcoming, start))
                 if not isinstance(step, Constant):
                     raise ProgramError(f"{site}: a loop that is paged must have a constant step")
                 rising = step.value > 0
                 heading: list[Statement] = [
-                    If(_op("less" if rising else "greater", coming, stop), [], [Jump("break")]),
-                    Assign(variable, coming),
-                    Assign(coming, _op("add", coming, step)),
+                    If(_op("less" if rising else "greater", upcoming, stop), [], [Jump("break")]),
+                    Assign(variable, upcoming),
+                    Assign(upcoming, _op("add", upcoming, step)),
                 ]
                 last = While(Constant("bool", True), heading + self.block(body, depth + 1), site)
             case Call(body):
@@ -159,12 +159,15 @@ class _Flattener:
     def _without_loads(self, expression: Expression, before: list[Statement]) -> Expression:
         match expression:
             case Element():
-                element, loaded = self._indexed(expression, before), self._temporary(expression.type)
+                element = self._indexed(expression, before)
+                loaded = self._temporary(expression.type)
                 before.append(Assign(loaded, element))
                 return loaded
             case Operation("bool", "and" | "or" as name, (left, right)) if has_load(right):
                 # The left side may be what keeps the right side's index in bounds.
-                needed, outcome, arm = self._temporary("bool"), self._temporary("bool"), list[Statement]()
+                needed = self._temporary("bool")
+                outcome = self._temporary("bool")
+                arm: list[Statement] = []
                 before += [Assign(outcome, self._without_loads(left, before)), Assign(needed, outcome)]
                 arm.append(Assign(outcome, self._without_loads(right, arm)))
                 before.append(If(needed, arm, []) if name == "and" else If(needed, [], arm))
@@ -183,7 +186,7 @@ class _Flattener:
 
 
 class _Guard:
-    """Numbers the accesses of flattened statements, and puts all under the control of `at`."""
+    """Numbers the accesses of flattened statements, and puts every statement under the control of `at`."""
 
     def __init__(self) -> None:
         self._accesses = 0
@@ -206,7 +209,7 @@ class _Guard:
         return _op("less_equal", _AT, self._accesses)
 
     def _statement(self, statement: Statement) -> tuple[list[Statement], list[Statement] | None]:
-        """The statement's new text and, if it is an access, that text again, for what follows to join."""
+        """The guarded statement and, if it is an access, the list to which the code after it is appended."""
         match statement:
             case If(condition, then, otherwise):
                 return [If(condition, self.block(then), self.block(otherwise))], None
@@ -223,7 +226,8 @@ class _Guard:
 
     def _access(self, element: Element, action: Statement) -> tuple[list[Statement], list[Statement]]:
         self._accesses += 1
-        array, place = element.array, element.column
+        array = element.array
+        place = element.column
         if element.row is not None:
             place = _op("add", _op("multiply", element.row, array.field("columns")), place)
         miss: list[Statement] = [
@@ -256,7 +260,7 @@ def _cached(element: Element) -> Element:
 
 
 def _has_access(statement: Statement) -> bool:
-    return bool(stores_in([statement])) or any(isinstance(part, Element) for part in reads_in([statement]))
+    return bool(stores_in([statement]) or loads_in([statement]))
 
 
 def _element(array: ArrayParameter, index: Expression) -> Element:

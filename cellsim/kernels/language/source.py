@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from cellsim.errors import InputError
-from cellsim.kernels import arrays
+from cellsim.kernels.arguments import IntMatrix, IntVector, Matrix, Matrix64, Vector, Vector64
 from cellsim.kernels.language.tree import Site, Type
 
 
@@ -26,12 +26,12 @@ _ANNOTATIONS: dict[type, Annotation] = {
     bool: Annotation("bool", 0),
     int: Annotation("int", 0),
     float: Annotation(None, 0),
-    arrays.Vector: Annotation(None, 1),
-    arrays.Matrix: Annotation(None, 2),
-    arrays.Vector64: Annotation("double", 1),
-    arrays.Matrix64: Annotation("double", 2),
-    arrays.IntVector: Annotation("int", 1),
-    arrays.IntMatrix: Annotation("int", 2),
+    Vector: Annotation(None, 1),
+    Matrix: Annotation(None, 2),
+    Vector64: Annotation("double", 1),
+    Matrix64: Annotation("double", 2),
+    IntVector: Annotation("int", 1),
+    IntMatrix: Annotation("int", 2),
 }
 _BY_NAME = {kind.__name__: annotation for kind, annotation in _ANNOTATIONS.items()}
 
@@ -55,7 +55,7 @@ class Source:
         }
 
     def site(self, node: ast.AST) -> Site:
-        """Where `node` stands."""
+        """The line on which `node` stands."""
         return Site(self.name, self._file, getattr(node, "lineno", 1) + self._line_offset)
 
     def error(self, node: ast.AST, problem: str) -> InputError:
@@ -63,7 +63,7 @@ class Source:
         return InputError(f"{self.site(node)}: {problem}")
 
     def annotation(self, node: ast.AST, of: str) -> Annotation:
-        """What the annotation `node` declares."""
+        """The type that the annotation `node` declares. `of` names the annotated thing, for an error."""
         if isinstance(node, ast.Name | ast.Attribute):
             # By name first: a type that is imported only for the type checker cannot be looked up.
             name = node.id if isinstance(node, ast.Name) else node.attr
@@ -76,7 +76,8 @@ class Source:
 
     def look_up(self, node: ast.expr) -> object:
         """The Python object that a name from outside the function, or an attribute of one, now stands for."""
-        first, *attributes = path = ast.unparse(node).split(".")
+        path = ast.unparse(node).split(".")
+        first, *attributes = path
         if self.is_local(first) or not all(name.isidentifier() for name in path):
             raise self.unsupported(node)
         try:
@@ -119,6 +120,6 @@ class Source:
 
 
 class HasSource:
-    """What the translator needs of a kernel that another kernel calls."""
+    """The base class of kernels, by which the translator recognises a call of one."""
 
     source: Source

@@ -6,8 +6,8 @@ import ast
 import itertools
 from collections.abc import Iterator
 
-from cellsim.kernels.language.expressions import ExpressionTranslator, Meaning, View
-from cellsim.kernels.language.jumps import can_finish, escapes, untangle
+from cellsim.kernels.language.analysis import can_finish, escapes
+from cellsim.kernels.language.expressions import ExpressionTranslator, Value, View
 from cellsim.kernels.language.operators import OperandError, convert
 from cellsim.kernels.language.source import Source
 from cellsim.kernels.language.tree import (
@@ -23,6 +23,7 @@ from cellsim.kernels.language.tree import (
     If,
     Jump,
     Program,
+    Statement,
     Store,
     Type,
     Variable,
@@ -38,13 +39,18 @@ def translate(source: Source, precision: Type) -> Program:
     for position, (name, declared) in enumerate(source.parameters.items()):
         kind = declared.element or precision
         if declared.dimensions:
-            parameters[name] = array = ArrayParameter(kind, name, position, declared.dimensions)
+            array = ArrayParameter(kind, name, position, declared.dimensions)
+            parameters[name] = array
             translator.names[name] = View(array)
         else:
-            parameters[name] = translator.names[name] = translator.variable(kind, name)
-    returned = translator.function()
+            variable = translator.variable(kind, name)
+            parameters[name] = variable
+            translator.names[name] = variable
+    translator.function()
     results = tuple(translator.results or ())
-    return Program(source.name, parameters, translator.body, results, bool(results) and returned == results)
+    return Program(
+        source.name, parameters, translator.body, results, bool(results) and translator.returns_tuple
+    )
 
 
 class _Translator(ExpressionTranslator):
@@ -56,7 +62,7 @@ class _Translator(ExpressionTranslator):
         self.results: list[Variable] | None = None
         self.returns_tuple = False
 
-    def function(self) -> Meaning:
+    def function(self) -> Value:
         """Append the function's body, and give what it returns."""
         definition = self.source.definition
         self._declare_results(definition.returns)
@@ -64,11 +70,13 @@ class _Translator(ExpressionTranslator):
             self._statements(definition.body)
         if self.results and can_finish(body):
             raise self.source.error(definition, "it can reach its end without returning a value")
-        body = untangle(body, "return")
+        body = _remove_jumps(body, "return")
         self.body += [Call(body)] if "return" in escapes(body) else body
-        return self.results[0] if self.results and not self.returns_tuple else tuple(self.results or ())
+        if self.results and not self.returns_tuple:
+            return self.results[0]
+        return tuple(self.results or ())
 
-    def inline(self, callee: Source, node: ast.Call) -> Meaning:
+    def inline(self, callee: Source, node: ast.Call) -> Value:
         if callee is self.source or callee in self.callers:
             raise self.source.error(node, f"{callee.name} is recursive, so it cannot be inlined")
         if len(node.args) != len(callee.parameters):
@@ -79,20 +87,21 @@ class _Translator(ExpressionTranslator):
             for (_, declared), value, _ in given
             if declared.element is None and isinstance(value, View) and value.array.type in FLOATS
         )
-        inner = _Translator(
-            callee, next(precisions, self.precision), self.serials, (*self.callers, self.source)
-        )
+        precision = next(precisions, self.precision)
+        inner = _Translator(callee, precision, self.serials, (*self.callers, self.source))
         inner.body = self.body
         for (name, declared), value, argument in given:
-            kind = declared.element or inner.precision
+            kind = declared.element or precision
             if not declared.dimensions:
-                inner.names[name] = copy = self.variable(kind, name)
+                copy = self.variable(kind, name)
+                inner.names[name] = copy
                 self._set(copy, value, argument, f"{name} of {callee.name}")
-            elif isinstance(value, View) and (value.array.type, len(value.shape)) == (
-                kind,
-                declared.dimensions,
+            elif (
+                isinstance(value, View)
+                and value.array.type == kind
+                and len(value.shape) == declared.dimensions
             ):
-                inner._name_row(name, value, argument)
+                inner._bind_view(name, value, argument)
             else:
                 wanted = f"a {declared.dimensions}-D array of {kind}"
                 raise self.source.error(argument, f"{name} of {callee.name} must be {wanted}")
@@ -128,21 +137,22 @@ class _Translator(ExpressionTranslator):
             case ast.Pass() | ast.Expr(value=ast.Constant()):
                 pass
             case ast.Expr(value=ast.Call() as call):
-                self.meaning(call)
+                self.evaluate(call)
             case ast.Assign():
-                value = self.meaning(node.value)
-                value = self.pin_all(value) if self._can_disturb_value(node) else value
+                value = self.evaluate(node.value)
+                if self._needs_snapshot(node):
+                    value = self.snapshot_all(value)
                 for target in node.targets:
                     self._assign(target, value)
             case ast.AnnAssign(target=ast.Name(id=name), value=ast.expr() as initial):
                 declared = self.source.annotation(node.annotation, name)
-                value = self.meaning(initial)
+                value = self.evaluate(initial)
                 if not declared.dimensions and name not in self.names:
                     self.names[name] = self.variable(declared.element or self.precision, name)
                 self._assign(node.target, value)
             case ast.AugAssign() if not self.calls_kernel(node.target):
                 whole = ast.copy_location(ast.BinOp(node.target, node.op, node.value), node)
-                self._assign(node.target, self.meaning(whole))
+                self._assign(node.target, self.evaluate(whole))
             case ast.If():
                 self._if(node)
             case ast.While(orelse=[]):
@@ -156,7 +166,7 @@ class _Translator(ExpressionTranslator):
             case _:
                 raise self.source.unsupported(node)
 
-    def _can_disturb_value(self, node: ast.Assign) -> bool:
+    def _needs_snapshot(self, node: ast.Assign) -> bool:
         """Whether setting the targets one by one can change what is yet to be assigned, as in a swap."""
         read = {part.id for part in ast.walk(node.value) if isinstance(part, ast.Name)}
         match node.targets:
@@ -166,33 +176,39 @@ class _Translator(ExpressionTranslator):
                 return self.calls_kernel(target)
         return True
 
-    def _assign(self, target: ast.expr, value: Meaning) -> None:
+    def _assign(self, target: ast.expr, value: Value) -> None:
         match target, value:
             case ast.Tuple(elts=targets), tuple(values) if len(targets) == len(values):
                 for pair in zip(targets, values, strict=True):
                     self._assign(*pair)
             case ast.Name(id=name), View() as view:
-                self._name_row(name, view, target)
+                self._bind_view(name, view, target)
             case ast.Name(id=name), _ if not isinstance(value, tuple):
                 self._set(self._local(name, self.as_scalar(value, target).type, target), value, target, name)
-            case ast.Subscript(), _ if isinstance(element := self.meaning(target), Element):
-                self.body.append(Store(element, self._fit(value, element.type, target, element.array.name)))
+            case ast.Subscript(), _ if isinstance(element := self.evaluate(target), Element):
+                self.body.append(
+                    Store(element, self._coerce(value, element.type, target, element.array.name))
+                )
             case _:
                 raise self.source.error(target, f"`{ast.unparse(target)}` cannot be given this value")
+
+    def _variable_for(self, kind: Type, name: str) -> Variable:
+        """A new variable for a value of type `kind`. A float variable has the call's precision."""
+        return self.variable(self.precision if kind in FLOATS else kind, name)
 
     def _local(self, name: str, kind: Type, node: ast.AST) -> Variable:
         """The variable `name`. If it is new, it is to hold a `kind`."""
         if name not in self.names:
-            self.names[name] = self.variable(self.precision if kind in FLOATS else kind, name)
+            self.names[name] = self._variable_for(kind, name)
         variable = self.names[name]
         if not isinstance(variable, Variable):
             raise self.source.error(node, f"{name} is an array, and cannot become a number")
         return variable
 
-    def _set(self, variable: Variable, value: Meaning, node: ast.AST, name: str) -> None:
-        self.body.append(Assign(variable, self._fit(value, variable.type, node, name)))
+    def _set(self, variable: Variable, value: Value, node: ast.AST, name: str) -> None:
+        self.body.append(Assign(variable, self._coerce(value, variable.type, node, name)))
 
-    def _fit(self, value: Meaning, kind: Type, node: ast.AST, name: str) -> Expression:
+    def _coerce(self, value: Value, kind: Type, node: ast.AST, name: str) -> Expression:
         if isinstance(value, View | tuple):
             raise self.source.error(node, f"{name} must be given a number")
         if kind not in FLOATS and WIDENING.index(value.type) > WIDENING.index(kind):
@@ -200,8 +216,8 @@ class _Translator(ExpressionTranslator):
             raise self.source.error(node, f"{name} is of type {kind}, and cannot be given {given}")
         return convert(value, kind)
 
-    def _name_row(self, name: str, view: View, node: ast.AST) -> None:
-        """A name stands for one array for as long as it lives; only its row number is a variable."""
+    def _bind_view(self, name: str, view: View, node: ast.AST) -> None:
+        """Bind a name to an array or a row. A name keeps its array, and only its row's index can change."""
         index = None if view.row is None else self.variable("int", name)
         known = self.names.setdefault(name, View(view.array, index))
         if not isinstance(known, View) or (known.array, known.shape) != (view.array, view.shape):
@@ -227,14 +243,16 @@ class _Translator(ExpressionTranslator):
                 body.append(If(condition, [], [Jump("break")]))
                 condition = Constant("bool", True)
             self._statements(node.body)
-        self.body.append(While(condition, untangle(body, "continue"), self.source.site(node)))
+        self.body.append(While(condition, _remove_jumps(body, "continue"), self.source.site(node)))
 
     def _for(self, node: ast.For, name: str, call: ast.Call) -> None:
         if self.source.look_up(call.func) is not range or not 1 <= len(call.args) <= 3:
             raise self.source.error(node, "a for loop must run over range() with 1 to 3 arguments")
         pairs = zip(self.in_order(call.args), call.args, strict=True)
-        bounds = [self.pin(self.as_integer(*pair)) for pair in pairs]
-        start, stop, step = (*[Constant("int", 0)] * (len(bounds) == 1), *bounds, Constant("int", 1))[:3]
+        bounds = [self.snapshot(self.as_integer(*pair)) for pair in pairs]
+        if len(bounds) == 1:
+            bounds.insert(0, Constant("int", 0))
+        start, stop, step, *_ = *bounds, Constant("int", 1)
         if step == Constant("int", 0):
             raise self.source.error(node, "the step of a range cannot be zero")
         variable = self._local(name, "int", node)
@@ -242,19 +260,39 @@ class _Translator(ExpressionTranslator):
             self._statements(node.body)
         if variable.type != "int" or variable in assigned_in(body):
             raise self.source.error(node, f"{name} must be an int that only this loop sets")
-        self.body.append(For(variable, start, stop, step, untangle(body, "continue"), self.source.site(node)))
+        self.body.append(
+            For(variable, start, stop, step, _remove_jumps(body, "continue"), self.source.site(node))
+        )
 
     def _return(self, node: ast.Return) -> None:
-        value: Meaning = ()
+        value: Value = ()
         if node.value is not None and ast.unparse(node.value) != "None":
-            value = self.meaning(node.value)
+            value = self.evaluate(node.value)
         values = value if isinstance(value, tuple) else (value,)
         if self.results is None:
-            kinds = [self.as_scalar(each, node).type for each in values]
-            self.results = [self.variable(self.precision if k in FLOATS else k, "result") for k in kinds]
+            self.results = [self._variable_for(self.as_scalar(each, node).type, "result") for each in values]
             self.returns_tuple = isinstance(value, tuple)
         if len(values) != len(self.results):
             raise self.source.error(node, f"it returns {len(values)} values here, not {len(self.results)}")
         for result, each in zip(self.results, values, strict=True):
             self._set(result, each, node, "the result")
         self.body.append(Jump("return"))
+
+
+def _remove_jumps(body: list[Statement], kind: str) -> list[Statement]:
+    """Drop the jumps of a `kind` that leads to the end of `body`, wherever an `else` can stand for them.
+
+    `if c: continue` followed by the rest of a loop becomes `if not c: rest`, which can become a select.
+    """
+    for position, statement in enumerate(body):
+        before = body[:position]
+        rest = body[position + 1 :]
+        if isinstance(statement, Jump) and statement.kind == kind:
+            return before
+        if isinstance(statement, If) and kind in escapes([statement]):
+            arms = [statement.then, statement.otherwise]
+            if rest and all(map(can_finish, arms)):
+                continue
+            then, otherwise = (_remove_jumps(arm + rest if can_finish(arm) else arm, kind) for arm in arms)
+            return [*before, If(statement.condition, then, otherwise)]
+    return body

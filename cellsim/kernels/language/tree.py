@@ -1,4 +1,4 @@
-"""A kernel as a typed tree with every call inlined: the one source of both its numerics and its timing."""
+"""A kernel as a typed tree with every call inlined. Both its host code and its timing come from the tree."""
 
 from __future__ import annotations
 
@@ -104,14 +104,14 @@ class Jump:
 
 @dataclass(eq=False)
 class Call:
-    """The body of a kernel that returns early."""
+    """The inlined body of a kernel that can return early."""
 
     body: list[Statement]
 
 
 @dataclass(eq=False)
 class If:
-    """Its three counters: runs of `then`, runs of `otherwise`, and the lesser of the two."""
+    """A branch. Its three counters are the runs of `then`, the runs of `otherwise`, and their minimum."""
 
     condition: Expression
     then: list[Statement]
@@ -121,7 +121,7 @@ class If:
 
 @dataclass(eq=False)
 class While:
-    """Its two counters: arrivals that make at least one pass, and passes."""
+    """A loop. Its two counters are the arrivals that make at least one pass, and the passes."""
 
     condition: Expression
     body: list[Statement]
@@ -133,8 +133,8 @@ class While:
 class For:
     """A loop over a range whose bounds the body leaves alone.
 
-    It has the two counters of a `While` for each of `TIERS` loops. The lowering may split it into an
-    unrolled loop, a loop of single vectors and a scalar remainder; otherwise only the first tier counts.
+    The compiler may split the loop into tiers: an unrolled loop, a loop of single vectors and a scalar
+    remainder. Each tier has the two counters of a `While`. A loop that is not split uses only the first two.
     """
 
     variable: Variable

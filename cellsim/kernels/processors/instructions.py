@@ -5,47 +5,47 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from cellsim.kernels.language.tree import ArrayParameter, Type
+from cellsim.kernels.language.tree import WIDENING, ArrayParameter, Type
 
 QUADWORD = 16
 INSTRUCTION_BYTES = 4
 
 
 @dataclass(frozen=True)
-class Sum:
+class Linear:
     """An integer as `offset + sum(factor * register)`. Addresses are built from this form."""
 
     terms: tuple[tuple[Register, int], ...] = ()
     offset: int = 0
 
-    def plus(self, factor: int, other: Sum) -> Sum:
+    def plus(self, factor: int, other: Linear) -> Linear:
         """`self + factor * other`."""
         terms = dict(self.terms)
         for register, weight in other.terms:
             terms[register] = terms.get(register, 0) + factor * weight
-        return Sum(tuple(term for term in terms.items() if term[1]), self.offset + factor * other.offset)
+        return Linear(tuple(term for term in terms.items() if term[1]), self.offset + factor * other.offset)
 
-    def distance(self, other: Sum) -> int:
-        """How far apart the two are known to be."""
+    def distance(self, other: Linear) -> int:
+        """The distance between the two values, or 0 if it is not known."""
         return abs(self.offset - other.offset) if self.terms == other.terms else 0
 
 
 @dataclass(eq=False, slots=True)
 class Register:
-    """A value, written once. There are as many registers as values."""
+    """A virtual register, which is written once."""
 
     depth: int = 0
     """How many of the enclosing loops change it."""
     name: str = ""
     vector: bool = False
-    known: Sum | None = None
-    counts: bool = False
-    """Whether its loop only ever moves it by fixed steps."""
+    known: Linear | None = None
+    is_induction: bool = False
+    """Whether its loop changes it only by constant steps."""
 
     @property
-    def sum(self) -> Sum:
+    def sum(self) -> Linear:
         """The value in terms of simpler ones, or else of itself."""
-        return self.known or Sum(((self, 1),))
+        return self.known or Linear(((self, 1),))
 
     @property
     def constant(self) -> int | None:
@@ -55,11 +55,11 @@ class Register:
 
 @dataclass(frozen=True)
 class Access:
-    """Where a load or store goes."""
+    """The elements that a load or a store touches."""
 
     array: ArrayParameter
-    row: Sum
-    column: Sum
+    row: Linear
+    column: Linear
     span: int
     """No element this far away, or further, is touched."""
     elements: int
@@ -69,7 +69,7 @@ class Access:
     def is_scattered(self) -> bool:
         """Whether the innermost loop that moves it goes from row to row, or follows an index."""
         depth = max((register.depth for register, _ in self.row.terms + self.column.terms), default=0)
-        jumping = [*self.row.terms, *(term for term in self.column.terms if not term[0].counts)]
+        jumping = [*self.row.terms, *(term for term in self.column.terms if not term[0].is_induction)]
         return depth > 0 and any(register.depth == depth for register, _ in jumping)
 
     def conflicts(self, other: Access) -> bool:
@@ -104,17 +104,17 @@ class Timing:
 
 @dataclass(frozen=True)
 class Hints:
-    """The rules of branch hints."""
+    """The fewest and the most instructions that may lie between a branch hint and its branch."""
 
     lead: int
     reach: int
 
 
-Recipes = Mapping[tuple[str, Type], str]
+Patterns = Mapping[tuple[str, Type], str]
 """The instructions for an operation on a type, such as `"fcgt a b; selb b a 0"`.
 
 `a`, `b` and `c` are the operands, and a number is the result of that step. The last step gives the result;
-an empty recipe gives `a`. In a load or a store, `a` is the address and `b` the value.
+an empty pattern gives `a`. In a load or a store, `a` is the address and `b` the value.
 """
 
 
@@ -124,8 +124,8 @@ class Processor:
 
     name: str
     timings: Mapping[str, Timing]
-    scalar: Recipes
-    vector: Recipes
+    scalar: Patterns
+    vector: Patterns
     loads: frozenset[str]
     stores: frozenset[str]
     branches: Mapping[str, str]
@@ -146,12 +146,11 @@ def timing_table(*rows: tuple[str, Timing]) -> dict[str, Timing]:
     return {name: timing for names, timing in rows for name in names.split()}
 
 
-def recipe_table(**by_type: Mapping[str, str]) -> dict[tuple[str, Type], str]:
+def pattern_table(**by_type: Mapping[str, str]) -> dict[tuple[str, Type], str]:
     """A table by operation and type, from a table for each type whose keys may name several operations."""
-    types: tuple[Type, ...] = ("bool", "int", "single", "double")
     return {
-        (name, kind): recipe
-        for kind in types
-        for names, recipe in by_type.get(kind, {}).items()
+        (name, kind): pattern
+        for kind in WIDENING
+        for names, pattern in by_type.get(kind, {}).items()
         for name in names.split()
     }

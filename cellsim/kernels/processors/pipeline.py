@@ -24,7 +24,7 @@ class InFlight:
 
 @dataclass(frozen=True)
 class Issue:
-    """When an instruction issued, and why not as soon as the one before it let it."""
+    """The cycle in which an instruction issued, how many cycles it waited, and the cause of the wait."""
 
     instruction: Instruction
     cycle: int
@@ -33,7 +33,7 @@ class Issue:
 
 
 class Pipeline:
-    """Runs one stretch of straight code that starts at cycle 0, on an 8-byte boundary.
+    """Runs straight-line code that starts at cycle 0, on an 8-byte boundary.
 
     `aligned=False` lifts the SPU's rule on where a pair must lie, for code that is yet to be padded.
     """
@@ -47,7 +47,7 @@ class Pipeline:
         self._pair_order = tuple(processor.padding) if aligned else ()
         self._ready = dict(before.registers) if before else {}
         self._free = dict(before.pipes) if before else {}
-        self._alone: Instruction | None = None  # What issued in the last cycle, if another may join it.
+        self._unpaired: Instruction | None = None  # The last instruction, if another may join it.
 
     def run(self, instructions: Iterable[Instruction]) -> Pipeline:
         """Issue them in order."""
@@ -58,38 +58,40 @@ class Pipeline:
     def miss(self) -> None:
         """Refill after a branch that went the unexpected way."""
         self._spend("branch_miss", self.processor.branch_miss)
-        self._alone = None
+        self._unpaired = None
 
     def earliest(self, instruction: Instruction) -> tuple[int, str]:
         """The cycle in which `instruction` would issue if it came next, and what it would wait for."""
-        cycle, cause = self.cycles - self._can_pair(instruction), ""
+        cycle = self.cycles - 1 if self._can_pair(instruction) else self.cycles
+        cause = ""
         free = self._free.get(self.processor.timings[instruction.name].pipe, 0)
         if free > cycle:
-            cycle, cause = free, "unit_busy"
+            cycle = free
+            cause = "unit_busy"
         for operand in instruction.operands:
             if self._ready.get(operand, 0) > cycle:
-                cycle, cause = self._ready[operand], "hint_stall" if operand.name == HINT else "dependency"
+                cycle = self._ready[operand]
+                cause = "hint_stall" if operand.name == HINT else "dependency"
         return cycle, cause
 
-    def issue(self, instruction: Instruction) -> int:
-        """Issue `instruction` as early as it can be, and give that cycle."""
+    def issue(self, instruction: Instruction) -> None:
+        """Issue `instruction` as early as possible."""
         timing = self.processor.timings[instruction.name]
         cycle, cause = self.earliest(instruction)
         waited = max(cycle - self.cycles, 0)
         self.issues.append(Issue(instruction, cycle, waited, cause))
-        if self._alone and cycle < self.cycles:
-            self.causes[self._issue_cause(self._alone)] -= 1
-            self.causes[self._issue_cause(self._alone, instruction)] += 1
-            self._alone = None
+        if self._unpaired and cycle < self.cycles:
+            self.causes[self._issue_cause(self._unpaired)] -= 1
+            self.causes[self._issue_cause(self._unpaired, instruction)] += 1
+            self._unpaired = None
         else:
             self._spend(cause, waited)
             self._spend(self._issue_cause(instruction), 1)
             self._spend("double_stall", timing.stall)
-            self._alone = None if timing.stall else instruction
+            self._unpaired = None if timing.stall else instruction
         self._free[timing.pipe] = cycle + timing.busy
         if instruction.result:
             self._ready[instruction.result] = cycle + timing.latency
-        return cycle
 
     def in_flight(self) -> InFlight:
         """What this code leaves to the code after it."""
@@ -101,11 +103,11 @@ class Pipeline:
 
     def _can_pair(self, second: Instruction) -> bool:
         timings = self.processor.timings
-        if not self._alone or not self.processor.dual_issue or timings[second.name].stall:
+        if not self._unpaired or not self.processor.dual_issue or timings[second.name].stall:
             return False
         if not self._pair_order:
             return True  # If it needs the same pipe, it finds that busy.
-        pipes = (timings[self._alone.name].pipe, timings[second.name].pipe)
+        pipes = (timings[self._unpaired.name].pipe, timings[second.name].pipe)
         return len(self.issues) % 2 == 1 and pipes == self._pair_order
 
     def _issue_cause(self, *together: Instruction) -> str:

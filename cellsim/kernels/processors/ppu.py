@@ -4,7 +4,7 @@ Its integer, floating-point and VMX registers are joined only through memory. `r
 that has to wait for the store just before it.
 """
 
-from cellsim.kernels.processors.instructions import Processor, Timing, recipe_table, timing_table
+from cellsim.kernels.processors.instructions import Processor, Timing, pattern_table, timing_table
 from cellsim.machine.cores import PpuParameters
 
 _ORDER = "less less_equal greater greater_equal"
@@ -134,13 +134,13 @@ def describe_ppu(ppu: PpuParameters) -> Processor:
     return Processor(
         name="ppu",
         timings=timings,
-        scalar=recipe_table(
+        scalar=pattern_table(
             bool=_BITS | {"not": "", "to_int": "mfcr a; and 0"},
             int=_BITS | _INT,
             single=_FLOAT,
             double=_FLOAT,
         ),
-        vector=recipe_table(
+        vector=pattern_table(
             bool=_VMX_ANY_TYPE | {"not": "", "to_int": "vsubuwm a"},
             int=_VMX_ANY_TYPE | _VMX_INT,
             single=_VMX_ANY_TYPE | _VMX_SINGLE,

@@ -4,7 +4,14 @@ An instruction with an immediate operand goes by the name of its register form. 
 opposite cost the same, because the branch or select that uses it can be turned round.
 """
 
-from cellsim.kernels.processors.instructions import HINT, Hints, Processor, Timing, recipe_table, timing_table
+from cellsim.kernels.processors.instructions import (
+    HINT,
+    Hints,
+    Processor,
+    Timing,
+    pattern_table,
+    timing_table,
+)
 from cellsim.machine.cores import SpuParameters
 
 _ORDER = "less less_equal greater greater_equal"
@@ -14,18 +21,8 @@ _QUOTIENT_BITS = 8  # The real loop makes a pass for each bit of the quotient, w
 
 def _integer_divide() -> str:
     """Take magnitudes and line them up, shift and subtract for each bit, and restore the sign."""
-    steps = [
-        "cgt a",
-        "sf a",
-        "selb a 1 0",
-        "cgt b",
-        "sf b",
-        "selb b 4 3",
-        "clz 2",
-        "clz 5",
-        "sf 6 7",
-        "shl 5 8",
-    ]
+    steps = ["cgt a", "sf a", "selb a 1 0", "cgt b", "sf b", "selb b 4 3"]
+    steps += ["clz 2", "clz 5", "sf 6 7", "shl 5 8"]
     remainder = 2
     for _ in range(_QUOTIENT_BITS):
         at = len(steps)
@@ -132,7 +129,7 @@ def describe_spu(spu: SpuParameters) -> Processor:
         ("brnz br bi lnop", Timing("odd")),
     )
     # Every register is a quadword, so a vector takes the instructions of a scalar, loads and stores aside.
-    arithmetic = recipe_table(
+    arithmetic = pattern_table(
         bool=_ANY_TYPE | _BITS | {"not": "", "to_int": "sf a"},
         int=_ANY_TYPE | _BITS | _INT,
         single=_ANY_TYPE | _SINGLE,
@@ -141,8 +138,8 @@ def describe_spu(spu: SpuParameters) -> Processor:
     return Processor(
         name="spu",
         timings=timings,
-        scalar=arithmetic | recipe_table(int={"floor_divide modulo": _integer_divide()}),
-        vector=arithmetic | recipe_table(int=_QUADWORDS, single=_QUADWORDS, double=_QUADWORDS),
+        scalar=arithmetic | pattern_table(int={"floor_divide modulo": _integer_divide()}),
+        vector=arithmetic | pattern_table(int=_QUADWORDS, single=_QUADWORDS, double=_QUADWORDS),
         loads=frozenset({"lqd", "lqx", "lqa"}),
         stores=frozenset({"stqd", "stqx"}),
         branches={"branch": "brnz", "jump": "br", "return": "bi"},

@@ -1,10 +1,11 @@
-"""Whether a loop can take several elements at a time without changing a bit of its results."""
+"""The vectoriser, which decides whether a loop can use SIMD without changing a bit of its results."""
 
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from cellsim.kernels.language.loops import Affine, LoopFacts, is_straight
+from cellsim.kernels.compiler.emitter import log2
+from cellsim.kernels.language.analysis import Affine, LoopAnalysis, is_straight
 from cellsim.kernels.language.tree import (
     BYTES,
     FLOATS,
@@ -29,15 +30,15 @@ _ORDERS = (*_STRICT_ORDERS, "less_equal", "greater_equal")
 
 
 class NotVectorisable(Exception):
-    """Its text says why the loop stays scalar."""
+    """The loop stays scalar, for the reason that the message gives."""
 
 
 @dataclass(frozen=True)
 class VectorPlan:
-    """How many elements go in a register, and the operation that merges the lanes of each running result."""
+    """The number of elements in a register, and the operation that combines the lanes of each reduction."""
 
     lanes: int
-    merges: dict[Variable, str]
+    reductions: dict[Variable, str]
 
 
 def plan_vectors(loop: For, processor: Processor, select: bool) -> VectorPlan:
@@ -48,54 +49,52 @@ def plan_vectors(loop: For, processor: Processor, select: bool) -> VectorPlan:
         raise NotVectorisable("its step is not 1")
     if not select and any(isinstance(statement, If) for statement in statements_in(loop.body)):
         raise NotVectorisable("it has a condition, and select is off")
-    facts = LoopFacts(loop)
-    varying = [part for part in reads_in(loop.body) if not facts.is_fixed(part)] + list(stores_in(loop.body))
-    types = {part.type for part in varying} | {variable.type for variable in facts.assigned}
+    analysis = LoopAnalysis(loop)
+    varying = [part for part in reads_in(loop.body) if not analysis.is_invariant(part)] + stores_in(loop.body)
+    types = {part.type for part in varying} | {variable.type for variable in analysis.assigned}
     if not all(("load", kind) in processor.vector for kind in types - {"bool"}):
         raise NotVectorisable("VMX has no doubles")
-    _check_accesses(facts, [part for part in varying if isinstance(part, Element)])
+    _check_accesses(analysis, [part for part in varying if isinstance(part, Element)])
     if any(map(_needs_scalar_divide, varying)):
         raise NotVectorisable("it divides integers by something other than a power of 2")
-    return VectorPlan(QUADWORD // max(map(BYTES.__getitem__, types), default=4), _merges(facts))
+    return VectorPlan(QUADWORD // max(map(BYTES.__getitem__, types), default=4), _reductions(analysis))
 
 
-def _check_accesses(facts: LoopFacts, elements: list[Element]) -> None:
+def _check_accesses(analysis: LoopAnalysis, elements: list[Element]) -> None:
     columns: dict[str, Affine] = {}
     for element in elements:
         name = element.array.name
-        row = facts.affine(element.row or Constant("int", 0))
-        column = facts.affine(element.column)
+        row = analysis.affine(element.row or Constant("int", 0))
+        column = analysis.affine(element.column)
         if not row or not column:
             raise NotVectorisable(f"it indexes {name} indirectly")
         if row.slope or column.slope != 1:
             raise NotVectorisable(f"it does not walk along {name} one element at a time")
-        if columns.setdefault(name, column) != column and element.array in facts.written:
+        if columns.setdefault(name, column) != column and element.array in analysis.written:
             raise NotVectorisable(f"one pass may write an element of {name} that another uses")
 
 
 def _needs_scalar_divide(part: Expression) -> bool:
     match part:
         case Operation(name="floor_divide" | "modulo", operands=(_, divisor)):
-            return not (
-                isinstance(divisor, Constant) and divisor.value > 0 and int(divisor.value).bit_count() == 1
-            )
+            return not isinstance(divisor, Constant) or log2(divisor.value) is None
     return False
 
 
-def _merges(facts: LoopFacts) -> dict[Variable, str]:
-    """Every value that is carried from pass to pass must be a running result that order does not affect."""
-    body = facts.loop.body
+def _reductions(analysis: LoopAnalysis) -> dict[Variable, str]:
+    """Every value that is carried from pass to pass must be a reduction that order does not affect."""
+    body = analysis.loop.body
     reads = Counter(part for part in reads_in(body) if isinstance(part, Variable))
-    # What is merely set, such as the place of a maximum, is merged by a compare and a select.
-    merges = {variable: "or" if variable.type == "bool" else "max" for variable in facts.assigned}
-    harmless: Counter[Variable] = Counter()
+    # What is merely set, such as the place of a maximum, is reduced by a compare and a select.
+    reductions = {variable: "or" if variable.type == "bool" else "max" for variable in analysis.assigned}
+    reduction_reads: Counter[Variable] = Counter()
     for statement in statements_in(body):
-        for variable, merge in _running_results(statement, facts.carried):
-            harmless[variable] += 1
-            merges[variable] = "or" if variable.type == "bool" else merge
-    for variable in facts.assigned:
-        if variable in facts.carried and (
-            harmless[variable] < reads[variable] or facts.assigned[variable] > 1
+        for variable, operation in _reduction_reads(statement, analysis.carried):
+            reduction_reads[variable] += 1
+            reductions[variable] = "or" if variable.type == "bool" else operation
+    for variable in analysis.assigned:
+        if variable in analysis.carried and (
+            reduction_reads[variable] < reads[variable] or analysis.assigned[variable] > 1
         ):
             name = variable.name.rpartition("_")[0]
             raise NotVectorisable(
@@ -103,10 +102,10 @@ def _merges(facts: LoopFacts) -> dict[Variable, str]:
                 if variable.type in FLOATS
                 else f"each pass needs {name} from the last"
             )
-    return merges
+    return reductions
 
 
-def _running_results(statement: Statement, carried: set[Variable]) -> Iterator[tuple[Variable, str]]:
+def _reduction_reads(statement: Statement, carried: set[Variable]) -> Iterator[tuple[Variable, str]]:
     """One entry for each read by which `statement` keeps a count, a maximum or the like."""
     match statement:
         case Assign(target, Operation(kind, name, (left, right))) if target in (left, right):
@@ -116,18 +115,19 @@ def _running_results(statement: Statement, carried: set[Variable]) -> Iterator[t
             elif kind == "int" and name == "subtract" and left == target:
                 yield target, "add"
         case If(Operation(name=name) as condition, [], [_, *_] as arm) if name in _ORDERS:
-            yield from _running_results(If(condition, arm, []), carried)
+            yield from _reduction_reads(If(condition, arm, []), carried)
         case If(condition, arm, []) if all(isinstance(each, Assign) for each in arm):
             new = {each.target: each.value for each in arm if isinstance(each, Assign)}
             if not carried.intersection(parts_of(*new.values())):
-                records = [
-                    found for test in _terms(condition, "and") if (found := _record(test, new, carried))
-                ]
-                if len(records) == 1:
-                    yield from ((variable, "max") for variable in records[0])
+                reads = (_argmax_reads(test, new, carried) for test in _terms(condition, "and"))
+                searches = list(filter(None, reads))
+                if len(searches) == 1:
+                    yield from ((variable, "max") for variable in searches[0])
 
 
-def _record(test: Expression, new: dict[Variable, Expression], carried: set[Variable]) -> list[Variable]:
+def _argmax_reads(
+    test: Expression, new: dict[Variable, Expression], carried: set[Variable]
+) -> list[Variable]:
     """The reads in `x > best`, or in `x > best or x == best and y > second`, where `new` keeps x and y."""
 
     def beaten(comparison: Expression, names: tuple[str, ...]) -> list[Variable]:
@@ -139,7 +139,8 @@ def _record(test: Expression, new: dict[Variable, Expression], carried: set[Vari
     first, *ties = _terms(test, "or")
     if not ties:
         return beaten(first, _ORDERS)
-    best, tie = beaten(first, _STRICT_ORDERS), _terms(ties[0], "and")
+    best = beaten(first, _STRICT_ORDERS)
+    tie = _terms(ties[0], "and")
     if best and len(ties) == 1 and len(tie) == 2 and beaten(tie[0], ("equal",)) == best:
         return best + best + beaten(tie[1], _ORDERS)
     return []

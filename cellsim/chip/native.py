@@ -209,7 +209,7 @@ def move_bytes(target: int, source: int, size: int) -> None:
 
 def lowest_bit(mask: int) -> int:
     """The position of the lowest bit that is set in a mask that is not zero."""
-    return (mask & -mask).bit_length() - 1
+    return int(mask & -mask).bit_length() - 1
 
 
 @inner

@@ -1,12 +1,16 @@
 """The disk cache spares compilations, and never changes an answer."""
 
+import json
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
+import llvmlite
 import pytest
 
 from cellsim.kernels.cache import cached
+from cellsim.kernels.host import jit
 from cellsim.kernels.host.jit import announce
 from cellsim.machine import load_machine
 from tests.kernels.harness import call, module_from
@@ -20,6 +24,51 @@ def inner(n: int) -> int:
 def outer(n: int) -> int:
     return inner(n)
 """
+SOLVE = """
+import json, os, sys
+from unittest.mock import patch
+import solvers
+from cellsim.kernels.cache import cached
+from cellsim.kernels.host import jit
+
+folder, remake = sys.argv[1:]
+usual_folder = os.environ.get("CELLSIM_CACHE", "")
+os.environ["CELLSIM_CACHE"] = folder
+missed = []
+
+def watched(kind, key, compile):
+    def make():
+        missed.append(key)
+        if remake == "compile":
+            return compile()
+        with patch.dict(os.environ, CELLSIM_CACHE=usual_folder):
+            return cached(kind, key, compile)
+    return cached(kind, key, make)
+
+jit.cached = watched
+record = solvers.solve("example:foundry", spes=1).to_dict()
+del record["host_seconds"]
+print(json.dumps([record, len(missed), "numba" in sys.modules]))
+"""
+
+
+def cut_short(good):
+    return good[: len(good) // 2]
+
+
+def emptied(good):
+    return b""
+
+
+def partly_zeroed(good):
+    start = len(good) // 3
+    size = min(start, 4096)
+    return good[:start] + bytes(size) + good[start + size :]
+
+
+def damage_every_file(folder, damage):
+    for file in filter(Path.is_file, folder.rglob("*")):
+        file.write_bytes(damage(file.read_bytes()))
 
 
 @pytest.fixture
@@ -56,13 +105,50 @@ def test_an_edit_to_a_constant_or_a_callee_takes_effect(start_afresh):
     assert multiplying > adding
 
 
-@pytest.mark.parametrize("damage", [lambda good: b"", lambda good: good[:-9], lambda good: good[:-1] + b"?"])
-def test_a_damaged_entry_is_made_again(start_afresh, cache, damage):
+@pytest.mark.parametrize(
+    ("owner", "name", "value"),
+    [
+        (sys, "version", "another Python"),
+        (llvmlite, "__version__", "another llvmlite"),
+        (jit, "source_digest", lambda _: "another compiler"),
+        (jit, "_host", lambda host=jit._host: (*host()[:2], "")),
+    ],
+)
+def test_another_compiler_or_processor_gets_its_own_entry(start_afresh, monkeypatch, owner, name, value):
     first = start_afresh()
-    for entry in cache.glob("kernels/*"):
-        entry.write_bytes(damage(entry.read_bytes()))
+    monkeypatch.setattr(owner, name, value)
+    assert start_afresh() == first
+
+
+@pytest.mark.parametrize("damage", [cut_short, emptied, partly_zeroed])
+def test_a_damaged_kernel_is_compiled_again(start_afresh, cache, damage):
+    first = start_afresh()
+    damage_every_file(cache, damage)
     assert start_afresh() == first
     assert start_afresh()[2] == []
+
+
+def test_a_solve_gives_the_same_record_after_every_file_of_its_cache_is_damaged(tmp_path):
+    def solve(remake):
+        """The record, the number of functions that the cache lacked, and whether Numba was imported."""
+        return json.loads(subprocess.check_output([sys.executable, "-c", SOLVE, tmp_path, remake]))
+
+    # Compiling the chip is slow, so all runs but one copy what they lack from the suite's usual cache.
+    record, functions, _ = solve("copy")
+    assert functions == len(list(tmp_path.glob("kernels/*.code"))) > 0
+    for damage, remake in ((cut_short, "copy"), (emptied, "copy"), (partly_zeroed, "compile")):
+        damage_every_file(tmp_path, damage)
+        assert solve(remake)[:2] == [record, functions]
+    assert solve("compile") == [record, 0, False]
+
+
+def test_an_entry_under_another_name_is_not_used(cache):
+    cached("test", "one", lambda: b"one")
+    (first,) = cache.glob("kernels/*")
+    cached("test", "two", lambda: b"two")
+    (second,) = set(cache.glob("kernels/*")) - {first}
+    first.replace(second)
+    assert cached("test", "two", lambda: b"made again") == b"made again"
 
 
 def test_a_cache_that_cannot_be_written_only_costs_time(start_afresh, cache):
@@ -79,7 +165,7 @@ def test_writers_at_the_same_time_leave_one_whole_entry(cache):
     assert cached("test", "key", lambda: b"made again") == content
 
 
-def test_options_machines_and_processors_share_the_numerics_of_doubles(cache, tmp_path):
+def test_options_machines_and_processors_share_the_host_code_of_doubles(cache, tmp_path):
     outer = module_from(tmp_path / "example.py", TEXT.format(step=1.5, operator="<")).outer
     compiled = []
     with announce(compiled.append):
@@ -87,15 +173,3 @@ def test_options_machines_and_processors_share_the_numerics_of_doubles(cache, tm
         call(outer.with_options(hints=False), 1, machine=load_machine("qs22"))
         call(outer, 1, unit="ppu")
     assert compiled == ["outer"]
-
-
-def test_another_process_runs_the_cached_code_without_numba(start_afresh, tmp_path):
-    _, cycles, _ = start_afresh()
-    script = tmp_path / "script.py"
-    script.write_text(
-        "import sys\nfrom cellsim.kernels import kernel\nfrom cellsim.machine import Machine\n"
-        + TEXT.format(step=3, operator="+")
-        + "print(outer.compile(Machine(), 'spu').meter().call([10]), 'numba' in sys.modules)"
-    )
-    printed = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True).stdout
-    assert printed == f"(13, {cycles}) False\n"

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from cellsim.errors import ProgramError
 from cellsim.kernels import IntVector, Matrix, Vector, Vector64, kernel
+from cellsim.kernels.host import codegen
 from tests.kernels.harness import CELL, call, described, run
 
 quick = settings(max_examples=100, deadline=None, derandomize=True, database=None)
@@ -80,6 +81,11 @@ def mixed(narrow: Vector, wide: Vector64) -> None:
     wide[1] = wide[0] + narrow[0] * 0.5 + 0.1
     local = wide[0]
     wide[2] = local
+
+
+@kernel
+def truncated(x: Vector) -> int:
+    return int(x[0])
 
 
 @kernel
@@ -156,7 +162,7 @@ def test_an_index_that_a_branch_keeps_in_bounds_is_no_error():
 def test_an_index_out_of_bounds_names_the_kernel_the_line_and_the_array(index):
     line = differences.source.function.__code__.co_firstlineno + 5
     message = (
-        f"kernel differences, test_numerics.py line {line}: index {index} is outside x, which has 4 elements"
+        f"kernel differences, test_codegen.py line {line}: index {index} is outside x, which has 4 elements"
     )
     with pytest.raises(ProgramError, match=message):
         run(differences, np.ones(4), np.array([index], np.int32))
@@ -224,3 +230,27 @@ def test_each_meter_keeps_its_own_counts_and_a_failed_call_adds_none():
     _, second = meter.call(described([y, y, 1.0, 7]))
     assert (sum(meter.causes().values()), sum(fresh.causes().values())) == (first + second, other)
     assert meter.accesses() == {0: (7, 7, False), 1: (7, 0, False)}
+
+
+@pytest.mark.parametrize(
+    ("value", "expected"), [(-1.5, -1), (1e30, 2**31 - 1), (-math.inf, -(2**31)), (math.nan, 0)]
+)
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_float_becomes_an_integer_by_truncation_and_saturation(value, expected, dtype):
+    assert run(truncated, np.array([value], dtype), unit="ppu") == expected
+
+
+@pytest.mark.parametrize("limit", ["_MOST_COUNTERS_IN_REGISTERS", "_MOST_COUNTERS_TO_OPTIMISE"])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_code_for_long_kernels_gives_the_same_results_and_counts(monkeypatch, tmp_path, limit, dtype):
+    def outcome(variant):
+        table = np.arange(1, 36, dtype=dtype).reshape(5, 7) / 3
+        _, cycles, meter = call(variant, table, 2)
+        with pytest.raises(ProgramError, match="row 5 is outside table"):
+            run(variant, table, 5)
+        return table.tobytes(), cycles, meter.causes(), meter.accesses()
+
+    expected = outcome(eliminate)
+    monkeypatch.setenv("CELLSIM_CACHE", str(tmp_path))
+    monkeypatch.setattr(codegen, limit, 0)
+    assert outcome(kernel(eliminate.source.function)) == expected

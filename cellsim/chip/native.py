@@ -38,7 +38,7 @@ _MESSAGE = "the chip's compiled code raised an exception"
 # the names of the two functions that count references. No array here owns its memory, so those do nothing.
 _ADAPTER = """
 @message = constant [{length} x i8] c"{message}\\00"
-@PyExc_RuntimeError = external global i8*
+@cellsim_RuntimeError = external global i8
 declare void @PyErr_SetString(i8*, i8*)
 declare i32 @translated(i64*, i8**{arguments})
 
@@ -52,9 +52,8 @@ returned:
     %value = load i64, i64* %result
     ret i64 %value
 raised:
-    %kind = load i8*, i8** @PyExc_RuntimeError
     %text = bitcast [{length} x i8]* @message to i8*
-    call void @PyErr_SetString(i8* %kind, i8* %text)
+    call void @PyErr_SetString(i8* @cellsim_RuntimeError, i8* %text)
     ret i64 -1
 }}
 

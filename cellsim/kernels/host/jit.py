@@ -37,8 +37,11 @@ _PYTHON_API = {
     "PyNumber_Long": ir.FunctionType(POINTER, [POINTER]),
     "Py_DecRef": ir.FunctionType(ir.VoidType(), [POINTER]),
 }
-_PYTHON_SYMBOLS = (*_PYTHON_API, "PyErr_SetString", "PyExc_RuntimeError")
-"""All that a module may use from outside itself."""
+_PYTHON_SYMBOLS = {
+    name: ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value
+    for name in (*_PYTHON_API, "PyErr_SetString")
+} | {"cellsim_RuntimeError": id(RuntimeError)}  # Numba gives `PyExc_RuntimeError` its own meaning.
+"""The address of all that a module may use from outside itself."""
 _listeners: ContextVar[tuple[Callable[[str], object], ...]] = ContextVar("listeners", default=())
 
 
@@ -151,8 +154,8 @@ def _host() -> tuple[str, str, str]:
     """Set LLVM up, and give the host's triple, processor and features."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    for name in _PYTHON_SYMBOLS:
-        llvm.add_symbol(name, ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value)
+    for name, address in _PYTHON_SYMBOLS.items():
+        llvm.add_symbol(name, address)
     features = ""
     with suppress(RuntimeError):  # LLVM cannot find the features on every system.
         features = llvm.get_host_cpu_features().flatten()

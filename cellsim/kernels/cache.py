@@ -38,7 +38,12 @@ def cached(kind: str, key: str, make: Callable[[], bytes]) -> bytes:
 def source_digest(*patterns: str) -> str:
     """A hash of the source files that match the patterns, which are relative to the `cellsim` package."""
     package = Path(__file__).parents[1]
-    files = sorted(path for pattern in patterns for path in package.glob(pattern))
+    files: list[Path] = []
+    for pattern in patterns:
+        matches = sorted(package.glob(pattern))
+        if not matches:
+            raise FileNotFoundError(f"{package / pattern} is missing")
+        files += matches
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
 
 

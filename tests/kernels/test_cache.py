@@ -9,7 +9,7 @@ from pathlib import Path
 import llvmlite
 import pytest
 
-from cellsim.kernels.cache import cached
+from cellsim.kernels.cache import cached, source_digest
 from cellsim.kernels.host import jit
 from cellsim.kernels.host.jit import announce
 from cellsim.machine import load_machine
@@ -28,7 +28,7 @@ SOLVE = """
 import json, os, sys
 from unittest.mock import patch
 import solvers
-from cellsim.kernels.cache import cached
+from cellsim.kernels.cache import cached, source_digest
 from cellsim.kernels.host import jit
 
 folder, remake = sys.argv[1:]
@@ -173,3 +173,8 @@ def test_options_machines_and_processors_share_the_host_code_of_doubles(cache, t
         call(outer.with_options(hints=False), 1, machine=load_machine("qs22"))
         call(outer, 1, unit="ppu")
     assert compiled == ["outer"]
+
+
+def test_a_source_file_that_has_moved_cannot_drop_out_of_a_key():
+    with pytest.raises(FileNotFoundError, match=r"moved\.py"):
+        source_digest("kernels/cache.py", "kernels/moved.py")

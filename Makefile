@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint notebooks wheel
+.PHONY: demo test lint docs examples figures notebooks wheel
 
 demo: .venv/installed
 	@$(BIN)/cellsim solve solvers/examples/foundry.mps --spes 1
@@ -16,11 +16,23 @@ lint: .venv/installed-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/installed-test
+	$(BIN)/python docs/tools/reference.py
+	rm -rf build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --keep-going docs build/docs
+	@echo "The manual is in build/docs/index.html."
+
+examples: .venv/installed-test
+	$(BIN)/python docs/tools/examples.py
+
+figures: .venv/installed-test
+	$(BIN)/python benchmarks/figures.py
+
 notebooks: .venv/installed-test
 	$(BIN)/python notebooks/run.py
 
 wheel: | $(BIN)/pip
-	rm -rf build dist
+	rm -rf build/lib build/bdist.* dist
 	$(BIN)/pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir dist .
 	PYTHON=$(PYTHON) .ci/check-wheel dist/*.whl
 

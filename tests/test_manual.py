@@ -1,12 +1,16 @@
-"""The manual's Python, and its links."""
+"""The manual's Python, its generated reference, and its links."""
 
 import re
+import runpy
 from pathlib import Path
 
 import solvers
+from cellsim.machine import Machine
+from cellsim.options import flag
+from solvers.methods import OPTIONS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("[!.]*/README.md")]
+PAGES = [ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("[!.]*/README.md")]
 
 
 def test_the_reference_names_all_that_is_public_and_its_examples_run():
@@ -16,6 +20,15 @@ def test_the_reference_names_all_that_is_public_and_its_examples_run():
     assert examples
     for code in examples:
         exec(code, {})
+
+
+def test_the_generated_reference_has_every_option_command_and_parameter():
+    reference = runpy.run_path(str(ROOT / "docs" / "tools" / "reference.py"))
+    page = reference["options_page"]()
+    assert [name for name in OPTIONS if f"| `{flag(name)}` |" not in page] == []
+    assert "### cellsim bench dma" in page and "`--write-basis" in page
+    tables = reference["parameter_tables"]()
+    assert [key for key in Machine().settings() if f"| `{key}` |" not in tables] == []
 
 
 def anchors(page):

@@ -80,14 +80,16 @@ def command_tables(command: Any, words: str) -> Iterator[str]:
     has_solve_options = any("--method" in each.opts for each in command.params)
     described = COMMON_FLAGS | SOLVE_FLAGS if has_solve_options else COMMON_FLAGS
     context = typer.Context(command)
-    if rows := [each.get_help_record(context) for each in command.params if each.opts[0] not in described]:
-        yield table(["Argument", "Meaning"], (flag_row(*row) for row in rows))
+    if records := [each.get_help_record(context) for each in command.params if each.opts[0] not in described]:
+        yield "".join(flag_line(*record) for record in records)
 
 
-def flag_row(usage: str, meaning: str) -> list[str]:
+def flag_line(usage: str, meaning: str) -> str:
     """A line of Typer's help, without the Python type that it puts after an argument."""
     usage = re.sub(r" <(list.)?str.?>", "", usage).strip()
-    return [f"`{usage if usage.startswith('-') else usage.upper()}`", " ".join(meaning.split())]
+    if not usage.startswith("-"):
+        usage = usage.upper()
+    return f"- `{usage}`: {' '.join(meaning.split())}\n"
 
 
 def options_page() -> str:

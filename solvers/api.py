@@ -6,23 +6,36 @@ import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import cache, partial
+from functools import partial
 from typing import Any, ParamSpec
 
 from cellsim.analysis.bottleneck import find_bottleneck
-from cellsim.analysis.runs import in_sequence
 from cellsim.chip import Chip, Listener
 from cellsim.errors import InputError
 from cellsim.files import PathLike
 from cellsim.machine import load_machine
-from solvers.lp import Answer, Check, Problem, Source, check, crossed_bounds, dualise, load, peek_shape, scale
+from solvers import exact
+from solvers.lp import (
+    Answer,
+    Check,
+    Problem,
+    Scaled,
+    Source,
+    load,
+    peek_shape,
+)
 from solvers.lp.basis import Basis, NamedBasis
+from solvers.lp.formats.basis_file import read_basis
+from solvers.lp.proof.verification import Proof, verify
+from solvers.lp.rational import RationalProblem
 from solvers.methods import METHODS, OPTIONS, AllOptions, config_of, resolve
 from solvers.output.recording import Recording, Window, check_outputs
 from solvers.result import Result, answer_fields, digest
 from solvers.simplex.monitor import Callback, Monitor
 from solvers.simplex.options import ChipOptions, Options
 from solvers.simplex.outcome import Outcome
+from solvers.simplex.refinement import Refinement
+from solvers.simplex.runs import Runs
 
 Start = str | os.PathLike[str] | NamedBasis | None
 """A basis file, or the `basis` of a result."""
@@ -94,7 +107,7 @@ def solve(
     else:
         result = _solve_exactly(problem, options, basis, callback)
     try:
-        notes = recording.write(result)
+        notes = recording.write(result.to_dict(), result._run) if trace or report else []
     except InputError as error:  # the result outlives a full disk
         notes = [str(error)]
     return replace(result, warnings=(*result.warnings, *notes))
@@ -109,107 +122,130 @@ def solve_on_chip(
     **extras: Any,
 ) -> Result:
     """Solve with resolved `options` on the chips that `new_chip` makes. `extras` go to the method."""
-    driver, machine = METHODS[options.method].driver, load_machine("cell", options.parameters)
+    driver = METHODS[options.method].driver
+    machine = load_machine("cell", options.parameters)
     if shape := peek_shape(source):
         rows, columns = reversed(shape) if options.form == "dual" else shape
         driver.refuse_if_too_large((rows, columns), options, machine)
     problem = load(source)
-    start, monitor = (
-        _read_start(basis, problem),
-        Monitor(options.max_iterations, options.time_limit, callback),
-    )
-    outcomes: list[Outcome] = []
+    start = _read_start(basis, problem)
+    monitor = Monitor(options.max_iterations, options.time_limit, callback)
 
-    def run(form: Problem, first: Basis | None) -> tuple[Answer | None, Basis]:
-        chip = new_chip()
-        driver.refuse_if_too_large(form.shape, options, machine)
-        scaled = scale(form, options.scaling)
-        monitor.begin(scaled, sum(outcome.run.cycles for outcome in outcomes))
-        outcomes.append(outcome := driver.solve_scaled(scaled, options, chip, monitor, first, **extras))
-        return outcome.answer and scaled.unscale(outcome.answer), outcome.basis
+    def solver(scaled: Scaled, chip: Chip, first: Basis | None) -> Outcome:
+        driver.refuse_if_too_large(scaled.shape, options, machine)
+        return driver.solve_scaled(scaled, options, chip, monitor, first, **extras)
 
-    answer: Answer | None
-    if crossed_bounds(problem):
-        answer, last = Answer("infeasible"), None
-    elif options.form == "dual":
-        answer, last = _through_the_dual(problem, start, run)
-    else:
-        answer, last = run(problem, start)
-
-    verdict = None if answer is None else check(problem, answer, single=options.precision == "single")
-    found: dict[str, Any]
-    if answer is not None and verdict is not None and verdict.passed:
-        found = {"status": answer.status} | answer_fields(problem, answer, last)
-    else:
-        limited = answer is None and outcomes[-1].status == "iteration_limit"
-        found = {"status": _limit(monitor) if limited else "numerical_trouble"}
-    total = in_sequence([outcome.run for outcome in outcomes] or [new_chip().run(_nothing)])
-    counts = [outcome.counts for outcome in outcomes]
+    runs = Runs(solver, new_chip, monitor, options.scaling)
+    found, last = _solve_and_check(problem, start, options, runs)
+    if runs.stopped:
+        found = {"status": _limit(monitor), "refinement": found.get("refinement", [])}
+    total = runs.total()
+    if runs.outcomes:
+        found["layouts"] = runs.outcomes[0].layouts
     return Result(
         **_common_fields(problem, options, monitor, start, last) | found,
-        check=verdict,
-        counts={name: sum(count[name] for count in counts) for name in (counts[0] if counts else ())},
+        counts=runs.counts(),
         cycles=total.cycles,
         startup_cycles=total.startup_cycles,
         seconds=total.seconds,
         units=total.units,
         traffic=total.traffic,
         bottleneck=find_bottleneck(total, machine),
-        layouts=outcomes[0].layouts if outcomes else [],
         host_seconds=total.host_seconds,
-        warnings=problem.warnings + (outcomes[0].warnings if outcomes else ()),
+        warnings=_warnings(problem, start) + (runs.outcomes[0].warnings if runs.outcomes else ()),
+        _run=replace(total, result=None),
     )
+
+
+def _solve_and_check(
+    problem: Problem, start: Basis | None, options: ChipOptions, runs: Runs
+) -> tuple[dict[str, Any], Basis | None]:
+    """Run the chip, check its last basis, and refine that if need be. Give the basis with the fields."""
+    data = RationalProblem(problem)
+    if crossing := data.crossed_bounds():
+        return answer_fields(problem, _crossing_proof(crossing)), None
+    claim, last = (runs.solve_dual if options.form == "dual" else runs.solve)(problem, start)
+    if runs.stopped:
+        return {}, last
+
+    refinement = Refinement(data, last, claim, options.prove)
+    if options.precision != "single":
+        refinement.run(runs.solve_correction, options.scaling)
+    found = answer_fields(problem, refinement.proof)
+    found["refinement"] = refinement.rounds
+    claim = refinement.claim
+    if claim is not None and claim.status == "optimal" and claim.x is not None:
+        found["chip_objective"] = problem.objective(claim.x)
+    if not refinement.proof.check.passed:
+        found["advice"] = _advice(refinement, options)
+    return found, refinement.basis
+
+
+def _advice(refinement: Refinement, options: ChipOptions) -> str:
+    """What was tried before the solve gave up, and what the user can do next."""
+    if options.precision == "single":
+        return (
+            "A solve in single precision is not refined. "
+            "Use --precision mixed, which finishes it in double precision, or --precision double."
+        )
+    strategies = "; ".join(dict.fromkeys(each.strategy for each in refinement.rounds))
+    tried = f"Iterative refinement ran {len(refinement.rounds)} times, with: {strategies}. " * bool(
+        strategies
+    )
+    if refinement.refusal:
+        tried += f"A correction could not be solved: {refinement.refusal}. "
+    other = "revised" if options.method == "dual" else "dual"
+    return (
+        f"{tried}Doubles may be too short for this problem. Use --precision exact, which suits up to a few "
+        f"hundred rows, or try --method {other}. It also helps to remove negligible entries from the model, "
+        "and to make its huge bounds and big Ms smaller."
+    )
+
+
+def _crossing_proof(crossing: str) -> Proof:
+    return Proof(Check(True, crossing, proof="exact", bound=0.0), Answer("infeasible"))
 
 
 def _read_start(basis: Start, problem: Problem) -> Basis | None:
     if isinstance(basis, Mapping):
         return Basis.from_names(basis, problem)
     if isinstance(basis, str | os.PathLike):
-        from solvers.lp.formats.basis_file import read_basis
-
         return read_basis(basis, problem)
     if basis is not None:
         raise InputError(f"a basis is a file's path or the `basis` of a result, not {type(basis).__name__}")
     return None
 
 
-def _through_the_dual(
-    problem: Problem, start: Basis | None, run: Callable[[Problem, Basis | None], tuple[Answer | None, Basis]]
-) -> tuple[Answer | None, Basis]:
-    """An infeasible dual leaves open whether the problem is unbounded or infeasible; a second run tells."""
-    form = dualise(problem)
-    first, last = run(form.problem, start and form.basis_from(start))
-    if first is None or first.status != "infeasible":
-        return first and form.recover(first), form.recover_basis(last)
-    second, last = run(form.feasibility_form().problem, None)
-    return second and form.settle(first, second), form.recover_basis(last)
-
-
-async def _nothing(_: object) -> None:
-    """The program for a problem that reading has already settled."""
-
-
 def _solve_exactly(source: Source, options: Options, basis: Start, callback: Callback | None) -> Result:
-    from solvers import exact  # gmpy2 takes a while to import
-
-    monitor, start_for = (
-        Monitor(options.max_iterations, options.time_limit, callback),
-        cache(partial(_read_start, basis)),
-    )
-    outcome = exact.solve(source, options.pricing, monitor, start_for)
-    problem = outcome.problem
-    found: dict[str, Any] = {"status": outcome.status if outcome.answer else _limit(monitor)}
+    problem = load(source)
+    start = _read_start(basis, problem)
+    monitor = Monitor(options.max_iterations, options.time_limit, callback)
+    outcome = exact.solve(problem, options.pricing, monitor, lambda _: start)
+    found: dict[str, Any] = {"status": _limit(monitor)}
     if outcome.answer is not None:
-        found |= answer_fields(problem, outcome.answer, outcome.basis)
-        found["check"] = Check(True, crossed_bounds(problem) or "the proof holds in exact arithmetic")
-    if outcome.objective is not None:
-        found["objective"] = float(outcome.objective)
+        found = answer_fields(problem, _exact_proof(outcome, outcome.answer))
     return Result(
-        **_common_fields(problem, options, monitor, start_for(problem), outcome.basis) | found,
+        **_common_fields(problem, options, monitor, start, outcome.basis) | found,
         objective_exact=outcome.objective,
         host_seconds=outcome.host_seconds,
-        warnings=problem.warnings,
+        warnings=_warnings(problem, start),
     )
+
+
+def _exact_proof(outcome: exact.ExactResult, answer: Answer) -> Proof:
+    """The exact solver has verified its own answer. The basis of an optimum gives the other values."""
+    data = RationalProblem(outcome.problem)
+    if outcome.basis is None:
+        return _crossing_proof(str(data.crossed_bounds()))
+    check = Check(True, "the proof holds in exact arithmetic", proof="exact", bound=0.0)
+    if answer.status != "optimal":
+        return Proof(check, answer)
+    proof, vertex = verify(data, outcome.basis, answer, prove=True)
+    return replace(proof, check=check, answer=answer, objective=vertex.objective)
+
+
+def _warnings(problem: Problem, start: Basis | None) -> tuple[str, ...]:
+    return problem.warnings + (start.warnings if start else ())
 
 
 def _limit(monitor: Monitor) -> str:

@@ -5,23 +5,25 @@ from __future__ import annotations
 import hashlib
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, is_dataclass
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from gmpy2 import mpq
 
 from cellsim.analysis.bottleneck import Bottleneck
-from cellsim.chip.results import Traffic, UnitCycles
+from cellsim.chip.results import Run, Traffic, UnitCycles
 from cellsim.errors import InputError
 from cellsim.files import PathLike
-from solvers.lp import Answer, Check, Problem
-from solvers.lp.basis import BASIC, Basis
+from solvers.lp import Check, Problem
+from solvers.lp.basis import Basis
 from solvers.lp.matrix import Floats
+from solvers.lp.proof.verification import Proof
 from solvers.output.solution import write_solution
 from solvers.output.summary import as_html
 from solvers.simplex.monitor import Moment
+from solvers.simplex.refinement import Round
 
 SCHEMA = 1
 ANSWERS = ("optimal", "infeasible", "unbounded")
@@ -54,6 +56,7 @@ class Result:
     status: str
     objective: float | None = None
     objective_exact: Fraction | None = None
+    chip_objective: float | None = None
     x: Named | None = None
     reduced_costs: Named | None = None
     activities: Named | None = None
@@ -63,6 +66,8 @@ class Result:
     ray_origin: Named | None = None
     basis: dict[str, dict[str, str]] | None = None
     check: Check | None = None
+    advice: str | None = None
+    refinement: list[Round] = field(default_factory=list)
     iterations: int
     pivot_digest: str
     history: list[Moment] = field(default_factory=list)
@@ -78,6 +83,7 @@ class Result:
     host_seconds: float
     warnings: tuple[str, ...] = ()
     _model: Problem = field(compare=False)
+    _run: Run | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         figures = ", ".join(f"{name}={getattr(self, name)!r}" for name in _HEADLINE)
@@ -85,7 +91,12 @@ class Result:
 
     def _repr_html_(self) -> str:
         """How Jupyter shows it."""
-        return as_html(self)
+        return as_html(self.to_dict())
+
+    @property
+    def refinement_cycles(self) -> int | None:
+        """The part of `cycles` that the rounds of refinement took, with their start-up."""
+        return None if self.cycles is None else sum(each.cycles for each in self.refinement)
 
     @property
     def ratios(self) -> dict[str, float]:
@@ -95,14 +106,10 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The run record that `--json` prints."""
-        record = {"schema": SCHEMA} | {name: item for name, item in vars(self).items() if name != "_model"}
-        record["units"] = {name: asdict(unit) for name, unit in self.units.items()}
-        record["ratios"] = self.ratios
-        record["traffic"] = self.traffic and asdict(self.traffic)
-        record["bottleneck"] = self.bottleneck and asdict(self.bottleneck)
-        record["objective_exact"] = None if self.objective_exact is None else str(self.objective_exact)
-        record["check"] = self.check and asdict(self.check)
-        return {key: _plain(value) for key, value in record.items()}
+        record = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        record["objective_exact"] = None if self.objective_exact is None else _digits(self.objective_exact)
+        derived = {"refinement_cycles": self.refinement_cycles, "ratios": self.ratios}
+        return {key: _plain(value) for key, value in ({"schema": SCHEMA} | record | derived).items()}
 
     def write_solution(self, path: PathLike) -> None:
         """Write every value, dual and reduced cost, as CSV or JSON by the ending of `path`."""
@@ -118,7 +125,9 @@ class Result:
 
 
 def _plain(value: Any) -> Any:
-    """JSON has neither tuples nor infinities."""
+    """A value as JSON has it, without dataclasses, tuples or infinities."""
+    if is_dataclass(value):
+        return _plain(vars(value))
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -126,36 +135,35 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _digits(number: Fraction) -> str:
+    """Python's own `str` refuses a number of more than a few thousand digits."""
+    return str(mpq(number))
+
+
 def digest(pivots: Sequence[tuple[int, int]]) -> str:
     """A hash of the sequence of entering and leaving variables."""
     return hashlib.sha256(np.array(pivots, "<i8").tobytes()).hexdigest()[:16]
 
 
-def answer_fields(problem: Problem, answer: Answer, basis: Basis | None) -> dict[str, Any]:
-    """The fields of a result that an accepted answer fills."""
+def answer_fields(problem: Problem, proof: Proof) -> dict[str, Any]:
+    """The fields of a result that a proved answer fills."""
 
     def named(names: Sequence[str], values: Floats | None) -> Named | None:
         return None if values is None else dict(zip(names, (values + 0.0).tolist(), strict=True))
 
-    columns, rows = problem.column_names, problem.row_names
-    if answer.status != "optimal":
-        return {
-            "farkas": named(rows, answer.farkas),
-            "ray": named(columns, answer.ray),
-            "ray_origin": named(columns, answer.x),
-        }
-    assert answer.x is not None and answer.duals is not None and basis is not None
-    reduced_costs = _tidied(problem.reduced_costs(answer.duals), basis.columns, problem.cost)
+    answer = proof.answer
+    if answer is None:
+        return {"status": "numerical_trouble", "check": proof.check}
+    columns = problem.column_names
+    rows = problem.row_names
     return {
-        "objective": problem.objective(answer.x),
-        "x": named(columns, answer.x),
-        "reduced_costs": named(columns, reduced_costs),
-        "activities": named(rows, problem.matrix.times(answer.x)),
-        "duals": named(rows, _tidied(answer.duals, basis.rows, answer.duals)),
+        "status": answer.status,
+        "check": proof.check,
+        "objective": proof.objective,
+        "x" if answer.status == "optimal" else "ray_origin": named(columns, answer.x),
+        "reduced_costs": named(columns, proof.reduced_costs),
+        "activities": named(rows, proof.activities),
+        "duals": named(rows, answer.duals),
+        "farkas": named(rows, answer.farkas),
+        "ray": named(columns, answer.ray),
     }
-
-
-def _tidied(duals: Floats, statuses: NDArray[np.int8], sizes: Floats) -> Floats:
-    """A basic variable's dual is zero, so what rounding has left of it is dropped."""
-    noise = np.abs(duals) <= 1e-9 * np.abs(sizes).max(initial=0.0)
-    return np.where(noise & (statuses == BASIC), 0.0, duals)

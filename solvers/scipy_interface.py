@@ -14,9 +14,12 @@ from numpy.typing import ArrayLike
 from cellsim.errors import InputError
 from solvers.api import solve
 from solvers.lp import Problem, SparseMatrix
-from solvers.lp.basis import BASIC, Basis
+from solvers.lp.basis import Basis
 from solvers.lp.matrix import Floats
-from solvers.output.summary import report
+from solvers.lp.proof.factor import SingularBasis
+from solvers.lp.proof.vertex import Vertex
+from solvers.lp.rational import RationalProblem
+from solvers.output.summary import as_text
 from solvers.result import Result
 from solvers.simplex.monitor import Pivot
 
@@ -125,20 +128,11 @@ class _Model(NamedTuple):
         keywords: dict[str, Any] = self.keywords | {"max_iterations": iterations}
         run = solve(problem, **keywords)
         basis = Basis.from_names(run.basis or {}, problem)
-        values = basis.resting_values(
-            np.r_[problem.lower, problem.row_lower], np.r_[problem.upper, problem.row_upper]
-        )
-        x, activities = np.split(values, [problem.shape[1]])
-        basic = np.flatnonzero(basis.columns == BASIC)
-        active = basis.rows != BASIC
-        x[basic] = 0
-        square = problem.matrix.take_columns(basic).dense_columns(0, len(basic))[active]
-        sides = (activities - problem.matrix.times(x))[active]
         try:
-            x[basic] = np.linalg.solve(square, sides)
-        except np.linalg.LinAlgError:  # a singular basis has no point
-            x[basic] = np.nan
-        return x
+            vertex = Vertex(RationalProblem(problem), basis, exact=False, strict=True)
+        except SingularBasis:
+            return np.full(problem.shape[1], np.nan)
+        return vertex.primal.values[: problem.shape[1]]
 
 
 def linprog(
@@ -198,7 +192,7 @@ def linprog(
     for text in run.warnings:
         _warn(text)
     if display:
-        print(report(run))
+        print(as_text(run.to_dict()))
     return _scipy_result(run, model)
 
 

@@ -5,15 +5,18 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from rich.cells import cell_len
 
+from cellsim.analysis.records import printable
 from cellsim.cli.options import JsonOption, OptionalMachine, SetOption, settings_from, with_flags
-from cellsim.cli.output import interruptible, notice, print_json, working
+from cellsim.cli.output import interruptible, notice, print_json, stop_if_output_is_lost, working
 from solvers.methods import OPTIONS
 
 if TYPE_CHECKING:
     from solvers.simplex.monitor import Pivot
 
-_LOG_LINE = "{:>9}  {:>5}  {:<16}  {:<16}  {:>12}  {:>19}  {:>15}"
+_NAME_WIDTH = 16
+_LOG_LINE = "{:>9}  {:>5}  {}  {}  {:>12}  {:>19}  {:>15}"
 
 
 def _output(text: str, *flags: str, metavar: str | None = None) -> Any:
@@ -57,7 +60,7 @@ def solve(
     from solvers import api
     from solvers.output.recording import Recording, check_outputs
     from solvers.output.solution import solution_format
-    from solvers.output.summary import report as text_of
+    from solvers.output.summary import as_text
     from solvers.result import ANSWERS
 
     recording = Recording(trace, report, trace_window, trace_limit, exact=options["precision"] == "exact")
@@ -74,6 +77,8 @@ def solve(
         def on_pivot(pivot: Pivot) -> None:
             if log:
                 (notice if json else print)(_log_lines(pivot))
+                if not any(paths.values()):
+                    stop_if_output_is_lost()
             else:
                 show(f"iteration {pivot.iteration:,}")
             if interrupt.is_set():
@@ -91,34 +96,41 @@ def solve(
 
     for warning in result.warnings:
         notice(f"warning: {warning}")
-    try:
-        if json:
-            print_json(result.to_dict())
-        else:
-            print("\n" * bool(log and result.iterations) + text_of(result, everything=everything), flush=True)
-    finally:  # the files are written even if the reader of a pipe has gone
-        if solution is not None:
-            result.write_solution(solution)
-        for note in recording.write(result):
-            notice(f"warning: {note}")
-        if write_basis is not None and result.basis is not None:
-            result.write_basis(write_basis)
-        elif write_basis is not None:
-            notice(f"warning: {write_basis} is not written: bounds cross, so there is no basis")
+    record = result.to_dict()
+    if json:
+        print_json(record)
+    else:
+        print("\n" * bool(log and result.iterations) + as_text(record, everything=everything), flush=True)
+    if solution is not None:
+        result.write_solution(solution)
+    for note in recording.write(record, result._run):
+        notice(f"warning: {note}")
+    if write_basis is not None and result.basis is not None:
+        result.write_basis(write_basis)
+    elif write_basis is not None:
+        notice(f"warning: {write_basis} is not written: bounds cross, so there is no basis")
     if result.status not in ANSWERS:
         raise typer.Exit(1)
 
 
 def _log_lines(pivot: Pivot) -> str:
-    names = [name if name.isprintable() else repr(name) for name in (pivot.entering, pivot.leaving)]
+    names = [_padded(name) for name in (pivot.entering, pivot.leaving)]
     figures = (
         f"{pivot.step:.6g}",
         f"{pivot.objective:.12g}",
         "-" if pivot.cycle is None else f"{pivot.cycle:,}",
     )
     line = _LOG_LINE.format(pivot.iteration, pivot.phase, *names, *figures)
-    header = _LOG_LINE.format("iteration", "phase", "entering", "leaving", "step", "objective", "cycle")
+    header = _LOG_LINE.format(
+        "iteration", "phase", _padded("entering"), _padded("leaving"), "step", "objective", "cycle"
+    )
     return f"{header}\n{line}" if pivot.iteration == 1 else line
+
+
+def _padded(name: str) -> str:
+    """A name in a column of the log. A character can be two cells wide."""
+    text = printable(name)
+    return text + " " * (_NAME_WIDTH - cell_len(text))
 
 
 solve.examples = (  # type: ignore[attr-defined]

@@ -40,7 +40,7 @@ def sweep(
 
     Each option of a solve takes a list (1,3) or a range (1-8, or 2-8:2 for steps of 2).
     """
-    from cellsim.analysis.records import text
+    from cellsim.analysis.records import format_value
     from cellsim.analysis.rows import flat_rows
     from solvers.experiments import sweeps
 
@@ -61,7 +61,7 @@ def sweep(
     )
     warnings = list(dict.fromkeys(warning for record in result for warning in record.get("warnings", ())))
     for warning in warnings[:_MOST_WARNINGS]:
-        notice(f"warning: {text(warning)}")
+        notice(f"warning: {format_value(warning)}")
     if len(warnings) > _MOST_WARNINGS:
         notice(f"warning: {len(warnings) - _MOST_WARNINGS:,} more are in the records")
     if json:
@@ -70,7 +70,7 @@ def sweep(
         )
     else:
         drawn = not no_plots and any(record["cycles"] for record in result)
-        print(f"{result}\nThe results{' and their plots' * drawn} are in {text(out)}.")
+        print(f"{result}\nThe results{' and their plots' * drawn} are in {format_value(out)}.")
     if result.failed:
         raise typer.Exit(1)
 

@@ -29,5 +29,6 @@ class PamiOptions(DualOptions):
         int, Option("The rows that a major iteration chooses.", least=1, most=64, tune=(2, 4, 8, 16))
     ] = 8
     cutoff: Annotated[
-        float, Option("A candidate is dropped below this share of its first merit.", least=0, most=1)
+        float,
+        Option("A candidate is dropped below this fraction of its first attractiveness.", least=0, most=1),
     ] = 0.95

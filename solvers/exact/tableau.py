@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from solvers.exact.rational import Bound, Rational, RationalProblem
+from solvers.exact.proofs import with_activities
 from solvers.lp.basis import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Basis
+from solvers.lp.rational import Bound, Rational, RationalProblem, to_double
 
 Row = dict[int, Rational]  # the nonzero rates at which something changes with each nonbasic variable
 
-PRICING_RULES = ("devex", "dantzig", "bland")
 LARGEST_WEIGHT = 1e6  # Devex weights start afresh beyond this
 
 
@@ -30,11 +30,15 @@ class Tableau:
 
     def __init__(self, problem: RationalProblem, pricing: str, start: Basis | None = None) -> None:
         self.pricing = pricing
-        self.lower, self.upper = problem.lower, problem.upper
-        width = len(problem.cost)
-        self.rows: dict[int, Row] = {width + i: dict(row) for i, row in enumerate(problem.rows)}
+        self.lower = problem.lower
+        self.upper = problem.upper
+        width = problem.width
+        self.rows: dict[int, Row] = {width + row: {} for row in range(problem.height)}
+        for j in range(width):
+            for row, entry in problem.column(j).items():
+                self.rows[width + row][j] = entry
         self.reduced_costs: Row = {j: cost for j, cost in enumerate(problem.cost) if cost}
-        self.values = problem.with_activities([_start(self.lower[j], self.upper[j]) for j in range(width)])
+        self.values = with_activities(problem, [_start(self.lower[j], self.upper[j]) for j in range(width)])
         self.violations: dict[int, int] = {}  # -1 for a variable below its bounds, 1 for one above
         self.violation_rates: Row = {}
         self.weights: dict[int, float] = {}
@@ -47,16 +51,7 @@ class Tableau:
     @property
     def statuses(self) -> list[int]:
         """Those of a `Basis`."""
-        return [
-            BASIC
-            if j in self.rows
-            else AT_LOWER
-            if value == lower
-            else AT_UPPER
-            if value == upper
-            else AT_ZERO
-            for j, (value, lower, upper) in enumerate(zip(self.values, self.lower, self.upper, strict=True))
-        ]
+        return [self._status(variable) for variable in range(len(self.values))]
 
     @property
     def infeasibility(self) -> Rational:
@@ -117,6 +112,13 @@ class Tableau:
         """A row's dual value in the current phase, given the number of its activity."""
         return self.rates.get(activity, mpq(0)) - self.violations.get(activity, 0)
 
+    def _status(self, variable: int) -> int:
+        if variable in self.rows:
+            return BASIC
+        if self.values[variable] == self.lower[variable]:
+            return AT_LOWER
+        return AT_UPPER if self.values[variable] == self.upper[variable] else AT_ZERO
+
     def _go_to(self, statuses: list[int]) -> None:
         """Pivot to a basis. A column that depends on those before it stays out."""
         for column in range(len(statuses) - len(self.rows)):
@@ -158,7 +160,9 @@ class Tableau:
     def _update_violations(self) -> None:
         """Keep the phase I objective equal to the sum of the violations that remain."""
         for variable in [*self.rows, *(j for j in self.violations if j not in self.rows)]:
-            value, lower, upper = self.values[variable], self.lower[variable], self.upper[variable]
+            value = self.values[variable]
+            lower = self.lower[variable]
+            upper = self.upper[variable]
             side = (upper is not None and value > upper) - (lower is not None and value < lower)
             if change := side - self.violations.pop(variable, 0):
                 _add_multiple(self.violation_rates, change, self.rows.get(variable, {variable: mpq(1)}))
@@ -192,7 +196,4 @@ def _add_multiple(row: Row, factor: Rational, other: Row) -> None:
 
 def _size(number: Rational) -> float:
     """An absolute value for Devex, which only guides a choice and so needs no more than a double."""
-    try:
-        return abs(float(number))
-    except OverflowError:
-        return 1e300
+    return min(abs(to_double(number)), 1e300)

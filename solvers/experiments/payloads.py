@@ -23,7 +23,7 @@ from solvers.lp.generators import parse_generator
 
 
 @dataclass(frozen=True)
-class Parcel:
+class Payload:
     """A problem, what the results call it, and what tells it from every other."""
 
     label: str
@@ -33,12 +33,12 @@ class Parcel:
     """That of the file `source`, compressed."""
 
     def read(self) -> Source:
-        """What `solve` takes, unless it must have a file's own decimals."""
-        with self.unpacked() as source:
+        """What `solve` takes."""
+        with self._unpacked() as source:
             return source if self.content is None else load(source)
 
     @contextmanager
-    def unpacked(self) -> Iterator[Source]:
+    def _unpacked(self) -> Iterator[Source]:
         """A file is copied for the while. Errors name the user's file, and not the copy."""
         if self.content is None:
             yield self.source
@@ -52,30 +52,30 @@ class Parcel:
                 raise InputError(str(error).replace(str(copy), str(self.source))) from None
 
 
-def parcels_of(sources: Sequence[Any]) -> list[Parcel]:
+def payloads_of(sources: Sequence[Any]) -> list[Payload]:
     """Each problem once, under a label of its own."""
-    parcels = list({parcel.identity: parcel for parcel in map(_parcel, sources)}.values())
-    counts = Counter(parcel.label for parcel in parcels)
-    for number, parcel in enumerate(parcels):
-        if counts[parcel.label] > 1:
-            fuller = f"{parcel.label} #{number + 1}" if parcel.content is None else str(parcel.source)
-            parcels[number] = replace(parcel, label=fuller)
-    return parcels
+    payloads = list({payload.identity: payload for payload in map(_payload, sources)}.values())
+    counts = Counter(payload.label for payload in payloads)
+    for number, payload in enumerate(payloads):
+        if counts[payload.label] > 1:
+            fuller = f"{payload.label} #{number + 1}" if payload.content is None else str(payload.source)
+            payloads[number] = replace(payload, label=fuller)
+    return payloads
 
 
-def _parcel(source: Any) -> Parcel:
+def _payload(source: Any) -> Payload:
     if isinstance(source, Problem):
-        return Parcel(source.name, hashlib.sha256(b"".join(_contents(source))).hexdigest(), source)
+        return Payload(source.name, hashlib.sha256(b"".join(_contents(source))).hexdigest(), source)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a problem is a file, a generator or a Problem, not {type(source).__name__}")
     if isinstance(source, str) and (generator := parse_generator(source)):
-        return Parcel(source.strip(), repr(generator), source)
+        return Payload(source.strip(), repr(generator), source)
     if source != "-" and not os.path.exists(source):  # An example, or else `load` says what is wrong.
-        return Parcel(os.fspath(source), _parcel(load(source)).identity, source)
+        return Payload(os.fspath(source), _payload(load(source)).identity, source)
     text = read_text(source)
     path, content, name = text.path, text.content, os.path.basename(text.path)
     label = re.sub(r"(\.(mps|lp|gz|bz2))+$", "", name, flags=re.IGNORECASE) or name
-    return Parcel(label, f"{name} {hashlib.sha256(content).hexdigest()}", path, zlib.compress(content, 1))
+    return Payload(label, f"{name} {hashlib.sha256(content).hexdigest()}", path, zlib.compress(content, 1))
 
 
 def _contents(value: Any) -> Iterator[bytes]:

@@ -14,7 +14,7 @@ from cellsim.experiments.sweeps.points import Point, fingerprint
 from cellsim.machine import Machine, load_machine
 from cellsim.machine.presets import PRESETS
 from cellsim.options import Option, flag
-from solvers.experiments.payloads import parcels_of
+from solvers.experiments.payloads import payloads_of
 from solvers.methods import OPTIONS, config_of, option_names, resolve
 from solvers.result import SCHEMA
 
@@ -48,8 +48,8 @@ def points_of(problems: Any, options: Mapping[str, Any], parameters: Mapping[str
     axes |= {"machine": list(machines)} if machines else {}
     axes |= {key: grid.parameter_values(key, values) for key, values in (parameters or {}).items()}
     axes |= {"spes": axes.pop("spes")} if "spes" in axes else {}
-    parcels = parcels_of(grid.several("PROBLEM", problems))
-    grid.combinations({"problem": parcels} | axes)  # It refuses too many.
+    payloads = payloads_of(grid.several("PROBLEM", problems))
+    grid.combinations({"problem": payloads} | axes)  # It refuses too many.
 
     chosen = list(grid.combinations(axes))
     places = [_applying(at) for at in chosen]
@@ -60,12 +60,12 @@ def points_of(problems: Any, options: Mapping[str, Any], parameters: Mapping[str
     if all(refusal for _, _, refusal in settled):
         raise InputError(str(settled[0][2]))
     points: dict[str, Point] = {}
-    for parcel in parcels:
+    for payload in payloads:
         for at, config, refusal in settled:
-            key = fingerprint(parcel.identity, config)
-            blank = {"schema": SCHEMA, "problem": parcel.label, **_UNKNOWN, "units": {}, "config": config}
-            where = {"problem": parcel.label} | at
-            points.setdefault(key, Point(key, where, (parcel, config), blank, refusal))
+            key = fingerprint(payload.identity, config)
+            blank = {"schema": SCHEMA, "problem": payload.label, **_UNKNOWN, "units": {}, "config": config}
+            where = {"problem": payload.label} | at
+            points.setdefault(key, Point(key, where, (payload, config), blank, refusal))
     return list(points.values())
 
 

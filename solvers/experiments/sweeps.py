@@ -12,7 +12,7 @@ from cellsim.experiments.sweeps.points import Finished, Workload, code_version
 from cellsim.experiments.sweeps.result import Sweep, load_sweep
 from cellsim.files import PathLike
 from solvers.api import solve
-from solvers.experiments.payloads import Parcel
+from solvers.experiments.payloads import Payload
 from solvers.experiments.points import points_of
 from solvers.lp import Source
 from solvers.simplex.monitor import Pivot
@@ -55,14 +55,11 @@ def sweep(
     )
 
 
-def _run(task: tuple[Parcel, dict[str, Any]]) -> Finished:
-    parcel, config = task
-    if config["precision"] == "exact":
-        with parcel.unpacked() as source:
-            return Finished(solve(source, **config).to_dict())
-    problem = parcel.read()
+def _run(task: tuple[Payload, dict[str, Any]]) -> Finished:
+    payload, config = task
+    problem = payload.read()
     record = solve(problem, **config).to_dict()
-    if not (cycles := solving_cycles(record)):  # Reading has settled it.
+    if not (cycles := solving_cycles(record)):  # Reading has settled it, or the solve is exact.
         return Finished(record)
     sampler = Sampler(record)
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from cellsim.errors import InputError
 from solvers.lp.matrix import Floats
@@ -44,13 +44,17 @@ class Basis:
         return np.where(self.statuses == AT_ZERO, np.clip(0.0, lower, upper), at_bound)
 
     @classmethod
+    def of(cls, statuses: ArrayLike, width: int) -> Basis:
+        """The basis with these statuses, of which the first `width` are the columns'."""
+        return cls(*np.split(np.array(statuses, np.int8), [width]))
+
+    @classmethod
     def at(cls, values: Floats, basic: NDArray[np.bool_], lower: Floats, upper: Floats, width: int) -> Basis:
         """The basis of a solver's state. A nonbasic variable gets the nearest of its bounds and zero."""
         with np.errstate(invalid="ignore"):
             between = np.where((lower < 0) & (upper > 0), np.abs(values), np.inf)
             distances = np.stack([np.abs(values - lower), np.abs(values - upper), between])
-        statuses = np.where(basic, BASIC, AT_LOWER + distances.argmin(axis=0)).astype(np.int8)
-        return cls(statuses[:width], statuses[width:])
+        return cls.of(np.where(basic, BASIC, AT_LOWER + distances.argmin(axis=0)), width)
 
     def named(self, problem: Problem) -> dict[str, dict[str, str]]:
         """The statuses by name, as a result gives them."""

@@ -32,6 +32,10 @@ class Check:
     passed: bool
     reason: str
     measures: dict[str, float] = field(default_factory=dict)
+    proof: str | None = None
+    """How the check of a solve's basis has passed: "exact" or "bounded"."""
+    bound: float | None = None
+    """No bound of a variable, and no sign in the proof, is violated by more than this."""
 
 
 def check(problem: Problem, answer: Answer, *, single: bool = False) -> Check:

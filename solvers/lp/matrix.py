@@ -39,6 +39,11 @@ class SparseMatrix:
         starts = np.searchsorted(columns, np.arange(width + 1))
         return SparseMatrix((height, width), starts, rows.astype(np.int32), array[rows, columns])
 
+    @property
+    def columns(self) -> Integers:
+        """The column of each entry."""
+        return np.repeat(np.arange(self.shape[1]), np.diff(self.starts))
+
     def blocks(self, start: int = 0, stop: int | None = None) -> Iterator[Block]:
         """The entries of columns `start` to `stop`, in order, a bounded number at a time."""
         stop = self.shape[1] if stop is None else stop

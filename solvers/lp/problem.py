@@ -65,6 +65,11 @@ class Problem:
         """The factor, 1 or -1, that turns the objective into one to minimise."""
         return -1.0 if self.maximise else 1.0
 
+    @property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The lower and the upper bounds of the variables: the columns, and then the rows' activities."""
+        return np.concatenate([self.lower, self.row_lower]), np.concatenate([self.upper, self.row_upper])
+
     @cached_property
     def units(self) -> Units:
         """The natural size of each row and column and of the objective, for scaling and for tolerances."""

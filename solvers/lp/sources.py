@@ -2,11 +2,10 @@
 
 import os
 import re
-from collections.abc import Callable
 from importlib.resources import files
 
 from cellsim.errors import InputError
-from solvers.lp.formats.builder import Model, Number, read_double
+from solvers.lp.formats.builder import Builder
 from solvers.lp.formats.lp_reader import is_lp_format, read_lp
 from solvers.lp.formats.mps_reader import read_mps
 from solvers.lp.formats.text import NOT_UTF_8, Text, decode, read_text
@@ -24,18 +23,6 @@ def load(source: Source) -> Problem:
 
     Anything unusable is an `InputError` of one line.
     """
-    opened = open_source(source, read_double)
-    return opened if isinstance(opened, Problem) else opened.to_problem()
-
-
-def peek_shape(source: Source) -> tuple[int, int] | None:
-    """The rows and columns that a generator would give, without running it. None for anything else."""
-    generator = parse_generator(source) if isinstance(source, str) else None
-    return generator.shape if generator else None
-
-
-def open_source(source: Source, read_number: Callable[[str], Number]) -> Problem | Model:
-    """A file's model, with its decimals read by `read_number`, or the problem that needs no reading."""
     if isinstance(source, Problem):
         return source
     if not isinstance(source, str | os.PathLike):
@@ -44,21 +31,24 @@ def open_source(source: Source, read_number: Callable[[str], Number]) -> Problem
         return generator.build()
     path = os.fspath(source)
     if re.match(r"[\w-]{2,}:|(dense|klee-minty|examples?)$", path) and not os.path.exists(path):
-        return read_model(_example(path), read_number)
-    return read_model(read_text(source), read_number)
+        return _read(_example(path))
+    return _read(read_text(source))
 
 
-def read_model(text: Text, read_number: Callable[[str], Number] = read_double) -> Model:
+def peek_shape(source: Source) -> tuple[int, int] | None:
+    """The rows and columns that a generator would give, without running it. None for anything else."""
+    generator = parse_generator(source) if isinstance(source, str) else None
+    return generator.shape if generator else None
+
+
+def _read(text: Text) -> Problem:
     """Read MPS or the LP format, told apart by content."""
     name = re.sub(r"(\.(mps|lp|gz|bz2))+$", "", os.path.basename(text.path), flags=re.IGNORECASE).strip("<>")
-    if is_lp_format(text):
-        model = read_lp(text, Model(name, read_number))
-    else:
-        model = read_mps(text, lambda: Model(name, read_number))
+    builder = read_lp(text, Builder(name)) if is_lp_format(text) else read_mps(text, lambda: Builder(name))
     if text.encoding == NOT_UTF_8:
-        for garbled in filter(_GARBLED.search, (*model.rows, *model.columns)):
-            model.warn("the file is not UTF-8, and was read as Windows-1252; check these names", garbled)
-    return model
+        for garbled in filter(_GARBLED.search, (*builder.rows, *builder.columns)):
+            builder.warn("the file is not UTF-8, and was read as Windows-1252; check these names", garbled)
+    return builder.to_problem()
 
 
 def _example(spec: str) -> Text:

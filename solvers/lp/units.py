@@ -22,6 +22,9 @@ SMALL_VALUE_MARGIN = 6  # nine in ten bounds, and costs, end up at least 2 ** -t
 # A tolerance of 1e-9 in a unit over 2 ** LARGE_UNIT would excuse more than 1e-7 in the user's terms. So huge
 # values stay as large as 2 ** LARGE_VALUE, where that tolerance is still far above their rounding errors.
 LARGE_UNIT, LARGE_VALUE = 7, 10
+NEGLIGIBLE = 33  # an entry under 2 ** -this of the largest in its row, and in its column, is not fitted
+# The smallest bound or cost is raised towards 2 ** -SMALLEST_VALUE, by at most 2 ** MOST_RAISE.
+SMALLEST_VALUE, MOST_RAISE = 22, 12
 LARGEST_SHIFT = 300  # keeps a product of three factors within the range of a double
 
 
@@ -33,10 +36,17 @@ class Units:
     columns: Floats
     objective: float
 
+    @property
+    def variables(self) -> Floats:
+        """The units of the columns, and then those of the rows."""
+        return np.concatenate([self.columns, self.rows])
+
 
 def natural_units(matrix: SparseMatrix, cost: Floats, row_bounds: Bounds, column_bounds: Bounds) -> Units:
     """Balance the matrix, equilibrate it, then bring typical bounds and costs to 1."""
-    row_shifts, column_shifts = _balance(matrix, cost, _smaller_bound(row_bounds))
+    row_shifts, column_shifts = _balance(
+        _without_negligible(matrix), _without_outliers(cost), _without_outliers(_smaller_bound(row_bounds))
+    )
     _equilibrate(matrix, row_shifts, column_shifts)
 
     # Raising all rows and lowering all columns leaves the matrix alone and resizes the solution.
@@ -49,6 +59,30 @@ def natural_units(matrix: SparseMatrix, cost: Floats, row_bounds: Bounds, column
     column_shifts += solution_size
     objective_size = _typical(cost, column_shifts) or 0
     return Units(_power(-row_shifts), _power(column_shifts), float(_power(np.array(objective_size))))
+
+
+def _without_negligible(matrix: SparseMatrix) -> SparseMatrix:
+    """A fit of logarithms would distort all the other entries in order to bring a negligible one near 1."""
+    row_sizes, column_sizes = np.zeros(matrix.shape[0]), np.zeros(matrix.shape[1])
+    for rows, columns, values in matrix.blocks():
+        np.maximum.at(row_sizes, rows, np.abs(values))
+        np.maximum.at(column_sizes, columns, np.abs(values))
+    kept = [
+        np.abs(values) >= np.ldexp(np.minimum(row_sizes[rows], column_sizes[columns]), -NEGLIGIBLE)
+        for rows, columns, values in matrix.blocks()
+    ]
+    if all(block.all() for block in kept):
+        return matrix
+    places = np.flatnonzero(np.concatenate(kept))
+    starts = np.searchsorted(places, matrix.starts)
+    return SparseMatrix(matrix.shape, starts, matrix.rows[places], matrix.values[places])
+
+
+def _without_outliers(values: Floats) -> Floats:
+    """The costs or the right-hand sides, with zero for those that are tiny or huge beside the median."""
+    exponents = _exponent(values)
+    median = np.median(exponents[values != 0]) if values.any() else 0
+    return np.where(np.abs(exponents - median) <= NEGLIGIBLE, values, 0.0)
 
 
 def _balance(matrix: SparseMatrix, cost: Floats, sides: Floats) -> tuple[Integers, Integers]:
@@ -128,9 +162,9 @@ def _typical(values: Floats, shifts: Integers) -> int | None:
     exponents = np.sort((_exponent(values) + shifts)[values != 0])
     if not len(exponents):
         return None
-    return int(
-        min(exponents[(len(exponents) - 1) // 2], exponents[len(exponents) // 10] + SMALL_VALUE_MARGIN)
-    )
+    typical = min(exponents[(len(exponents) - 1) // 2], exponents[len(exponents) // 10] + SMALL_VALUE_MARGIN)
+    within_reach = exponents[exponents >= typical - SMALLEST_VALUE - MOST_RAISE]
+    return int(min(typical, within_reach[0] + SMALLEST_VALUE))
 
 
 def _smaller_bound(bounds: Bounds) -> Floats:

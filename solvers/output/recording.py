@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import TypeGuard
 
 from cellsim.analysis.recorder import Recorder
@@ -12,9 +11,8 @@ from cellsim.chip import Listener, Run
 from cellsim.errors import InputError
 from cellsim.files import PathLike, check_writable
 from cellsim.machine import load_machine
-from solvers.output.solution import tables
+from solvers.output.solution import Record, tables
 from solvers.output.summary import summary
-from solvers.result import Result
 
 Window = str | tuple[int, int | None] | None
 
@@ -35,12 +33,13 @@ def _is_file(source: object) -> TypeGuard[PathLike]:
 
 
 class Recording:
-    """Give its `listeners` to the solve, and then `write` the result."""
+    """Give its `listeners` to the solve, and then `write` its record."""
 
     def __init__(
         self, trace: PathLike | None, report: PathLike | None, window: Window, limit: int | None, exact: bool
     ) -> None:
-        self._trace, self._report = trace, report
+        self._trace = trace
+        self._report = report
         if trace is not None and exact:
             raise InputError("--precision exact, which solves on the host, takes no --trace")
         wanted = (trace, report) != (None, None) and not exact
@@ -51,25 +50,24 @@ class Recording:
         self._recorder = Recorder(window, limit) if wanted else None
         self.listeners: list[Listener] = [self._recorder] if self._recorder else []
 
-    def write(self, result: Result) -> list[str]:
+    def write(self, record: Record, run: Run | None) -> list[str]:
         """Write the files, and give what the user should know of them."""
-        run = machine = timeline = None
+        machine = timeline = None
         if self._recorder is not None:
-            account = {entry.name: getattr(result, entry.name, None) for entry in fields(Run)}
-            run, timeline = Run(**account), self._recorder.timeline()  # type: ignore[arg-type]
-            machine = load_machine(result.config["machine"], result.config["parameters"])
+            timeline = self._recorder.timeline()
+            machine = load_machine(record["config"]["machine"], record["config"]["parameters"])
             if self._trace is not None:
                 from cellsim.analysis.trace import write_trace
 
-                write_trace(self._trace, timeline, machine, title=result.problem)
+                write_trace(self._trace, timeline, machine, title=record["problem"])
         if self._report is not None:
             from cellsim.analysis.report import Table, write_report
 
             write_report(
                 self._report,
-                title=result.problem,
-                summary=list(summary(result)),
-                tables=[Table(*table) for table in tables(result.to_dict())],
+                title=record["problem"],
+                summary=list(summary(record)),
+                tables=[Table(*table) for table in tables(record)],
                 run=run,
                 machine=machine,
                 timeline=timeline,

@@ -7,9 +7,8 @@ from collections.abc import Callable
 from time import monotonic
 from typing import NamedTuple
 
-import numpy as np
-
 from solvers.lp import Scaled
+from solvers.lp.matrix import Integers
 
 HISTORY = 200
 """The most entries that a history keeps, beside its last."""
@@ -59,24 +58,34 @@ class Monitor:
         """The entering and leaving variable of each iteration: the columns from 0, then the rows."""
         self.stopped = False
         """Whether the time limit or the callback has lowered the limit."""
-        self._seconds, self._deadline, self._callback = seconds, math.inf, callback
+        self._seconds = seconds
+        self._deadline = math.inf
+        self._callback = callback
         self._earlier_iterations = self._earlier_cycles = 0
         self._kept: list[Moment] = []
-        self._every, self._last = 1, self._kept[:]
+        self._last: list[Moment] = []
+        self._every = 1
 
     @property
     def history(self) -> list[Moment]:
         """Evenly spaced iterations from the first, and the last."""
         return self._kept + [moment for moment in self._last if moment != self._kept[-1]]
 
-    def begin(self, scaled: Scaled, cycle: int = 0) -> None:
-        """A run on this problem is about to start, when earlier ones have taken so many cycles."""
-        problem, units = scaled.problem, scaled.units
+    def begin(self, scaled: Scaled, cycle: int = 0, variables: Integers | None = None) -> None:
+        """A run on this problem is about to start, when earlier ones have taken so many cycles.
+
+        `variables` are the numbers under which the problem's variables are noted, if not their own.
+        """
+        problem = scaled.problem
+        units = scaled.units
+        self._numbers = range(sum(problem.shape)) if variables is None else variables.tolist()
         self._names = problem.column_names + problem.row_names
-        self._units = np.concatenate([units.columns, units.rows])
-        self._factor, self._offset = float(problem.sense * units.objective), float(problem.offset)
+        self._units = units.variables
+        self._factor = float(problem.sense * units.objective)
+        self._offset = float(problem.offset)
         self.limit -= len(self.pivots) - self._earlier_iterations
-        self._earlier_iterations, self._earlier_cycles = len(self.pivots), cycle
+        self._earlier_iterations = len(self.pivots)
+        self._earlier_cycles = cycle
         if self._seconds is not None and self._deadline == math.inf:
             self._deadline = monotonic() + self._seconds
         if monotonic() >= self._deadline:
@@ -86,17 +95,20 @@ class Monitor:
         self, entering: int, leaving: int, step: float, objective: float, feasible: bool, cycle: int | None
     ) -> None:
         """Note an iteration. `step` and `objective` are scaled; the sign of `step` does not matter."""
-        self.pivots.append((entering, leaving))
-        count, phase = len(self.pivots), 2 if feasible else 1
+        self.pivots.append((self._numbers[entering], self._numbers[leaving]))
+        count = len(self.pivots)
+        phase = 2 if feasible else 1
         objective = self._factor * objective + self._offset if feasible else max(objective, 0.0)
         cycle = None if cycle is None else cycle + self._earlier_cycles
         self._last = [(count, cycle, objective, phase)]
         if (count - 1) % self._every == 0:
             self._kept += self._last
             if len(self._kept) > HISTORY:
-                self._kept, self._every = self._kept[::2], 2 * self._every
+                self._kept = self._kept[::2]
+                self._every *= 2
         if self._callback is not None:
-            names, length = self._names, float(abs(step) * self._units[entering])
+            names = self._names
+            length = float(abs(step) * self._units[entering])
             try:
                 self._callback(Pivot(count, names[entering], names[leaving], length, objective, phase, cycle))
             except StopIteration:

@@ -42,6 +42,9 @@ class Options:
         float | None,
         Option("Stop after so much of the host's time.", least=0, unit="seconds", default_text="no limit"),
     ] = None
+    prove: Annotated[
+        bool, Option("Insist on an exact proof of the answer, for the data exactly as they are given.")
+    ] = False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,9 +7,11 @@ from gmpy2 import mpq
 
 from cellsim.errors import InputError
 from solvers.exact import solve
-from solvers.exact.rational import RationalProblem
-from solvers.exact.tableau import PRICING_RULES, Tableau
+from solvers.exact.proofs import proves_infeasible, proves_optimal, proves_unbounded
+from solvers.exact.tableau import Tableau
+from solvers.simplex.options import PRICING_RULES
 from solvers.lp import check, load
+from solvers.lp.rational import RationalProblem
 from solvers.simplex.monitor import Monitor
 from tests.oracle import highs_solve, make_problem, random_problem
 
@@ -88,12 +90,12 @@ def test_an_unknown_pricing_rule_is_refused():
 
 def test_proofs_have_no_tolerance():
     tiny, one = mpq(1, 10**40), mpq(1)
-    problem = RationalProblem.of(make_problem([[1]], [1], [(1, inf)]))
-    assert problem.proves_optimal([one], [one])
-    assert not problem.proves_optimal([one + tiny], [one])
-    assert not problem.proves_optimal([one - tiny], [one - tiny])
-    assert not problem.proves_infeasible([tiny])
-    assert not problem.proves_unbounded([one], [-tiny])
+    problem = RationalProblem(make_problem([[1]], [1], [(1, inf)]))
+    assert proves_optimal(problem, [one], [one])
+    assert not proves_optimal(problem, [one + tiny], [one])
+    assert not proves_optimal(problem, [one - tiny], [one - tiny])
+    assert not proves_infeasible(problem, [tiny])
+    assert not proves_unbounded(problem, [one], [-tiny])
 
 
 def test_a_solver_that_stops_early_is_caught(monkeypatch):

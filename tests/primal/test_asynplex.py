@@ -9,7 +9,7 @@ from cellsim.runtime.messages.network import Delay
 from solvers import solve
 from solvers.lp import disguise, load
 from solvers.methods import resolve
-from solvers.output.summary import report
+from solvers.output.summary import as_text
 from solvers.primal.asynplex import recovery
 from solvers.primal.asynplex.messages import Rejected
 from solvers.primal.asynplex.replica import Replica
@@ -93,7 +93,7 @@ def test_a_run_repeats_from_its_record_and_reports_its_counters(larger):
     again = solve(LARGER, **record["config"])
     assert (again.cycles, again.pivot_digest) == (larger.cycles, larger.pivot_digest)
     assert record["ratios"]["mean_eta_length"] == record["counts"]["eta_length_sum"] / record["iterations"]
-    text = report(larger)
+    text = as_text(larger.to_dict())
     for expected in ("iteration process: spe0 to spe5", "offers_rejected", "mean_eta_length", "CHUZR"):
         assert expected in text
 

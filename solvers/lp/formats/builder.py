@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers.lp.formats.decimals import INFINITE_BOUND, INFINITE_COEFFICIENT, LongDecimal, exact, read_number
+from solvers.lp.formats.decimals import INFINITE_BOUND, INFINITE_COEFFICIENT, LongDecimal, read_number
 from solvers.lp.formats.text import check_limit, quoted
 from solvers.lp.matrix import SparseMatrix
 from solvers.lp.problem import Problem
@@ -119,33 +119,3 @@ def unused_name(name: str, taken: Container[str]) -> str:
     while name in taken:
         name += "_"
     return name
-
-
-# The fraction mode, through which the exact solver reads a file.
-Number = float | Fraction
-read_double = read_number
-
-
-def read_fraction(word: str) -> Any:
-    """A decimal's exact value."""
-    return _fraction(read_number(word))
-
-
-def _fraction(value: float) -> Any:
-    return value if math.isinf(value) else Fraction(exact(value))
-
-
-class Model(Builder):
-    """A builder whose lists become fractions when it is finished, if it is given `read_fraction`."""
-
-    def __init__(self, name: str, read: object = read_double) -> None:
-        super().__init__(name)
-        self._fractions = read is read_fraction
-
-    def to_problem(self) -> Problem:
-        problem = super().to_problem()
-        if self._fractions:
-            for part, values in (self._vectors() | {"entry_values": self.entry_values}).items():
-                setattr(self, part, list(map(_fraction, values)))
-            self.offset = _fraction(self.offset)
-        return problem

@@ -5,7 +5,6 @@ begins a section only where it cannot be a name, and a place where it may be eit
 """
 
 import re
-from typing import TypeVar
 
 from cellsim.progress import progress
 from solvers.lp.formats.builder import Builder
@@ -18,7 +17,6 @@ _MPS_START = re.compile(r"(NAME|ROWS|OBJSEN(SE?)?|OBJNAME)\b", re.IGNORECASE)
 _OBJECTIVES = ("Minimize", "Maximize")
 _LISTS = ("Generals", "Binaries")
 _LINDO = ("free", "gin", "sub", "slb")  # LINDO's bounds, which come after its END
-B = TypeVar("B", bound=Builder)
 
 
 def is_lp_format(text: Text) -> bool:
@@ -36,7 +34,7 @@ def is_lp_format(text: Text) -> bool:
     return commented
 
 
-def read_lp(text: Text, builder: B) -> B:
+def read_lp(text: Text, builder: Builder) -> Builder:
     """Fill the builder from the file."""
     with progress(len(text.content)) as update:
         lexer = Lexer(text.lines(update), builder)

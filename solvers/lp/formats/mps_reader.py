@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from typing import TypeVar
 
 from solvers.lp.formats.builder import Builder
 from solvers.lp.formats.decimals import is_number
@@ -37,10 +36,9 @@ _KEYWORDS = {"NAME", "ENDATA", *_OBJSENSE, *_SECTIONS, *_UNSUPPORTED}
 # and columns 73 to 80 are the punched card's sequence number.
 _CARD = re.compile(r" (..) (.{8})  (.{8})  (.{14}) (.{8})  (.{22}) (?:\S{0,8})\s*")
 _CARD_WIDTH = 72
-B = TypeVar("B", bound=Builder)
 
 
-def read_mps(text: Text, new_builder: Callable[[], B]) -> B:
+def read_mps(text: Text, new_builder: Callable[[], Builder]) -> Builder:
     """Read the file as free MPS or, if that fails, in fixed columns.
 
     A file that needs fixed columns has a space in a name or a blank column name. Either gives a line a wrong

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Protocol, cast
 
 from cellsim.errors import InputError
 from cellsim.machine import Machine, load_machine
-from cellsim.machine.presets import PRESETS
+from cellsim.machine.presets import preset_named
 from cellsim.options import Option, flag, options_of
 from solvers.dual.options import DualOptions, PamiOptions, SipOptions
 from solvers.primal.options import AsynplexOptions, RevisedOptions, TwoProcessorOptions
@@ -149,8 +149,7 @@ def config_of(options: Options) -> dict[str, Any]:
     config = {name: getattr(options, name) for name in declared_options(type(options))}
     if isinstance(options, ChipOptions):
         # The parameters are complete, so the record of a run on a machine file does not depend on that file.
-        is_preset = isinstance(options.machine, str) and options.machine in PRESETS
-        config["machine"] = options.machine if is_preset else "cell"
+        config["machine"] = preset_named(options.machine) or "cell"
         config["parameters"] = {
             key: list(value) if isinstance(value, tuple) else value
             for key, value in (options.parameters or {}).items()

@@ -161,7 +161,7 @@ def linprog(
         name="linprog",
         row_names=(*(f"ub{i}" for i in range(len(ub_sides))), *(f"eq{i}" for i in range(len(eq_sides)))),
         column_names=tuple(f"x{j}" for j in range(len(cost))),
-        matrix=inequalities.beside(equalities).transposed(),
+        matrix=inequalities.hstack(equalities).transposed(),
         cost=cost,
         offset=0.0,
         maximise=False,

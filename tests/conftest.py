@@ -4,7 +4,14 @@ from pathlib import Path
 
 import pytest
 
+from cellsim import progress
 from cellsim.cli import main
+
+
+@pytest.fixture(autouse=True)
+def no_progress_lines(monkeypatch):
+    """On a slow host, a line of progress would fail a test that expects nothing on standard error."""
+    monkeypatch.setattr(progress, "_LOG_SECONDS", float("inf"))
 
 
 @pytest.fixture

@@ -126,21 +126,3 @@ def _csv_cell(cell: Any) -> Any:
         return cell
     cell = printable(cell)
     return f"'{cell}" if cell.lstrip().startswith(_FORMULA_STARTS) else cell
-
-
-def brief_table(runs: Sequence[Record]) -> tuple[Sequence[str], Sequence[Sequence[str]], Sequence[int]]:
-    """The header, rows and left columns of the `overview`."""
-    table = overview(runs)
-    return table.header, table.cells(), table.left_columns()
-
-
-def html_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: Sequence[int]) -> str:
-    """A table for a notebook."""
-    return Table("", header, [[cell.replace("\n", " ") for cell in row] for row in rows], left).as_html()
-
-
-def html_text(text: str) -> str:
-    """Text for a notebook."""
-    from cellsim.analysis import templates
-
-    return str(templates.html_text(text))

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from cellsim.analysis.tables import format_table
 from cellsim.cli.options import JsonOption, MachineOption, SetOption, settings_from
 from cellsim.cli.output import print_json
-from cellsim.machine.loading import describe
+from cellsim.machine.loader import describe
 
 
 def machine(machine: MachineOption = "cell", settings: SetOption = None, json: JsonOption = False) -> None:

@@ -12,8 +12,6 @@ from typing import Any
 
 from cellsim.progress import Update, progress
 
-_QUIET_SECONDS = 1.0
-
 
 def print_json(record: object) -> None:
     """Print `record` as strict JSON on one line."""
@@ -38,7 +36,7 @@ def working() -> Iterator[Update]:
         compiled.append(name)
         update(f"compiling {name}")
 
-    with progress(delay=_QUIET_SECONDS) as update, announce(on_compile):
+    with progress() as update, announce(on_compile):
         yield update
 
 

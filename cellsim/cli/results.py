@@ -21,7 +21,7 @@ def plot(
     ] = None,
 ) -> None:
     """Draw the plots of a sweep again, as PNG and SVG."""
-    from cellsim.analysis.records import text
+    from cellsim.analysis.records import format_value
     from cellsim.experiments.sweeps.result import load_sweep
 
     sweep = load_sweep(folder)
@@ -29,7 +29,7 @@ def plot(
         notice(f"{sweep.missing:,} of the sweep's points have not run yet.")
     paths = sweep.save_plots(folder if out is None else out, x=x)
     for path in paths:
-        print(text(path))
+        print(format_value(path))
     if not paths:
         notice("No run in this folder has anything to plot.")
         raise Exit(1)

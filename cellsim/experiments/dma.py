@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cellsim.chip import Buffer, Chip, Ppe, Run, Spe
-from cellsim.chip.dma.rules import BROKEN, broken_rule
+from cellsim.chip.dma.rules import RULES, broken_rule
 from cellsim.chip.memory import whole_lines
 from cellsim.chip.spe import free_bytes
 from cellsim.errors import InputError
@@ -127,7 +127,7 @@ def run_on_spes(chip: Chip, programs: Mapping[int, tuple[Any, ...]]) -> Run:
 def _check(machine: Machine, op: str, size: int, depth: int) -> None:
     if op not in ("get", "put"):
         raise InputError(f"--op must be get or put, not {op!r}")
-    rule = "there must be something to move" if size < 1 else BROKEN[broken_rule(size, 0, 0)]
+    rule = "there must be something to move" if size < 1 else RULES[broken_rule(size, 0, 0)]
     if rule:
         raise InputError(f"--size {size} is not possible: {rule}")
     if size > free_bytes(machine):

@@ -1,5 +1,7 @@
 """Real machines, as changes to the defaults."""
 
+import os
+
 from cellsim.machine.cores import GCC_SPU
 from cellsim.machine.parameter import Provenance, Value
 
@@ -22,3 +24,10 @@ PRESETS: dict[str, dict[str, Change]] = {
         "spu.double_compare": (True, "assumed", ""),
     },
 }
+
+
+def preset_named(source: object) -> str | None:
+    """The preset that `source` names, in any case. A file's name wins, unless it is the preset's very name."""
+    if not isinstance(source, str) or source.lower() not in PRESETS:
+        return None
+    return source.lower() if source in PRESETS or not os.path.isfile(source) else None

@@ -27,7 +27,7 @@ from cellsim.runtime.steps import Operand, Step
 from cellsim.runtime.stream import Stream
 from cellsim.runtime.transfers import LARGEST_DMA, LINE, bytes_of, list_rows, pieces, round_up, shaped_like
 
-GRAIN = 4
+ALIGNMENT = 4
 """Arrays are padded to, and cut at, multiples of so many elements, which keeps every DMA aligned."""
 Tiles = AsyncIterator[tuple[int, list[Buffer]]]
 
@@ -39,12 +39,12 @@ _MOST_CACHED_STEPS = 4096
 
 def padded(count: int) -> int:
     """The length of an array that holds `count` elements."""
-    return round_up(max(count, 1), GRAIN)
+    return round_up(max(count, 1), ALIGNMENT)
 
 
 def around(array: Buffer, index: int) -> Buffer:
     """The aligned group of a vector's elements, or of a matrix's columns, that holds `index`."""
-    return _columns(array, index - index % GRAIN, GRAIN)
+    return _columns(array, index - index % ALIGNMENT, ALIGNMENT)
 
 
 def _columns(array: Buffer, first: int, count: int) -> Buffer:
@@ -59,7 +59,7 @@ def copy_numbers(target: Vector64, source: Vector64) -> None:
 
 
 @dataclass(frozen=True)
-class Code:
+class KernelSet:
     """The kernels that a program runs, grouped by how they reach their arrays. `+` joins two such sets."""
 
     streaming: tuple[Kernel, ...] = ()
@@ -72,15 +72,15 @@ class Code:
     def __iter__(self) -> Iterator[Kernel]:
         return iter((*self.streaming, *self.indexing, *self.rare))
 
-    def __add__(self, other: Code) -> Code:
+    def __add__(self, other: KernelSet) -> KernelSet:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Code(*(tuple(dict.fromkeys(mine + theirs)) for mine, theirs in pairs))
+        return KernelSet(*(tuple(dict.fromkeys(mine + theirs)) for mine, theirs in pairs))
 
 
 class Workspace:
     """A PPE thread's workspace, which is main memory itself. `open_workspace` makes the right kind."""
 
-    def __init__(self, unit: Unit, memory: MainMemory, code: Code, simd: bool) -> None:
+    def __init__(self, unit: Unit, memory: MainMemory, code: KernelSet, simd: bool) -> None:
         self.unit = unit
         self._memory = memory
         self._variants = {each: _variant(each, simd) for each in (*code, copy_numbers)}
@@ -143,7 +143,9 @@ class Workspace:
 class LocalWorkspace(Workspace):
     """An SPE's workspace: its code, two streams, and a pool with the resident arrays at the bottom."""
 
-    def __init__(self, spe: Spe, memory: MainMemory, code: Code, simd: bool, rows: int, reserve: int) -> None:
+    def __init__(
+        self, spe: Spe, memory: MainMemory, code: KernelSet, simd: bool, rows: int, reserve: int
+    ) -> None:
         super().__init__(spe, memory, code, simd)
         self._spe = spe
         self._name = spe.name
@@ -156,7 +158,7 @@ class LocalWorkspace(Workspace):
         self._used = self._cached_count = 0
         self._cached_steps: dict[Hashable, list[Step]] = {}
 
-    def _load_code(self, code: Code, rows: int, reserve: int) -> None:
+    def _load_code(self, code: KernelSet, rows: int, reserve: int) -> None:
         spe = self._spe
         variants = self._variants
 
@@ -243,7 +245,13 @@ class LocalWorkspace(Workspace):
         """Cut arrays into the steps of a stream. Most loops are repeated, so the steps are cached."""
         if not (length := operands[0].block.shape[-1]):
             return []
-        width = (self._tile - LINE * (len(remote_sizes) - 1)) * length // sum(remote_sizes) // GRAIN * GRAIN
+        width = (
+            (self._tile - LINE * (len(remote_sizes) - 1))
+            * length
+            // sum(remote_sizes)
+            // ALIGNMENT
+            * ALIGNMENT
+        )
         if width >= length:
             steps = [Step(0, *operands)]
         else:
@@ -267,9 +275,9 @@ class LocalWorkspace(Workspace):
     async def load(self, array: Buffer, index: int) -> Any:
         if self.reaches(array):
             return await self._spe.load(array, index)
-        part = self._staging[: GRAIN * array.dtype.itemsize].view(array.dtype)
+        part = self._staging[: ALIGNMENT * array.dtype.itemsize].view(array.dtype)
         await self.copy(part, around(array, index))
-        return await self._spe.load(part, index % GRAIN)
+        return await self._spe.load(part, index % ALIGNMENT)
 
     async def copy(self, target: Buffer, source: Buffer) -> None:
         size = source.nbytes
@@ -304,7 +312,7 @@ def _cut(operand: Operand, first: int, width: int, length: int) -> Operand:
     return Operand(_columns(block, first * scale, width * scale), *operand[1:])
 
 
-def compile_ahead(code: Code, machine: Machine, *, simd: bool = True) -> None:
+def compile_ahead(code: KernelSet, machine: Machine, *, simd: bool = True) -> None:
     """Find the size of an SPE's code before the run, so that the run's host time does not include it."""
     for each in code:
         variant = _variant(each, simd)
@@ -317,7 +325,7 @@ def _variant(code: Kernel, simd: bool) -> Kernel:
 
 
 def open_workspace(
-    unit: Unit, memory: MainMemory, code: Code, rows: int, *, simd: bool = True, reserve: int = 0
+    unit: Unit, memory: MainMemory, code: KernelSet, rows: int, *, simd: bool = True, reserve: int = 0
 ) -> Workspace:
     """The workspace of `unit`, whose `indexing` kernels index a work vector of `rows` doubles.
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from cellsim.cli.options import JsonOption
-from cellsim.cli.output import notice, print_json, working
+from cellsim.cli.output import notice, print_json, stop_if_output_is_lost, working
 from cellsim.errors import InputError
 
 SCHEMA = 1
@@ -52,6 +52,7 @@ def reproduce(
             outcomes.append(driver.reproduce(experiment, folder, long=long, progress=show))
         if not json:
             print(text.details(outcomes[-1]), end="\n\n\n", flush=True)
+            stop_if_output_is_lost()
     if json:
         print_json({"schema": SCHEMA, "experiments": [outcome.to_dict() for outcome in outcomes]})
     else:

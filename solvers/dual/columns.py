@@ -14,7 +14,7 @@ import numpy as np
 
 from cellsim.chip import Buffer
 from cellsim.runtime.boss_worker import Boss
-from cellsim.runtime.workspace import Code, Workspace
+from cellsim.runtime.workspace import KernelSet, Workspace
 from solvers.dual.choices import DualStep, RatioTest
 from solvers.dual.field_indices import CANDIDATE_FIELDS
 from solvers.dual.kernels.columns import list_candidates, update_prices
@@ -26,7 +26,7 @@ from solvers.sparse.kernels.bitmap import bitmap_words
 from solvers.sparse.kernels.rowwise import add_rows
 from solvers.sparse.pricing import Block
 
-COLUMN_CODE = Code(indexing=(add_rows, list_candidates, update_prices))
+COLUMN_CODE = KernelSet(indexing=(add_rows, list_candidates, update_prices))
 _FEW = 96
 """The room that the candidates are given first. They seldom need more, and so much stays in the cache."""
 

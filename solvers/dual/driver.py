@@ -10,7 +10,7 @@ from cellsim.chip.spe import free_bytes
 from cellsim.kernels import Kernel
 from cellsim.runtime.boss_worker import WORKER_KERNELS, Boss
 from cellsim.runtime.transfers import LINE
-from cellsim.runtime.workspace import Code, Workspace, open_workspace
+from cellsim.runtime.workspace import KernelSet, Workspace, open_workspace
 from solvers.dual.columns import COLUMN_CODE, BossColumns, Columns, WorkerColumns
 from solvers.dual.memory_layout import DualLayout, write_dual_layout
 from solvers.dual.options import DualOptions
@@ -20,7 +20,7 @@ from solvers.dual.simplex import SIMPLEX_CODE, Simplex
 from solvers.dual.worker import PARTITION_KERNELS, REPLY_SLOTS, Stop, WorkerProgram
 from solvers.lp import Scaled
 from solvers.lp.basis import Basis
-from solvers.primal.memory_layout import Verdict, read_answer, read_basis, refuse_if_too_large
+from solvers.primal.memory_layout import FinalStatus, read_answer, read_basis, refuse_if_too_large
 from solvers.primal.simplex import simplex_code
 from solvers.simplex.monitor import Monitor
 from solvers.simplex.outcome import Outcome
@@ -40,7 +40,7 @@ def solve_scaled(
 class Launch:
     """One run of a dual method. SIP and PAMI override `boss_code` and the first four methods."""
 
-    boss_code = Code()
+    boss_code = KernelSet()
     """The boss's kernels, beside those that all the dual methods have."""
 
     def __init__(self, chip: Chip, layout: DualLayout, monitor: Monitor) -> None:
@@ -85,31 +85,31 @@ class Launch:
         else:
             (block,) = write_blocks(chip, layout.matrix, layout.movable, (0, len(layout.prices)))
             run = chip.run(self._alone, block)
-        verdict, counts = run.result
+        final, counts = run.result
         state = chip, layout.primal, layout.primal_state
-        return Outcome(verdict.status, read_answer(*state, verdict), read_basis(*state), run, counts, units)
+        return Outcome(final.status, read_answer(*state, final), read_basis(*state), run, counts, units)
 
     def _open(self, ppe: Ppe) -> Workspace:
         layout = self.layout
         code = SIMPLEX_CODE + COLUMN_CODE + self.boss_code + simplex_code(layout.primal) + INVERT_CODE
         return open_workspace(ppe, self.chip.memory, code, layout.matrix.size, simd=layout.options.simd)
 
-    async def _alone(self, ppe: Ppe, block: Block) -> tuple[Verdict, dict[str, int]]:
+    async def _alone(self, ppe: Ppe, block: Block) -> tuple[FinalStatus, dict[str, int]]:
         space = self._open(ppe)
         method = self.boss_program(Simplex(space, self.layout), BossColumns(space, block, self.layout.prices))
         return await method.solve(), asdict(method.counts)
 
     async def _with_workers(
         self, ppe: Ppe, partitions: dict[int, Partition]
-    ) -> tuple[Verdict, dict[str, int]]:
+    ) -> tuple[FinalStatus, dict[str, int]]:
         space = self._open(ppe)
         boss = Boss(self.chip.memory, self.spes, len(REPLY_SLOTS))
         columns = WorkerColumns(space, boss, list(partitions.values()))
         method = self.boss_program(Simplex(space, self.layout), columns)
         programs = {rank: self.worker_program(rank, boss, partitions.get(rank)) for rank in range(self.spes)}
         await ppe.start(programs, mapped=self.layout.options.mailboxes == "mapped")
-        verdict = await method.solve()
+        final = await method.solve()
         await columns.post(Stop())
         with ppe.phase("waiting"):
             await ppe.join()
-        return verdict, asdict(method.counts) | asdict(columns.counts) | {"orders": boss.orders}
+        return final, asdict(method.counts) | asdict(columns.counts) | {"orders": boss.orders}

@@ -13,9 +13,9 @@ from solvers.dual.options import DualOptions
 from solvers.lp import Scaled
 from solvers.lp.basis import AT_LOWER, BASIC, Basis
 from solvers.primal.field_indices import LOWER, UPPER, WEIGHT
-from solvers.primal.memory_layout import Image, State, write_image, write_state
+from solvers.primal.memory_layout import PrimalLayout, State, write_primal_layout, write_state
 from solvers.primal.options import RevisedOptions
-from solvers.sparse.matrix import MatrixImage
+from solvers.sparse.matrix import MatrixLayout
 
 
 @dataclass(frozen=True)
@@ -23,8 +23,8 @@ class DualLayout:
     """The dual method's arrays. It extends the primal method's, which cleans up and holds the answer."""
 
     options: DualOptions
-    matrix: MatrixImage
-    primal: Image
+    matrix: MatrixLayout
+    primal: PrimalLayout
     primal_state: State
     variables: Buffer
     prices: Buffer
@@ -38,7 +38,9 @@ def write_dual_layout(chip: Chip, scaled: Scaled, options: DualOptions, start: B
     if start is None:
         start = Basis(np.full(structurals, AT_LOWER, np.int8), np.full(size, BASIC, np.int8))
     pricing = "devex" if options.pricing == "steepest" else options.pricing
-    primal = write_image(chip, scaled, RevisedOptions(spes=0, pricing=pricing, simd=options.simd), start)
+    primal = write_primal_layout(
+        chip, scaled, RevisedOptions(spes=0, pricing=pricing, simd=options.simd), start
+    )
     state = write_state(chip, primal)
 
     shared = chip.read(state.variables)

@@ -12,7 +12,7 @@ import numpy as np
 from cellsim.chip import Buffer, Chip
 from cellsim.errors import InputError
 from cellsim.runtime.transfers import LINE, round_up
-from cellsim.runtime.workspace import GRAIN, padded
+from cellsim.runtime.workspace import ALIGNMENT, padded
 from solvers.dual.field_indices import CANDIDATE_FIELDS, PRICE_FIELDS
 from solvers.dual.memory_layout import DualLayout
 from solvers.sparse.forrest_tomlin.factor import SparseArrays
@@ -63,7 +63,7 @@ def partition_columns(chip: Chip, layout: DualLayout, rooms: Sequence[int]) -> l
             f"a local store of {size:,} bytes cannot hold the code and the least buffers; "
             f"use --set spe.local_store={enough} or more"
         )
-    widest = [_spare_bytes(room, streams=True) // _COLUMN_BYTES // GRAIN * GRAIN for room in rooms]
+    widest = [_spare_bytes(room, streams=True) // _COLUMN_BYTES // ALIGNMENT * ALIGNMENT for room in rooms]
     residency = layout.options.residency
     alloc = chip.memory.alloc
     partitions = []
@@ -104,14 +104,14 @@ def _assign_blocks(chip: Chip, layout: DualLayout, widest: Sequence[int]) -> lis
     work = np.cumsum((lengths + _COLUMN_WORK) * layout.movable)
     parts = len(widest) * ceil(len(work) / sum(widest))
     inner = np.searchsorted(work, work[-1] * np.arange(1, parts) / parts)
-    aligned = (inner + GRAIN // 2) // GRAIN * GRAIN
+    aligned = (inner + ALIGNMENT // 2) // ALIGNMENT * ALIGNMENT
     cuts = [0]
     ranks = []
     # A part of equal work may be empty, or may be too wide and so be cut again.
     for number, (first, stop) in enumerate(pairwise([0, *aligned.tolist(), len(work)])):
         rank = number % len(widest)
         pieces = ceil((stop - first) / widest[rank])
-        cuts += [first + (stop - first) // GRAIN * (k + 1) // pieces * GRAIN for k in range(pieces)]
+        cuts += [first + (stop - first) // ALIGNMENT * (k + 1) // pieces * ALIGNMENT for k in range(pieces)]
         ranks += [rank] * pieces
     owned: list[list[Block]] = [[] for _ in widest]
     for rank, block in zip(ranks, write_blocks(chip, layout.matrix, layout.movable, cuts), strict=True):

@@ -19,7 +19,7 @@ from solvers.dual.termination import (
     DualTerminationControl,
 )
 from solvers.primal.log import Log
-from solvers.primal.memory_layout import Verdict
+from solvers.primal.memory_layout import FinalStatus
 from solvers.primal.programs import Sequential
 from solvers.primal.simplex import Simplex as PrimalSimplex
 from solvers.simplex.monitor import Monitor
@@ -63,27 +63,27 @@ class Dual:
         by_width = 20 * len(simplex.layout.prices) // max(size, 1)
         self._rebuild_interval = min(max(size // 8, by_width, 100), 1000)
 
-    async def solve(self) -> Verdict:
+    async def solve(self) -> FinalStatus:
         """Alternate between rebuilds and iterations. Leave the last basis in the primal method's state."""
         control = self.control
         reason = RebuildReason.UPDATE_LIMIT
         await self.invert()
-        while (verdict := await self._rebuild(reason)) is None:
+        while (final := await self._rebuild(reason)) is None:
             while (ended := await self.iterate()) is None:
                 pass
             reason = ended
             if reason is RebuildReason.UNBOUNDED_STEP:
-                return Verdict("infeasible")
+                return FinalStatus("infeasible")
             if reason is RebuildReason.ITERATION_LIMIT:
                 await self._publish_on_true_bounds()
-                return Verdict("iteration_limit")
+                return FinalStatus("iteration_limit")
             if reason is RebuildReason.NO_CANDIDATE and control.passed_over and control.feasible:
                 return await self._clean_up()
             if reason in (RebuildReason.INACCURACY, RebuildReason.STALL):
                 control.setbacks += 1
             if self.simplex.lu.updates and await self.invert():
                 reason = RebuildReason.INACCURACY  # the repaired basis is not the one that ended the interval
-        return verdict
+        return final
 
     async def iterate(self) -> RebuildReason | None:
         """Make one iteration. Return the reason, if a rebuild must come next."""
@@ -175,7 +175,7 @@ class Dual:
         self.counts.repairs += repairs
         return repairs
 
-    async def _rebuild(self, reason: RebuildReason) -> Verdict | None:
+    async def _rebuild(self, reason: RebuildReason) -> FinalStatus | None:
         """Compute the prices and values afresh, and choose the phase. Return the status, if there is one."""
         simplex = self.simplex
         control = self.control
@@ -198,7 +198,7 @@ class Dual:
             return await self._clean_up()
         if finishing and not simplex.listed:
             await simplex.publish()
-            return Verdict("optimal")
+            return FinalStatus("optimal")
         self.counts.perturbations += perturbing
         control.setbacks += finishing
         return None
@@ -237,16 +237,16 @@ class Dual:
             await self.simplex.make_dual_feasible(phase_one=False, perturbation=0.0)
         await self.simplex.publish()
 
-    async def _clean_up(self) -> Verdict:
+    async def _clean_up(self) -> FinalStatus:
         """Let the primal method go on from this basis with the true costs. It also finds any ray."""
         await self._publish_on_true_bounds()
         layout = self.simplex.layout
         steps = await PrimalSimplex.open(self.simplex.space, layout.primal, layout.primal_state)
         primal = Sequential(steps, Log(self.monitor))
         primal.control.iterations = self.control.iterations
-        verdict = await primal.solve()
+        final = await primal.solve()
         self.counts.cleanup_iterations = primal.control.iterations - self.control.iterations
         self.counts.inversions += primal.counts.inversions
         self.counts.repairs += primal.counts.repairs
         self.counts.eta_length_sum += primal.counts.eta_length_sum
-        return verdict
+        return final

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cellsim.chip import Buffer
-from cellsim.runtime.workspace import Code, Workspace
+from cellsim.runtime.workspace import KernelSet, Workspace
 from solvers.dual import field_indices as fields
 from solvers.dual.choices import EnteringColumn, LeavingRow, RatioTest
 from solvers.dual.kernels.ratios import best_column, narrow
@@ -26,7 +26,7 @@ from solvers.primal.field_indices import COST, INFINITY
 from solvers.sparse.forrest_tomlin.factor import LU_CODE, Lu, Solver, SparseArrays, SparseVector
 from solvers.sparse.kernels.bitmap import bitmap_words
 
-SIMPLEX_CODE = LU_CODE + Code(
+SIMPLEX_CODE = LU_CODE + KernelSet(
     indexing=(best_row, best_column, flip_bounds, move_values, exchange),
     rare=(
         load_costs,

@@ -12,7 +12,7 @@ from cellsim.errors import InputError
 from cellsim.experiments.sweeps import grid
 from cellsim.experiments.sweeps.points import Point, fingerprint
 from cellsim.machine import Machine, load_machine
-from cellsim.machine.presets import PRESETS
+from cellsim.machine.presets import preset_named
 from cellsim.options import Option, flag
 from solvers.experiments.payloads import payloads_of
 from solvers.methods import OPTIONS, config_of, option_names, resolve
@@ -85,8 +85,8 @@ def _machines(given: Any) -> dict[str | None, str | Machine | None]:
     """By their labels. Files are read once, now."""
     found: dict[str | None, str | Machine | None] = {}
     for number, machine in enumerate(grid.machines(given), 1):
-        if machine is None or (isinstance(machine, str) and machine in PRESETS):
-            found[machine] = machine
+        if machine is None or preset_named(machine):
+            found[preset_named(machine)] = preset_named(machine)
         elif isinstance(machine, Machine):
             found[f"machine {number}"] = machine
         elif isinstance(machine, str | os.PathLike):

@@ -37,7 +37,7 @@ class Basis:
         """The statuses of the columns, and then those of the rows."""
         return np.concatenate([self.columns, self.rows])
 
-    def resting_values(self, lower: Floats, upper: Floats) -> Floats:
+    def nonbasic_values(self, lower: Floats, upper: Floats) -> Floats:
         """The value of each variable if it is nonbasic, given the bounds in the order of `statuses`."""
         at_upper = np.isfinite(upper) & ((self.statuses == AT_UPPER) | np.isinf(lower))
         at_bound = np.select([at_upper, np.isfinite(lower)], [upper, lower], 0.0)

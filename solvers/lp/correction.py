@@ -41,7 +41,7 @@ class Correction:
     def recover_basis(self, basis: Basis) -> Basis:
         """The basis of the user's problem. A nonbasic variable goes to the nearest of its true bounds."""
         vertex = self.vertex
-        moves = self._by_variable(basis.resting_values(*self.scaled.problem.bounds))
+        moves = self._by_variable(basis.nonbasic_values(*self.scaled.problem.bounds))
         was_between = (vertex.basis.statuses != BASIC) & (vertex.room_down > 0) & (vertex.room_up > 0)
         distances = [
             np.abs(moves + vertex.room_down),
@@ -145,7 +145,7 @@ def _assemble(
         name=problem.name,
         row_names=problem.row_names,
         column_names=tuple(names[j] for j in columns),
-        matrix=problem.matrix.beside(slacks),
+        matrix=problem.matrix.hstack(slacks),
         cost=problem.sense * cost[columns],
         offset=vertex.objective,
         maximise=problem.maximise,

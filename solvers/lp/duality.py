@@ -31,7 +31,7 @@ class DualForm:
         """The complementary basis: a multiplier is basic if its primal variable rests at its bound."""
         problem, height = self.primal, self.primal.shape[0]
         bounds = np.r_[problem.lower, problem.row_lower], np.r_[problem.upper, problem.row_upper]
-        places = np.where(primal.statuses == BASIC, np.nan, primal.resting_values(*bounds))
+        places = np.where(primal.statuses == BASIC, np.nan, primal.nonbasic_values(*bounds))
         x, activities = np.split(places, [problem.shape[1]])
         at_top = activities[self.ranged] == problem.row_upper[self.ranged]
         low, high = self.other_lower, self.other_upper
@@ -129,7 +129,7 @@ def dualise(problem: Problem) -> DualForm:
         name=f"dual of {problem.name}",
         row_names=columns,
         column_names=tuple(name for names, *_ in groups for name in names),
-        matrix=transposed.beside(transposed.take_columns(ranged).beside(identity)),
+        matrix=transposed.hstack(transposed.take_columns(ranged).hstack(identity)),
         cost=problem.sense * np.concatenate([earnings for _, earnings, _, _ in groups]),
         offset=problem.objective(origin),
         maximise=not problem.maximise,

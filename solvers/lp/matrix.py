@@ -102,7 +102,7 @@ class SparseMatrix:
             (self.shape[0], len(chosen)), starts, self.rows[positions], self.values[positions]
         )
 
-    def beside(self, other: "SparseMatrix") -> "SparseMatrix":
+    def hstack(self, other: "SparseMatrix") -> "SparseMatrix":
         """These columns, then those of `other`."""
         if not other.shape[1]:
             return self

@@ -7,18 +7,18 @@ from functools import cache
 from typing import Any
 
 from cellsim.chip import Chip, Ppe, Run, Unit
-from cellsim.runtime.workspace import Code, Workspace, compile_ahead, open_workspace
+from cellsim.runtime.workspace import KernelSet, Workspace, compile_ahead, open_workspace
 from solvers.lp import Scaled
 from solvers.lp.basis import Basis
 from solvers.primal.log import Log
 from solvers.primal.memory_layout import (
-    Image,
+    FinalStatus,
+    PrimalLayout,
     State,
-    Verdict,
     read_answer,
     read_basis,
     refuse_if_too_large,
-    write_image,
+    write_primal_layout,
     write_state,
 )
 from solvers.primal.options import RevisedOptions
@@ -28,19 +28,19 @@ from solvers.simplex.monitor import Monitor
 from solvers.simplex.outcome import Outcome
 from solvers.sparse.product_form.invert import INVERT_CODE
 
-__all__ = ["Sequential", "refuse_if_too_large", "solve_scaled"]
+__all__ = ["refuse_if_too_large", "solve_scaled"]
 
 
 def solve_scaled(
     scaled: Scaled, options: RevisedOptions, chip: Chip, monitor: Monitor, start: Basis | None
 ) -> Outcome:
     """Solve on the PPE or on one SPE of a fresh `chip`."""
-    layout = write_image(chip, scaled, options, start)
+    layout = write_primal_layout(chip, scaled, options, start)
     state = write_state(chip, layout)
     code = simplex_code(layout) + INVERT_CODE
     workspace = workspaces(chip, layout, [("spe0" if options.spes else "ppe0", code)])
 
-    async def solve(unit: Unit) -> tuple[Verdict, Counts]:
+    async def solve(unit: Unit) -> tuple[FinalStatus, Counts]:
         method = Sequential(await Simplex.open(workspace(unit), layout, state), Log(monitor))
         return await method.solve(), method.counts
 
@@ -51,16 +51,18 @@ def solve_scaled(
         return (await ppe.join())[0]
 
     run = chip.run(main)
-    verdict, counts = run.result
-    return read_outcome(chip, layout, state, verdict, run, [counts], {})
+    final, counts = run.result
+    return read_outcome(chip, layout, state, final, run, [counts], {})
 
 
-def workspaces(chip: Chip, layout: Image, needs: Iterable[tuple[str, Code]]) -> Callable[[Unit], Workspace]:
+def workspaces(
+    chip: Chip, layout: PrimalLayout, needs: Iterable[tuple[str, KernelSet]]
+) -> Callable[[Unit], Workspace]:
     """Return a function that gives each unit its one workspace, with the code that `needs` lists for it."""
     simd = layout.options.simd
-    codes: dict[str, Code] = {}
+    codes: dict[str, KernelSet] = {}
     for name, code in needs:
-        codes[name] = codes.get(name, Code()) + code
+        codes[name] = codes.get(name, KernelSet()) + code
     for code in {code for name, code in codes.items() if name.startswith("spe")}:
         compile_ahead(code, chip.machine, simd=simd)
 
@@ -73,9 +75,9 @@ def workspaces(chip: Chip, layout: Image, needs: Iterable[tuple[str, Code]]) -> 
 
 def read_outcome(
     chip: Chip,
-    layout: Image,
+    layout: PrimalLayout,
     state: State,
-    verdict: Verdict,
+    final: FinalStatus,
     run: Run,
     counts: Iterable[Any],
     units: Mapping[str, str],
@@ -84,7 +86,7 @@ def read_outcome(
     totals: Counter[str] = Counter()
     for part in counts:
         totals.update(asdict(part))
-    answer = read_answer(chip, layout, state, verdict)
+    answer = read_answer(chip, layout, state, final)
     basis = read_basis(chip, layout, state)
     roles: list[dict[str, int | str]] = [{"role": role, "unit": unit} for role, unit in units.items()]
-    return Outcome(verdict.status, answer, basis, run, dict(totals), roles)
+    return Outcome(final.status, answer, basis, run, dict(totals), roles)

@@ -13,7 +13,7 @@ import numpy as np
 from cellsim.chip import Buffer, Unit
 from cellsim.runtime import update
 from cellsim.runtime.messages.ports import Message, Pool, Port
-from cellsim.runtime.workspace import GRAIN, Workspace, around, padded
+from cellsim.runtime.workspace import ALIGNMENT, Workspace, around, padded
 from solvers.primal.choices import BasisChange
 from solvers.primal.messages import (
     INVERTER,
@@ -27,7 +27,7 @@ from solvers.primal.messages import (
 )
 from solvers.primal.programs import Counts
 from solvers.primal.simplex import Simplex
-from solvers.sparse.matrix import MatrixImage
+from solvers.sparse.matrix import MatrixLayout
 from solvers.sparse.product_form.invert import Inverse, InverseStore, Inverter
 
 REBUILD_INTERVAL = 200
@@ -37,7 +37,7 @@ REBUILD_INTERVAL = 200
 async def invert_processor(
     port: Port,
     workspace: Callable[[Unit], Workspace],
-    matrix: MatrixImage,
+    matrix: MatrixLayout,
     clients: Sequence[str],
     eager: bool,
 ) -> Counts:
@@ -83,7 +83,7 @@ async def _change_heading(port: Port, space: Workspace, basic: Buffer, message: 
         match message.content:
             case Exchange(_, position, entering):
                 async for _, (part,) in space.tiles(update(around(basic, position))):
-                    await port.unit.store(part, position % GRAIN, entering)
+                    await port.unit.store(part, position % ALIGNMENT, entering)
             case Heading(_, heading):
                 await space.copy(basic, heading)
                 port.release(message)

@@ -14,7 +14,7 @@ from solvers.lp.basis import BASIC, Basis
 from solvers.lp.matrix import Floats
 from solvers.primal import field_indices as field
 from solvers.primal.options import PrimalOptions
-from solvers.sparse.matrix import MatrixImage, write_matrix
+from solvers.sparse.matrix import MatrixLayout, write_matrix
 
 _FARTHEST_START = 1e6
 """A variable whose nearer bound is farther off than this starts at zero, where its value costs no digits."""
@@ -24,12 +24,12 @@ _COLUMN_BYTES = 120
 
 
 @dataclass(frozen=True)
-class Image:
+class PrimalLayout:
     """The problem as all units see it. A logical variable is minus its row's activity, so [A | I] x = 0."""
 
     scaled: Scaled
     options: PrimalOptions
-    matrix: MatrixImage
+    matrix: MatrixLayout
     start: Basis | None
     """The first basis, or None if the crash is to choose it."""
 
@@ -48,7 +48,7 @@ class State(NamedTuple):
     """The basis heading, as it was last given to INVERT."""
 
 
-class Verdict(NamedTuple):
+class FinalStatus(NamedTuple):
     """The final status. For `unbounded`, it also has the variable that nothing blocks and its direction."""
 
     status: str
@@ -67,11 +67,13 @@ def refuse_if_too_large(shape: tuple[int, int], options: PrimalOptions, machine:
         )
 
 
-def write_image(chip: Chip, scaled: Scaled, options: PrimalOptions, start: Basis | None) -> Image:
-    return Image(scaled, options, write_matrix(chip, scaled, options.storage), start)
+def write_primal_layout(
+    chip: Chip, scaled: Scaled, options: PrimalOptions, start: Basis | None
+) -> PrimalLayout:
+    return PrimalLayout(scaled, options, write_matrix(chip, scaled, options.storage), start)
 
 
-def write_state(chip: Chip, layout: Image) -> State:
+def write_state(chip: Chip, layout: PrimalLayout) -> State:
     """Write a state that has no basis yet. It is padded with fixed variables, and rows that never block."""
     size, structurals = layout.scaled.shape
     alloc = chip.memory.alloc
@@ -104,7 +106,7 @@ def _first_variables(scaled: Scaled, width: int, start: Basis | None) -> Floats:
     nearer = np.where(np.abs(lower) <= np.abs(upper), lower, upper)
     value = np.where(np.abs(nearer) <= _FARTHEST_START, nearer, np.clip(0, lower, upper))
     if start is not None:
-        value[:real] = _signs(scaled) * start.resting_values(*scaled.bounds)
+        value[:real] = _signs(scaled) * start.nonbasic_values(*scaled.bounds)
     variables[field.VALUE] = value
     variables[field.SIDE] = np.select(
         [lower == upper, value == lower, value == upper],
@@ -119,7 +121,7 @@ def _signs(scaled: Scaled) -> Floats:
     return np.repeat([1.0, -1.0], scaled.shape[::-1])
 
 
-def _first_weights(layout: Image, width: int) -> Floats:
+def _first_weights(layout: PrimalLayout, width: int) -> Floats:
     weights = np.ones(width)
     units = layout.scaled.units
     if layout.options.pricing == "bland":
@@ -130,7 +132,7 @@ def _first_weights(layout: Image, width: int) -> Floats:
     return weights
 
 
-def read_basis(chip: Chip, layout: Image, state: State) -> Basis:
+def read_basis(chip: Chip, layout: PrimalLayout, state: State) -> Basis:
     """Read the basis of a published state."""
     scaled = layout.scaled
     variables = chip.read(state.variables)[:, : sum(scaled.shape)]
@@ -139,21 +141,21 @@ def read_basis(chip: Chip, layout: Image, state: State) -> Basis:
     return Basis.at(values, basic, *scaled.bounds, scaled.shape[1])
 
 
-def read_answer(chip: Chip, layout: Image, state: State, verdict: Verdict) -> Answer | None:
+def read_answer(chip: Chip, layout: PrimalLayout, state: State, final: FinalStatus) -> Answer | None:
     """Read the answer from a published state. Its work vector holds the duals, or the column of a ray."""
-    if verdict.status not in ("optimal", "infeasible", "unbounded"):
+    if final.status not in ("optimal", "infeasible", "unbounded"):
         return None
     size, structurals = layout.scaled.shape
     work = chip.read(state.work)[:size]
     rows = chip.read(state.rows)[:, :size]
-    if verdict.status == "infeasible":
+    if final.status == "infeasible":
         return Answer("infeasible", farkas=work)
     basic = rows[field.NUMBER].astype(np.intp)
     x = chip.read(state.variables[field.VALUE])
     x[basic] = rows[field.VALUE]
-    if verdict.status == "optimal":
+    if final.status == "optimal":
         return Answer("optimal", x=x[:structurals], duals=work)
     ray = np.zeros(len(x))
-    ray[basic] = -verdict.direction * work
-    ray[verdict.variable] = verdict.direction
+    ray[basic] = -final.direction * work
+    ray[final.variable] = final.direction
     return Answer("unbounded", x=x[:structurals], ray=ray[:structurals])

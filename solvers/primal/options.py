@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
 
 from cellsim.options import Option
-from solvers.primal.asynplex.placement import place
+from solvers.primal.placement import place
 from solvers.simplex.options import AUTOMATIC, ChipOptions
 
 _INVERT_PLACES = ("ppe", "own-spe", "shared")

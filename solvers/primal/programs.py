@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from solvers.primal.choices import BasisChange, Candidate, Rejection
 from solvers.primal.log import Log
-from solvers.primal.memory_layout import Verdict
+from solvers.primal.memory_layout import FinalStatus
 from solvers.primal.simplex import Simplex
 from solvers.simplex.termination import RebuildReason
 from solvers.sparse.product_form.invert import InverseStore, Inverter
@@ -66,13 +66,13 @@ class IteratingUnit:
             return RebuildReason.NO_CANDIDATE  # the solution stands without its polish
         return RebuildReason.ITERATION_LIMIT
 
-    def end_interval(self, reason: RebuildReason) -> Verdict | None:
+    def end_interval(self, reason: RebuildReason) -> FinalStatus | None:
         """Return the final status, or None if a rebuild must follow."""
         if reason is RebuildReason.ITERATION_LIMIT:
-            return Verdict("iteration_limit")
+            return FinalStatus("iteration_limit")
         self.counts.perturbations += reason is RebuildReason.STALL
         status = self.control.decide(reason)
-        return Verdict(status, *self.ray) if status else None
+        return FinalStatus(status, *self.ray) if status else None
 
 
 class Sequential(IteratingUnit):
@@ -80,26 +80,25 @@ class Sequential(IteratingUnit):
 
     def __init__(self, simplex: Simplex, log: Log) -> None:
         super().__init__(simplex, log)
-        self.referee = self.control
         self._inverter: Inverter | None = None
         self._store = InverseStore()
 
-    async def solve(self) -> Verdict:
+    async def solve(self) -> FinalStatus:
         """Go from the first basis to a final status, and publish the last state."""
         await self.simplex.crash()
         await self.invert()
-        while (verdict := await self.run_interval()) is None:
+        while (final := await self.run_interval()) is None:
             if self.simplex.factor.updates:
                 await self.invert()
-        await self.simplex.publish(verdict)
+        await self.simplex.publish(final)
         self.counts.page_misses = self.simplex.space.page_misses
-        return verdict
+        return final
 
-    async def run_interval(self) -> Verdict | None:
+    async def run_interval(self) -> FinalStatus | None:
         """Rebuild, and iterate until there is a reason to rebuild again."""
         await self.rebuild()
         if self.control.hopeless:
-            return Verdict("numerical_trouble")
+            return FinalStatus("numerical_trouble")
         while (reason := await self.iterate()) is None:
             pass
         return self.end_interval(reason)

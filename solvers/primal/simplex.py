@@ -10,12 +10,12 @@ import numpy as np
 
 from cellsim.chip import Buffer
 from cellsim.runtime import read, update, write
-from cellsim.runtime.workspace import GRAIN, Code, Workspace, around
+from cellsim.runtime.workspace import ALIGNMENT, KernelSet, Workspace, around
 from solvers.primal import field_indices as field
 from solvers.primal.choices import FLIP, BasisChange, Candidate, FirstPass, Rejection
 from solvers.primal.kernels import pricing, ratios, rebuild
 from solvers.primal.kernels.update import describe_evicted, exchange, fill, list_numbers, rest, seat_all
-from solvers.primal.memory_layout import Image, State, Verdict
+from solvers.primal.memory_layout import FinalStatus, PrimalLayout, State
 from solvers.primal.termination import RevisedTerminationControl
 from solvers.sparse.kernels.crash import crash
 from solvers.sparse.matrix import Matrix, unit_vector
@@ -24,7 +24,7 @@ from solvers.sparse.product_form.factor import FACTOR_CODE, Factor
 DEVEX_ERROR = 9.0
 """A new reference framework begins when an updated weight proves to be too large by this factor."""
 
-STEP_CODE = Code(
+STEP_CODE = KernelSet(
     streaming=(
         pricing.best_column,
         pricing.apply_pivot_row,
@@ -46,7 +46,7 @@ STEP_CODE = Code(
 )
 
 
-def simplex_code(layout: Image) -> Code:
+def simplex_code(layout: PrimalLayout) -> KernelSet:
     """The kernels that a `Simplex` runs. They do not include INVERT's."""
     return STEP_CODE + FACTOR_CODE + layout.matrix.code
 
@@ -57,7 +57,9 @@ class Simplex:
     FTRAN and BTRAN both leave their result in `work`, so each overwrites the other's.
     """
 
-    def __init__(self, space: Workspace, layout: Image, homes: State, kept: State, matrix: Matrix) -> None:
+    def __init__(
+        self, space: Workspace, layout: PrimalLayout, homes: State, kept: State, matrix: Matrix
+    ) -> None:
         self.space = space
         self.layout = layout
         self.homes = homes
@@ -73,7 +75,7 @@ class Simplex:
         self.phase = space.unit.phase
 
     @classmethod
-    async def open(cls, space: Workspace, layout: Image, homes: State) -> Simplex:
+    async def open(cls, space: Workspace, layout: PrimalLayout, homes: State) -> Simplex:
         """Make resident what fits, beginning with what an iteration moves most often."""
         work = await space.keep(homes.work)
         rows = await space.keep(homes.rows)
@@ -112,7 +114,7 @@ class Simplex:
         with self.phase("CHUZR"):
             async for _, tile in space.tiles(read(around(self.variables, candidate.variable))):
                 bound, distance, cost, reference = await space.run(
-                    ratios.describe_variable, *tile, candidate.variable % GRAIN, direction
+                    ratios.describe_variable, *tile, candidate.variable % ALIGNMENT, direction
                 )
             so_far = field.INFINITY, self.control.cost_share * cost, reference
             async for _, tile in space.tiles(read(self.rows), read(self.work)):
@@ -220,7 +222,7 @@ class Simplex:
         with self.phase("INVERT"):
             for position, logical in repairs:
                 async for _, tile in self.space.tiles(read(around(self.rows, position))):
-                    leaving, value, side = await self.space.run(describe_evicted, *tile, position % GRAIN)
+                    leaving, value, side = await self.space.run(describe_evicted, *tile, position % ALIGNMENT)
                 await self._exchange(BasisChange(logical, leaving, position, 0, 0, 1, value, side, 0))
 
     async def rebuild(self) -> float:
@@ -251,10 +253,10 @@ class Simplex:
         control.note_rebuild(objective, must_improve=control.since_rebuild > 0)
         return objective
 
-    async def publish(self, verdict: Verdict) -> None:
+    async def publish(self, final: FinalStatus) -> None:
         """Leave in main memory what `read_answer` needs."""
-        if verdict.status == "unbounded":
-            await self.ftran(verdict.variable)
+        if final.status == "unbounded":
+            await self.ftran(final.variable)
         else:
             await self._find_duals()
         await self.space.copy(self.homes.work, self.work)
@@ -272,9 +274,11 @@ class Simplex:
         variables = [update(around(self.variables, entering))]
         if change.is_flip:
             async for _, tile in space.tiles(*variables):
-                await space.run(rest, *tile, entering % GRAIN, value, side)
+                await space.run(rest, *tile, entering % ALIGNMENT, value, side)
             return
-        if leaving // GRAIN != entering // GRAIN:  # two variables in one part must share one copy of it
+        if (
+            leaving // ALIGNMENT != entering // ALIGNMENT
+        ):  # two variables in one part must share one copy of it
             variables.append(update(around(self.variables, leaving)))
         numbers = position, entering, leaving, step, value, side
         rules = self.control.cost_share, self.control.perturbation
@@ -287,4 +291,4 @@ class Simplex:
 
     async def _set_freedom(self, variable: int, freedom: float) -> None:
         async for _, tile in self.space.tiles(update(around(self.prices, variable))):
-            await self.space.run(pricing.set_freedom, *tile, variable % GRAIN, freedom)
+            await self.space.run(pricing.set_freedom, *tile, variable % ALIGNMENT, freedom)

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from cellsim.chip import Buffer
-from cellsim.runtime.workspace import Code, Workspace, padded
+from cellsim.runtime.workspace import KernelSet, Workspace, padded
 from solvers.sparse.kernels import tables
 from solvers.sparse.kernels.markowitz import NO_ROOM, eliminate, list_nucleus
 from solvers.sparse.kernels.singletons import collect_basis, take_column_singletons, take_row_singletons
-from solvers.sparse.matrix import MatrixImage
+from solvers.sparse.matrix import MatrixLayout
 
-ELIMINATION_CODE = Code(
+ELIMINATION_CODE = KernelSet(
     rare=(collect_basis, take_column_singletons, take_row_singletons, list_nucleus, eliminate)
 )
 _EFFORT = 3
@@ -54,7 +54,7 @@ class Elimination:
 class Eliminator:
     """Gaussian elimination. The result does not depend on the unit, or on how much room it had."""
 
-    def __init__(self, space: Workspace, matrix: MatrixImage) -> None:
+    def __init__(self, space: Workspace, matrix: MatrixLayout) -> None:
         self._space = space
         self._matrix = matrix
         self._columns = space.alloc("INVERT's columns", (padded(matrix.size), tables.COLUMN_FIELDS), np.int32)

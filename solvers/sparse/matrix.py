@@ -9,7 +9,7 @@ from cellsim.chip import Buffer, Chip
 from cellsim.kernels import Kernel
 from cellsim.runtime import read, write
 from cellsim.runtime.steps import Operand
-from cellsim.runtime.workspace import GRAIN, Code, Workspace, padded
+from cellsim.runtime.workspace import ALIGNMENT, KernelSet, Workspace, padded
 from solvers.lp import Scaled
 from solvers.lp.matrix import Floats, Integers
 from solvers.sparse.kernels.products import BLOCK, dot_blocks, dot_columns, place_entries, subtract_columns
@@ -34,12 +34,12 @@ class Columns:
         if start == 0 and stop == len(self.rows):
             return 0, read(self.rows), read(self.values)
         stop = padded(stop)
-        start = min(start - start % GRAIN, stop - GRAIN)  # never empty, so that its kernel runs
+        start = min(start - start % ALIGNMENT, stop - ALIGNMENT)  # never empty, so that its kernel runs
         return start, read(self.rows[start:stop]), read(self.values[start * self.width : stop * self.width])
 
 
 @dataclass(frozen=True)
-class MatrixImage:
+class MatrixLayout:
     """The matrix in main memory, which all units share and none changes."""
 
     size: int
@@ -51,12 +51,12 @@ class MatrixImage:
     """The storage that PRICE uses: `columns` again, or blocks."""
 
     @property
-    def code(self) -> Code:
+    def code(self) -> KernelSet:
         """The kernels that a `Matrix` runs on this storage."""
-        return Code((make_unit, _dot_kernel(self.priced)), (place_entries, subtract_columns))
+        return KernelSet((make_unit, _dot_kernel(self.priced)), (place_entries, subtract_columns))
 
 
-def write_matrix(chip: Chip, scaled: Scaled, storage: str = "columns") -> MatrixImage:
+def write_matrix(chip: Chip, scaled: Scaled, storage: str = "columns") -> MatrixLayout:
     """Lay the scaled matrix out in main memory. `storage` is `columns` or `blocked`."""
     size, structurals = scaled.shape
     matrix = scaled.problem.matrix
@@ -88,7 +88,7 @@ def write_matrix(chip: Chip, scaled: Scaled, storage: str = "columns") -> Matrix
         blocks = np.zeros(BLOCK * len(corners))
         blocks[BLOCK * block_of + rows % BLOCK] = values
         priced = compress("blocks", corners // height, corners % height, blocks, BLOCK)
-    return MatrixImage(size, structurals, columns, priced)
+    return MatrixLayout(size, structurals, columns, priced)
 
 
 def _dot_kernel(storage: Columns) -> Kernel:
@@ -98,7 +98,7 @@ def _dot_kernel(storage: Columns) -> Kernel:
 class Matrix:
     """One unit's products with the matrix. A vector has an element for each row or variable, and padding."""
 
-    def __init__(self, space: Workspace, layout: MatrixImage) -> None:
+    def __init__(self, space: Workspace, layout: MatrixLayout) -> None:
         self._space = space
         self._columns = layout.columns
         self._priced = layout.priced

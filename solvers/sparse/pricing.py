@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from cellsim.chip import Buffer, Chip, Spe
 from cellsim.runtime.transfers import get_block
-from cellsim.runtime.workspace import GRAIN, padded
+from cellsim.runtime.workspace import ALIGNMENT, padded
 from solvers.sparse.kernels.rowwise import add_pieces, add_rows, list_pieces, list_starts
-from solvers.sparse.matrix import MatrixImage
+from solvers.sparse.matrix import MatrixLayout
 
 PRICING_KERNELS = add_rows, list_starts, list_pieces, add_pieces
 LONGEST_CHUNK = 512
@@ -33,7 +33,7 @@ class Block(NamedTuple):
 
 
 def write_blocks(
-    chip: Chip, matrix: MatrixImage, wanted: NDArray[np.bool_], cuts: Sequence[int]
+    chip: Chip, matrix: MatrixLayout, wanted: NDArray[np.bool_], cuts: Sequence[int]
 ) -> list[Block]:
     """Lay out a block between each two `cuts`, with the entries of the columns that are `wanted`."""
     ends = chip.read(matrix.columns.ends)
@@ -48,7 +48,7 @@ def write_blocks(
         count = len(entries)
         name = f"rows of columns {first} to {stop - 1}"
         # The extra starts let a DMA fetch the two aligned groups that hold any row's start and end.
-        starts = chip.memory.alloc(f"{name}: starts", padded(matrix.size) + GRAIN, np.int32)
+        starts = chip.memory.alloc(f"{name}: starts", padded(matrix.size) + ALIGNMENT, np.int32)
         columns = chip.memory.alloc(f"{name}: columns", padded(count), np.int32)
         values = chip.memory.alloc(f"{name}: values", padded(count))
         chip.write(starts, np.searchsorted(row_of_entry[entries], np.arange(len(starts))).astype(np.int32))

@@ -83,7 +83,7 @@ def write_problem(
         real = _real_positions(scaled, layout)
         state[fields.WAS_BASIC, layout.width :] = 1
         state[fields.WAS_BASIC, real] = start.statuses == BASIC
-        state[fields.VALUE, real] = start.resting_values(*scaled.bounds)
+        state[fields.VALUE, real] = start.nonbasic_values(*scaled.bounds)
     chip.write(memory.state, state)
     return memory
 

@@ -70,7 +70,7 @@ def test_the_dual_forms_basis_maps_back_to_the_same_vertex():
         bounds = np.r_[problem.lower, problem.row_lower], np.r_[problem.upper, problem.row_upper]
         resting = basis.statuses != 0
         assert ((again.statuses != 0) == resting).all()
-        assert (again.resting_values(*bounds) == basis.resting_values(*bounds))[resting].all()
+        assert (again.nonbasic_values(*bounds) == basis.nonbasic_values(*bounds))[resting].all()
 
 
 @pytest.mark.parametrize(

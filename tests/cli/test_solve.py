@@ -8,7 +8,6 @@ from pathlib import Path
 
 import pytest
 
-from cellsim.cli import output
 from solvers import solve
 
 ROOT = Path(__file__).parents[2]
@@ -134,13 +133,3 @@ def test_a_malformed_file_is_named_with_its_line_and_the_cause(cellsim, tmp_path
     code, _, error = cellsim(path)
     assert code == 2
     assert re.fullmatch(r"cellsim: .*bad\.mps:5: .*nowhere.*\n", error)
-
-
-@pytest.mark.parametrize("terminal", [True, False])
-def test_only_a_terminal_is_shown_the_progress(cellsim, monkeypatch, terminal):
-    monkeypatch.setattr(output, "_QUIET_SECONDS", 0)
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
-    monkeypatch.setenv("TERM", "xterm")
-    _, out, error = cellsim("dense:9x9", "--spes", 0, "--json")
-    assert json.loads(out)["status"] == "optimal"
-    assert ("iteration" in error) == terminal

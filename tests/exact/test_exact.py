@@ -9,10 +9,10 @@ from cellsim.errors import InputError
 from solvers.exact import solve
 from solvers.exact.proofs import proves_infeasible, proves_optimal, proves_unbounded
 from solvers.exact.tableau import Tableau
-from solvers.simplex.options import PRICING_RULES
 from solvers.lp import check, load
 from solvers.lp.rational import RationalProblem
 from solvers.simplex.monitor import Monitor
+from solvers.simplex.options import PRICING_RULES
 from tests.oracle import highs_solve, make_problem, random_problem
 
 

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from cellsim.machine.loading import describe
+from cellsim.machine.loader import describe
 
 
 def test_the_model_is_within_its_limits_and_says_what_was_fitted(cellsim):

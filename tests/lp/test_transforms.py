@@ -28,7 +28,7 @@ def test_sparse_operations_agree_with_dense_ones(monkeypatch, block):
     assert np.array_equal(sparse.times(x), dense @ x)
     assert np.array_equal(sparse.transposed_times(y, absolute=True), y @ abs(dense))
     assert np.array_equal(sparse.transposed().dense_columns(0, 5), dense.T)
-    joined = sparse.beside(sparse.take_columns(np.array([4, 0, 1])))
+    joined = sparse.hstack(sparse.take_columns(np.array([4, 0, 1])))
     assert np.array_equal(joined.dense_columns(0, 12), np.c_[dense, dense[:, [4, 0, 1]]])
 
 

@@ -8,7 +8,7 @@ from cellsim.errors import InputError, ProgramError
 from cellsim.kernels import IntMatrix, IntVector, Vector, kernel
 from cellsim.machine import load_machine
 from cellsim.runtime import read, update
-from cellsim.runtime.workspace import Code, open_workspace
+from cellsim.runtime.workspace import KernelSet, open_workspace
 
 
 @kernel
@@ -49,7 +49,7 @@ def overrun(values: Vector) -> float:
     return values[2 * len(values)]
 
 
-CODE = Code(streaming=(double,), rare=(wander, overrun))
+CODE = KernelSet(streaming=(double,), rare=(wander, overrun))
 
 
 def on_unit(store, program, *arrays):

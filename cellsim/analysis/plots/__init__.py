@@ -59,8 +59,8 @@ def plot_timelines(timelines: Timeline | Mapping[str, Timeline], *, zoom: bool =
     return draw({"": timelines} if isinstance(timelines, Timeline) else timelines, zoom=zoom)
 
 
-def save_all(runs: Any, folder: Path, *, x: str | None = None, sweep_away: bool = False) -> list[Path]:
-    """Write every kind that has something to show. `sweep_away` removes the folder's other, older plots."""
+def save_all(runs: Any, folder: Path, *, x: str | None = None, remove_stale: bool = False) -> list[Path]:
+    """Write every kind that has something to show. `remove_stale` removes the folder's other, older plots."""
     written = []
     drawings = {kind: _pages(runs, kind, x)[:_MOST_PAGES] for kind in KINDS}
     try:
@@ -73,7 +73,7 @@ def save_all(runs: Any, folder: Path, *, x: str | None = None, sweep_away: bool 
                     written.append(folder / f"{stem}.{form}")
                     with replacing(written[-1]) as file:
                         figure.savefig(file, format=form)
-        for path in folder.iterdir() if sweep_away else ():
+        for path in folder.iterdir() if remove_stale else ():
             if FILE_NAMES.fullmatch(path.name) and path not in written:
                 path.unlink()
     except OSError as error:

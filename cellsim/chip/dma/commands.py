@@ -161,7 +161,7 @@ class ListCopy(Copy):
         if rule:
             size, offset = contents(elements)[self._done].tolist()
             element = f"element {self._done} has size {size & ~rules.STALL} and offset {offset}"
-            problem = f"{element}: {rules.BROKEN[rule]}"
+            problem = f"{element}: {rules.RULES[rule]}"
             raise rules.illegal_command(self.issuer, self.operation, local, remote, problem)
         super().issue(observers)
 

@@ -18,7 +18,7 @@ LONGEST_LIST = 2048
 STALL = -(1 << 31)
 """Add this to the size of a list element to make the list stall after it."""
 
-BROKEN = (
+RULES = (
     "",
     f"a transfer moves at most {LARGEST_DMA} bytes",
     "the size must be 0, 1, 2, 4, 8 or a multiple of 16",
@@ -137,7 +137,7 @@ def check_transfer(unit: str, operation: str, space: Space, local: Buffer, remot
         rule = "both ends must be contiguous; move a part of several rows with a list"
     if not rule and local.nbytes != remote.nbytes:
         rule = "both ends must have the same size"
-    if rule := rule or BROKEN[broken_rule(local.nbytes, local.pointer, remote.pointer)]:
+    if rule := rule or RULES[broken_rule(local.nbytes, local.pointer, remote.pointer)]:
         raise illegal_command(unit, operation, local, remote, rule)
 
 

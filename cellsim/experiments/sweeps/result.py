@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cellsim.analysis import plots
-from cellsim.analysis.records import FAILED, Record, text
-from cellsim.analysis.rows import brief_table, flat_rows, html_table, html_text
-from cellsim.analysis.tables import format_table
+from cellsim.analysis.records import FAILED, Record, format_value
+from cellsim.analysis.rows import flat_rows, overview
+from cellsim.analysis.tables import Table
 from cellsim.analysis.timeline import Timeline
 from cellsim.errors import InputError
 from cellsim.experiments.sweeps.store import folder_of, read_manifest, read_results, read_timeline
@@ -76,16 +77,22 @@ class Sweep:
         target = self.folder if folder is None else folder_of(folder)
         if target is None:
             raise InputError("this sweep has no folder of its own: name one for the plots")
-        return plots.save_all(self, target, x=x, sweep_away=target.absolute() == self.folder)
+        return plots.save_all(self, target, x=x, remove_stale=target.absolute() == self.folder)
 
     def __repr__(self) -> str:
-        header, rows, left = brief_table(self.records)
-        return "\n".join([format_table(header, rows[:_MOST_ROWS], left=left), "", *self._notes(header)])
+        table = self._overview()
+        return "\n".join([table.as_text(), "", *self._notes(table.header)])
 
     def _repr_html_(self) -> str:
-        header, rows, left = brief_table(self.records)
-        notes = "<br>\n".join(map(html_text, self._notes(header)))
-        return f"{html_table(header, rows[:_MOST_ROWS], left)}\n<p>{notes}</p>"
+        from cellsim.analysis.templates import html_text
+
+        table = self._overview()
+        notes = "<br>\n".join(map(html_text, self._notes(table.header)))
+        return f"{table.as_html()}\n<p>{notes}</p>"
+
+    def _overview(self) -> Table:
+        table = overview(self.records)
+        return replace(table, rows=table.rows[:_MOST_ROWS])
 
     def _notes(self, header: Sequence[str]) -> Iterator[str]:
         if len(self) > _MOST_ROWS:
@@ -97,7 +104,7 @@ class Sweep:
         reasons: dict[str, list[str]] = {}
         for number, record in enumerate(self.records, 1):
             if record["status"] == FAILED:
-                reasons.setdefault(text(record.get("error")), []).append(str(number))
+                reasons.setdefault(format_value(record.get("error")), []).append(str(number))
         for reason, numbers in list(reasons.items())[:_MOST_REASONS]:
             noun = "Points" if len(numbers) > 1 else "Point"
             unlisted = len(numbers) - _MOST_POINTS_PER_REASON

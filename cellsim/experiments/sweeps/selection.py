@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from cellsim.analysis.records import Record, asked, parse_record, read_lines, text
+from cellsim.analysis.records import Record, asked, format_value, parse_record, read_lines
 from cellsim.analysis.series import axes, place
 from cellsim.errors import InputError
 from cellsim.experiments.sweeps.store import read_manifest, read_results
@@ -29,7 +29,7 @@ def stored_run(name: str) -> Record:
         candidates = [run for run in matching if key in asked(run)]
         matching = [run for run in candidates if _matches(asked(run)[key], wanted)]
         if not matching:
-            values = dict.fromkeys(text(asked(run)[key]) for run in candidates)
+            values = dict.fromkeys(format_value(asked(run)[key]) for run in candidates)
             listed = ", ".join(list(values)[:12]) or "none"
             raise InputError(f"{path}: no such run has {key}={wanted}; the values there are {listed}")
     if len(matching) > 1:
@@ -45,7 +45,7 @@ def _split(name: str) -> tuple[str, str]:
     for end in (len(name), *(colon.start() for colon in re.finditer(":", name))):
         if os.path.exists(name[:end]):
             return name[:end], name[end + 1 :].strip()
-    raise InputError(f"{text(name)}: no such file or folder")
+    raise InputError(f"{format_value(name)}: no such file or folder")
 
 
 def _runs(path: Path) -> Mapping[int, Record]:
@@ -86,6 +86,6 @@ def _conditions(choice: str, keys: set[str], path: str) -> list[list[str]]:
 
 def _matches(value: Any, wanted: str) -> bool:
     try:
-        return text(value) == wanted or (not isinstance(value, bool) and value == float(wanted))
+        return format_value(value) == wanted or (not isinstance(value, bool) and value == float(wanted))
     except ValueError:
         return False

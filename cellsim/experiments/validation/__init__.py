@@ -8,12 +8,11 @@ from statistics import fmean
 from typing import Any
 
 from cellsim.analysis.tables import format_table
-from cellsim.experiments import pipelines
 from cellsim.experiments.dma import dma_rate
 from cellsim.experiments.messages import atomic_rate, mailbox_latency
-from cellsim.experiments.validation import programs
+from cellsim.experiments.validation import pipelines, programs
 from cellsim.machine import Machine, load_machine
-from cellsim.machine.loading import describe
+from cellsim.machine.loader import describe
 
 _MEAN_ERROR_LIMIT = 0.05
 _WORST_ERROR_LIMIT = 0.15

@@ -5,7 +5,7 @@ import numpy as np
 from cellsim.chip import Chip, Ppe, Spe
 from cellsim.chip.bus.packets import LINE
 from cellsim.experiments.dma import dma_rate, run_on_spes
-from cellsim.experiments.pipelines import ppe_pointer_chase_cycles
+from cellsim.experiments.validation.pipelines import ppe_pointer_chase_cycles
 from cellsim.kernels import IntVector, Vector, kernel
 from cellsim.machine import Machine
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cellsim.chip import Buffer
-from cellsim.runtime.workspace import Code, Workspace
+from cellsim.runtime.workspace import KernelSet, Workspace
 from solvers.dual.choices import EnteringColumn, LeavingRow
 from solvers.dual.pami.kernels.minor import (
     admit,
@@ -22,7 +22,7 @@ from solvers.dual.pami.kernels.sums import collect
 from solvers.dual.simplex import Simplex
 from solvers.sparse.forrest_tomlin.factor import SparseVector
 
-CANDIDATE_CODE = Code(
+CANDIDATE_CODE = KernelSet(
     indexing=(best_rows, describe_choice, admit, sum_flips, place_pivot, update_candidate, collect)
 )
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cellsim.kernels import Kernel
-from cellsim.runtime.workspace import Code
+from cellsim.runtime.workspace import KernelSet
 from solvers.dual.field_indices import FIXED, ROW_WEIGHT
 from solvers.dual.kernels.rows import exchange
 from solvers.dual.pami.candidates import Candidates, MinorIteration, new_accumulator
@@ -20,7 +20,7 @@ from solvers.dual.pami.tasks import FTRAN, FTRAN_DSE, Task, Tasks
 from solvers.dual.simplex import Simplex
 from solvers.sparse.forrest_tomlin.factor import SparseVector
 
-UPDATE_CODE = Code(indexing=(correct_column, flip_sides, update_weights, correct_spike, correct_row_eta))
+UPDATE_CODE = KernelSet(indexing=(correct_column, flip_sides, update_weights, correct_spike, correct_row_eta))
 
 
 class MajorUpdate:

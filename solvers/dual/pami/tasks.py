@@ -17,7 +17,7 @@ from cellsim.chip import Buffer, Spe
 from cellsim.kernels import Vector, kernel
 from cellsim.runtime.boss_worker import REPLY_TAG, Boss
 from cellsim.runtime.transfers import LINE, round_up
-from cellsim.runtime.workspace import Code, Workspace
+from cellsim.runtime.workspace import KernelSet, Workspace
 from solvers.dual.columns import WorkerColumns
 from solvers.dual.partition import Partition
 from solvers.dual.simplex import PivotVectors, Simplex
@@ -43,7 +43,7 @@ def read_record(record: Vector) -> tuple[float, float, float, float]:
     return record[0], record[1], record[2], record[3]
 
 
-RECORD_CODE = Code(indexing=(write_record, read_record))
+RECORD_CODE = KernelSet(indexing=(write_record, read_record))
 
 
 class Task(NamedTuple):

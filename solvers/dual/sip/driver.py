@@ -6,7 +6,7 @@ from typing import Any
 
 from cellsim.chip import Chip
 from cellsim.runtime.boss_worker import Boss
-from cellsim.runtime.workspace import Code
+from cellsim.runtime.workspace import KernelSet
 from solvers.dual.columns import Columns, WorkerColumns
 from solvers.dual.driver import Launch, refuse_if_too_large
 from solvers.dual.memory_layout import DualLayout, write_dual_layout
@@ -33,7 +33,7 @@ def solve_scaled(
 
 
 class SipLaunch(Launch):
-    boss_code = Code(indexing=(align, value_at_slot))
+    boss_code = KernelSet(indexing=(align, value_at_slot))
 
     def __init__(self, chip: Chip, layout: DualLayout, monitor: Monitor) -> None:
         super().__init__(chip, layout, monitor)

@@ -71,7 +71,7 @@ class Vertex:
         self._factor = Factor(data, self._basic, exact)
 
         lower, upper = data.problem.bounds
-        resting = basis.resting_values(lower, upper) * ~self._is_basic
+        resting = basis.nonbasic_values(lower, upper) * ~self._is_basic
         at_upper = (resting == upper) & ((resting != lower) | (basis.statuses == AT_UPPER))
         nonbasic = {
             j: (data.upper if at_upper[j] else data.lower)[j] for j in np.flatnonzero(resting).tolist()

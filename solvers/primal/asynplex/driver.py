@@ -6,20 +6,20 @@ from typing import Any
 from cellsim.chip import Chip, Spe
 from cellsim.runtime.messages.network import Delay, Network
 from cellsim.runtime.messages.ports import Port
-from cellsim.runtime.workspace import Code
+from cellsim.runtime.workspace import KernelSet
 from solvers.lp import Scaled
 from solvers.lp.basis import Basis
 from solvers.primal.asynplex.kernels import TABLE_FIELDS, best_columns
 from solvers.primal.asynplex.messages import BASIS_MANAGER, COLUMN_MANAGER
-from solvers.primal.asynplex.placement import Placement
 from solvers.primal.asynplex.programs import basis_change_manager, column_selection_manager, iteration_process
 from solvers.primal.asynplex.replica import Replica, Stopped
 from solvers.primal.driver import read_outcome, workspaces
 from solvers.primal.invert_processor import invert_processor
 from solvers.primal.log import Log
-from solvers.primal.memory_layout import refuse_if_too_large, write_image, write_state
+from solvers.primal.memory_layout import refuse_if_too_large, write_primal_layout, write_state
 from solvers.primal.messages import INVERTER
 from solvers.primal.options import AsynplexOptions
+from solvers.primal.placement import Placement
 from solvers.primal.simplex import Simplex, simplex_code
 from solvers.simplex.monitor import Monitor
 from solvers.simplex.outcome import Outcome
@@ -47,9 +47,9 @@ def solve_scaled(
     eager = options.invert_on != "shared"
     log = Log(monitor)
 
-    layout = write_image(chip, scaled, options, start)
+    layout = write_primal_layout(chip, scaled, options, start)
     states = {name: write_state(chip, layout) for name in processes}
-    code = simplex_code(layout) + Code(streaming=(best_columns,))
+    code = simplex_code(layout) + KernelSet(streaming=(best_columns,))
     needs = [(units[INVERTER], INVERT_CODE)] + [(units[name], code) for name in processes]
     workspace = workspaces(chip, layout, needs)
 
@@ -79,5 +79,5 @@ def solve_scaled(
     for replica in replicas:
         counts += [replica.counts, replica.inverses.counts, replica.candidate_counts]
     counts += [run.result[INVERTER], run.result[BASIS_MANAGER], network.counts]
-    last = next(replica for replica in replicas if replica.verdict)
-    return read_outcome(chip, layout, last.simplex.homes, last.verdict, run, counts, units)
+    last = next(replica for replica in replicas if replica.final)
+    return read_outcome(chip, layout, last.simplex.homes, last.final, run, counts, units)

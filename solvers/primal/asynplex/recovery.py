@@ -11,7 +11,7 @@ from solvers.primal.asynplex.replica import Replica, Stopped
 from solvers.primal.choices import BasisChange, Candidate, FirstPass, Rejection
 from solvers.primal.field_indices import REDUCED_COST
 from solvers.primal.invert_processor import REBUILD_INTERVAL
-from solvers.primal.memory_layout import Verdict
+from solvers.primal.memory_layout import FinalStatus
 from solvers.primal.messages import INVERTER, Stop
 from solvers.simplex.termination import RebuildReason
 
@@ -81,8 +81,8 @@ def _is_inaccurate(replica: Replica) -> bool:
 
 async def _end_interval(replica: Replica, reason: RebuildReason) -> None:
     """Stop if the status is final, and otherwise rebuild. A routine rebuild does not wait for an inverse."""
-    if verdict := replica.end_interval(reason):
-        await _stop(replica, verdict)
+    if final := replica.end_interval(reason):
+        await _stop(replica, final)
     await replica.take_prices(announced=False)
     routine = reason in (RebuildReason.UPDATE_LIMIT, RebuildReason.STALL)
     await _rebuild(replica, invert=not routine or _is_inaccurate(replica))
@@ -94,12 +94,12 @@ async def _rebuild(replica: Replica, invert: bool) -> None:
     await replica.rebuild()
     replica.candidate_counts.refreshes += 1
     if replica.control.hopeless:
-        await _stop(replica, Verdict("numerical_trouble"))
+        await _stop(replica, FinalStatus("numerical_trouble"))
     await replica.announce_rebuild()
 
 
-async def _stop(replica: Replica, verdict: Verdict) -> NoReturn:
+async def _stop(replica: Replica, final: FinalStatus) -> NoReturn:
     await replica.port.send([*replica.others, INVERTER, COLUMN_MANAGER, BASIS_MANAGER], Stop())
-    await replica.simplex.publish(verdict)
-    replica.verdict = verdict
+    await replica.simplex.publish(final)
+    replica.final = final
     raise Stopped

@@ -24,7 +24,7 @@ from solvers.primal.choices import BasisChange, Candidate
 from solvers.primal.field_indices import EITHER
 from solvers.primal.invert_processor import InvertClient
 from solvers.primal.log import Log
-from solvers.primal.memory_layout import Verdict
+from solvers.primal.memory_layout import FinalStatus
 from solvers.primal.messages import Stop, read_numbers, write_numbers
 from solvers.primal.programs import IteratingUnit
 from solvers.primal.simplex import Simplex
@@ -57,7 +57,7 @@ class Replica(IteratingUnit):
         self.others = [name for name in processes if name != port.name]
         self.inverses = InvertClient(port, simplex, eager)
         self.candidate_counts = CandidateCounts()
-        self.verdict: Verdict | None = None
+        self.final: FinalStatus | None = None
 
         self.basis = -1
         """The listing's k: the number of the last change that this process has applied or made."""

@@ -1,7 +1,7 @@
 """UPDATE: take the step, and move variables into and out of the basis."""
 
 from cellsim.kernels import IntVector, Matrix, Vector, kernel
-from cellsim.runtime.workspace import GRAIN
+from cellsim.runtime.workspace import ALIGNMENT
 from solvers.primal.field_indices import (
     CEILING,
     COST,
@@ -61,10 +61,10 @@ def exchange(
     perturbation: float,
 ) -> None:
     """Exchange two variables. Each matrix is the part `around` the position or the variable."""
-    i = position % GRAIN
-    rest(outgoing, leaving % GRAIN, last_value, side)
-    outgoing[REFERENCE, leaving % GRAIN] = rows[REFERENCE, i]
-    _make_basic(rows, i, incoming, entering % GRAIN, entering)
+    i = position % ALIGNMENT
+    rest(outgoing, leaving % ALIGNMENT, last_value, side)
+    outgoing[REFERENCE, leaving % ALIGNMENT] = rows[REFERENCE, i]
+    _make_basic(rows, i, incoming, entering % ALIGNMENT, entering)
     value = rows[VALUE, i] + change
     floor, ceiling = widened_bounds(rows, i, perturbation)
     rows[VALUE, i], rows[FLOOR, i], rows[CEILING, i] = value, min(floor, value), max(ceiling, value)

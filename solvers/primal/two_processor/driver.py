@@ -8,7 +8,7 @@ from solvers.lp.basis import Basis
 from solvers.primal.driver import read_outcome, workspaces
 from solvers.primal.invert_processor import invert_processor
 from solvers.primal.log import Log
-from solvers.primal.memory_layout import Verdict, refuse_if_too_large, write_image, write_state
+from solvers.primal.memory_layout import FinalStatus, refuse_if_too_large, write_primal_layout, write_state
 from solvers.primal.messages import INVERTER, Stop
 from solvers.primal.options import TwoProcessorOptions
 from solvers.primal.simplex import Simplex, simplex_code
@@ -38,16 +38,16 @@ def solve_scaled(
 ) -> Outcome:
     """Solve on a fresh `chip`. A `delay` is for tests."""
     units = _UNITS[options.spes]
-    layout = write_image(chip, scaled, options, start)
+    layout = write_primal_layout(chip, scaled, options, start)
     state = write_state(chip, layout)
     needs = (units[INVERTER], INVERT_CODE), (units[OPTIMISER], simplex_code(layout))
     workspace = workspaces(chip, layout, needs)
 
-    async def optimise(port: Port) -> tuple[Verdict, Optimiser]:
+    async def optimise(port: Port) -> tuple[FinalStatus, Optimiser]:
         optimiser = Optimiser(port, await Simplex.open(workspace(port.unit), layout, state), Log(monitor))
-        verdict = await optimiser.solve()
+        final = await optimiser.solve()
         await port.send(INVERTER, Stop())
-        return verdict, optimiser
+        return final, optimiser
 
     roles = {
         OPTIMISER: (units[OPTIMISER], optimise),
@@ -55,6 +55,6 @@ def solve_scaled(
     }
     network = Network(chip.memory, roles, delay, mapped=options.mailboxes == "mapped")
     run = chip.run(network.main)
-    verdict, optimiser = run.result[OPTIMISER]
+    final, optimiser = run.result[OPTIMISER]
     counts = optimiser.counts, optimiser.inverses.counts, run.result[INVERTER], network.counts
-    return read_outcome(chip, layout, state, verdict, run, counts, units)
+    return read_outcome(chip, layout, state, final, run, counts, units)

@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cellsim.chip import Buffer
-from cellsim.runtime.workspace import GRAIN, Code, Workspace, padded
+from cellsim.runtime.workspace import ALIGNMENT, KernelSet, Workspace, padded
 from solvers.sparse.elimination import ELIMINATION_CODE, Eliminator
 from solvers.sparse.forrest_tomlin.kernels import solves
 from solvers.sparse.forrest_tomlin.kernels.triangular import SLOT_OF_ROW, TABLES
 from solvers.sparse.forrest_tomlin.kernels.update import file_factors, number_slots, replace_column
 from solvers.sparse.kernels.bitmap import bitmap_words
-from solvers.sparse.matrix import MatrixImage
+from solvers.sparse.matrix import MatrixLayout
 
-LU_CODE = ELIMINATION_CODE + Code(
+LU_CODE = ELIMINATION_CODE + KernelSet(
     indexing=(solves.btran, solves.ftran, solves.ftran_both, solves.add_entries, replace_column),
     rare=(number_slots, file_factors),
 )
@@ -66,7 +66,7 @@ class Factors(NamedTuple):
 class Lu:
     """The factors of the present basis, as the PPE keeps them."""
 
-    def __init__(self, space: Workspace, matrix: MatrixImage) -> None:
+    def __init__(self, space: Workspace, matrix: MatrixLayout) -> None:
         self._space = space
         self.matrix = matrix
         self.size = matrix.size
@@ -74,7 +74,7 @@ class Lu:
         self.slots = matrix.size
         """The slots in use, dead ones included."""
         self.tables = space.alloc("tables of the factors", (TABLES, self.room), np.int32)
-        self.entries = SparseArrays.new(space.alloc, "LU", GRAIN)
+        self.entries = SparseArrays.new(space.alloc, "LU", ALIGNMENT)
         """The entries of all four files. INVERT moves them when it needs more room."""
         self.invert_weight = 1
         """How many solves run side by side, which makes INVERT dearer in proportion."""

@@ -11,7 +11,7 @@ import numpy as np
 from cellsim.chip import Buffer, Spe
 from cellsim.kernels import Kernel
 from cellsim.runtime.transfers import LINE, get_block, put_block, round_up
-from cellsim.runtime.workspace import GRAIN, padded
+from cellsim.runtime.workspace import ALIGNMENT, padded
 from solvers.sparse.forrest_tomlin.factor import Factors, SparseArrays, slot_room
 from solvers.sparse.forrest_tomlin.kernels.solves import add_entries, name_rows, put_by_slot
 from solvers.sparse.forrest_tomlin.kernels.triangular import (
@@ -51,7 +51,7 @@ class SpeSolver:
         self._table = spe.alloc("table of a file", room, np.int32)
         self._result = SparseArrays.new(spe.alloc, "result", room)
         # No record is longer than a vector, so each fits whole with the margins that align it.
-        self._window = SparseArrays.new(spe.alloc, "window", room + 2 * GRAIN)
+        self._window = SparseArrays.new(spe.alloc, "window", room + 2 * ALIGNMENT)
         self._empty_window = [array[:0] for array in self._window]
 
     @staticmethod
@@ -152,14 +152,14 @@ class SpeSolver:
             length *= 2
 
     async def _fetch_table(self, row: int, start: int, stop: int) -> None:
-        span = slice(start - start % GRAIN, padded(stop))
+        span = slice(start - start % ALIGNMENT, padded(stop))
         await get_block(self._spe, self._table[span], self._tables[row, span], self._tag)
         await self._spe.wait(self._tag)
 
     async def _fetch(self, entries: SparseArrays, start: int, stop: int) -> tuple[int, list[Buffer]]:
         """Bring some entries into the window. Return the number of its first entry, and its filled part."""
-        start -= start % GRAIN
-        stop = round_up(stop, GRAIN)
+        start -= start % ALIGNMENT
+        stop = round_up(stop, ALIGNMENT)
         window = [array[: stop - start] for array in self._window]
         for local, home in zip(window, entries, strict=True):
             await get_block(self._spe, local, home[start:stop], self._tag)
@@ -173,6 +173,6 @@ class SpeSolver:
             await self._spe.wait(self._result_tag)
 
     async def _put(self, target: SparseArrays, count: int) -> None:
-        length = round_up(count, GRAIN)
+        length = round_up(count, ALIGNMENT)
         for local, home in zip(self._result, target, strict=True):
             await put_block(self._spe, local[:length], home[:length], self._result_tag)

@@ -4,11 +4,11 @@ import numpy as np
 
 from cellsim.chip import Buffer
 from cellsim.runtime import read, update, write
-from cellsim.runtime.workspace import Code, Workspace
+from cellsim.runtime.workspace import KernelSet, Workspace
 from solvers.sparse.product_form.invert import Inverse
 from solvers.sparse.product_form.kernels import ENTRY_NUMBERS, gather, pack_eta, scatter, subtract_and_count
 
-FACTOR_CODE = Code(streaming=(subtract_and_count,), indexing=(scatter, gather, pack_eta))
+FACTOR_CODE = KernelSet(streaming=(subtract_and_count,), indexing=(scatter, gather, pack_eta))
 MOST_UPDATES = 100
 """An inverse is stale after this number of updates, however short, since rounding errors grow with each."""
 

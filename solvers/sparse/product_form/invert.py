@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellsim.chip import Buffer
-from cellsim.runtime.workspace import Code, Workspace, padded
+from cellsim.runtime.workspace import KernelSet, Workspace, padded
 from solvers.sparse.elimination import ELIMINATION_CODE, Elimination, Eliminator, GrowingVector
 from solvers.sparse.kernels import tables
-from solvers.sparse.matrix import MatrixImage
+from solvers.sparse.matrix import MatrixLayout
 from solvers.sparse.product_form.kernels import ENTRY_NUMBERS, reverse_cycles, transpose, write_forward
 
-INVERT_CODE = ELIMINATION_CODE + Code(rare=(write_forward, reverse_cycles, transpose))
+INVERT_CODE = ELIMINATION_CODE + KernelSet(rare=(write_forward, reverse_cycles, transpose))
 
 
 class InverseStore:
@@ -39,7 +39,7 @@ class Inverse:
 class Inverter(Eliminator):
     """Builds inverses on one unit."""
 
-    def __init__(self, space: Workspace, matrix: MatrixImage) -> None:
+    def __init__(self, space: Workspace, matrix: MatrixLayout) -> None:
         super().__init__(space, matrix)
         self._places = space.alloc("INVERT's places", padded(matrix.size), np.int32)
 

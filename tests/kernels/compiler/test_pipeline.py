@@ -3,7 +3,7 @@
 import pytest
 
 from cellsim.errors import InputError
-from cellsim.experiments import pipelines
+from cellsim.experiments.validation import pipelines
 from cellsim.kernels.assembly import time_loop, time_sequence
 from cellsim.kernels.definition import processor_of
 from cellsim.machine import load_machine

@@ -14,7 +14,7 @@ from typing import Any
 from cellsim.errors import InputError
 from cellsim.machine.machine import Machine, parameters
 from cellsim.machine.parameter import Value
-from cellsim.machine.presets import PRESETS
+from cellsim.machine.presets import PRESETS, preset_named
 
 FORMAT = 1
 _LARGEST_FILE = 1 << 20
@@ -66,21 +66,21 @@ def describe(source: Source = "cell", settings: Mapping[str, object] | None = No
 
 def _read(source: Source) -> tuple[str, dict[str, object]]:
     """The preset that `source` starts from, and what it changes."""
-    if isinstance(source, str) and source in PRESETS:
-        return source, {}
+    if name := preset_named(source):
+        return name, {}
     table = _parse(Path(source))
     version = table.pop("format", FORMAT)
     preset = table.pop("preset", "cell")
     if str(version) != str(FORMAT):
         raise InputError(f"{source}: format {version!r} is unknown; this release reads format {FORMAT}")
-    if not isinstance(preset, str) or preset not in PRESETS:
+    if not isinstance(preset, str) or preset.lower() not in PRESETS:
         raise InputError(f"{source}: preset {preset!r} is not one of {', '.join(PRESETS)}")
     changes: dict[str, object] = {}
     for key, value in _flatten(table):
         if key in changes:
             raise InputError(f"{source}: {key} is set twice")
         changes[key] = value
-    return preset, changes
+    return preset.lower(), changes
 
 
 def _parse(path: Path) -> dict[str, Any]:

@@ -27,7 +27,7 @@ PRESETS: dict[str, dict[str, Change]] = {
 
 
 def preset_named(source: object) -> str | None:
-    """The preset that `source` names, in any case. A file's name wins, unless it is the preset's very name."""
+    """The preset that `source` names, in any case. A file wins, unless it has the preset's very name."""
     if not isinstance(source, str) or source.lower() not in PRESETS:
         return None
     return source.lower() if source in PRESETS or not os.path.isfile(source) else None

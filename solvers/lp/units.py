@@ -1,8 +1,8 @@
 """Find the units, all powers of two, in which a problem's numbers are near 1.
 
 The work is done on exponents: an entry is scaled by 2 ** (its row's shift + its column's shift). Every step
-gives the same scaled problem whichever units the user chose, and uses only arithmetic that is the same on
-every host.
+uses only arithmetic that is the same on every host. The scaled problem is the same whichever units the user
+chose, unless no scaling can balance it: then those units tell which entries are negligible.
 """
 
 from collections.abc import Callable
@@ -22,6 +22,7 @@ SMALL_VALUE_MARGIN = 6  # nine in ten bounds, and costs, end up at least 2 ** -t
 # A tolerance of 1e-9 in a unit over 2 ** LARGE_UNIT would excuse more than 1e-7 in the user's terms. So huge
 # values stay as large as 2 ** LARGE_VALUE, where that tolerance is still far above their rounding errors.
 LARGE_UNIT, LARGE_VALUE = 7, 10
+DISTORTION = 10  # a fit that leaves an entry 2 ** this from 1 is repeated without the negligible ones
 NEGLIGIBLE = 33  # an entry under 2 ** -this of the largest in its row, and in its column, is not fitted
 # The smallest bound or cost is raised towards 2 ** -SMALLEST_VALUE, by at most 2 ** MOST_RAISE.
 SMALLEST_VALUE, MOST_RAISE = 22, 12
@@ -44,13 +45,15 @@ class Units:
 
 def natural_units(matrix: SparseMatrix, cost: Floats, row_bounds: Bounds, column_bounds: Bounds) -> Units:
     """Balance the matrix, equilibrate it, then bring typical bounds and costs to 1."""
-    row_shifts, column_shifts = _balance(
-        _without_negligible(matrix), _without_outliers(cost), _without_outliers(_smaller_bound(row_bounds))
-    )
+    sides = _smaller_bound(row_bounds)
+    row_shifts, column_shifts = _balance(matrix, cost, sides)
+    if _is_distorted(matrix, cost, sides, row_shifts, column_shifts):
+        significant = _without_negligible(matrix), _without_outliers(cost), _without_outliers(sides)
+        row_shifts, column_shifts = _balance(*significant)
     _equilibrate(matrix, row_shifts, column_shifts)
 
     # Raising all rows and lowering all columns leaves the matrix alone and resizes the solution.
-    sizes = [_typical(_smaller_bound(row_bounds), row_shifts)]
+    sizes = [_typical(sides, row_shifts)]
     sizes.append(_typical(_smaller_bound(column_bounds), -column_shifts))
     solution_size = min((size for size in sizes if size is not None), default=0)
     typical_unit = int(np.median(solution_size - row_shifts)) if len(row_shifts) else solution_size
@@ -61,8 +64,21 @@ def natural_units(matrix: SparseMatrix, cost: Floats, row_bounds: Bounds, column
     return Units(_power(-row_shifts), _power(column_shifts), float(_power(np.array(objective_size))))
 
 
+def _is_distorted(
+    matrix: SparseMatrix, cost: Floats, sides: Floats, row_shifts: Integers, column_shifts: Integers
+) -> bool:
+    """Whether the fit leaves some number far from 1, and so has distorted the others for its sake."""
+    exponents = [(_exponent(cost) + column_shifts)[cost != 0], (_exponent(sides) + row_shifts)[sides != 0]]
+    if any(np.ptp(border) > NEGLIGIBLE for border in exponents if len(border)):
+        return True
+    return any(
+        np.abs(_exponent(values) + row_shifts[rows] + column_shifts[columns]).max(initial=0) >= DISTORTION
+        for rows, columns, values in matrix.blocks()
+    )
+
+
 def _without_negligible(matrix: SparseMatrix) -> SparseMatrix:
-    """A fit of logarithms would distort all the other entries in order to bring a negligible one near 1."""
+    """The matrix without the entries that are negligible in the user's own units."""
     row_sizes, column_sizes = np.zeros(matrix.shape[0]), np.zeros(matrix.shape[1])
     for rows, columns, values in matrix.blocks():
         np.maximum.at(row_sizes, rows, np.abs(values))

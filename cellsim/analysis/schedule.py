@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 from cellsim.analysis.records import plural
 from cellsim.analysis.tables import format_table
+from cellsim.kernels.compiler.costs import code_bytes, time_edges, usual_edge
 from cellsim.kernels.compiler.graph import Block, Edge
-from cellsim.kernels.compiler.lowering import Loop, Lowered
-from cellsim.kernels.compiler.timing import code_bytes, time_edges, usual_edge
+from cellsim.kernels.compiler.instructions import HINT, Instruction, Processor, Register
+from cellsim.kernels.compiler.pipeline import Pipeline
+from cellsim.kernels.compiler.statements import Loop, Lowered
 from cellsim.kernels.language.tree import BYTES
-from cellsim.kernels.processors.instructions import HINT, Instruction, Processor, Register
-from cellsim.kernels.processors.pipeline import Pipeline
 
 _COLUMNS = 60
 _WAITS = {"dependency": "-", "hint_stall": "h", "unit_busy": "u"}

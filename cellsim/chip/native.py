@@ -71,9 +71,6 @@ def compiled(function: _Function) -> _Function:
     return function
 
 
-called = compiled
-
-
 def inner(function: _Function) -> _Function:
     """Mark a function as compiled code that is copied into each of its callers."""
     _is_inlined[function] = True

@@ -8,10 +8,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from cellsim.errors import InputError
+from cellsim.kernels.compiler.costs import time_edges
 from cellsim.kernels.compiler.graph import Block, Edge, Frequency
-from cellsim.kernels.compiler.timing import time_edges
-from cellsim.kernels.processors.instructions import HINT, Instruction, Processor, Register
-from cellsim.kernels.processors.pipeline import Pipeline
+from cellsim.kernels.compiler.instructions import HINT, Instruction, Processor, Register
+from cellsim.kernels.compiler.pipeline import Pipeline
 
 
 def assemble(lines: Iterable[str], processor: Processor) -> list[Instruction]:

@@ -15,16 +15,16 @@ from numpy.typing import DTypeLike
 from cellsim.errors import InputError, ProgramError
 from cellsim.kernels.arguments import IntVector, Vector64
 from cellsim.kernels.cache import cached, source_digest
-from cellsim.kernels.compiler.lowering import Lowered, Options, lower
-from cellsim.kernels.compiler.timing import CostTable
-from cellsim.kernels.language.paging import paged_program
+from cellsim.kernels.compiler.costs import CostTable
+from cellsim.kernels.compiler.instructions import Processor
+from cellsim.kernels.compiler.ppu import describe_ppu
+from cellsim.kernels.compiler.spu import describe_spu
+from cellsim.kernels.compiler.statements import Lowered, Options, lower
+from cellsim.kernels.language.software_cache import paged_program
 from cellsim.kernels.language.source import HasSource, Source
 from cellsim.kernels.language.statements import translate
 from cellsim.kernels.language.tree import Type
 from cellsim.kernels.meter import DTYPES, Compiled
-from cellsim.kernels.processors.instructions import Processor
-from cellsim.kernels.processors.ppu import describe_ppu
-from cellsim.kernels.processors.spu import describe_spu
 from cellsim.machine import Machine
 from cellsim.machine.cores import PpuParameters, SpuParameters
 

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from cellsim.errors import ProgramError
-from cellsim.kernels.compiler.timing import CostTable
+from cellsim.kernels.compiler.costs import CostTable
 from cellsim.kernels.host.codegen import BAD_INDEX, BAD_LENGTH, Row, checks_of, host_function
 from cellsim.kernels.language.tree import ArrayParameter, Program, Type, loads_in, stores_in
 

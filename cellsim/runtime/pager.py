@@ -14,7 +14,7 @@ import numpy as np
 from cellsim.chip import Buffer, Spe
 from cellsim.errors import ProgramError
 from cellsim.kernels import IntMatrix, IntVector, Kernel, kernel
-from cellsim.kernels.language.paging import FRAME_BITS, SAVE_AREA, resumable
+from cellsim.kernels.language.software_cache import FRAME_BITS, SAVE_AREA
 from cellsim.runtime.transfers import LINE, QUADWORD, bytes_of, get_block, put_block, round_up, shaped_like
 
 LEAST_ROOM = 8192
@@ -115,7 +115,7 @@ class RemoteCall:
         """Run the resumable kernel, and serve its misses. Each evicts its slot's page or else the oldest."""
         spe = self._spe
         tag = self._tag
-        code = resumable(self._kernel)
+        code = self._kernel.paged
         slots = 1 << ((len(room) // 64).bit_length() - 1)
         table = room[: 4 * slots].view(np.int32)
         cache = room[4 * slots :]

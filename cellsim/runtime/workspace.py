@@ -20,7 +20,6 @@ from cellsim.chip import Buffer, Spe, Unit
 from cellsim.chip.memory import MainMemory
 from cellsim.errors import InputError
 from cellsim.kernels import Kernel, Vector64, kernel
-from cellsim.kernels.language.paging import resumable
 from cellsim.machine import Machine
 from cellsim.runtime.pager import LEAST_ROOM, RemoteCall, empty_table, gather, list_gather
 from cellsim.runtime.steps import Operand, Step
@@ -167,11 +166,11 @@ class LocalWorkspace(Workspace):
 
         linked = [variants[each] for each in (*code.streaming, *code.indexing, copy_numbers)]
         linked += [list_rows, empty_table, list_gather]
-        overlaid = [form for each in code.rare for form in (variants[each], resumable(variants[each]))]
+        overlaid = [form for each in code.rare for form in (variants[each], variants[each].paged)]
         free = spe.free_bytes - reserve - sum(size(linked))
         self._pages_vectors = self._partition(free - max(size(overlaid), default=0))[1] < 8 * padded(rows)
         if self._pages_vectors:
-            overlaid += [resumable(variants[each]) for each in code.indexing]
+            overlaid += [variants[each].paged for each in code.indexing]
         if (pool := self._partition(free - max(size(overlaid), default=0))[1]) < LEAST_ROOM:
             enough = round_up(spe.machine.spe.local_store + LEAST_ROOM - pool, 1024)
             raise InputError(
@@ -316,7 +315,7 @@ def compile_ahead(code: KernelSet, machine: Machine, *, simd: bool = True) -> No
     """Find the size of an SPE's code before the run, so that the run's host time does not include it."""
     for each in code:
         variant = _variant(each, simd)
-        for form in (variant,) if each in code.streaming else (variant, resumable(variant)):
+        for form in (variant,) if each in code.streaming else (variant, variant.paged):
             form.compile(machine, "spu")
 
 

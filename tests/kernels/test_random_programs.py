@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from cellsim.kernels.processors.instructions import HINT
+from cellsim.kernels.compiler.instructions import HINT
 from tests.kernels.harness import CELL, call, module_from
 from tests.kernels.random_kernels import LENGTH, random_kernels
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from cellsim.kernels.compiler.emitter import Scope
 from cellsim.kernels.compiler.expressions import ExpressionLowering, Location
 from cellsim.kernels.compiler.graph import Block, Edge, Frequency
+from cellsim.kernels.compiler.instructions import Instruction, Processor, Register
 from cellsim.kernels.language.analysis import induction_variables, is_innermost
 from cellsim.kernels.language.tree import For, Program, Statement, Variable, While, assigned_in, stores_in
-from cellsim.kernels.processors.instructions import Instruction, Processor, Register
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 from cellsim.kernels.compiler.graph import Block
+from cellsim.kernels.compiler.instructions import QUADWORD, Access, Instruction, Linear, Processor, Register
 from cellsim.kernels.language.tree import BYTES, Type
-from cellsim.kernels.processors.instructions import QUADWORD, Access, Instruction, Linear, Processor, Register
 
 _LARGEST_IMMEDIATE = (1 << 15) - 1
 

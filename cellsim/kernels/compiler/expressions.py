@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from cellsim.kernels.compiler.emitter import Emitter
+from cellsim.kernels.compiler.instructions import QUADWORD, Access, Linear, Processor, Register
 from cellsim.kernels.language.tree import (
     BYTES,
     FIELDS,
@@ -17,7 +18,6 @@ from cellsim.kernels.language.tree import (
     Store,
     Variable,
 )
-from cellsim.kernels.processors.instructions import QUADWORD, Access, Linear, Processor, Register
 
 Location = Variable | ArrayParameter
 """Something whose value changes as the program runs. An array's value stands for its contents."""

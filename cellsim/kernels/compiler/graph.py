@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from cellsim.kernels.processors.instructions import Instruction, Register
+from cellsim.kernels.compiler.instructions import Instruction, Register
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import itertools
 from collections import Counter
 
 from cellsim.kernels.compiler.graph import Block
-from cellsim.kernels.processors.instructions import HINT, Hints, Instruction, Processor, Register
-from cellsim.kernels.processors.pipeline import Pipeline
+from cellsim.kernels.compiler.instructions import HINT, Hints, Instruction, Processor, Register
+from cellsim.kernels.compiler.pipeline import Pipeline
 
 
 def schedule(blocks: list[Block], processor: Processor) -> None:

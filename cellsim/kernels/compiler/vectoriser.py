@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from cellsim.kernels.compiler.emitter import log2
+from cellsim.kernels.compiler.instructions import QUADWORD, Processor
 from cellsim.kernels.language.analysis import Affine, LoopAnalysis, is_straight
 from cellsim.kernels.language.tree import (
     BYTES,
@@ -23,7 +24,6 @@ from cellsim.kernels.language.tree import (
     statements_in,
     stores_in,
 )
-from cellsim.kernels.processors.instructions import QUADWORD, Processor
 
 _STRICT_ORDERS = ("less", "greater")
 _ORDERS = (*_STRICT_ORDERS, "less_equal", "greater_equal")

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 from cellsim.kernels.causes import UNIT_CAUSES
 from cellsim.kernels.compiler.graph import Block, Edge
-from cellsim.kernels.compiler.lowering import Lowered
+from cellsim.kernels.compiler.instructions import INSTRUCTION_BYTES, Processor
+from cellsim.kernels.compiler.pipeline import InFlight, Pipeline
+from cellsim.kernels.compiler.statements import Lowered
 from cellsim.kernels.language.tree import Program
-from cellsim.kernels.processors.instructions import INSTRUCTION_BYTES, Processor
-from cellsim.kernels.processors.pipeline import InFlight, Pipeline
 
 _SETTLING_PASSES = 4
 """An in-order pipeline forgets quickly: after this many passes, a loop is in its steady state."""

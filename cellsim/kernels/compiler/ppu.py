@@ -4,7 +4,7 @@ Its integer, floating-point and VMX registers are joined only through memory. `r
 that has to wait for the store just before it.
 """
 
-from cellsim.kernels.processors.instructions import Processor, Timing, pattern_table, timing_table
+from cellsim.kernels.compiler.instructions import Processor, Timing, pattern_table, timing_table
 from cellsim.machine.cores import PpuParameters
 
 _ORDER = "less less_equal greater greater_equal"

@@ -16,7 +16,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
-from typing import Protocol, Self, TypeVar
 
 from cellsim.errors import ProgramError
 from cellsim.kernels.language.operators import convert, operate
@@ -58,19 +57,6 @@ _TABLE = ArrayParameter("int", "cache_table", 2, 1)
 _AT, _SHIFT, _STOP, _PAGE, _ENTRY, _PLACE = (
     Variable("int", f"cache_{name}") for name in ("at", "shift", "stop", "page", "entry", "place")
 )
-
-
-class _Pageable(Protocol):
-    @property
-    def paged(self) -> Self: ...
-
-
-_Kernel = TypeVar("_Kernel", bound=_Pageable)
-
-
-def resumable(kernel: _Kernel) -> _Kernel:
-    """The paged form of a kernel."""
-    return kernel.paged
 
 
 def paged_program(program: Program) -> Program:

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from cellsim.kernels import IntVector, Matrix, Vector, kernel
-from cellsim.kernels.processors.instructions import HINT
-from cellsim.kernels.processors.pipeline import InFlight, Pipeline
+from cellsim.kernels.compiler.instructions import HINT
+from cellsim.kernels.compiler.pipeline import InFlight, Pipeline
 from cellsim.machine import load_machine
 from tests.kernels.harness import CELL, call, cycles
 

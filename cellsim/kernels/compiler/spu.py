@@ -4,7 +4,7 @@ An instruction with an immediate operand goes by the name of its register form. 
 opposite cost the same, because the branch or select that uses it can be turned round.
 """
 
-from cellsim.kernels.processors.instructions import (
+from cellsim.kernels.compiler.instructions import (
     HINT,
     Hints,
     Processor,

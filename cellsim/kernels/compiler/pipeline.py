@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from cellsim.kernels.processors.instructions import HINT, Instruction, Processor, Register
+from cellsim.kernels.compiler.instructions import HINT, Instruction, Processor, Register
 
 
 @dataclass(frozen=True)

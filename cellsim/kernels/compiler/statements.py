@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from cellsim.errors import InputError
 from cellsim.kernels.compiler.control import ControlLowering, Path
 from cellsim.kernels.compiler.graph import Block, Frequency, remove_dead_code
+from cellsim.kernels.compiler.instructions import Processor, Register
 from cellsim.kernels.compiler.scheduler import schedule
 from cellsim.kernels.compiler.vectoriser import NotVectorisable, VectorPlan, plan_vectors
 from cellsim.kernels.language.analysis import can_finish, is_innermost, is_straight
@@ -31,7 +32,6 @@ from cellsim.kernels.language.tree import (
     statements_in,
     stores_in,
 )
-from cellsim.kernels.processors.instructions import Processor, Register
 
 _MOST_UNROLLED = 64
 _LONGEST_SELECT = 12

@@ -1,10 +1,10 @@
 """Linear programs on the host: reading, generating, scaling, dualising, and checking answers."""
 
 from solvers.lp.certificates import Check, check
+from solvers.lp.disguises import disguise
 from solvers.lp.duality import DualForm, dualise
 from solvers.lp.formats.writer import write_problem
 from solvers.lp.matrix import SparseMatrix
-from solvers.lp.permutation import disguise
 from solvers.lp.problem import Answer, Problem, crossed_bounds
 from solvers.lp.scaling import Scaled, scale
 from solvers.lp.sources import Source, load, peek_shape

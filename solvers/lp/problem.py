@@ -77,6 +77,10 @@ class Problem:
             self.matrix, self.cost, (self.row_lower, self.row_upper), (self.lower, self.upper)
         )
 
+    def numbers(self, field: str) -> Floats:
+        """The doubles of a field that `Decimals` can name."""
+        return self.matrix.values if field == "matrix" else np.atleast_1d(getattr(self, field))
+
     def objective(self, x: Floats) -> float:
         """The objective at `x`, with its constant."""
         return float(np.sum(self.cost * x.astype(np.longdouble)) + self.offset)

@@ -87,7 +87,7 @@ def _current_decimals(problem: Problem) -> dict[str, SparseVector]:
     """The problem's `decimals` by field, without those whose double has been replaced since the reading."""
     exceptions: dict[str, SparseVector] = {}
     for (field, place), decimal in (problem.decimals or {}).items():
-        doubles = problem.matrix.values if field == "matrix" else np.atleast_1d(getattr(problem, field))
+        doubles = problem.numbers(field)
         if place < len(doubles) and doubles[place] == float(decimal):
             exceptions.setdefault(field, {})[place] = mpq(decimal)
     return exceptions

@@ -115,7 +115,7 @@ def test_an_exact_solve_prints_the_fraction_and_says_that_it_has_no_cycles(cells
         ("dense:4x4 --precision exact --machine cell", "takes no --machine"),
         ("dense:100x500 --block 100 --set memory.size=1048576", "need 1.4 MiB, but the machine has 1.0 MiB"),
         ("dense:4x4 --storage blocked", "--method standard takes no --storage"),
-        ("dense:100000x100000", "need 152,6.... MiB, but the machine has 512.0 MiB.*--method revised"),
+        ("dense:100000x100000", "need 152,6.... MiB, but the machine has 512.0 MiB.*--set memory.size="),
     ],
 )
 def test_bad_input_gets_one_line_and_status_2(cellsim, words, cause):

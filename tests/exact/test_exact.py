@@ -1,3 +1,4 @@
+from dataclasses import replace
 from fractions import Fraction
 from importlib.resources import files
 from math import inf
@@ -47,14 +48,16 @@ def test_random_problems_agree_with_highs(pricing):
     assert statuses == {"optimal", "infeasible", "unbounded"}
 
 
-def test_a_files_decimals_are_exact_and_a_problems_doubles_are_binary(tmp_path):
+def test_a_files_decimals_are_exact_and_the_doubles_of_arrays_are_binary(tmp_path):
     path = tmp_path / "tenths.mps"
     path.write_text(
         "OBJSENSE MAX\nROWS\n N z\n G r\nCOLUMNS\n x z 1D-1 r 0.7\n"
         "RHS\n r 0.1 z -0.01\nRANGES\n r 0.2\nENDATA"
     )
     assert solve(path).objective == Fraction(1, 10) * Fraction(3, 7) + Fraction(1, 100)
-    assert solve(load(path)).objective == Fraction(0.1) * Fraction(0.3) / Fraction(0.7) + Fraction(0.01)
+    assert solve(load(path)).objective == solve(path).objective
+    doubles = replace(load(path), decimals=None)
+    assert solve(doubles).objective == Fraction(0.1) * Fraction(0.3) / Fraction(0.7) + Fraction(0.01)
 
 
 @pytest.mark.parametrize("size", [1, 3, 8])

@@ -91,3 +91,10 @@ def test_a_typing_mistake_is_shown_and_named(tmp_path, line, advice):
     (tmp_path / "m.toml").write_text(f"format = 1\r\n{line}  # a note\r\n", "utf-8")
     with pytest.raises(InputError, match=f"at line 2.* in '{line}': .*{advice}"):
         load_machine(tmp_path / "m.toml")
+
+
+def test_a_preset_may_be_named_in_any_case_unless_a_file_has_that_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert load_machine("PS3") == load_machine("ps3")
+    (tmp_path / "PS3").write_text('preset = "QS22"')
+    assert load_machine("PS3") == load_machine("qs22")

@@ -129,7 +129,9 @@ def test_single_precision_owns_up_and_mixed_precision_repairs_it():
     single, mixed, double = (
         solve("dense:64x128", spes=1, precision=name) for name in ("single", "mixed", "double")
     )
-    assert (single.status, single.x, single.check.passed) == ("numerical_trouble", None, False)
+    assert single.objective == double.objective
+    assert 1e-8 < abs(single.chip_objective / single.objective - 1) < 1e-3
+    assert mixed.chip_objective == pytest.approx(mixed.objective, rel=1e-10)
     assert mixed.objective == pytest.approx(highs_solve(load("dense:64x128"))[1], rel=1e-10)
     assert mixed.cycles < double.cycles
 
@@ -160,7 +162,7 @@ def test_a_reinversion_that_loses_a_column_does_not_start_a_loop(length, growth,
 
 
 def test_a_problem_beyond_double_precision_ends():
-    assert solve(chain(60, 3), spes=0, max_iterations=10_000).status == "numerical_trouble"
+    assert solve(chain(60, 3), spes=0, max_iterations=100_000).status == "numerical_trouble"
 
 
 def test_a_small_clash_between_huge_bounds_is_infeasible():

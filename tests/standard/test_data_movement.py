@@ -107,7 +107,7 @@ def test_corrupting_one_dma_spoils_the_result(protocol):
     assert spoilt.objective == pytest.approx(clean.objective)
 
 
-def test_corrupting_the_final_state_fails_the_check():
+def test_corrupting_the_final_values_spoils_only_the_chips_own_objective():
     class Fault(Listener):
         def dma(self, dma):
             if dma.buffer == "state":
@@ -115,7 +115,8 @@ def test_corrupting_the_final_state_fails_the_check():
 
     options = resolve(spes=2)
     result = solve_on_chip("dense:20x30", options, lambda: Chip(listeners=[Fault()]))
-    assert (result.status, result.objective, result.check.passed) == ("numerical_trouble", None, False)
+    assert result.objective == solve("dense:20x30", spes=2).objective
+    assert result.chip_objective == pytest.approx(1.001 * result.objective, rel=1e-9)
 
 
 STREAMED = {"problem": "dense:256x512", "residency": "stream", "max_iterations": 8}

@@ -34,9 +34,8 @@ class RoundedData(NamedTuple):
 def rounded_data(data: RationalProblem) -> RoundedData:
     problem = data.problem
     matrix = problem.matrix
-    fields = {name: getattr(problem, name) for name in ("cost", "lower", "upper", "row_lower", "row_upper")}
-    fields = {name: np.where(np.isfinite(doubles), doubles, 0.0) for name, doubles in fields.items()}
-    fields["matrix"] = matrix.values
+    names = "matrix", "cost", "lower", "upper", "row_lower", "row_upper"
+    fields = {name: np.nan_to_num(problem.numbers(name), posinf=0, neginf=0) for name in names}
     if problem.decimals is None:
         rounded = {name: _fills_a_double(doubles) for name, doubles in fields.items()}
     else:

@@ -9,13 +9,25 @@ import time
 import traceback
 from pathlib import Path
 
+import host
+import methods
 import published
+import speedups
 from page import write_section
 from runs import ROOT, MissingFilesError, Scope, progress
 
 SECTIONS = {
     "validation": ("Validation against hardware", published.validation),
+    "answers": ("Answers", methods.answers),
+    "standard": ("The standard method", speedups.standard),
+    "primal": ("The parallel revised methods", speedups.primal),
+    "dual": ("The dual methods", speedups.dual),
+    "race": ("The race of the methods", methods.race),
     "papers": ("The papers", published.papers),
+    "host": ("Host time of a solve", host.solves),
+    "bus": ("Host time of the bus", host.bus),
+    "reading": ("Reading", host.reading),
+    "sweep": ("Sweeps", host.sweep),
 }
 
 

@@ -52,7 +52,7 @@ def papers(scope: Scope) -> Iterator[str]:
     every = [each["name"] for each in cellsim("reproduce", "--list")["experiments"]]
     names = scope.pick(["thesis-stalls"], every)
     flags = scope.pick([], [], ["--long"])
-    experiments = in_parallel(_reproduce, names, [flags] * len(names))
+    experiments = in_parallel(_reproduce, names[::-1], [flags] * len(names))[::-1]  # the last take longest
     if missing := sorted({name for each in experiments for name in each["missing"]}):
         raise MissingFilesError(f"{', '.join(missing)} must be among the public problems")
     yield (

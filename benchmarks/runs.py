@@ -88,7 +88,9 @@ class Size:
             f"at most {self.nonzeros:,} nonzeros": self.nonzeros,
         }
         stated = [words for words, limit in limits.items() if 0 < limit < math.inf]
-        return " and ".join(stated).replace(" and ", ", ", len(stated) - 2) or "any size"
+        if len(stated) < 2:
+            return stated[0] if stated else "any number of rows"
+        return f"{', '.join(stated[:-1])} and {stated[-1]}"
 
     def problems(self, status: str | None = None) -> list[Reference]:
         """The public problems of this size, or those of them that have this status."""
@@ -137,6 +139,10 @@ Options = dict[str, Any]
 """The keywords of `solve`. With `disguise`, a seed, the rows and columns are first shuffled and rescaled."""
 
 _results: dict[tuple[Source, str], Result] = {}
+
+
+def way(method: str, spes: int, **options: Any) -> Options:
+    return {"method": method, "spes": spes} | options
 
 
 def read(source: Source) -> Problem:

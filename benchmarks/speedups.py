@@ -1,0 +1,192 @@
+"""The sections on what each method gains from the SPEs, in simulated cycles."""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from statistics import fmean, geometric_mean
+
+from methods import TINY, medium
+from page import table
+from runs import Options, Scope, Size, solve_all, solve_to_optimum, solving_cycles, way
+
+from cellsim.machine import load_machine
+from solvers import Result
+
+CLOCK = load_machine("cell").chip.clock
+"""In GHz."""
+PIVOTS = 64
+SPEED_UP = "Speed-up", "With start-up"
+
+
+def _millions(result: Result) -> str:
+    return f"{solving_cycles(result) / 1e6:,.1f}"
+
+
+def _speed_up(baseline: Result, result: Result) -> tuple[str, str]:
+    """Without start-up, and with it."""
+    return (
+        f"{solving_cycles(baseline) / solving_cycles(result):.2f}",
+        f"{baseline.cycles / result.cycles:.2f}",
+    )
+
+
+def _waiting(result: Result) -> str:
+    spes = [unit.cycles for name, unit in result.units.items() if name.startswith("spe")]
+    waits = sum(cycles for spe in spes for cause, cycles in spe.items() if cause.endswith("_wait"))
+    return f"{waits / (len(spes) * solving_cycles(result)):.0%}"
+
+
+def _memory_rate(result: Result) -> str:
+    moved = result.traffic.memory_bytes_read + result.traffic.memory_bytes_written
+    return f"{moved * CLOCK / solving_cycles(result):.1f}"
+
+
+def _first_pivots(problem: str, ways: Sequence[Options]) -> list[Result]:
+    return [
+        result for (result,) in solve_all([problem], [each | {"max_iterations": PIVOTS} for each in ways])
+    ]
+
+
+def _scaling(problems: Sequence[str]) -> Iterator[str]:
+    rows = []
+    for problem in problems:
+        results = _first_pivots(problem, [{"spes": spes} for spes in (1, 2, 4, 8)])
+        for result in results:
+            gflops = 2 * result.rows * result.columns * result.iterations * CLOCK / solving_cycles(result)
+            figures = _millions(result), *_speed_up(results[0], result), _waiting(result), f"{gflops:.2f}"
+            rows.append((f"`{problem}`", result.config["spes"], *figures))
+    yield "### Scaling"
+    yield f"Each run stops after {PIVOTS} iterations. GFLOP/s counts 2 x rows x columns operations a pivot."
+    yield table(("Problem", "SPEs", "Million cycles", *SPEED_UP, "Waiting", "GFLOP/s"), rows)
+
+
+def _buffers(problem: str) -> Iterator[str]:
+    rows = []
+    for spes, block in product((1, 8), ({"block": 1}, {})):
+        results = _first_pivots(problem, [{"spes": spes, "buffers": count} | block for count in (1, 2, 3)])
+        for result in results:
+            settings = [result.config[name] for name in ("spes", "block", "buffers", "buffer_size")]
+            if not block:
+                settings[1] = f"default, {settings[1]}"
+            gain, _ = _speed_up(results[0], result)
+            rows.append((*settings, _millions(result), gain, _waiting(result), _memory_rate(result)))
+    yield "### Buffers"
+    yield f"These are {PIVOTS} iterations of `{problem}`, with the default size of buffer. The gain is over one buffer."
+    header = (
+        "SPEs",
+        "`--block`",
+        "`--buffers`",
+        "Bytes each",
+        "Million cycles",
+        "Gain",
+        "Waiting",
+        "Memory GB/s",
+    )
+    yield table(header, rows, left=())
+
+
+def _blocks(problem: str) -> Iterator[str]:
+    results = _first_pivots(problem, [{"spes": 8, "block": block} for block in (1, 2, 4, 8, 16)])
+    rows = [(each.config["block"], _millions(each), _waiting(each), _memory_rate(each)) for each in results]
+    yield "### Blocks"
+    yield f"These are {PIVOTS} iterations of `{problem}` on 8 SPEs."
+    yield table(("`--block`", "Million cycles", "Waiting", "Memory GB/s"), rows, left=())
+
+
+def _protocols(problem: str) -> Iterator[str]:
+    counts = 1, 2, 4, 8
+    rows = []
+    for protocol in (
+        {"protocol": "direct"},
+        {"protocol": "mailbox"},
+        {"protocol": "mailbox", "mailboxes": "syscall"},
+    ):
+        one, *others = _first_pivots(problem, [protocol | {"spes": spes} for spes in counts])
+        flags = " ".join(f"--{name} {value}" for name, value in protocol.items())
+        rows.append((f"`{flags}`", _millions(one), *(_speed_up(one, other)[0] for other in others)))
+    yield "### Protocols"
+    yield f"These are {PIVOTS} iterations of `{problem}`. The mailbox protocol's figures depend on `ppe.mmio_read` and `ppe.system_call`."
+    yield table(("Options", "Million cycles on 1 SPE", *(f"Speed-up on {spes}" for spes in counts[1:])), rows)
+
+
+def _precisions(problem: str) -> Iterator[str]:
+    ways = [{"spes": 8, "precision": precision} for precision in ("double", "mixed", "single")]
+    results = [result for (result,) in solve_all([problem], ways)]
+    rows = [
+        (
+            each.config["precision"],
+            f"`{each.status}`",
+            f"{each.iterations:,}",
+            _millions(each),
+            *_speed_up(results[0], each),
+        )
+        for each in results
+    ]
+    yield "### Precisions"
+    yield f"These are whole solves of `{problem}` on 8 SPEs. The speed-up is over double precision."
+    yield table(("Precision", "Status", "Iterations", "Million cycles", *SPEED_UP), rows, left=(0, 1))
+
+
+def standard(scope: Scope) -> Iterator[str]:
+    small, large = scope.pick(("dense:64x64", "dense:128x256"), ("dense:256x512", "dense:1024x2048"))
+    yield (
+        "Figures leave out start-up unless a column says otherwise. *Waiting* is the share of the SPEs' "
+        "cycles whose cause ends in `_wait`. [The standard method](standard.md) explains the options."
+    )
+    yield from _scaling([small, large])
+    yield from _buffers(large)
+    yield from _blocks(large)
+    yield from _protocols(scope.pick("dense:64x64", "dense:128x128"))
+    yield from _precisions(small)
+
+
+def _mean_speed_ups(size: Size, comparisons: dict[str, tuple[Options, Options]]) -> Iterator[str]:
+    """A row for each comparison of a run with its baseline."""
+    problems = size.problems("optimal")
+    solve_all(problems, [options for pair in comparisons.values() for options in pair])  # in one batch
+    rows = []
+    for name, ways in comparisons.items():
+        pairs = list(zip(*solve_to_optimum(problems, ways), strict=True))
+        gains = [solving_cycles(baseline) / solving_cycles(result) for result, baseline in pairs]
+        whole = geometric_mean(baseline.cycles / result.cycles for result, baseline in pairs)
+        iterations = geometric_mean(result.iterations / baseline.iterations for result, baseline in pairs)
+        spread = f"{min(gains):.2f} to {max(gains):.2f}"
+        rows.append((name, f"{geometric_mean(gains):.2f}", spread, f"{whole:.2f}", f"{iterations:.2f}"))
+    yield f"The feasible problems with {size} ({', '.join(each.name for each in problems)}):"
+    yield table(("Run, over its baseline", "Speed-up", "Range", "With start-up", "Ratio of iterations"), rows)
+
+
+MEANS = "These are means over whole solves. The speed-up and its range leave out start-up."
+
+
+def primal(scope: Scope) -> Iterator[str]:
+    one, six = (
+        {"method": "asynplex", "iteration_processes": count, "managers_on": "ppe"} for count in (1, 6)
+    )
+    yield f"{MEANS} Where its iteration processes are counted, `asynplex` has its other roles on the PPE."
+    comparisons = {
+        "`two-processor` on 2 SPEs, over `revised` on 1 SPE": (way("two-processor", 2), way("revised", 1)),
+        "`two-processor` on 2 SPEs, over `revised` on the PPE": (way("two-processor", 2), way("revised", 0)),
+        "`asynplex` with 6 iteration processes, over 1": (six, one),
+        "`asynplex` with 6 iteration processes, over `revised` on the PPE": (six, way("revised", 0)),
+        "`asynplex` on 8 SPEs, over `revised` on the PPE": (way("asynplex", 8), way("revised", 0)),
+    }
+    yield from _mean_speed_ups(medium(scope), comparisons)
+
+
+def dual(scope: Scope) -> Iterator[str]:
+    methods = "dual", "sip", "pami"
+    comparisons = {}
+    for method in methods:
+        comparisons[f"`{method}` on 8 SPEs, over 1 SPE"] = way(method, 8), way(method, 1)
+        comparisons[f"`{method}` on 8 SPEs, over `dual` on the PPE"] = way(method, 8), way("dual", 0)
+    yield MEANS
+    for size in scope.pick(
+        [TINY], [medium(scope), Size(least_aspect=20, nonzeros=scope.pick(0, 150_000, 10**6))]
+    ):
+        yield from _mean_speed_ups(size, comparisons)
+        shares = []
+        for method in methods:
+            (results,) = solve_all(size.problems("optimal"), [way(method, 8)])
+            waiting = fmean(each.units["ppe0"].phases["waiting"] / solving_cycles(each) for each in results)
+            shares.append(f"{1 - waiting:.0%} with `{method}`")
+        yield f"On 8 SPEs, the share of these runs in which the boss is not waiting averages {', '.join(shares)}."

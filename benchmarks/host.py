@@ -196,7 +196,7 @@ def _sweep_seconds(words: str) -> float:
 
 
 def sweep(scope: Scope) -> Iterator[str]:
-    grid = scope.pick("dense:16x32 --spes 1,2", "dense:512x1024 --spes 1-8 --buffers 1-3") + " --no-plots"
+    grid = scope.pick("dense:16x32 --spes 1,2", "dense:512x1024 --spes 1-8 --buffers 1,3") + " --no-plots"
     _sweep_seconds(f"{grid} --max-iterations 32")  # compiles the kernels
     computer = host()
     words = f"{grid} --max-iterations 256"

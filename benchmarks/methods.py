@@ -33,12 +33,12 @@ PARALLEL = [
     way("sip", 8),
     way("pami", 8),
 ]
-TINY = Size(rows=30, nonzeros=100)
+TINY = Size(rows=50, nonzeros=120)
 
 
 def small(scope: Scope) -> Size:
     """The problems that every method is given."""
-    return scope.pick(TINY, Size(rows=500, nonzeros=2500), Size(rows=1000, nonzeros=25_000))
+    return scope.pick(TINY, Size(rows=500, nonzeros=2000), Size(rows=1000, nonzeros=25_000))
 
 
 def medium(scope: Scope) -> Size:
@@ -49,9 +49,9 @@ def medium(scope: Scope) -> Size:
 
 
 def label(options: Options) -> str:
-    """A method with its number of SPEs."""
+    """A method with its number of SPEs, or with "PPE" if it has none."""
     precision = f", {options['precision']}" if "precision" in options else ""
-    return f"`{options['method']}` {options['spes']}{precision}"
+    return f"`{options['method']}` {options['spes'] or 'PPE'}{precision}"
 
 
 def is_dual(options: Options) -> bool:
@@ -130,7 +130,7 @@ def answers(scope: Scope) -> Iterator[str]:
     precisions = [way("standard", 1, precision=precision) for precision in ("mixed", "single")]
     yield from _answer_table(scope.pick(TINY, Size(rows=2500, nonzeros=25_000), Size()), SEQUENTIAL, limit)
     yield from _answer_table(small(scope), PARALLEL + precisions, limit)
-    subset = scope.pick(TINY, Size(rows=200, nonzeros=2500), small(scope))
+    subset = scope.pick(TINY, Size(rows=200, nonzeros=2000), small(scope))
     yield from _answer_table(subset, SEQUENTIAL + PARALLEL, limit | {"disguise": 1})
     seeds = scope.pick(2, 40, 1000)
     yield (

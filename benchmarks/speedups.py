@@ -64,13 +64,16 @@ def _buffers(problem: str) -> Iterator[str]:
     for spes, block in product((1, 8), ({"block": 1}, {})):
         results = _first_pivots(problem, [{"spes": spes, "buffers": count} | block for count in (1, 2, 3)])
         for result in results:
-            settings = [result.config[name] for name in ("spes", "block", "buffers", "buffer_size")]
-            if not block:
-                settings[1] = f"default, {settings[1]}"
+            layout = result.layouts[0]
+            pivots = layout["block"] if block else f"{layout['block']} (default)"
+            settings = spes, pivots, result.config["buffers"], f"{layout['buffer_size']:,}"
             gain, _ = _speed_up(results[0], result)
             rows.append((*settings, _millions(result), gain, _waiting(result), _memory_rate(result)))
     yield "### Buffers"
-    yield f"These are {PIVOTS} iterations of `{problem}`, with the default size of buffer. The gain is over one buffer."
+    yield (
+        f"These are {PIVOTS} iterations of `{problem}`, with the default size of buffer. The gain is over "
+        "one buffer."
+    )
     header = (
         "SPEs",
         "`--block`",
@@ -104,7 +107,10 @@ def _protocols(problem: str) -> Iterator[str]:
         flags = " ".join(f"--{name} {value}" for name, value in protocol.items())
         rows.append((f"`{flags}`", _millions(one), *(_speed_up(one, other)[0] for other in others)))
     yield "### Protocols"
-    yield f"These are {PIVOTS} iterations of `{problem}`. The mailbox protocol's figures depend on `ppe.mmio_read` and `ppe.system_call`."
+    yield (
+        f"These are {PIVOTS} iterations of `{problem}`. The mailbox protocol's figures depend on "
+        "`ppe.mmio_read` and `ppe.system_call`."
+    )
     yield table(("Options", "Million cycles on 1 SPE", *(f"Speed-up on {spes}" for spes in counts[1:])), rows)
 
 
@@ -180,13 +186,12 @@ def dual(scope: Scope) -> Iterator[str]:
         comparisons[f"`{method}` on 8 SPEs, over 1 SPE"] = way(method, 8), way(method, 1)
         comparisons[f"`{method}` on 8 SPEs, over `dual` on the PPE"] = way(method, 8), way("dual", 0)
     yield MEANS
-    for size in scope.pick(
-        [TINY], [medium(scope), Size(least_aspect=20, nonzeros=scope.pick(0, 150_000, 10**6))]
-    ):
+    wide = Size(least_aspect=20, nonzeros=1_000_000 if scope is Scope.LONG else 150_000)
+    for size in scope.pick([TINY], [medium(scope), wide]):
         yield from _mean_speed_ups(size, comparisons)
         shares = []
         for method in methods:
             (results,) = solve_all(size.problems("optimal"), [way(method, 8)])
             waiting = fmean(each.units["ppe0"].phases["waiting"] / solving_cycles(each) for each in results)
-            shares.append(f"{1 - waiting:.0%} with `{method}`")
-        yield f"On 8 SPEs, the share of these runs in which the boss is not waiting averages {', '.join(shares)}."
+            shares.append(f"{1 - waiting:.0%} of a run of `{method}`")
+        yield f"On 8 SPEs, the boss is busy for an arithmetic mean of {', '.join(shares)}."

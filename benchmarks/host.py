@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -185,6 +186,11 @@ def reading(scope: Scope) -> Iterator[str]:
         f"{repeats} runs. {computer}"
     )
     yield table(("File", f"Time over that of HiGHS {highs.version()}"), rows)
+    tracemalloc.start()
+    read(largest)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    yield f"By `tracemalloc`, reading the first file peaks at {peak / largest.nonzeros:.0f} bytes a nonzero."
 
 
 def _sweep_seconds(words: str) -> float:

@@ -193,5 +193,5 @@ def dual(scope: Scope) -> Iterator[str]:
         for method in methods:
             (results,) = solve_all(size.problems("optimal"), [way(method, 8)])
             waiting = fmean(each.units["ppe0"].phases["waiting"] / solving_cycles(each) for each in results)
-            shares.append(f"{1 - waiting:.0%} of a run of `{method}`")
-        yield f"On 8 SPEs, the boss is busy for an arithmetic mean of {', '.join(shares)}."
+            shares.append(f"{1 - waiting:.0%} for `{method}`")
+        yield f"On 8 SPEs, the boss's busy share of a run has the arithmetic mean {', '.join(shares)}."

@@ -1,0 +1,1 @@
+"""The SPU's instruction set: its table, assembler, disassembler, ELF loader, interpreter and pipeline."""

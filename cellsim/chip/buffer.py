@@ -13,9 +13,9 @@ from numpy.typing import DTypeLike, NDArray
 
 from cellsim.chip.bus.packets import LINE
 from cellsim.chip.engine import WaitQueue
-from cellsim.chip.native import address_of, layout
 from cellsim.errors import ProgramError
 from cellsim.kernels.arguments import Array
+from cellsim.native.functions import address_of, layout
 
 Shape = int | tuple[int, ...]
 Index = int | tuple[int, int]

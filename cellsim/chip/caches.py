@@ -15,9 +15,9 @@ import numpy as np
 
 from cellsim.chip.buffer import DESCRIPTOR, Allocation, Buffer, rows_of
 from cellsim.chip.bus.packets import LINE
-from cellsim.chip.native import Record, array_at, compiled, entry_point, index, inner, layout, new_record
 from cellsim.kernels.meter import Meter
 from cellsim.machine import Machine
+from cellsim.native.functions import Record, array_at, compiled, entry_point, index, inner, layout, new_record
 
 _CACHES = layout("l1 streamed blocking written_back random", capacity=(np.int64, 2), entered=(np.int64, 2))
 

@@ -11,10 +11,10 @@ from numpy.typing import DTypeLike, NDArray
 
 from cellsim.chip.buffer import Allocation, Buffer, Shape, Space, dense, element_type, extents_of
 from cellsim.chip.bus.packets import LINE
-from cellsim.chip.native import address_of
 from cellsim.chip.results import StoreContents
 from cellsim.errors import InputError, ProgramError
 from cellsim.machine import Machine
+from cellsim.native.functions import address_of
 
 
 def whole_lines(size: int) -> int:

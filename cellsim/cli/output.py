@@ -26,7 +26,7 @@ def notice(text: str) -> None:
 @contextmanager
 def working() -> Iterator[Update]:
     """Say when kernels are being compiled, and give the function that shows the progress of a long run."""
-    from cellsim.kernels.host.jit import announce
+    from cellsim.native.jit import announce
 
     compiled: list[str] = []
 

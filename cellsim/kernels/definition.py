@@ -14,7 +14,6 @@ from numpy.typing import DTypeLike
 
 from cellsim.errors import InputError, ProgramError
 from cellsim.kernels.arguments import IntVector, Vector64
-from cellsim.kernels.cache import cached, source_digest
 from cellsim.kernels.compiler.costs import CostTable
 from cellsim.kernels.compiler.instructions import Processor
 from cellsim.kernels.compiler.ppu import describe_ppu
@@ -27,6 +26,7 @@ from cellsim.kernels.language.tree import Type
 from cellsim.kernels.meter import DTYPES, Compiled
 from cellsim.machine import Machine
 from cellsim.machine.cores import PpuParameters, SpuParameters
+from cellsim.native.cache import cached, source_digest
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")

@@ -9,10 +9,10 @@ from pathlib import Path
 import llvmlite
 import pytest
 
-from cellsim.kernels.cache import cached, source_digest
-from cellsim.kernels.host import jit
-from cellsim.kernels.host.jit import announce
 from cellsim.machine import load_machine
+from cellsim.native import jit
+from cellsim.native.cache import cached, source_digest
+from cellsim.native.jit import announce
 from tests.kernels.harness import call, module_from
 
 TEXT = """
@@ -28,8 +28,8 @@ SOLVE = """
 import json, os, sys
 from unittest.mock import patch
 import solvers
-from cellsim.kernels.cache import cached, source_digest
-from cellsim.kernels.host import jit
+from cellsim.native.cache import cached, source_digest
+from cellsim.native import jit
 
 folder, remake = sys.argv[1:]
 usual_folder = os.environ.get("CELLSIM_CACHE", "")
@@ -177,4 +177,4 @@ def test_options_machines_and_processors_share_the_host_code_of_doubles(cache, t
 
 def test_a_source_file_that_has_moved_cannot_drop_out_of_a_key():
     with pytest.raises(FileNotFoundError, match=r"moved\.py"):
-        source_digest("kernels/cache.py", "kernels/moved.py")
+        source_digest("native/cache.py", "kernels/moved.py")

@@ -11,7 +11,7 @@ Times are in ticks. `topology.py` fills in the constants, and `dma/queues.py` fe
 
 import numpy as np
 
-from cellsim.chip.native import Record, array_at, index, inner, layout, lowest_bit, move_bytes
+from cellsim.native.functions import Record, array_at, index, inner, layout, lowest_bit, move_bytes
 
 LINE = 128
 TICKS = 256

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from cellsim.chip.bus import packets
 from cellsim.chip.bus.packets import LINE, NEVER, STOPS, TICKS
-from cellsim.chip.native import Record, address_of
 from cellsim.chip.results import Traffic
 from cellsim.machine import Machine
+from cellsim.native.functions import Record, address_of
 
 PPE_THREADS = 2
 _MOST_MEMORY_PORTS = 8

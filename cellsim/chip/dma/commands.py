@@ -14,9 +14,9 @@ from cellsim.chip.dma import rules
 from cellsim.chip.dma.atomics import Reservations
 from cellsim.chip.dma.transport import Transport
 from cellsim.chip.listener import Dma, Listener
-from cellsim.chip.native import address_of
 from cellsim.chip.races.checker import Order, RaceChecker, merged
 from cellsim.chip.races.shadow import READ
+from cellsim.native.functions import address_of
 
 _SECTION_WORDS = rules.SECTION.itemsize // 8
 

@@ -10,9 +10,9 @@ from cellsim.chip.buffer import DESCRIPTOR
 from cellsim.chip.bus import packets
 from cellsim.chip.bus.packets import BUS, ENTRIES, LINE, REQUESTERS, TICKS, Endpoints, Payload
 from cellsim.chip.dma.rules import SECTION, rule_broken_by, unroll
-from cellsim.chip.native import Record, array_at, compiled, inner, layout, lowest_bit
 from cellsim.chip.races import shadow
 from cellsim.chip.races.shadow import READ, SHADOW, TAGS
+from cellsim.native.functions import Record, array_at, compiled, inner, layout, lowest_bit
 
 QUEUE_KINDS = 3
 SPU_QUEUE, PROXY_QUEUE, INTERNAL_QUEUE = range(QUEUE_KINDS)

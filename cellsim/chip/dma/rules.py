@@ -9,9 +9,9 @@ import numpy as np
 
 from cellsim.chip.buffer import DESCRIPTOR, Buffer, Space
 from cellsim.chip.bus.packets import LINE, PIECE
-from cellsim.chip.native import Record, array_at, compiled, inner, layout
 from cellsim.chip.sites import program_error
 from cellsim.errors import ProgramError
+from cellsim.native.functions import Record, array_at, compiled, inner, layout
 
 LARGEST_DMA = 16384
 LONGEST_LIST = 2048

@@ -10,9 +10,9 @@ from cellsim.chip.dma import queues
 from cellsim.chip.dma.queues import EVENT_BITS, INTERNAL_QUEUE, QUEUE_KINDS
 from cellsim.chip.dma.rules import unroll_list
 from cellsim.chip.engine import Clock, WaitQueue
-from cellsim.chip.native import address_of, entry_point, new_record
 from cellsim.chip.results import Traffic
 from cellsim.machine import Machine
+from cellsim.native.functions import address_of, entry_point, new_record
 
 _EVENT_MASK = (1 << EVENT_BITS) - 1
 

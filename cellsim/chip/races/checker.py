@@ -9,11 +9,11 @@ import numpy as np
 from cellsim.chip.buffer import Allocation, Buffer, VectorClock, rows_of
 from cellsim.chip.bus.packets import Payload
 from cellsim.chip.bus.topology import PPE_THREADS
-from cellsim.chip.native import Record, address_of, entry_point, new_record
 from cellsim.chip.races import shadow
 from cellsim.chip.races.shadow import CROWDED, FULL, TAGS, WRITE
 from cellsim.chip.sites import Sites
 from cellsim.errors import ProgramError
+from cellsim.native.functions import Record, address_of, entry_point, new_record
 
 _ACTION_SHIFT = 44
 """An access's `site` holds the number of its action above that of its program line."""

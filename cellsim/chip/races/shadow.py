@@ -12,7 +12,7 @@ import numpy as np
 
 from cellsim.chip.buffer import DESCRIPTOR
 from cellsim.chip.bus.packets import REQUESTERS, Payload, piece_of
-from cellsim.chip.native import Record, array_at, compiled, inner, layout
+from cellsim.native.functions import Record, array_at, compiled, inner, layout
 
 READ, WRITE, IGNORE, SETTLE = range(4)
 """IGNORE marks bytes whose contents do not matter. SETTLE says that a stalled list is done with its bytes."""

@@ -5,8 +5,8 @@ from typing import Any
 from llvmlite import ir
 
 from cellsim.kernels.host import single
-from cellsim.kernels.host.jit import WORD
 from cellsim.kernels.language.tree import FLOATS, Type
+from cellsim.native.jit import WORD
 
 INT = ir.IntType(32)
 DOUBLE = ir.DoubleType()

@@ -15,12 +15,13 @@ from typing import Any, NamedTuple
 import llvmlite.binding as llvm
 from llvmlite import ir
 
-from cellsim.kernels.cache import source_digest
-from cellsim.kernels.host import jit, single
+from cellsim.kernels.host import single
 from cellsim.kernels.host.arithmetic import DOUBLE, INT, Arithmetic
-from cellsim.kernels.host.jit import POINTER, WORD
 from cellsim.kernels.language import tree
 from cellsim.kernels.language.analysis import Affine, LoopAnalysis, is_innermost, is_straight
+from cellsim.native import jit
+from cellsim.native.cache import source_digest
+from cellsim.native.jit import POINTER, WORD
 
 BAD_INDEX, BAD_LENGTH = range(2)
 

@@ -11,7 +11,7 @@ from cellsim import InputError
 from cellsim.experiments.sweeps.points import Finished, Point
 from cellsim.experiments.sweeps.result import load_sweep
 from cellsim.experiments.sweeps.store import open_store
-from cellsim.kernels import cache
+from cellsim.native import cache
 
 BLANK = {"schema": 1, "config": {}, "units": {}, "cycles": None, "startup_cycles": None}
 

@@ -16,7 +16,7 @@ import llvmlite.binding as llvm
 from llvmlite import ir
 
 from cellsim.errors import ProgramError
-from cellsim.kernels.cache import cached, source_digest
+from cellsim.native.cache import cached, source_digest
 
 WORD = ir.IntType(64)
 POINTER = ir.IntType(8).as_pointer()
@@ -77,7 +77,7 @@ def load(name: str, key: str, parameters: Sequence[Any], generate: Callable[[], 
         module.link_in(llvm.parse_assembly(str(_wrapper(parameters))))
         return _object_code(name, module)
 
-    compiler = f"{llvmlite.__version__} {llvm.llvm_version_info} {source_digest('kernels/host/jit.py')}"
+    compiler = f"{llvmlite.__version__} {llvm.llvm_version_info} {source_digest('native/jit.py')}"
     code = cached("code", f"{_host()} {compiler} {key}", compile_module)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))

@@ -1,4 +1,4 @@
-"""The chip's compiled code: Python functions over raw host memory, which Numba translates.
+"""The models' compiled code: Python functions over raw host memory, which Numba translates.
 
 Each compiled model keeps its state in one NumPy record, and is called with that record's address. Compiled
 code cannot allocate memory, and any exception in it reaches Python as a `RuntimeError`.
@@ -24,8 +24,8 @@ import numpy as np
 from llvmlite import ir
 
 from cellsim.errors import InputError
-from cellsim.kernels.cache import source_digest
-from cellsim.kernels.host import jit
+from cellsim.native import jit
+from cellsim.native.cache import source_digest
 
 Record = Any
 """A NumPy record, or an array of them, as compiled code sees it: fields are attributes."""
@@ -126,7 +126,7 @@ def _compiler() -> str:
     )
     settings_file = Path(".numba_config.yaml")
     stored_settings = settings_file.read_bytes() if os.access(settings_file, os.R_OK) else b""
-    source = source_digest("chip/native.py")
+    source = source_digest("native/functions.py")
     return f"{version('numba')} {np.__version__} {settings} {stored_settings!r} {source}"
 
 

@@ -7,14 +7,14 @@ import sys
 import numpy as np
 import pytest
 
-from cellsim.chip import native
 from cellsim.errors import ProgramError
-from cellsim.kernels.host.jit import announce
+from cellsim.native import functions as native
+from cellsim.native.jit import announce
 from tests.kernels.harness import module_from
 
 PAIR = native.layout("mask bit")
 TEXT = """
-from cellsim.chip.native import compiled, entry_point, inner
+from cellsim.native.functions import compiled, entry_point, inner
 STEP = {step}
 @inner
 def callee(n):

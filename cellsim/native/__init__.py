@@ -1,0 +1,1 @@
+"""Machine code for the host: the compiler that kernels and models share, and its cache."""

@@ -58,7 +58,7 @@ def option_tables() -> Iterator[str]:
 
 def option_row(option: Option) -> list[object]:
     if option.kind is bool:
-        values = f"on, or off by `{flag(option.name, False)}`"
+        values = f"on, or off by `{flag(option.name, False)}`" if option.default else "on or off"
         return [f"`{flag(option.name)}`", option.help, values, "on" if option.default else "off"]
     values = option.accepted.removeprefix("one of ").removeprefix("a whole number from ")
     return [f"`{flag(option.name)}`", option.help, values, option.default_text or option.default]

@@ -119,10 +119,10 @@ def atomic(
 
 def validate(settings: SetOption = None, json: JsonOption = False) -> None:
     """Rerun measurements of real Cells on the model, and print its errors. Exit 1 if they are too large."""
-    from cellsim.experiments.validation import Validation
+    from cellsim.experiments.validation import validate
 
     with working():
-        validation = Validation(settings_from(settings))
+        validation = validate(settings_from(settings))
     if json:
         print_json(validation.to_dict())
     else:

@@ -32,7 +32,11 @@ class SpuParameters:
         most=1000,
     )
     double_compare: bool = parameter(
-        False, "flag", "one instruction compares doubles; otherwise they are subtracted", "assumed"
+        False,
+        "flag",
+        "one instruction compares doubles; otherwise they are subtracted",
+        "assumed",
+        plausible=(False, True),
     )
     dual_issue: bool = parameter(
         True, "flag", "an aligned even and odd instruction can issue together", "documented", TUTORIAL
@@ -57,7 +61,15 @@ class PpuParameters:
     multiply_latency: int = _latency(9, "an integer multiply, which is not pipelined", _GCC_PPU)
     divide_latency: int = _latency(32, "an integer divide, which is not pipelined", _GCC_PPU)
     load_latency: int = _latency(6, "a load that hits the level-1 cache", "M36", "fitted")
-    load_hit_store: int = _latency(40, "a move between register files, through memory", "", "assumed")
+    load_hit_store: int = parameter(
+        40,
+        "cycles",
+        "latency of a move between register files, through memory",
+        "assumed",
+        least=1,
+        most=1000,
+        plausible=(30, 60),
+    )
     float_latency: int = _latency(10, "scalar floating-point arithmetic", _GCC_PPU)
     float_compare_latency: int = _latency(6, "a floating-point compare, until its branch", _GCC_PPU)
     float_divide_latency: int = _latency(74, "a floating-point divide, which is not pipelined", _GCC_PPU)
@@ -68,4 +80,6 @@ class PpuParameters:
     dual_issue: bool = parameter(
         True, "flag", "two instructions for different units can issue together", "documented", _GCC_PPU
     )
-    branch_miss: int = parameter(23, "cycles", "penalty of a mispredicted branch", "assumed", most=1000)
+    branch_miss: int = parameter(
+        23, "cycles", "penalty of a mispredicted branch", "assumed", most=1000, plausible=(18, 26)
+    )

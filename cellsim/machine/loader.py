@@ -13,7 +13,7 @@ from typing import Any
 
 from cellsim.errors import InputError
 from cellsim.machine.machine import Machine, parameters
-from cellsim.machine.parameter import Value
+from cellsim.machine.parameter import Range, Value
 from cellsim.machine.presets import PRESETS, preset_named
 
 FORMAT = 1
@@ -38,6 +38,8 @@ class Description:
     meaning: str
     provenance: str
     source: str
+    plausible: Range | None
+    """The low and high ends of what the real value might be, if the value is assumed."""
 
 
 def load_machine(source: Source | Machine = "cell", settings: Mapping[str, object] | None = None) -> Machine:
@@ -60,7 +62,8 @@ def describe(source: Source = "cell", settings: Mapping[str, object] | None = No
     for key, value, spec in parameters(load_machine(source, settings)):
         base, provenance, cited = PRESETS[preset].get(key, (spec.default, spec.provenance, spec.source))
         origin = (provenance, cited) if value == base else ("set", "")
-        rows.append(Description(key, value, spec.unit, spec.meaning, *origin))
+        plausible = spec.plausible if origin[0] == "assumed" else None
+        rows.append(Description(key, value, spec.unit, spec.meaning, *origin, plausible))
     return rows
 
 

@@ -8,15 +8,9 @@ from dataclasses import dataclass, field, fields, replace
 
 from cellsim.errors import InputError
 from cellsim.machine.cores import PpuParameters, SpuParameters
+from cellsim.machine.interconnect import BusParameters, MemoryParameters, MfcParameters
 from cellsim.machine.parameter import Spec, Value
-from cellsim.machine.system import (
-    BusParameters,
-    ChipParameters,
-    MemoryParameters,
-    MfcParameters,
-    PpeParameters,
-    SpeParameters,
-)
+from cellsim.machine.system import ChipParameters, PpeParameters, SpeParameters
 
 
 @dataclass(frozen=True)

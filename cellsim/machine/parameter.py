@@ -10,9 +10,11 @@ from cellsim.errors import InputError
 
 Provenance = Literal["documented", "fitted", "assumed"]
 Value = bool | int | float | str | tuple[int, ...]
+Range = tuple[Value, Value]
 _V = TypeVar("_V", bound=Value)
 
 TUTORIAL = "IBM SDK 3.0 Programming Tutorial"
+EIB = "published descriptions of the EIB"
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -28,6 +30,8 @@ class Spec:
     least: float
     most: float
     multiple: int
+    plausible: Range | None
+    """The low and high ends of what the real value might be. Every assumed parameter has them."""
 
     def accept(self, key: str, given: object) -> Value:
         """Return `given`, which may be text from a command line, as a value of this parameter."""
@@ -78,7 +82,23 @@ def parameter(
     least: float = 0,
     most: float = 1_000_000,
     multiple: int = 1,
+    plausible: Range | None = None,
 ) -> _V:
     """Declare a field of a parameter group. `source` names the document, or the measurements fitted."""
-    spec = Spec(default, unit, meaning, provenance, source, least, most, multiple)
+    spec = Spec(default, unit, meaning, provenance, source, least, most, multiple, plausible)
     return field(default=default, metadata={"spec": spec})
+
+
+def delay(
+    default: int,
+    meaning: str,
+    provenance: Provenance,
+    source: str = "",
+    *,
+    least: int = 0,
+    plausible: Range | None = None,
+) -> int:
+    """Declare a delay in core cycles. The limit keeps the bus's calendar, which must span delays, small."""
+    return parameter(
+        default, "cycles", meaning, provenance, source, least=least, most=10_000, plausible=plausible
+    )

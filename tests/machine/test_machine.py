@@ -5,6 +5,7 @@ import pytest
 from cellsim import InputError
 from cellsim.cli import main
 from cellsim.machine import Machine, load_machine
+from cellsim.machine.loader import describe
 
 FILE = '# Café\nformat = "1"\npreset =\xa0"ps3"\n\n[memory]\nbandwidth = 12.8\n'
 
@@ -75,6 +76,18 @@ def test_the_command_gives_every_parameter_with_its_provenance(capsys):
     assert {row["provenance"] for row in rows.values()} == {"documented", "fitted", "assumed", "set"}
     assert (rows["bus.rings"]["value"], rows["bus.rings"]["provenance"]) == (2, "set")
     assert (rows["chip.spes"]["value"], rows["chip.spes"]["provenance"]) == (6, "documented")
+
+
+@pytest.mark.parametrize("preset", ["cell", "ps3", "qs22"])
+def test_every_assumed_parameter_lies_in_a_plausible_range_whose_ends_can_be_set(preset):
+    assumed = [each for each in describe(preset) if each.provenance == "assumed"]
+    assert assumed
+    for each in assumed:
+        assert each.plausible, f"{each.key} is assumed, so it needs a plausible range"
+        low, high = each.plausible
+        assert low <= each.value <= high and low < high, each.key
+        for end in each.plausible:
+            assert load_machine(preset, {each.key: end}).settings()[each.key] == end
 
 
 @pytest.mark.parametrize(

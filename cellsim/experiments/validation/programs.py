@@ -1,15 +1,13 @@
-"""Programs for the rows of the validation that no `bench` command covers."""
+"""Programs for the rows of the validation that measure the PPE's caches."""
 
 import numpy as np
 
-from cellsim.chip import Chip, Ppe, Spe
+from cellsim.chip import Chip, Ppe
 from cellsim.chip.bus.packets import LINE
-from cellsim.experiments.dma import dma_rate, run_on_spes
 from cellsim.experiments.validation.pipelines import ppe_pointer_chase_cycles
 from cellsim.kernels import IntVector, Vector, kernel
 from cellsim.machine import Machine
 
-_REPEATS = 100
 _LAPS = 10
 
 
@@ -27,45 +25,6 @@ def copy(target: Vector, source: Vector) -> None:
     """A plain copy, without prefetching."""
     for index in range(len(source)):
         target[index] = source[index]
-
-
-def small_put_ns(machine: Machine) -> float:
-    """M7: every SPE puts 32 bytes in its own line, and waits. The measured loop's add overlaps the wait."""
-    chip = Chip(machine)
-    lines = chip.memory.alloc("lines", (machine.chip.spes, LINE), np.uint8)
-
-    async def program(spe: Spe) -> int:
-        data = spe.alloc("data", 32, np.uint8)
-        start = spe.now
-        for _ in range(_REPEATS):
-            await spe.put(data, lines[spe.index, :32])
-            await spe.wait(0)
-        return spe.now - start
-
-    run = run_on_spes(chip, dict.fromkeys(range(machine.chip.spes), (program,)))
-    return int(max(run.result.values())) / _REPEATS / machine.chip.clock
-
-
-def issue_ns(machine: Machine) -> float:
-    """K1: the SPU's time in the channel writes of one command, without the program's own code around them."""
-    chip = Chip(machine)
-    line = chip.memory.alloc("line", LINE, np.uint8)
-
-    async def program(spe: Spe) -> None:
-        await spe.get(spe.alloc("data", LINE, np.uint8), line)
-
-    return run_on_spes(chip, {0: (program,)}).units["spe0"].cycles["channel"] / machine.chip.clock
-
-
-def line_latency_ns(machine: Machine) -> float:
-    """K2: issuing a get or put of one line between the two SPEs that are furthest apart, and waiting."""
-    return max(dma_rate(machine, op, LINE, 1, pairs=[(0, 7)]).ns_per_dma for op in ("get", "put"))
-
-
-def neighbours_gb_per_s(machine: Machine) -> float:
-    """K3: eight SPEs in pairs of neighbours on the ring, each putting to its partner."""
-    pairs = [pair for a in (0, 1, 4, 5) for pair in ((a, a + 2), (a + 2, a))]
-    return dma_rate(machine, "put", 16384, 8, pairs=pairs).gb_per_s
 
 
 def level_2_chase_cycles(machine: Machine) -> float:

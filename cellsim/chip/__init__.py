@@ -6,7 +6,7 @@ from cellsim.chip.dma.rules import STALL, DmaError
 from cellsim.chip.listener import Dma, Listener
 from cellsim.chip.ppe import Ppe
 from cellsim.chip.races.checker import RaceError
-from cellsim.chip.results import Run, Traffic, UnitCycles
+from cellsim.chip.results import CycleLimitError, Run, Traffic, UnitCycles
 from cellsim.chip.spe import Spe
 from cellsim.chip.unit import Unit
 
@@ -14,6 +14,7 @@ __all__ = [
     "STALL",
     "Buffer",
     "Chip",
+    "CycleLimitError",
     "Dma",
     "DmaError",
     "Listener",

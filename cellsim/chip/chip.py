@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -15,18 +16,27 @@ from cellsim.chip.fabric import Fabric
 from cellsim.chip.listener import Listener
 from cellsim.chip.memory import MainMemory
 from cellsim.chip.ppe import Ppe, Threads
-from cellsim.chip.results import Run
+from cellsim.chip.results import CycleLimitError, Run, Traffic
 from cellsim.chip.unit import Program, check_program
-from cellsim.errors import ProgramError
+from cellsim.errors import InputError, ProgramError
 from cellsim.machine import Machine, load_machine
 
 
 class Chip:
-    """One simulated Cell, good for one run. `machine` may also be a preset's name or a file's path."""
+    """One simulated Cell, good for one run. `machine` may also be a preset's name or a file's path.
+
+    `max_cycles` is for a caller who hands the chip to a workload. At that limit `run` raises a
+    `CycleLimitError`, so the workload does not go on to check a result that was never computed.
+    """
 
     def __init__(
-        self, machine: Machine | str = "cell", check_races: bool = True, listeners: Sequence[Listener] = ()
+        self,
+        machine: Machine | str = "cell",
+        check_races: bool = True,
+        listeners: Sequence[Listener] = (),
+        max_cycles: int | None = None,
     ) -> None:
+        self._max_cycles = _checked_limit(max_cycles)
         self.machine = machine if isinstance(machine, Machine) else load_machine(machine)
         fabric = Fabric(self.machine, check_races, listeners)
         self._fabric: Fabric | None = fabric
@@ -45,39 +55,56 @@ class Chip:
         """A copy of a buffer, before or after the run. A local store keeps its last program's buffers."""
         return self._host_view(buffer).copy()
 
-    def run(self, main: Program, *arguments: Any) -> Run:
-        """Run `async def main(ppe, *arguments)` on the PPE, until it and all that it started have ended."""
+    def run(self, main: Program, *arguments: Any, max_cycles: int | None = None) -> Run:
+        """Run `async def main(ppe, *arguments)` on the PPE, until it and all that it started have ended.
+
+        A run that reaches `max_cycles`, start-up included, ends there with the status `cycle_limit`.
+        """
         check_program(main)
+        limits = [limit for limit in (self._max_cycles, _checked_limit(max_cycles)) if limit]
         fabric = self._fabric
         if fabric is None:
             raise ProgramError("a Chip runs once; make another")
         self._fabric = None
         started = time.perf_counter()
+        engine = fabric.engine
+        traffic_at_limit: list[Traffic] = []
+        if limits:
+            transport = fabric.transport
+            engine.set_limit(min(limits), at_limit=lambda: traffic_at_limit.append(transport.traffic()))
         threads = Threads()
         job = threads.launch(Ppe(fabric, threads, 0), 0, main, *arguments)
         units = threads.units
         self._running = True
         try:
-            fabric.engine.run()
+            engine.run()
         finally:
             self._running = False
             # Break the reference cycles, so that the host's memory is freed with the chip.
             threads.units = {}
             fabric.transport.handlers.clear()
-        cycles = max(job.unit.now, fabric.transport.last_finish)
+        cycles = min(max(job.unit.now, fabric.transport.last_finish), engine.limit)
         startup = threads.startup_cycles
         for listener in fabric.listeners:
             listener.finish(cycles)
         in_order = sorted(units.values(), key=lambda unit: unit._clock.rank)
-        return Run(
+        run = Run(
             result=job.result,
             cycles=cycles,
             startup_cycles=startup,
             seconds=cycles / (self.machine.chip.clock * 1e9),
             host_seconds=time.perf_counter() - started - fabric.compile_seconds,
             units={unit.name: unit._account(cycles, startup) for unit in in_order},
-            traffic=fabric.transport.traffic(),
+            traffic=traffic_at_limit[0] if engine.halted else fabric.transport.traffic(),
+            status="cycle_limit" if engine.halted else "finished",
+            stopped_at={
+                unit.name: engine.halted[unit.name] for unit in in_order if unit.name in engine.halted
+            },
+            machine=self.machine,
         )
+        if engine.halted and engine.limit == self._max_cycles != max_cycles:
+            raise CycleLimitError(run)
+        return run
 
     def _host_view(self, buffer: Buffer) -> NDArray[Any]:
         if self._running:
@@ -87,3 +114,11 @@ class Chip:
         if problem := misplaced(buffer, self.memory.space, anywhere=True):
             raise ProgramError(f"the host cannot reach it: {problem}")
         return contents(buffer)
+
+
+def _checked_limit(cycles: int | None) -> int | None:
+    if cycles is None:
+        return None
+    if not isinstance(cycles, numbers.Real) or not cycles >= 1 or cycles % 1 != 0:
+        raise InputError(f"--max-cycles must be a whole number from 1 up, not {cycles!r}")
+    return int(cycles)

@@ -5,6 +5,9 @@ that they do can affect it. A unit synchronises, which lets the rest of the chip
 it can see another unit or be seen. Issuing a DMA command needs no synchronisation, because the command is
 handed to the bus with its cycle, which the bus has not yet reached.
 
+No clock passes the run's cycle limit. A unit that would pass it is halted there, in the middle of whatever it
+is doing, and the units that are waiting are halted last.
+
 This is the only module that uses SimPy.
 """
 
@@ -12,22 +15,28 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Coroutine, Generator, Sequence
+from contextlib import suppress
 from types import coroutine
-from typing import Any
+from typing import Any, NoReturn
 
 import simpy
 from simpy.events import EventPriority
 
 from cellsim.chip.listener import Listener
-from cellsim.chip.sites import program_error
+from cellsim.chip.sites import last_line, program_error
 from cellsim.errors import ProgramError
 
 Condition = Callable[[], object]
 Reason = Callable[[], str]
-"""Describes what a unit is waiting for. It is called only to report a deadlock."""
+"""Describes what a unit is waiting for. It is called only to report a deadlock or a halt."""
 
 _END_OF_TIME = 1 << 47
+_LAST_CYCLE = _END_OF_TIME - 1
 _TOO_LONG = f"the run is longer than {_END_OF_TIME} cycles, the most that can be counted"
+
+
+class _Halt(BaseException):
+    """Ends a program at the cycle limit. Its argument says what the unit was doing."""
 
 
 class Wakeup(simpy.Event):
@@ -51,8 +60,21 @@ class Engine:
         self.listeners = listeners
         self.launches = 0
         """The number of programs so far. The first program is alone on the chip until it starts another."""
+        self.limit = _LAST_CYCLE
+        """The cycle at which the run is ended, if it has not finished."""
+        self.at_limit: Callable[[], object] = lambda: None
+        """Called before the bus runs on beyond the limit."""
+        self.halted: dict[str, str] = {}
+        """Where each unit was that the limit has halted."""
+        self.overdue = False
+        """Whether some unit would have gone on after the limit."""
         self._programs: dict[Clock, Generator[Any, Any, None]] = {}
         self._failures: list[BaseException] = []
+
+    def set_limit(self, cycles: int, at_limit: Callable[[], object]) -> None:
+        """End the run at a cycle. This must come before the first unit is made."""
+        self.limit = min(cycles, _LAST_CYCLE)
+        self.at_limit = at_limit
 
     def launch(self, clock: Clock, program: Callable[[], Coroutine[Any, Any, None]]) -> None:
         """Have `program` begin at the present cycle of its unit's clock."""
@@ -75,39 +97,54 @@ class Engine:
             del self._programs[clock]
         except GeneratorExit:
             raise
+        except _Halt as halt:
+            self.overdue = True
+            self.halted[clock.name] = f"{halt}{last_line(halt)}"
+            del self._programs[clock]
         except BaseException as failure:  # SimPy would raise a copy, made from its arguments
             self._failures.append(failure)
 
     def run(self) -> None:
-        """Run until every program has ended. Raise what a program raises, or report a deadlock."""
-        peek: Callable[[], Any] = self.environment.peek
-        step = self.environment.step
-        step_bus = self.step_bus
-        failures = self._failures
+        """Run until each program has ended or been halted. Raise what one raises, or report a deadlock."""
         try:
-            while not failures:
-                upcoming = peek()
-                if step_bus(upcoming if upcoming < _END_OF_TIME else _END_OF_TIME):
-                    continue
-                if upcoming >= _END_OF_TIME:
-                    break
-                step()
-            if failures:
-                raise failures.pop()
-            if peek() != simpy.core.Infinity:
+            self._run_until(self.limit)
+            if self._programs or self.halted:
+                self.at_limit()
+            while not self.overdue and self.step_bus(_END_OF_TIME):
+                pass  # a transfer that is under way may yet end a wait
+            if self.overdue and self.limit == _LAST_CYCLE:
                 raise ProgramError(_TOO_LONG)
-            if self._programs:
+            if self._programs and not self.overdue:
                 waits = (f"{clock.name} waits for {clock.reason()}" for clock in self._programs)
                 raise ProgramError("deadlock: " + "; ".join(waits))
+            for clock, program in list(self._programs.items()):
+                with suppress(StopIteration):
+                    program.throw(clock.give_up_waiting())
         finally:
             for program in self._programs.values():
                 program.close()
             self._programs.clear()
 
+    def _run_until(self, limit: int) -> None:
+        peek: Callable[[], Any] = self.environment.peek
+        step = self.environment.step
+        step_bus = self.step_bus
+        failures = self._failures
+        while not failures:
+            upcoming = peek()
+            if step_bus(upcoming if upcoming < limit else limit):
+                continue
+            if upcoming > limit:
+                return
+            step()
+        raise failures.pop()
+
     def run_bus_alone(self) -> None:
         """Run the bus to its next event. This is for the first program, while there is no other."""
-        if not self.step_bus(_END_OF_TIME):
-            raise ProgramError(_TOO_LONG)
+        if not self.step_bus(self.limit):
+            self.at_limit()
+            if not self.step_bus(_END_OF_TIME):
+                raise ProgramError(_TOO_LONG)
 
 
 class Cost:
@@ -133,6 +170,7 @@ class Clock:
         self.name = name
         self.rank = EventPriority(rank)
         self.now = 0
+        self.limit = engine.limit
         self.reason: Reason = str
         self.phases: defaultdict[str, int] = defaultdict(int)
         """The cycles of each phase, up to the last change of phase."""
@@ -150,21 +188,40 @@ class Clock:
 
     def charge(self, cost: Cost) -> None:
         """Spend the cycles of one operation."""
-        self.now += cost.cycles
+        now = self.now + cost.cycles
+        if now > self.limit:
+            self.halt(next(iter(cost.causes)))
+        self.now = now
         cost.count += 1
 
     def spend(self, cause: str, cycles: int) -> None:
         """Spend a number of cycles that is not fixed."""
+        if self.now + cycles > self.limit:
+            self.halt(cause)
         self.now += cycles
         self._spent[cause] += cycles
 
     def stall(self, cause: str, cycles: int) -> None:
         """Be held up for `cycles`, if that is positive. Listeners are told of a stall."""
         if cycles > 0:
+            end = self.now + cycles
+            if end > self.limit:
+                self.stall(cause, self.limit - self.now)
+                self.halt(cause, f"in {cause}, which lasts until cycle {end:,}")
             for listener in self.engine.listeners:
-                listener.wait(self.name, cause, self.now, self.now + cycles)
+                listener.wait(self.name, cause, self.now, end)
             self._spent[cause] += cycles
-            self.now += cycles
+            self.now = end
+
+    def halt(self, cause: str, activity: str = "running") -> NoReturn:
+        """Spend the time up to the cycle limit on `cause`, and end this unit's program."""
+        self.spend(cause, self.limit - self.now)
+        raise _Halt(activity)
+
+    def give_up_waiting(self) -> _Halt:
+        """Spend the time up to the cycle limit on the present wait, and give the exception that ends it."""
+        self.stall(self._wait_cause, self.limit - self.now)
+        return _Halt(f"waiting for {self.reason()}")
 
     def causes(self) -> dict[str, int]:
         """The cycles so far by cause. Those of kernels are left out, since their meters count them."""
@@ -207,6 +264,9 @@ class Clock:
 
     def resume(self, cycle: int) -> None:
         """End a suspension at `cycle`, or at this unit's own cycle if it had run further ahead."""
+        if cycle > self.limit:
+            self.engine.overdue = True
+            return
         self.stall(self._wait_cause, cycle - self.now)
         self._environment.schedule(self.event, self.rank, self.now - self._environment.now)
 

@@ -276,10 +276,11 @@ class Ppe(Ppu):
     def _spend_startup(self, microseconds: float) -> None:
         clock = self._clock
         cycles = self._cycles(microseconds)
-        self._threads.count_startup(clock.now, clock.now + cycles)
+        end = min(clock.now + cycles, clock.limit)
+        self._threads.count_startup(clock.now, end)
         if cycles and all(job.done for job in self._threads.spe_jobs.values()):
             for listener in self._fabric.listeners:
-                listener.startup(clock.now, clock.now + cycles)
+                listener.startup(clock.now, end)
         outer = clock.switch_phase("startup")
         clock.stall("startup", cycles)
         clock.switch_phase(outer)

@@ -1,7 +1,17 @@
 """The result of a run, and its counters."""
 
-from dataclasses import dataclass
-from typing import Any
+from __future__ import annotations
+
+import numbers
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+from cellsim.errors import ProgramError
+from cellsim.machine import Machine
+
+_CAUSES_IN_SUMMARY = 4
 
 
 @dataclass(frozen=True)
@@ -63,12 +73,12 @@ class Traffic:
     """The packets by sending port, and then by receiving port. Pairs with none are left out."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Run:
-    """The result of a program, and the account of its time."""
+    """The result of a program, and the account of its time. It prints as a short summary."""
 
     result: Any
-    """What the main program returned."""
+    """What the main program returned, or None if it did not finish."""
     cycles: int
     startup_cycles: int
     """The part of `cycles` spent starting and stopping SPE threads."""
@@ -79,3 +89,57 @@ class Run:
     units: dict[str, UnitCycles]
     """Each unit that took part: `ppe0`, `ppe1`, `spe0`, ..."""
     traffic: Traffic
+    status: Literal["finished", "cycle_limit"] = "finished"
+    stopped_at: dict[str, str] = field(default_factory=dict)
+    """At the cycle limit, what each unit that had a program was doing, and at which line."""
+    metrics: dict[str, float] = field(default_factory=dict)
+    """The workload's own figures; see `with_metrics`."""
+    machine: Machine | None = None
+    """The machine that it ran on."""
+
+    @property
+    def net_cycles(self) -> int:
+        """The cycles without start-up. Rates and speed-ups should be computed from these."""
+        return self.cycles - self.startup_cycles
+
+    @property
+    def net_seconds(self) -> float:
+        """`net_cycles` as simulated time."""
+        return self.seconds * self.net_cycles / self.cycles if self.cycles else 0.0
+
+    def with_metrics(self, named: Mapping[str, float] | None = None, /, **metrics: float) -> Run:
+        """The same run with more metrics, as in `run.with_metrics(gflops=flops / run.net_seconds / 1e9)`."""
+        figures = dict(self.metrics)
+        for name, value in {**(named or {}), **metrics}.items():
+            if not isinstance(value, numbers.Real):
+                raise ProgramError(f"the metric {name} must be a number, not {value!r:.60}")
+            figures[name] = int(value) if isinstance(value, numbers.Integral) else float(value)
+        return replace(self, metrics=figures)
+
+    def __repr__(self) -> str:
+        ending = "Finished in" if self.status == "finished" else "Stopped at the cycle limit after"
+        time = f"{self.net_cycles:,} cycles ({self.net_seconds * 1e6:,.1f} µs)"
+        startup = f", and {self.startup_cycles:,} of start-up" if self.startup_cycles else ""
+        lines = [f"{ending} {time}{startup}."]
+        lines += [f"  {name} was {place}" for name, place in self.stopped_at.items()]
+        spes = [name for name in self.units if name.startswith("spe")]
+        causes: Counter[str] = Counter()
+        for name in spes or self.units:
+            causes.update(self.units[name].cycles)
+        del causes["startup"]
+        if total := causes.total():
+            largest = (+causes).most_common(_CAUSES_IN_SUMMARY)
+            shares = ", ".join(f"{cause} {count / total:.0%}" for cause, count in largest)
+            units = {0: "PPE", 1: "1 SPE"}.get(len(spes), f"{len(spes)} SPEs")
+            lines.append(f"{units}: {shares}")
+        if self.metrics:
+            lines.append(", ".join(f"{name} {value:.4g}" for name, value in self.metrics.items()))
+        return "\n".join(lines)
+
+
+class CycleLimitError(ProgramError):
+    """A run has reached the `max_cycles` of its `Chip`. `run` holds the statistics so far."""
+
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
+        self.run = run

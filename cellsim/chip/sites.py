@@ -2,6 +2,7 @@
 
 import os
 import sys
+import traceback
 from types import CodeType
 from typing import Any
 
@@ -41,6 +42,16 @@ class Sites:
         code = self._codes[number - 1]
         line = next(line for start, end, line in code.co_lines() if start <= offset < end)
         return f"{code.co_filename}:{line}"
+
+
+def last_line(raised: BaseException) -> str:
+    """The innermost line of a program that an exception has passed through, as ` (file:line)`, if any."""
+    lines = [
+        f" ({frame.f_code.co_filename}:{line})"
+        for frame, line in traceback.walk_tb(raised.__traceback__)
+        if not frame.f_code.co_filename.startswith(_LIBRARY)
+    ]
+    return lines[-1] if lines else ""
 
 
 def program_error(unit: str, problem: str, kind: type[ProgramError] = ProgramError) -> ProgramError:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import struct
 from collections.abc import Callable, Coroutine, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -54,6 +54,24 @@ class LoadedKernel:
         """The position of each array argument that the kernel uses, with READ or WRITE."""
         self.dtypes: tuple[tuple[int, np.dtype[Any]], ...] = ()
         """The position and type of each array argument in the last call that was checked in full."""
+        self.cycles_cut = 0
+        """The part of the last call that lay beyond the cycle limit."""
+
+    def account(self) -> tuple[dict[str, int], int, int]:
+        """The cycles of all calls by cause, their flops, and the cycles for which those held a pipe.
+
+        If the cycle limit has cut the last call short, each figure loses the same share.
+        """
+        causes = self.meter.causes()
+        flops, flop_cycles = self.meter.arithmetic()
+        if not self.cycles_cut:
+            return causes, flops, flop_cycles
+        kept = sum(causes.values()) - self.cycles_cut
+        causes = {cause: max(count, 0) for cause, count in causes.items()}
+        whole = sum(causes.values())
+        causes = {cause: count * kept // whole for cause, count in causes.items()}
+        causes[max(causes, key=causes.__getitem__)] += kept - sum(causes.values())
+        return causes, flops * kept // whole, flop_cycles * kept // whole
 
 
 class Phase:
@@ -243,10 +261,21 @@ class Unit:
                 ):
                     races.access(rank, kind, site, buffer)
         result, cycles = call(arguments)
+        if clock.now + cycles > clock.limit:
+            self._halt_in_kernel(loaded, cycles)
         clock.now += cycles
         for listener in self._fabric.listeners:
             listener.kernel(self.name, loaded.name, clock.now - cycles, clock.now)
         return result
+
+    def _halt_in_kernel(self, loaded: LoadedKernel, cycles: int) -> NoReturn:
+        """End the program at the cycle limit, which falls inside a call of `cycles`."""
+        clock = self._clock
+        for listener in self._fabric.listeners:
+            listener.kernel(self.name, loaded.name, clock.now, clock.limit)
+        loaded.cycles_cut = clock.now + cycles - clock.limit
+        clock.now = clock.limit
+        clock.halt("control", f"in kernel {loaded.name}")
 
     def _check_word(self, word: int) -> int:
         return whole_number(self.name, "a word", word, WORD_LIMIT)
@@ -293,10 +322,10 @@ class Unit:
         phases = self._clock.phases
         flops = flop_cycles = 0
         for loaded in self._called:
-            operations, pipe_cycles = loaded.meter.arithmetic()
+            kernel_causes, operations, pipe_cycles = loaded.account()
             flops += operations
             flop_cycles += pipe_cycles
-            for cause, count in loaded.meter.causes().items():
+            for cause, count in kernel_causes.items():
                 causes[cause] += count
         moved = min(causes["idle"], startup - causes["startup"])
         for table in (causes, phases):

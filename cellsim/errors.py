@@ -1,4 +1,4 @@
-"""The two kinds of failure that a user is told about in a message, not a traceback."""
+"""The kinds of failure that a user is told about in a message, not a traceback."""
 
 OUT_OF_MEMORY = "the host has too little memory for this run"
 
@@ -9,3 +9,16 @@ class InputError(ValueError):
 
 class ProgramError(RuntimeError):
     """A simulated program broke a rule of the machine, or can never finish."""
+
+
+class CapacityError(InputError):
+    """The machine's `parameter` is too small. The step that failed needs `size`, or more."""
+
+    def __init__(self, cause: str, parameter: str, size: int) -> None:
+        super().__init__(cause, parameter, size)
+        self.cause = cause
+        self.parameter = parameter
+        self.size = size
+
+    def __str__(self) -> str:
+        return f"{self.cause}; raise {self.parameter}"

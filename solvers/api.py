@@ -11,9 +11,9 @@ from typing import Any, ParamSpec
 
 from cellsim.analysis.bottleneck import find_bottleneck
 from cellsim.chip import Chip, Listener
-from cellsim.errors import InputError
+from cellsim.errors import CapacityError, InputError
 from cellsim.files import PathLike
-from cellsim.machine import load_machine
+from cellsim.machine import Machine, load_machine
 from solvers import exact
 from solvers.lp import (
     Answer,
@@ -22,15 +22,16 @@ from solvers.lp import (
     Scaled,
     Source,
     load,
-    peek_shape,
 )
 from solvers.lp.basis import Basis, NamedBasis
 from solvers.lp.formats.basis_file import read_basis
+from solvers.lp.generators import parse_generator
 from solvers.lp.proof.verification import Proof, verify
 from solvers.lp.rational import RationalProblem
-from solvers.methods import METHODS, OPTIONS, AllOptions, config_of, resolve
+from solvers.methods import METHODS, OPTIONS, AllOptions, config_of, refuse_if_too_large, resolve
 from solvers.output.recording import Recording, Window, check_outputs
 from solvers.result import Result, answer_fields, digest
+from solvers.simplex.capacity import ample_memory, refusal_of
 from solvers.simplex.monitor import Callback, Monitor
 from solvers.simplex.options import ChipOptions, Options
 from solvers.simplex.outcome import Outcome
@@ -124,16 +125,24 @@ def solve_on_chip(
     """Solve with resolved `options` on the chips that `new_chip` makes. `extras` go to the method."""
     driver = METHODS[options.method].driver
     machine = load_machine("cell", options.parameters)
-    if shape := peek_shape(source):
-        rows, columns = reversed(shape) if options.form == "dual" else shape
-        driver.refuse_if_too_large((rows, columns), options, machine)
+    refuse_before_generating(source, options)
     problem = load(source)
     start = _read_start(basis, problem)
     monitor = Monitor(options.max_iterations, options.time_limit, callback)
 
     def solver(scaled: Scaled, chip: Chip, first: Basis | None) -> Outcome:
-        driver.refuse_if_too_large(scaled.shape, options, machine)
-        return driver.solve_scaled(scaled, options, chip, monitor, first, **extras)
+        nonzeros = len(scaled.problem.matrix.values)
+        refuse_if_too_large(scaled.shape, nonzeros, options)
+
+        def start_on(larger: Machine) -> None:
+            idle = Monitor(max_iterations=0)
+            idle.begin(scaled)
+            driver.solve_scaled(scaled, options, Chip(larger, check_races=False), idle, first)
+
+        try:
+            return driver.solve_scaled(scaled, options, chip, monitor, first, **extras)
+        except CapacityError as error:
+            raise refusal_of(error, machine, ample_memory(scaled.shape, nonzeros), start_on) from None
 
     runs = Runs(solver, new_chip, monitor, options.scaling)
     found, last = _solve_and_check(problem, start, options, runs)
@@ -157,6 +166,13 @@ def solve_on_chip(
     )
 
 
+def refuse_before_generating(source: Source, options: ChipOptions) -> None:
+    """Refuse a generator's problem that would not fit main memory, without the work of making it."""
+    if isinstance(source, str) and (generator := parse_generator(source)):
+        rows, columns = reversed(generator.shape) if options.form == "dual" else generator.shape
+        refuse_if_too_large((rows, columns), generator.nonzeros, options)
+
+
 def _solve_and_check(
     problem: Problem, start: Basis | None, options: ChipOptions, runs: Runs
 ) -> tuple[dict[str, Any], Basis | None]:
@@ -173,9 +189,8 @@ def _solve_and_check(
         refinement.run(runs.solve_correction, options.scaling)
     found = answer_fields(problem, refinement.proof)
     found["refinement"] = refinement.rounds
-    claim = refinement.claim
-    if claim is not None and claim.status == "optimal" and claim.x is not None:
-        found["chip_objective"] = problem.objective(claim.x)
+    if runs.x is not None and found["status"] in ("optimal", "numerical_trouble"):
+        found["chip_objective"] = problem.objective(runs.x)
     if not refinement.proof.check.passed:
         found["advice"] = _advice(refinement, options)
     return found, refinement.basis

@@ -14,6 +14,7 @@ from cellsim.machine.presets import preset_named
 from cellsim.options import Option, flag, options_of
 from solvers.dual.options import DualOptions, PamiOptions, SipOptions
 from solvers.primal.options import AsynplexOptions, RevisedOptions, TwoProcessorOptions
+from solvers.simplex import capacity
 from solvers.simplex.options import AUTOMATIC, PRICING_RULES, ChipOptions, Options
 from solvers.standard.options import PRECISIONS, StandardOptions
 
@@ -27,9 +28,6 @@ if TYPE_CHECKING:  # These import Numba, for which `--help` need not wait.
 
 class Driver(Protocol):
     """The module with a method's host side. Its `options` are of the method's own class, and resolved."""
-
-    def refuse_if_too_large(self, shape: tuple[int, int], options: ChipOptions, machine: Machine) -> None:
-        """Raise an `InputError`, before any work is done, if a problem of this shape cannot fit."""
 
     def solve_scaled(
         self, scaled: Scaled, options: ChipOptions, chip: Chip, monitor: Monitor, start: Basis | None
@@ -142,6 +140,19 @@ def _refuse_foreign_options(given: Mapping[str, Any]) -> None:
         if given.get("precision") == "exact":
             raise InputError(f"--precision exact, which solves on the host, takes no {foreign}")
         raise InputError(f"--method {method} takes no {foreign}")
+
+
+def refuse_if_too_large(shape: tuple[int, int], nonzeros: int, options: ChipOptions) -> None:
+    """Raise an `InputError`, before any work is done, if main memory cannot hold a problem of this size."""
+    machine = load_machine("cell", options.parameters)
+    if isinstance(options, StandardOptions):
+        from solvers.standard import (
+            capacity as dense,  # It imports the chip, for which `--help` need not wait.
+        )
+
+        dense.refuse_if_too_large(shape, nonzeros, options, machine)
+    else:
+        capacity.refuse_if_too_large(shape, nonzeros, machine)
 
 
 def config_of(options: Options) -> dict[str, Any]:

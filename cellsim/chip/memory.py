@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 from cellsim.chip.buffer import Allocation, Buffer, Shape, Space, dense, element_type, extents_of
 from cellsim.chip.bus.packets import LINE
 from cellsim.chip.results import StoreContents
-from cellsim.errors import InputError, ProgramError
+from cellsim.errors import CapacityError, InputError, ProgramError
 from cellsim.machine import Machine
 from cellsim.native.functions import address_of
 
@@ -68,10 +68,10 @@ class MainMemory:
         extents, kind, size = _check_request(name, shape, dtype)
         free = max(self._size - self._used_by_host - self._used_by_unit.total(), 0)
         if size > free:
-            raise InputError(
-                f"{name!r} needs {size:,} bytes of main memory, but only {free:,} "
-                f"of {self._size:,} are free (memory.size)"
+            cause = (
+                f"{name!r} needs {size:,} bytes of main memory, but only {free:,} of {self._size:,} are free"
             )
+            raise CapacityError(cause, "memory.size", self._size + size - free)
         try:
             data, pointer = zeroed_lines(size)
         except MemoryError:

@@ -18,7 +18,7 @@ from numpy.typing import DTypeLike
 
 from cellsim.chip import Buffer, Spe, Unit
 from cellsim.chip.memory import MainMemory
-from cellsim.errors import InputError
+from cellsim.errors import CapacityError
 from cellsim.kernels import Kernel, Vector64, kernel
 from cellsim.machine import Machine
 from cellsim.runtime.pager import LEAST_ROOM, RemoteCall, empty_table, gather, list_gather
@@ -172,11 +172,7 @@ class LocalWorkspace(Workspace):
         if self._pages_vectors:
             overlaid += [variants[each].paged for each in code.indexing]
         if (pool := self._partition(free - max(size(overlaid), default=0))[1]) < LEAST_ROOM:
-            enough = round_up(spe.machine.spe.local_store + LEAST_ROOM - pool, 1024)
-            raise InputError(
-                f"a local store of {spe.machine.spe.local_store:,} bytes cannot hold the code and the "
-                f"least buffers; use --set spe.local_store={enough} or more"
-            )
+            raise store_too_small(spe.machine, LEAST_ROOM - pool)
         spe.link(*linked)
         if overlaid:
             spe.overlay(*([each] for each in overlaid))
@@ -303,6 +299,13 @@ class LocalWorkspace(Workspace):
                 await spe.get(part, source[first : first + step], _TAG, fence=True)
                 await spe.put(part, target[first : first + step], _TAG, fence=True)
             await spe.wait(_TAG)
+
+
+def store_too_small(machine: Machine, missing: int) -> CapacityError:
+    """The error for a local store that lacks so many bytes."""
+    size = machine.spe.local_store
+    cause = f"a local store of {size:,} bytes cannot hold the code and the least buffers"
+    return CapacityError(cause, "spe.local_store", round_up(size + missing, 1024))
 
 
 def _cut(operand: Operand, first: int, width: int, length: int) -> Operand:

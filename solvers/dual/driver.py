@@ -20,14 +20,12 @@ from solvers.dual.simplex import SIMPLEX_CODE, Simplex
 from solvers.dual.worker import PARTITION_KERNELS, REPLY_SLOTS, Stop, WorkerProgram
 from solvers.lp import Scaled
 from solvers.lp.basis import Basis
-from solvers.primal.memory_layout import FinalStatus, read_answer, read_basis, refuse_if_too_large
+from solvers.primal.memory_layout import FinalStatus, read_solution
 from solvers.primal.simplex import simplex_code
 from solvers.simplex.monitor import Monitor
 from solvers.simplex.outcome import Outcome
 from solvers.sparse.pricing import Block, write_blocks
 from solvers.sparse.product_form.invert import INVERT_CODE
-
-__all__ = ["refuse_if_too_large", "solve_scaled"]
 
 
 def solve_scaled(
@@ -86,8 +84,8 @@ class Launch:
             (block,) = write_blocks(chip, layout.matrix, layout.movable, (0, len(layout.prices)))
             run = chip.run(self._alone, block)
         final, counts = run.result
-        state = chip, layout.primal, layout.primal_state
-        return Outcome(final.status, read_answer(*state, final), read_basis(*state), run, counts, units)
+        solution = read_solution(chip, layout.primal, layout.primal_state, final)
+        return Outcome(final.status, *solution, run, counts, units)
 
     def _open(self, ppe: Ppe) -> Workspace:
         layout = self.layout

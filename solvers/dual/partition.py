@@ -11,8 +11,8 @@ import numpy as np
 
 from cellsim.chip import Buffer, Chip
 from cellsim.errors import InputError
-from cellsim.runtime.transfers import LINE, round_up
-from cellsim.runtime.workspace import ALIGNMENT, padded
+from cellsim.runtime.transfers import LINE
+from cellsim.runtime.workspace import ALIGNMENT, padded, store_too_small
 from solvers.dual.field_indices import CANDIDATE_FIELDS, PRICE_FIELDS
 from solvers.dual.memory_layout import DualLayout
 from solvers.sparse.forrest_tomlin.factor import SparseArrays
@@ -57,12 +57,7 @@ class Partition(NamedTuple):
 def partition_columns(chip: Chip, layout: DualLayout, rooms: Sequence[int]) -> list[Partition]:
     """Divide the columns, by about equal work, among SPEs that have so many free bytes each."""
     if min(rooms) < LEAST_ROOM:
-        size = chip.machine.spe.local_store
-        enough = round_up(size + LEAST_ROOM - min(rooms), 1024)
-        raise InputError(
-            f"a local store of {size:,} bytes cannot hold the code and the least buffers; "
-            f"use --set spe.local_store={enough} or more"
-        )
+        raise store_too_small(chip.machine, LEAST_ROOM - min(rooms))
     widest = [_spare_bytes(room, streams=True) // _COLUMN_BYTES // ALIGNMENT * ALIGNMENT for room in rooms]
     residency = layout.options.residency
     alloc = chip.memory.alloc
@@ -75,7 +70,7 @@ def partition_columns(chip: Chip, layout: DualLayout, rooms: Sequence[int]) -> l
         if residency == "resident" and not resident_matrix:
             raise InputError(
                 f"spe{rank}'s partition of the columns takes {needed:,} bytes, and cannot stay in its local "
-                "store; use more SPEs, or --residency auto"
+                "store; use --residency auto"
             )
         rows = tuple(
             SparseArrays.new(alloc, "pivot row", each.width) for each in blocks if not resident_prices

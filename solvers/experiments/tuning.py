@@ -10,8 +10,8 @@ from cellsim.errors import InputError
 from cellsim.experiments.tuning import Axis, Search, Setting, search
 from cellsim.machine import Machine, load_machine
 from cellsim.options import flag, tuning_axes
-from solvers.api import solve
-from solvers.lp import Problem, Source, load, peek_shape
+from solvers.api import refuse_before_generating, solve
+from solvers.lp import Problem, Source, load
 from solvers.methods import METHODS, AllOptions, declared_options, resolve
 from solvers.result import ANSWERS, Result
 from solvers.simplex.options import ChipOptions
@@ -67,8 +67,7 @@ def tune(
     axes = _axes(fixed, resolved, machine)
     if not axes:
         raise InputError("the options given leave nothing to search")
-    if (shape := peek_shape(problem)) and resolved.form == "primal":
-        METHODS[resolved.method].driver.refuse_if_too_large(shape, resolved, machine)
+    refuse_before_generating(problem, resolved)
     trials = _Trials(load(problem), fixed, startup, progress)
     found = search(trials.cycles, axes)
     searched = tuple(dict.fromkeys(name for axis in axes for change in axis for name in change))

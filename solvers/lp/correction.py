@@ -52,13 +52,16 @@ class Correction:
         statuses = np.where(self._by_variable(1.0 * (basis.statuses == BASIC)), BASIC, nearest)
         return Basis.of(statuses, vertex.data.width)
 
-    def recover_answer(self, answer: Answer) -> Answer:
-        """The point, the ray and the Farkas vector of an answer to the scaled correction, as the user's."""
+    def recover_point(self, x: Floats) -> Floats:
+        """The user's columns at a point of the scaled correction."""
         width = self.vertex.data.width
+        return self.vertex.primal.values[:width] + (x * self.scaled.units.columns)[:width]
+
+    def recover_certificate(self, answer: Answer) -> Answer:
+        """The ray or the Farkas vector of an answer to the scaled correction, in the user's terms."""
         answer = self.scaled.unscale(answer)
-        x = None if answer.x is None else self.vertex.primal.values[:width] + answer.x[:width]
-        ray = None if answer.ray is None else answer.ray[:width]
-        return Answer(answer.status, x=x, farkas=answer.farkas, ray=ray)
+        ray = None if answer.ray is None else answer.ray[: self.vertex.data.width]
+        return Answer(answer.status, farkas=answer.farkas, ray=ray)
 
     def _by_variable(self, values: Floats) -> Floats:
         return np.bincount(self.variables, values, len(self.vertex.units)).astype(np.float64)

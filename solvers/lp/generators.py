@@ -32,6 +32,11 @@ class Dense:
     seed: int
     density: float
 
+    @property
+    def nonzeros(self) -> int:
+        """The expected number."""
+        return round(self.shape[0] * self.shape[1] * self.density)
+
     def build(self) -> Problem:
         """Draw the problem. Only the generator's raw bits are used: NumPy keeps those the same for ever."""
         height, width = self.shape
@@ -68,6 +73,10 @@ class KleeMinty:
     """The squashed cube on which Dantzig's rule, without scaling, visits all 2 ** N vertices."""
 
     shape: tuple[int, int]
+
+    @property
+    def nonzeros(self) -> int:
+        return self.shape[0] * (self.shape[0] + 1) // 2
 
     def build(self) -> Problem:
         """Maximise the sum of 2^(N-j) x_j, with x_i + the sum over j < i of 2^(i-j+1) x_j at most 5^i."""

@@ -15,9 +15,7 @@ from solvers.primal.memory_layout import (
     FinalStatus,
     PrimalLayout,
     State,
-    read_answer,
-    read_basis,
-    refuse_if_too_large,
+    read_solution,
     write_primal_layout,
     write_state,
 )
@@ -27,8 +25,6 @@ from solvers.primal.simplex import Simplex, simplex_code
 from solvers.simplex.monitor import Monitor
 from solvers.simplex.outcome import Outcome
 from solvers.sparse.product_form.invert import INVERT_CODE
-
-__all__ = ["refuse_if_too_large", "solve_scaled"]
 
 
 def solve_scaled(
@@ -86,7 +82,6 @@ def read_outcome(
     totals: Counter[str] = Counter()
     for part in counts:
         totals.update(asdict(part))
-    answer = read_answer(chip, layout, state, final)
-    basis = read_basis(chip, layout, state)
+    solution = read_solution(chip, layout, state, final)
     roles: list[dict[str, int | str]] = [{"role": role, "unit": unit} for role, unit in units.items()]
-    return Outcome(final.status, answer, basis, run, dict(totals), roles)
+    return Outcome(final.status, *solution, run, dict(totals), roles)

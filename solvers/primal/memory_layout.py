@@ -6,8 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cellsim.chip import Buffer, Chip
-from cellsim.errors import InputError
-from cellsim.machine import Machine
 from cellsim.runtime.workspace import padded
 from solvers.lp import Answer, Scaled
 from solvers.lp.basis import BASIC, Basis
@@ -18,9 +16,6 @@ from solvers.sparse.matrix import MatrixLayout, write_matrix
 
 _FARTHEST_START = 1e6
 """A variable whose nearer bound is farther off than this starts at zero, where its value costs no digits."""
-_ROW_BYTES = 250
-_COLUMN_BYTES = 120
-"""The main memory that a row and a column take, even if the matrix is almost empty."""
 
 
 @dataclass(frozen=True)
@@ -54,17 +49,6 @@ class FinalStatus(NamedTuple):
     status: str
     variable: int = 0
     direction: float = 0.0
-
-
-def refuse_if_too_large(shape: tuple[int, int], options: PrimalOptions, machine: Machine) -> None:
-    """Raise an error, before any work is done, if main memory cannot hold even the vectors."""
-    rows, columns = shape
-    needed = rows * _ROW_BYTES + columns * _COLUMN_BYTES
-    if needed > machine.memory.size:
-        raise InputError(
-            f"a problem of {rows:,} x {columns:,} needs more than {needed:,} bytes of main memory, "
-            f"but the machine has {machine.memory.size:,} (memory.size)"
-        )
 
 
 def write_primal_layout(
@@ -132,30 +116,32 @@ def _first_weights(layout: PrimalLayout, width: int) -> Floats:
     return weights
 
 
-def read_basis(chip: Chip, layout: PrimalLayout, state: State) -> Basis:
-    """Read the basis of a published state."""
+def read_solution(
+    chip: Chip, layout: PrimalLayout, state: State, final: FinalStatus
+) -> tuple[Answer | None, Basis, Floats]:
+    """Read the answer, the basis and the columns' values from a published state.
+
+    Its work vector holds the duals, or the column of a ray.
+    """
     scaled = layout.scaled
-    variables = chip.read(state.variables)[:, : sum(scaled.shape)]
-    values = _signs(scaled) * variables[field.VALUE]
-    basic = variables[field.IS_BASIC] != 0
-    return Basis.at(values, basic, *scaled.bounds, scaled.shape[1])
-
-
-def read_answer(chip: Chip, layout: PrimalLayout, state: State, final: FinalStatus) -> Answer | None:
-    """Read the answer from a published state. Its work vector holds the duals, or the column of a ray."""
-    if final.status not in ("optimal", "infeasible", "unbounded"):
-        return None
-    size, structurals = layout.scaled.shape
+    size, structurals = scaled.shape
     work = chip.read(state.work)[:size]
     rows = chip.read(state.rows)[:, :size]
-    if final.status == "infeasible":
-        return Answer("infeasible", farkas=work)
+    variables = chip.read(state.variables)[:, : size + structurals]
     basic = rows[field.NUMBER].astype(np.intp)
-    x = chip.read(state.variables[field.VALUE])
-    x[basic] = rows[field.VALUE]
+    values = variables[field.VALUE]
+    basis = Basis.at(_signs(scaled) * values, variables[field.IS_BASIC] != 0, *scaled.bounds, structurals)
+    values[basic] = rows[field.VALUE]
+    x = values[:structurals]
+
+    answer = None
     if final.status == "optimal":
-        return Answer("optimal", x=x[:structurals], duals=work)
-    ray = np.zeros(len(x))
-    ray[basic] = -final.direction * work
-    ray[final.variable] = final.direction
-    return Answer("unbounded", x=x[:structurals], ray=ray[:structurals])
+        answer = Answer("optimal", x=x, duals=work)
+    elif final.status == "infeasible":
+        answer = Answer("infeasible", farkas=work)
+    elif final.status == "unbounded":
+        ray = np.zeros(len(values))
+        ray[basic] = -final.direction * work
+        ray[final.variable] = final.direction
+        answer = Answer("unbounded", x=x, ray=ray[:structurals])
+    return answer, basis, x

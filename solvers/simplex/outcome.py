@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from cellsim.chip import Run
 from solvers.lp import Answer
 from solvers.lp.basis import Basis
+from solvers.lp.matrix import Floats
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,8 @@ class Outcome:
     answer: Answer | None
     basis: Basis
     """The last one, whatever the status."""
+    x: Floats
+    """The columns' last values, in scaled units, whatever the status."""
     run: Run
     counts: dict[str, int]
     """Raw counters, which can be added over runs."""

@@ -45,7 +45,7 @@ class Refinement:
 
     def __init__(self, data: RationalProblem, basis: Basis, claim: Answer | None, prove: bool) -> None:
         self.basis = basis
-        self.claim = claim
+        self._claim = claim
         self.rounds: list[Round] = []
         self.refusal: str | None = None
         """Why a correction could not be solved, such as that it did not fit the machine."""
@@ -78,14 +78,14 @@ class Refinement:
                 Round(reason, name, outcome.status, iterations, run.cycles, run.startup_cycles)
             )
             self.basis = correction.recover_basis(outcome.basis)
-            self.claim = outcome.answer and correction.recover_answer(outcome.answer)
+            self._claim = outcome.answer and correction.recover_certificate(outcome.answer)
             if outcome.status == "iteration_limit":
                 return
             self.proof, self._vertex = self._check()
 
     def _check(self) -> tuple[Proof, Vertex]:
         try:
-            return verify(self._data, self.basis, self.claim, self._prove)
+            return verify(self._data, self.basis, self._claim, self._prove)
         except SingularBasis as singular:
             # This only gives the next correction its origin. No basis passes unless the chip has ended on it.
             statuses = self.basis.statuses

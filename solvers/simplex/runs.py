@@ -9,7 +9,7 @@ from cellsim.chip import Chip, Run
 from solvers.lp import Answer, Problem, Scaled, dualise, scale
 from solvers.lp.basis import Basis
 from solvers.lp.correction import Correction
-from solvers.lp.matrix import Integers
+from solvers.lp.matrix import Floats, Integers
 from solvers.simplex.monitor import Monitor
 from solvers.simplex.outcome import Outcome
 
@@ -22,6 +22,8 @@ class Runs:
 
     def __init__(self, solver: Solver, new_chip: Callable[[], Chip], monitor: Monitor, scaling: bool) -> None:
         self.outcomes: list[Outcome] = []
+        self.x: Floats | None = None
+        """The chip's own last point, in the user's units. The dual form gives one only at an optimum."""
         self._solver = solver
         self._new_chip = new_chip
         self._monitor = monitor
@@ -31,6 +33,7 @@ class Runs:
         """The chip's answer, unchecked and in the problem's own units, and its last basis."""
         scaled = scale(problem, self._scaling)
         outcome = self._run(scaled, start)
+        self.x = outcome.x * scaled.units.columns
         return outcome.answer and scaled.unscale(outcome.answer), outcome.basis
 
     def solve_dual(self, problem: Problem, start: Basis | None) -> tuple[Answer | None, Basis]:
@@ -38,14 +41,18 @@ class Runs:
         form = dualise(problem)
         first, last = self.solve(form.problem, start and form.basis_from(start))
         if first is None or first.status != "infeasible":
-            return first and form.recover(first), form.recover_basis(last)
-        second, last = self.solve(form.feasibility_form().problem, None)
-        return second and form.settle(first, second), form.recover_basis(last)
+            answer = first and form.recover(first)
+        else:
+            second, last = self.solve(form.feasibility_form().problem, None)
+            answer = second and form.settle(first, second)
+        self.x = None if answer is None else answer.x
+        return answer, form.recover_basis(last)
 
     def solve_correction(self, correction: Correction) -> tuple[Outcome, int]:
         """The outcome of a correction, and the iterations that it took."""
         earlier = len(self._monitor.pivots)
         outcome = self._run(correction.scaled, correction.start, correction.variables)
+        self.x = correction.recover_point(outcome.x)
         return outcome, len(self._monitor.pivots) - earlier
 
     @property

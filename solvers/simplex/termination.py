@@ -14,6 +14,8 @@ import math
 from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
 
+_SETBACKS_OF_A_CYCLE = 20
+
 
 @dataclass(frozen=True)
 class Tolerances:
@@ -32,6 +34,8 @@ class Tolerances:
     """A larger violation of a bound starts phase I."""
     relaxed_feasibility: float = 1e-8
     """If phase I cannot remove a violation this small, the problem counts as feasible."""
+    noisy_feasibility: float = 1e-5
+    """A violation this small is tolerated if it keeps coming back."""
     optimality: float = 1e-9
     """A variable with a smaller reduced cost does not enter."""
     polish_optimality: float = 1e-12
@@ -130,6 +134,8 @@ class PrimalTerminationControl(TerminationControl):
     """The widening of the bounds."""
     violation: float = 0.0
     """The largest violation of a bound at the last rebuild."""
+    earlier_violation: float = 0.0
+    """The largest violation at the rebuild before that."""
     feasibility: float = 0.0
     """The feasibility tolerance in force."""
     least_pivot: float = 0.0
@@ -160,6 +166,9 @@ class PrimalTerminationControl(TerminationControl):
 
     def choose_phase(self, violation: float) -> None:
         """Choose the phase from the largest violation of a bound by freshly computed values."""
+        if violation == self.earlier_violation != self.violation and violation > self.feasibility:
+            self._break_cycle(max(violation, self.violation))
+        self.earlier_violation = self.violation
         self.violation = violation
         self.set_phase(feasible=violation <= self.feasibility)
 
@@ -185,6 +194,18 @@ class PrimalTerminationControl(TerminationControl):
             # Updated values are never enough to show infeasibility, or to justify a smaller pivot.
             return self._confirm(reason, least_pivot)
         return None
+
+    def _break_cycle(self, violation: float) -> None:
+        """The very same violation has come back, so the solve is going round in a cycle.
+
+        A small violation is the rounding error of an ill-conditioned basis. No pivot can remove it, so it
+        is tolerated. A large one comes from a pivot too tiny to block, and the solve soon gives up. In both
+        cases the host's check of the basis decides what follows.
+        """
+        if violation <= self.tolerances.noisy_feasibility:
+            self.feasibility = 2 * violation
+        else:
+            self.setbacks += _SETBACKS_OF_A_CYCLE
 
     def _perturb(self) -> None:
         """Widen the bounds. No vertex of the perturbed problem is degenerate, so the next step is real."""

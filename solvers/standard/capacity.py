@@ -5,9 +5,10 @@ A refusal offers only remedies that have passed the same check that the problem 
 
 from __future__ import annotations
 
+import inspect
 from bisect import bisect_left
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from cellsim.chip.spe import free_bytes
 from cellsim.errors import InputError
 from cellsim.machine import Machine
 from cellsim.runtime.transfers import LINE, QUADWORD
+from solvers.simplex.capacity import ample_memory
 from solvers.standard.field_indices import MOST_VARIABLES, ROW_FIELDS
 from solvers.standard.layout import Layout, padded_shape, precisions
 from solvers.standard.memory_layout import matrix_bytes
@@ -33,21 +35,36 @@ _AMPLE = 1 << 50
 _AMPLE_BUFFER = 8192
 """More bytes than the smallest step of any pass needs."""
 _MOST_SPES_COUNTED = 4096
+_OWN_OPTIONS = inspect.get_annotations(StandardOptions).keys() & asdict(StandardOptions()).keys()
 
 
-def refuse_if_too_large(shape: tuple[int, int], options: StandardOptions, machine: Machine) -> None:
+def refuse_if_too_large(
+    shape: tuple[int, int], nonzeros: int, options: StandardOptions, machine: Machine
+) -> None:
     """Raise an error, before any work is done, if main memory cannot hold the tableau."""
     if sum(padded_shape(shape, options)) > MOST_VARIABLES:
         raise InputError(f"the standard method numbers at most {MOST_VARIABLES:,} rows and columns together")
+
+    def works(changed: StandardOptions, larger: Machine) -> bool:
+        if changed.method == "dual":  # which would refuse any option of this method's own
+            plain = all(getattr(changed, name) == getattr(StandardOptions, name) for name in _OWN_OPTIONS)
+            return plain and ample_memory(shape, nonzeros) <= larger.memory.size
+        return _memory_needed(shape, changed) <= larger.memory.size
+
     needed = _memory_needed(shape, options)
     if needed > machine.memory.size:
         raise _refusal(
             f"the standard method's dense tableau of {shape[0]:,} x {shape[1]:,} and its other data need "
             f"{needed / 2**20:,.1f} MiB, but the machine has {machine.memory.size / 2**20:,.1f} MiB",
-            [{"memory.size": 1 << needed.bit_length()}, {"precision": "single"}, {"block": 1}],
+            [
+                {"memory.size": 1 << needed.bit_length()},
+                {"precision": "single"},
+                {"block": 1},
+                {"method": "dual"},
+            ],
             options,
             machine,
-            lambda options, machine: _memory_needed(shape, options) <= machine.memory.size,
+            works,
         )
 
 

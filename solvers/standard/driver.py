@@ -9,14 +9,12 @@ from solvers.lp import Scaled
 from solvers.lp.basis import Basis
 from solvers.simplex.monitor import Monitor
 from solvers.simplex.outcome import Outcome
-from solvers.standard.capacity import plan_or_refuse, refuse_if_too_large
+from solvers.standard.capacity import plan_or_refuse
 from solvers.standard.memory_layout import read_solution, write_problem
 from solvers.standard.options import StandardOptions
 from solvers.standard.programs import Programs, Report, configured_kernels
 from solvers.standard.simplex import Log
 from solvers.standard.worker import Stage
-
-__all__ = ["refuse_if_too_large", "solve_scaled"]
 
 _FOR_SPES = ("protocol", "mailboxes", "residency", "buffers", "buffer_size")
 
@@ -45,8 +43,8 @@ def solve_scaled(
 
     report: Report = run.result[0]
     ray = (report.entering.position, report.entering.direction) if report.entering else (0, 0.0)
-    answer, basis = read_solution(chip, report.worker.stage.memory, scaled, report.status, *ray)
+    solution = read_solution(chip, report.worker.stage.memory, scaled, report.status, *ray)
     counts = asdict(report.counts)
     del counts["iterations"]  # the monitor has them
     records = [layout.record() for layout in layouts]
-    return Outcome(report.status, answer, basis, run, counts, records, tuple(warnings))
+    return Outcome(report.status, *solution, run, counts, records, tuple(warnings))

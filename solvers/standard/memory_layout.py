@@ -121,8 +121,8 @@ def _real_positions(scaled: Scaled, layout: Layout) -> NDArray[np.intp]:
 
 def read_solution(
     chip: Chip, memory: MemoryLayout, scaled: Scaled, status: str, column: int, direction: float
-) -> tuple[Answer | None, Basis]:
-    """The final answer and basis. If `unbounded`, nothing blocked that `column` in that `direction`."""
+) -> tuple[Answer | None, Basis, Floats]:
+    """The answer, the basis and x. If `unbounded`, nothing blocked that `column` in that `direction`."""
     state = chip.read(memory.state).astype(np.float64)
     width = scaled.shape[1]
     positions = np.argsort(state[fields.NUMBER])[_real_positions(scaled, memory.layout)]
@@ -139,4 +139,4 @@ def read_solution(
     elif status == "unbounded":
         rates = np.where(basic, variables[fields.ENTRY], positions == column)
         answer = Answer("unbounded", x=x, ray=direction * rates[:width])
-    return answer, Basis.at(variables[fields.VALUE], basic, *scaled.bounds, width)
+    return answer, Basis.at(variables[fields.VALUE], basic, *scaled.bounds, width), x

@@ -37,6 +37,7 @@ TOLERANCES: dict[Precision, TableauTolerances] = {
         slack=1e-5,
         feasibility=1e-4,
         relaxed_feasibility=1e-3,
+        noisy_feasibility=1e-2,
         optimality=1e-5,
         polish_optimality=1e-6,
         perturbation=1e-3,

@@ -8,7 +8,7 @@ from typing import Any
 from cellsim.chip import Chip
 from cellsim.runtime.boss_worker import Boss
 from solvers.dual.columns import Columns, WorkerColumns
-from solvers.dual.driver import Launch, refuse_if_too_large
+from solvers.dual.driver import Launch
 from solvers.dual.memory_layout import DualLayout, write_dual_layout
 from solvers.dual.options import PamiOptions
 from solvers.dual.pami.candidates import CANDIDATE_CODE
@@ -23,8 +23,6 @@ from solvers.lp.basis import Basis
 from solvers.simplex.monitor import Monitor
 from solvers.simplex.outcome import Outcome
 from solvers.sparse.forrest_tomlin.spe_solver import SOLVER_KERNELS
-
-__all__ = ["refuse_if_too_large", "solve_scaled"]
 
 
 def solve_scaled(

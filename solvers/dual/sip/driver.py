@@ -8,7 +8,7 @@ from cellsim.chip import Chip
 from cellsim.runtime.boss_worker import Boss
 from cellsim.runtime.workspace import KernelSet
 from solvers.dual.columns import Columns, WorkerColumns
-from solvers.dual.driver import Launch, refuse_if_too_large
+from solvers.dual.driver import Launch
 from solvers.dual.memory_layout import DualLayout, write_dual_layout
 from solvers.dual.options import SipOptions
 from solvers.dual.partition import LEAST_ROOM, Partition
@@ -21,8 +21,6 @@ from solvers.simplex.monitor import Monitor
 from solvers.simplex.outcome import Outcome
 from solvers.sparse.forrest_tomlin.kernels.solves import align, value_at_slot
 from solvers.sparse.forrest_tomlin.spe_solver import SOLVER_KERNELS, SpeSolver
-
-__all__ = ["refuse_if_too_large", "solve_scaled"]
 
 
 def solve_scaled(

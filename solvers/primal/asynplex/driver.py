@@ -16,7 +16,7 @@ from solvers.primal.asynplex.replica import Replica, Stopped
 from solvers.primal.driver import read_outcome, workspaces
 from solvers.primal.invert_processor import invert_processor
 from solvers.primal.log import Log
-from solvers.primal.memory_layout import refuse_if_too_large, write_primal_layout, write_state
+from solvers.primal.memory_layout import write_primal_layout, write_state
 from solvers.primal.messages import INVERTER
 from solvers.primal.options import AsynplexOptions
 from solvers.primal.placement import Placement
@@ -24,8 +24,6 @@ from solvers.primal.simplex import Simplex, simplex_code
 from solvers.simplex.monitor import Monitor
 from solvers.simplex.outcome import Outcome
 from solvers.sparse.product_form.invert import INVERT_CODE
-
-__all__ = ["refuse_if_too_large", "solve_scaled"]
 
 CANDIDATES_PER_PROCESS = 2
 """CHUZC finds one candidate, and this number more for each other process, since some are taken already."""

@@ -8,7 +8,7 @@ from solvers.lp.basis import Basis
 from solvers.primal.driver import read_outcome, workspaces
 from solvers.primal.invert_processor import invert_processor
 from solvers.primal.log import Log
-from solvers.primal.memory_layout import FinalStatus, refuse_if_too_large, write_primal_layout, write_state
+from solvers.primal.memory_layout import FinalStatus, write_primal_layout, write_state
 from solvers.primal.messages import INVERTER, Stop
 from solvers.primal.options import TwoProcessorOptions
 from solvers.primal.simplex import Simplex, simplex_code
@@ -16,8 +16,6 @@ from solvers.primal.two_processor.programs import Optimiser
 from solvers.simplex.monitor import Monitor
 from solvers.simplex.outcome import Outcome
 from solvers.sparse.product_form.invert import INVERT_CODE
-
-__all__ = ["refuse_if_too_large", "solve_scaled"]
 
 OPTIMISER = "optimiser"
 _UNITS = (

@@ -9,6 +9,7 @@ import time
 import traceback
 from pathlib import Path
 
+import checking
 import host
 import methods
 import published
@@ -19,6 +20,8 @@ from runs import ROOT, MissingFilesError, Scope, progress
 SECTIONS = {
     "validation": ("Validation against hardware", published.validation),
     "answers": ("Answers", methods.answers),
+    "hard": ("Hard problems", checking.hard),
+    "checking": ("The cost of checking", checking.costs),
     "standard": ("The standard method", speedups.standard),
     "primal": ("The parallel revised methods", speedups.primal),
     "dual": ("The dual methods", speedups.dual),

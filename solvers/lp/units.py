@@ -25,7 +25,7 @@ LARGE_UNIT, LARGE_VALUE = 7, 10
 DISTORTION = 10  # a fit that leaves an entry 2 ** this from 1 is repeated without the negligible ones
 NEGLIGIBLE = 33  # an entry under 2 ** -this of the largest in its row, and in its column, is not fitted
 # The smallest bound or cost is raised towards 2 ** -SMALLEST_VALUE, by at most 2 ** MOST_RAISE.
-SMALLEST_VALUE, MOST_RAISE = 22, 12
+SMALLEST_VALUE, MOST_RAISE = 24, 14
 LARGEST_SHIFT = 300  # keeps a product of three factors within the range of a double
 
 

@@ -16,8 +16,8 @@ def in_sequence(runs: Sequence[Run]) -> Run:
 
     Counters are added up, and each local store is given as it was when fullest.
     """
-    total: Run = reduce(_add, (replace(run, result=0) for run in runs))
-    return replace(total, result=runs[-1].result)
+    total: Run = reduce(_add, (replace(run, result=0, machine=None) for run in runs))
+    return replace(total, result=runs[-1].result, machine=runs[-1].machine, status=runs[-1].status)
 
 
 def cycles_after_startup(run: Run) -> int:

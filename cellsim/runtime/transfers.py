@@ -8,6 +8,7 @@ from cellsim.chip import Buffer, Spe
 from cellsim.chip.bus import packets
 from cellsim.chip.dma.rules import LARGEST_DMA as LARGEST_DMA
 from cellsim.chip.dma.rules import LONGEST_LIST
+from cellsim.chip.sites import program_error
 from cellsim.kernels import IntMatrix, kernel
 
 QUADWORD = 16
@@ -38,21 +39,36 @@ def pieces(local: Buffer, remote: Buffer) -> Iterator[tuple[Buffer, Buffer]]:
         remote = bytes_of(remote)
         for start in range(0, local.nbytes, LARGEST_DMA):
             span = slice(start, start + LARGEST_DMA)
-            yield local[span], remote[span]
+            yield from pieces(local[span], remote[span])
+    elif local.nbytes % QUADWORD and local.nbytes.bit_count() > 1:
+        # The whole quadwords go first, and then the rest in pieces of 8, 4, 2 and 1 bytes.
+        head = local.nbytes - (local.nbytes & -local.nbytes)
+        yield from pieces(bytes_of(local)[:head], bytes_of(remote)[:head])
+        yield bytes_of(local)[head:], bytes_of(remote)[head:]
     elif local.nbytes:
         yield local, remote
 
 
-async def get_block(spe: Spe, local: Buffer, remote: Buffer, tag: int) -> None:
-    """Queue the gets that fill `local` from `remote`."""
+async def get_block(spe: Spe, local: Buffer, remote: Buffer, tag: int = 0) -> None:
+    """Queue the gets that fill `local` from `remote`, a block of the same shape and of any size."""
+    _check_alike(spe, local, remote)
     for ends in pieces(local, remote):
         await spe.get(*ends, tag)
 
 
-async def put_block(spe: Spe, local: Buffer, remote: Buffer, tag: int) -> None:
-    """Queue the puts that fill `remote` from `local`."""
+async def put_block(spe: Spe, local: Buffer, remote: Buffer, tag: int = 0) -> None:
+    """Queue the puts that fill `remote` from `local`, a block of the same shape and of any size."""
+    _check_alike(spe, local, remote)
     for ends in pieces(local, remote):
         await spe.put(*ends, tag)
+
+
+def _check_alike(spe: Spe, local: Buffer, remote: Buffer) -> None:
+    if type(local) is not Buffer or type(remote) is not Buffer:
+        raise program_error(spe.name, f"a copy is between two buffers, not {local!r:.60} and {remote!r:.60}")
+    has_gaps = not (local.contiguous and remote.contiguous)
+    if local.nbytes != remote.nbytes or (has_gaps and local.shape[:-1] != remote.shape[:-1]):
+        raise program_error(spe.name, f"cannot copy between {local!r} and {remote!r}, which differ in shape")
 
 
 def suits_a_list(block: Buffer) -> bool:

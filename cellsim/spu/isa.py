@@ -42,6 +42,14 @@ def sign_extended(value: int, width: int) -> int:
     return (value & (sign - 1)) - (value & sign)
 
 
+RT = Field(0, 7)
+RA = Field(7, 7)
+RB = Field(14, 7)
+RC = Field(0, 7)
+SITE_LOW = Field(0, 7)
+STOP_CODE = Field(0, 14)
+
+
 @dataclass(frozen=True)
 class Format:
     """A layout of the instruction word. The register ra is always in bits 13-7, and rb in bits 20-14."""
@@ -51,16 +59,10 @@ class Format:
     immediate: Field | None = None
     signed: bool = True
     """Whether the immediate is sign-extended."""
-    rt: Field = Field(0, 7)
+    rt: Field = RT
     site_high: Field | None = None
     """In a hint, the top two bits of the distance to its branch. The other seven are where rt would be."""
 
-
-RA = Field(7, 7)
-RB = Field(14, 7)
-RC = Field(0, 7)
-SITE_LOW = Field(0, 7)
-STOP_CODE = Field(0, 14)
 
 FORMATS = {
     layout.name: layout

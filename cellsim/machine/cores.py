@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from cellsim.machine.parameter import TUTORIAL, Provenance, parameter
 
 GCC_SPU = "GCC's SPU machine description"
+_GOV = "the notes of CellGov"
 _GCC_PPU = "GCC's Cell PPU machine description"
 
 
@@ -17,12 +18,12 @@ class SpuParameters:
     """The pipeline of an SPE's processor."""
 
     fixed_latency: int = _latency(2, "an integer add, compare, select or logical operation", TUTORIAL)
-    shift_latency: int = _latency(4, "a word shift or rotate", TUTORIAL)
+    shift_latency: int = _latency(4, "a word shift or rotate, or a byte operation", TUTORIAL)
     single_latency: int = _latency(6, "single-precision arithmetic", TUTORIAL)
     multiply_latency: int = _latency(7, "an integer multiply, a conversion or an interpolation", TUTORIAL)
     double_latency: int = _latency(13, "double-precision arithmetic", TUTORIAL)
-    load_latency: int = _latency(6, "a load from the local store", TUTORIAL)
-    shuffle_latency: int = _latency(4, "a shuffle, a quadword rotate or an estimate", TUTORIAL)
+    load_latency: int = _latency(6, "a load from the local store, or a channel read", TUTORIAL)
+    shuffle_latency: int = _latency(4, "a shuffle, a quadword rotate, an estimate or a link", TUTORIAL)
     double_stall: int = parameter(
         6,
         "cycles",
@@ -34,7 +35,7 @@ class SpuParameters:
     double_compare: bool = parameter(
         False,
         "flag",
-        "one instruction compares doubles; otherwise they are subtracted",
+        "the PowerXCell 8i's five instructions that compare and test doubles exist",
         "assumed",
         plausible=(False, True),
     )
@@ -43,6 +44,21 @@ class SpuParameters:
     )
     branch_miss: int = parameter(
         18, "cycles", "penalty of a branch that goes the unexpected way", "documented", TUTORIAL, most=1000
+    )
+    upper_half_miss: int = parameter(
+        1, "cycles", "extra time to reach a target in the upper half of a line", "documented", _GOV, most=1000
+    )
+    fetch_latency: int = _latency(14, "an instruction fetch, until its line can issue", _GOV)
+    count_interval: int = parameter(
+        6,
+        "cycles",
+        "least time between two counts of one channel that does not flush the pipeline",
+        "documented",
+        _GOV,
+        most=1000,
+    )
+    hint_overlap: int = parameter(
+        2, "cycles", "part of the wait for a wrong hint that overlaps the miss", "fitted", "G18", most=1000
     )
     hint_latency: int = _latency(15, "a branch hint, until its branch can issue", TUTORIAL)
     hint_lead: int = parameter(

@@ -14,6 +14,7 @@ import inspect
 import os
 import pickle
 from collections.abc import Callable, Iterator
+from enum import EnumType
 from importlib.metadata import version
 from pathlib import Path
 from types import CodeType
@@ -110,6 +111,8 @@ def _dependencies(function: Callable[..., Any], code: CodeType) -> Iterator[obje
             value = function.__globals__.get(instruction.argval)
         elif instruction.opname in ("LOAD_ATTR", "LOAD_METHOD") and inspect.ismodule(value):
             value = getattr(value, instruction.argval)
+        elif instruction.opname == "LOAD_ATTR" and isinstance(value, EnumType):
+            value = getattr(value, instruction.argval).value
         else:
             continue
         if not inspect.ismodule(value):
@@ -163,7 +166,7 @@ def _register(function: Callable[..., Any]) -> None:
 
 @functools.cache
 def _register_primitives() -> None:
-    """Give Numba the compiled forms of `array_at`, `move_bytes` and `lowest_bit`."""
+    """Give Numba the compiled forms of `array_at`, `move_bytes`, `lowest_bit` and `bit_length`."""
     from numba import carray, types
     from numba.extending import intrinsic, overload
 
@@ -177,12 +180,16 @@ def _register_primitives() -> None:
     def emit_lowest_bit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.cttz(values[0], ir.IntType(1)(0))
 
+    def emit_leading_zeros(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.ctlz(values[0], ir.IntType(1)(0))
+
     word = types.int64
     pointer = intrinsic(lambda _, address: (types.voidptr(word), emit_pointer))
     move = intrinsic(
         lambda _, target, source, size: (types.void(types.voidptr, types.voidptr, word), emit_move)
     )
     trailing_zeros = intrinsic(lambda _, mask: (word(word), emit_lowest_bit))
+    leading_zeros = intrinsic(lambda _, number: (word(word), emit_leading_zeros))
 
     def register(primitive: Callable[..., Any], form: Callable[..., Any]) -> None:
         overload(primitive, jit_options={"forceinline": True}, strict=False)(lambda *_: form)
@@ -190,6 +197,7 @@ def _register_primitives() -> None:
     register(array_at, lambda address, shape, kind: carray(pointer(address), shape, kind))
     register(move_bytes, lambda target, source, size: move(pointer(target), pointer(source), size))
     register(lowest_bit, lambda mask: trailing_zeros(mask))
+    register(bit_length, lambda number: 64 - leading_zeros(number))
 
 
 def array_at(address: int, shape: int | tuple[int, int], kind: Any) -> Record:
@@ -206,6 +214,11 @@ def move_bytes(target: int, source: int, size: int) -> None:
 def lowest_bit(mask: int) -> int:
     """The position of the lowest bit that is set in a mask that is not zero."""
     return int(mask & -mask).bit_length() - 1
+
+
+def bit_length(number: int) -> int:
+    """The significant bits of a number that is not negative."""
+    return int(number).bit_length()
 
 
 @inner

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from solvers.api import solve
-    from solvers.experiments.sweeps import load_sweep, sweep
-    from solvers.experiments.tuning import tune
+    from solvers.experiments.api import load_sweep, sweep, tune
     from solvers.lp import Problem, load, write_problem
     from solvers.result import Result
     from solvers.scipy_interface import LinprogResult, linprog
@@ -34,8 +33,7 @@ _HOMES = {
     "lp": ("Problem", "load", "write_problem"),
     "result": ("Result",),
     "api": ("solve",),
-    "experiments.sweeps": ("load_sweep", "sweep"),
-    "experiments.tuning": ("tune",),
+    "experiments.api": ("load_sweep", "sweep", "tune"),
     "simplex.monitor": ("Pivot",),
 }
 

@@ -14,6 +14,9 @@ from cellsim.errors import OUT_OF_MEMORY, InputError, ProgramError
 from cellsim.progress import showing_progress
 
 _BUILT_IN = {
+    "run": "cellsim.cli.run:run",
+    "sweep": "cellsim.cli.sweep:sweep",
+    "tune": "cellsim.cli.tune:tune",
     "plot": "cellsim.cli.results:plot",
     "compare": "cellsim.cli.results:compare",
     "machine": "cellsim.cli.machine:machine",
@@ -22,11 +25,12 @@ _BUILT_IN = {
     "validate": "cellsim.cli.bench:validate",
 }
 """Other packages add commands through the entry points `cellsim.commands`. A command is a function, with
-perhaps an attribute `examples`, or a Typer application. Each imports the simulator only when it runs, so that
---help is quick."""
+perhaps an attribute `examples`, a `SubjectCommand` or a Typer application. Each imports the simulator only when
+it runs, so that --help is quick."""
 
 _EXAMPLES = (
     "cellsim solve example:foundry",
+    "cellsim run triad --spes 4",
     "cellsim sweep dense:128x256 --spes 1-8 --max-iterations 32 --out scaling",
     "cellsim bench dma --op get --size 16384 --depth 8 --spes 6",
 )
@@ -47,7 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 def _run(words: list[str]) -> None:
     try:
-        _command_tree(words[0] if words else "")(words, prog_name="cellsim")
+        _command_tree(*words)(words, prog_name="cellsim")
     except (InputError, ProgramError) as error:
         notice(f"cellsim: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
@@ -56,7 +60,7 @@ def _run(words: list[str]) -> None:
         sys.exit(1)
 
 
-def _command_tree(wanted: str) -> Any:
+def _command_tree(wanted: str = "", *words: str) -> Any:
     """Importing a command takes time, so a command that is named is the only one in the tree."""
     app = typer.Typer(add_completion=False, no_args_is_help=True)
     app.callback(epilog=examples(*_EXAMPLES))(_root)
@@ -66,8 +70,11 @@ def _command_tree(wanted: str) -> Any:
         command = getattr(import_module(module), attribute)
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
-        else:
-            app.command(name, epilog=examples(*getattr(command, "examples", ())))(command)
+            continue
+        epilog = examples(*getattr(command, "examples", ()))
+        if hasattr(command, "for_words"):
+            command = command.for_words(words if name == wanted else ())
+        app.command(name, epilog=epilog)(command)
     tree = typer.main.get_command(app)
     _hide_types_of_switches(tree)
     return tree

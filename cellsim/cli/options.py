@@ -23,6 +23,23 @@ SetOption = Annotated[
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
+def output_option(text: str, *flags: str, metavar: str | None = None) -> Any:
+    """An option that the help lists under Output."""
+    return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel="Output", show_default=False)
+
+
+ReportOption = Annotated[
+    str | None, output_option("Write a page with the timeline and the chip.", metavar="FILE.html")
+]
+TraceOption = Annotated[str | None, output_option("Write a trace for Perfetto.", metavar="FILE")]
+TraceWindowOption = Annotated[
+    str | None, output_option("The cycles after start-up that those two cover, such as 2M:3M.", metavar="START:END")
+]
+TraceLimitOption = Annotated[
+    int | None, output_option("The most events that they keep. Default: 100,000.", metavar="N")
+]
+
+
 def examples(*commands: str) -> str | None:
     """The end of a command's help. An empty line is all that keeps Typer from joining two lines."""
     return "\n\n".join(["Examples:", *commands]) if commands else None
@@ -44,23 +61,26 @@ def machine_from(machine: str, settings: list[str] | None) -> Machine:
     return load_machine(machine, settings_from(settings))
 
 
-def with_flags(options: Iterable[Option]) -> Callable[[_Command], _Command]:
-    """Give a command a flag for each option. Its `**keywords` get the values, and None for no flag."""
-    return _with_parameters([_single_flag(option) for option in options])
+def with_flags(options: Iterable[Option], prefix: str = "") -> Callable[[_Command], _Command]:
+    """Give a command a flag for each option. Its `**keywords` get the values, and None for no flag.
+
+    The name of each keyword is that of its option, after the `prefix`.
+    """
+    return _with_parameters([_single_flag(option, prefix) for option in options])
 
 
-def with_list_flags(options: Iterable[Option]) -> Callable[[_Command], _Command]:
+def with_list_flags(options: Iterable[Option], prefix: str = "") -> Callable[[_Command], _Command]:
     """Give a command a flag that takes lists for each option. `lists_from` reads its `**keywords`."""
-    return _with_parameters([parameter for option in options for parameter in _list_flags(option)])
+    return _with_parameters([parameter for option in options for parameter in _list_flags(option, prefix)])
 
 
-def lists_from(keywords: Mapping[str, Any], options: Iterable[Option]) -> dict[str, Any]:
+def lists_from(keywords: Mapping[str, Any], options: Iterable[Option], prefix: str = "") -> dict[str, Any]:
     """The lists that were given to the flags of `with_list_flags`, by option."""
     lists = {}
     for option in options:
-        values = keywords[option.name]
+        values = keywords[prefix + option.name]
         if option.kind is bool:
-            values = [True] * values + [False] * keywords[f"no_{option.name}"]
+            values = [True] * values + [False] * keywords[f"no_{prefix}{option.name}"]
         if values:
             lists[option.name] = values
     return lists
@@ -70,30 +90,31 @@ def help_text(option: Option) -> str:
     """An option's help, with its choices or its range, and its default."""
     default = option.default_text or option.default
     if option.kind is bool:
-        return f"{option.help} Default: {'on' if option.default else 'off'}."
-    return f"{option.help} It is {option.accepted}. Default: {default}."
+        return f"{option.help} Default: {'on' if option.default else 'off'}.".lstrip()
+    return f"{option.help} It is {option.accepted}. Default: {default}.".lstrip()
 
 
-def _single_flag(option: Option) -> inspect.Parameter:
+def _single_flag(option: Option, prefix: str) -> inspect.Parameter:
     metavars = {str: "NAME", int: "N", float: "X"}
     metavar = option.unit.upper() or metavars.get(option.kind)
+    flags = f"{flag(option.name)}/{flag(option.name, False)}" if option.kind is bool else flag(option.name)
     declaration = typer.Option(
-        metavar=metavar, help=help_text(option), rich_help_panel=option.group or None, show_default=False
+        flags, metavar=metavar, help=help_text(option), rich_help_panel=option.group or None, show_default=False
     )
-    return _parameter(option.name, option.kind | None, declaration, None)
+    return _parameter(prefix + option.name, option.kind | None, declaration, None)
 
 
-def _list_flags(option: Option) -> Iterator[inspect.Parameter]:
+def _list_flags(option: Option, prefix: str) -> Iterator[inspect.Parameter]:
     """A switch has two flags, so that both can be given."""
     panel = option.group or None
     if option.kind is not bool:
-        declaration = typer.Option(metavar="LIST", help=help_text(option), rich_help_panel=panel)
-        yield _parameter(option.name, list[str] | None, declaration, None)
+        declaration = typer.Option(flag(option.name), metavar="LIST", help=help_text(option), rich_help_panel=panel)
+        yield _parameter(prefix + option.name, list[str] | None, declaration, None)
         return
     on = typer.Option(flag(option.name), help=help_text(option), rich_help_panel=panel)
     off = typer.Option(flag(option.name, False), help="Give both flags to try both.", rich_help_panel=panel)
-    yield _parameter(option.name, bool, on, False)
-    yield _parameter(f"no_{option.name}", bool, off, False)
+    yield _parameter(prefix + option.name, bool, on, False)
+    yield _parameter(f"no_{prefix}{option.name}", bool, off, False)
 
 
 def _parameter(name: str, kind: Any, declaration: Any, default: object) -> inspect.Parameter:

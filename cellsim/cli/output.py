@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stderr, redirect_stdout, suppress
 from typing import Any
 
 from cellsim.progress import Update, progress
@@ -21,6 +21,11 @@ def print_json(record: object) -> None:
 def notice(text: str) -> None:
     """Tell the user something that is not part of the result."""
     print(text, file=sys.stderr, flush=True)
+
+
+def prints_as_notices(wanted: bool = True) -> AbstractContextManager[object]:
+    """In the block, what the user's code prints goes to standard error, and so stays out of the result."""
+    return redirect_stdout(sys.stderr) if wanted else nullcontext()
 
 
 @contextmanager

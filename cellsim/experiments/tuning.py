@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar, cast
 
-from cellsim.errors import InputError
+from cellsim.errors import InputError, ProgramError
+from cellsim.experiments.subjects.subject import Axis, Measurement, Setting, Subject
+from cellsim.experiments.sweeps import grid
+from cellsim.options import flag
 
-Setting = Mapping[str, object]
-"""The values of some options, by name. The other options have their defaults."""
-
-Axis = Sequence[Setting]
-"""Alternative changes to one option, or to a few related ones. The value None restores a default."""
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -72,3 +72,110 @@ def search(cost: Callable[[Setting], float], axes: Sequence[Axis]) -> Search:
 
 def _rank(trial: Trial) -> tuple[float, int]:
     return math.inf if trial.cost is None else trial.cost, len(trial.setting)
+
+
+@dataclass(frozen=True)
+class Tuning(Generic[_Result]):
+    """The result of tuning a subject."""
+
+    subject: Subject = field(repr=False)
+    fixed: dict[str, Any]
+    """The user's options, with any limit that cuts the runs short."""
+    searched: tuple[str, ...]
+    search: Search
+    default_run: Measurement | None = field(repr=False)
+    best_run: Measurement = field(repr=False)
+
+    @property
+    def default(self) -> _Result | None:
+        """The run with the fixed options alone, if that is possible."""
+        return None if self.default_run is None else cast(_Result, self.default_run.result)
+
+    @property
+    def best(self) -> _Result:
+        """The run that took the fewest cycles."""
+        return cast(_Result, self.best_run.result)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keywords with which `solve` or `run` goes to the end in the best way found."""
+        options = self.fixed | dict(self.search.best.setting)
+        return {name: value for name, value in options.items() if name not in self.subject.tuning_limits}
+
+    @property
+    def gain(self) -> float | None:
+        """The cycles of `default` over those of `best`."""
+        return self.search.gain
+
+
+def tune_subject(
+    subject: Subject, options: Mapping[str, Any], *, startup: bool, progress: Callable[[str], None]
+) -> Tuning[Any]:
+    """Search for the options that take the fewest cycles, with start-up or without.
+
+    An option with one value stays fixed, and one with several is searched over those. The subject chooses
+    which others are searched.
+    """
+    fixed, listed = _fixed_and_listed(subject, options)
+    axes: list[Axis] = [[{name: value} for value in values] for name, values in listed.items()]
+    for axis in subject.tuning_axes(fixed):
+        changes = [{name: value for name, value in change.items() if name not in listed} for change in axis]
+        if any(changes):
+            axes.append(changes)
+    if not axes:
+        raise InputError("the options given leave nothing to search; give an option a list of values to try")
+    trials = _Trials(subject, fixed, startup, progress)
+    try:
+        found = search(trials.cycles, axes)
+    except InputError as error:
+        raise trials.fault or error from None
+    searched = tuple(dict.fromkeys(name for axis in axes for change in axis for name in change))
+    best = trials.runs[frozenset(found.best.setting.items())]
+    return Tuning(subject, fixed, searched, found, trials.runs.get(frozenset()), best)
+
+
+def _fixed_and_listed(subject: Subject, options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, list[Any]]]:
+    """The keywords that have one value, and the options that have several."""
+    given = {name: value for name, value in options.items() if value is not None}
+    known = {*subject.options, "machine", "parameters"} - {*subject.unrepeatable}
+    if unknown := sorted(given.keys() - known):
+        raise InputError(f"tune takes no {', '.join(unknown)}")
+    fixed: dict[str, Any] = dict(subject.tuning_limits)
+    listed = {}
+    for name, value in given.items():
+        values = grid.option_values(subject.options[name], value) if name in subject.options else [value]
+        if len(values) > 1 and name in subject.tuning_limits:
+            raise InputError(f"{flag(name)} takes one value, since all runs must do the same work")
+        if len(values) > 1:
+            listed[name] = values
+        elif values[0] is not None:
+            fixed[name] = values[0]
+    return fixed, listed
+
+
+@dataclass
+class _Trials:
+    """The runs of a tuning. One that fails, or does other work than the first, is refused."""
+
+    subject: Subject
+    fixed: Mapping[str, Any]
+    startup: bool
+    progress: Callable[[str], None]
+    runs: dict[frozenset[tuple[str, object]], Measurement] = field(default_factory=dict)
+    count: int = 0
+    fault: ProgramError | None = None
+    """The error of the run with the defaults, if its program was at fault."""
+
+    def cycles(self, setting: Setting) -> int:
+        self.count += 1
+        flags = " ".join(f"{flag(name)} {value}" for name, value in setting.items())
+        self.progress(f"run {self.count}: {flags}")
+        try:
+            trial = self.subject.run(self.subject.configure(**self.fixed, **setting))
+        except ProgramError as error:  # A setting's buffers may not fit the local store, for one.
+            if not setting:
+                self.fault = error
+            raise InputError(str(error)) from None
+        self.subject.check_trial(trial, next(iter(self.runs.values()), trial), self.fixed)
+        self.runs[frozenset(setting.items())] = trial
+        return int(trial.record["cycles"] - (0 if self.startup else trial.record["startup_cycles"]))

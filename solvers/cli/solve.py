@@ -8,7 +8,7 @@ import typer
 from rich.cells import cell_len
 
 from cellsim.analysis.records import printable
-from cellsim.cli.options import JsonOption, OptionalMachine, SetOption, settings_from, with_flags
+from cellsim.cli.options import JsonOption, OptionalMachine, ReportOption, SetOption, TraceLimitOption, TraceOption, TraceWindowOption, output_option, settings_from, with_flags
 from cellsim.cli.output import interruptible, notice, print_json, stop_if_output_is_lost, working
 from solvers.methods import OPTIONS
 
@@ -17,10 +17,6 @@ if TYPE_CHECKING:
 
 _NAME_WIDTH = 16
 _LOG_LINE = "{:>9}  {:>5}  {}  {}  {:>12}  {:>19}  {:>15}"
-
-
-def _output(text: str, *flags: str, metavar: str | None = None) -> Any:
-    return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel="Output", show_default=False)
 
 
 @with_flags(OPTIONS.values())
@@ -36,34 +32,28 @@ def solve(
     machine: OptionalMachine = None,
     settings: SetOption = None,
     everything: Annotated[
-        bool, _output("Print every nonzero value, and the cycles by phase.", "--all")
+        bool, output_option("Print every nonzero value, and the cycles by phase.", "--all")
     ] = False,
-    log: Annotated[bool, _output("Print each pivot as it is made.", "--log")] = False,
-    solution: Annotated[str | None, _output("Write all values and duals.", metavar="FILE.csv|json")] = None,
-    write_basis: Annotated[str | None, _output("Write the last basis.", metavar="FILE")] = None,
-    report: Annotated[
-        str | None, _output("Write a page with the timeline and the chip.", metavar="FILE.html")
-    ] = None,
-    trace: Annotated[str | None, _output("Write a trace for Perfetto.", metavar="FILE")] = None,
-    trace_window: Annotated[
-        str | None,
-        _output("The cycles after start-up that those two cover, such as 2M:3M.", metavar="START:END"),
-    ] = None,
-    trace_limit: Annotated[
-        int | None, _output("The most events that they keep. Default: 100,000.", metavar="N")
-    ] = None,
+    log: Annotated[bool, output_option("Print each pivot as it is made.", "--log")] = False,
+    solution: Annotated[str | None, output_option("Write all values and duals.", metavar="FILE.csv|json")] = None,
+    write_basis: Annotated[str | None, output_option("Write the last basis.", metavar="FILE")] = None,
+    report: ReportOption = None,
+    trace: TraceOption = None,
+    trace_window: TraceWindowOption = None,
+    trace_limit: TraceLimitOption = None,
     json: JsonOption = False,
     **options: Any,
 ) -> None:
     """Solve a linear program on the simulated chip, and account for every cycle."""
     # These imports are slow, and `--help` does not need them.
+    from cellsim.analysis.recording import check_outputs
     from solvers import api
-    from solvers.output.recording import Recording, check_outputs
+    from solvers.output.recording import SolveRecording
     from solvers.output.solution import solution_format
     from solvers.output.summary import as_text
     from solvers.result import ANSWERS
 
-    recording = Recording(trace, report, trace_window, trace_limit, exact=options["precision"] == "exact")
+    recording = SolveRecording(trace, report, trace_window, trace_limit, exact=options["precision"] == "exact")
     paths = {"--solution": solution, "--write-basis": write_basis, "--report": report, "--trace": trace}
     check_outputs(paths, {"the problem": problem, "the basis": basis, "the machine": machine})
     if solution is not None:
@@ -103,7 +93,7 @@ def solve(
         print("\n" * bool(log and result.iterations) + as_text(record, everything=everything), flush=True)
     if solution is not None:
         result.write_solution(solution)
-    for note in recording.write(record, result._run):
+    for note in recording.write_solve(record, result._run):
         notice(f"warning: {note}")
     if write_basis is not None and result.basis is not None:
         result.write_basis(write_basis)

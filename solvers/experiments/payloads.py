@@ -52,18 +52,8 @@ class Payload:
                 raise InputError(str(error).replace(str(copy), str(self.source))) from None
 
 
-def payloads_of(sources: Sequence[Any]) -> list[Payload]:
-    """Each problem once, under a label of its own."""
-    payloads = list({payload.identity: payload for payload in map(_payload, sources)}.values())
-    counts = Counter(payload.label for payload in payloads)
-    for number, payload in enumerate(payloads):
-        if counts[payload.label] > 1:
-            fuller = f"{payload.label} #{number + 1}" if payload.content is None else str(payload.source)
-            payloads[number] = replace(payload, label=fuller)
-    return payloads
-
-
-def _payload(source: Any) -> Payload:
+def payload_of(source: Any) -> Payload:
+    """The payload of a file, an example, a generator or a `Problem`."""
     if isinstance(source, Problem):
         return Payload(source.name, hashlib.sha256(b"".join(_contents(source))).hexdigest(), source)
     if not isinstance(source, str | os.PathLike):
@@ -71,7 +61,7 @@ def _payload(source: Any) -> Payload:
     if isinstance(source, str) and (generator := parse_generator(source)):
         return Payload(source.strip(), repr(generator), source)
     if source != "-" and not os.path.exists(source):  # An example, or else `load` says what is wrong.
-        return Payload(os.fspath(source), _payload(load(source)).identity, source)
+        return Payload(os.fspath(source), payload_of(load(source)).identity, source)
     text = read_text(source)
     path, content, name = text.path, text.content, os.path.basename(text.path)
     label = re.sub(r"(\.(mps|lp|gz|bz2))+$", "", name, flags=re.IGNORECASE) or name

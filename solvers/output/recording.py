@@ -2,74 +2,27 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Mapping
-from typing import TypeGuard
-
-from cellsim.analysis.recorder import Recorder
-from cellsim.chip import Listener, Run
+from cellsim.analysis.recorder import Window
+from cellsim.analysis.recording import Recording
+from cellsim.analysis.tables import Table
+from cellsim.chip import Run
 from cellsim.errors import InputError
-from cellsim.files import PathLike, check_writable
-from cellsim.machine import load_machine
+from cellsim.files import PathLike
 from solvers.output.solution import Record, tables
 from solvers.output.summary import summary
 
-Window = str | tuple[int, int | None] | None
 
-
-def check_outputs(outputs: Mapping[str, PathLike | None], inputs: Mapping[str, object]) -> None:
-    """Make sure that the path of each option can be written, and is neither another's nor an input's."""
-    taken = {os.path.realpath(source): name for name, source in inputs.items() if _is_file(source)}
-    for option, path in outputs.items():
-        if path is not None:
-            check_writable(path)
-            other = taken.setdefault(os.path.realpath(path), option)
-            if other != option and (other, option) != ("the basis", "--write-basis"):
-                raise InputError(f"{os.fspath(path)}: {option} would overwrite {other}")
-
-
-def _is_file(source: object) -> TypeGuard[PathLike]:
-    return isinstance(source, str | os.PathLike) and os.path.isfile(source)
-
-
-class Recording:
-    """Give its `listeners` to the solve, and then `write` its record."""
+class SolveRecording(Recording):
+    """A recording whose report also has the answer. An exact solve has a report, but no timeline."""
 
     def __init__(
-        self, trace: PathLike | None, report: PathLike | None, window: Window, limit: int | None, exact: bool
+        self, trace: PathLike | None, report: PathLike | None, window: Window | None, limit: int | None, exact: bool
     ) -> None:
-        self._trace = trace
-        self._report = report
         if trace is not None and exact:
             raise InputError("--precision exact, which solves on the host, takes no --trace")
-        wanted = (trace, report) != (None, None) and not exact
-        if not wanted and (window, limit) != (None, None):
-            raise InputError(
-                "--trace-window and --trace-limit need the --trace or --report of a run on the chip"
-            )
-        self._recorder = Recorder(window, limit) if wanted else None
-        self.listeners: list[Listener] = [self._recorder] if self._recorder else []
+        super().__init__(trace, report, window, limit, on_chip=not exact)
 
-    def write(self, record: Record, run: Run | None) -> list[str]:
+    def write_solve(self, record: Record, run: Run | None) -> list[str]:
         """Write the files, and give what the user should know of them."""
-        machine = timeline = None
-        if self._recorder is not None:
-            timeline = self._recorder.timeline()
-            machine = load_machine(record["config"]["machine"], record["config"]["parameters"])
-            if self._trace is not None:
-                from cellsim.analysis.trace import write_trace
-
-                write_trace(self._trace, timeline, machine, title=record["problem"])
-        if self._report is not None:
-            from cellsim.analysis.report import Table, write_report
-
-            write_report(
-                self._report,
-                title=record["problem"],
-                summary=list(summary(record)),
-                tables=[Table(*table) for table in tables(record)],
-                run=run,
-                machine=machine,
-                timeline=timeline,
-            )
-        return [timeline.note] if timeline and timeline.dropped else []
+        answer = (Table(*table) for table in tables(record))
+        return self.write(record["problem"], record["config"], run, summary(record), answer)

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from cellsim.errors import InputError
-from cellsim.experiments.sweeps.points import Finished, Outcomes, Point, Workload, code_version, result_of
+from cellsim.experiments.sweeps.points import Finished, Outcomes, Point, Runner, code_version, result_of
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.25
@@ -19,7 +19,7 @@ _simulating = threading.Lock()
 
 
 @contextmanager
-def connected(scheduler: Any, workload: Workload) -> Iterator[Any]:
+def connected(scheduler: Any, runner: Runner) -> Iterator[Any]:
     """A client of a cluster whose workers have our code. `scheduler` is an address, or a client to borrow."""
     try:
         import distributed
@@ -38,12 +38,12 @@ def connected(scheduler: Any, workload: Workload) -> Iterator[Any]:
             stack.callback(client.close)
         else:
             raise InputError(f"--scheduler must be an address such as tcp://HOST:8786, not {scheduler!r}")
-        _check_workers(client, workload)
+        _check_workers(client, runner)
         yield client
 
 
 def run_on_cluster(
-    workload: Workload, points: Sequence[Point], client: Any, notify: Callable[[str], object]
+    runner: Runner, points: Sequence[Point], client: Any, notify: Callable[[str], object]
 ) -> Outcomes:
     """Yield each point as it finishes.
 
@@ -75,7 +75,7 @@ def run_on_cluster(
                 if waiting and address not in running:
                     point = waiting.popleft()
                     executor = client.get_executor(workers=[address], pure=False)
-                    running[address] = point, executor.submit(_attempt, workload, point.task)
+                    running[address] = point, executor.submit(_attempt, runner, point.task)
             if waiting and not workers:
                 notify("The cluster has no workers: the sweep is waiting for one.")
                 demand = client.submit(int, pure=False)  # An adaptive cluster grows only when it has a task.
@@ -90,19 +90,19 @@ def run_on_cluster(
             future.cancel()
 
 
-def _check_workers(client: Any, workload: Workload) -> None:
+def _check_workers(client: Any, runner: Runner) -> None:
     try:
-        versions = client.run(code_version, *workload.packages)
+        versions = client.run(code_version, *runner.packages)
     except Exception as error:
         raise InputError(f"the Dask workers cannot run cellsim; install it there ({error})") from None
     for address, version in versions.items():
-        if version != workload.version:
+        if version != runner.version:
             raise InputError(
-                f"the Dask worker {address} has version {version} of the code, and this is {workload.version}"
+                f"the Dask worker {address} has version {version} of the code, and this is {runner.version}"
             )
 
 
-def _attempt(workload: Workload, task: Any) -> Finished:
+def _attempt(runner: Runner, task: Any) -> Finished:
     """Workers can share a process, where two simulations at once would blur each other's `host_seconds`."""
     with _simulating:
-        return workload.attempt(task)
+        return runner.attempt(task)

@@ -9,7 +9,7 @@ from typing import Any
 from cellsim.analysis.rows import csv_text, flat_rows
 from cellsim.errors import InputError
 from cellsim.experiments.sweeps import cluster, local
-from cellsim.experiments.sweeps.points import Finished, Outcomes, Point, Workload
+from cellsim.experiments.sweeps.points import Finished, Outcomes, Point, Runner
 from cellsim.experiments.sweeps.result import Sweep
 from cellsim.experiments.sweeps.store import DAMAGED, TABLE, Store, folder_of, open_store, read_timeline
 from cellsim.files import PathLike, write_text
@@ -17,7 +17,7 @@ from cellsim.progress import progress, showing_progress
 
 
 def run_sweep(
-    workload: Workload,
+    runner: Runner,
     points: Sequence[Point],
     *,
     out: PathLike | None = None,
@@ -38,9 +38,9 @@ def run_sweep(
     if workers is not None and scheduler is not None:
         raise InputError("--workers counts local processes, so it does not go with --scheduler")
     with ExitStack() as stack:
-        client = None if scheduler is None else stack.enter_context(cluster.connected(scheduler, workload))
+        client = None if scheduler is None else stack.enter_context(cluster.connected(scheduler, runner))
         folder = folder_of(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
-        store = stack.enter_context(open_store(folder, points, workload.version))
+        store = stack.enter_context(open_store(folder, points, runner.version))
         if store.damaged:
             notify(f"Moved {len(store.damaged)} damaged line(s) to {folder / DAMAGED}.")
         if store.records:
@@ -49,9 +49,9 @@ def run_sweep(
             if point.refusal is not None:
                 store.add(point, Finished(error=point.refusal))
         if client is None:
-            outcomes = local.run_locally(workload, store.missing(), workers)
+            outcomes = local.run_locally(runner, store.missing(), workers)
         else:
-            outcomes = cluster.run_on_cluster(workload, store.missing(), client, notify)
+            outcomes = cluster.run_on_cluster(runner, store.missing(), client, notify)
         try:
             with showing_progress(progress), closing(outcomes):
                 _store_all(outcomes, store, len(points))

@@ -13,6 +13,7 @@ from cellsim.errors import InputError
 from cellsim.machine import Machine
 from cellsim.machine.machine import parameters
 from cellsim.machine.parameter import Value
+from cellsim.options import Option, flag
 
 MOST_POINTS = 100_000
 _RANGE = re.compile(r"([0-9]{1,18}) *(?:-|\.\.) *([0-9]{1,18})(?: *: *([0-9]{1,18}))?")
@@ -36,6 +37,22 @@ def values(name: str, given: object) -> list[Any]:
         for item in several(name, given)
         for value in (_words(name, item) if isinstance(item, str) else [item])
     ]
+
+
+def option_values(option: Option, given: object) -> list[Any]:
+    """The checked values of an option. None stands for the default."""
+    found = []
+    for value in values(flag(option.name), given):
+        if isinstance(value, str):
+            value = option.parse(value)
+        elif value is not None:
+            value = option.check(value)
+        if value in (math.inf, -math.inf):  # A record is JSON, which has no infinity.
+            if option.default not in (None, value):
+                raise InputError(f"{flag(option.name)} must be finite")
+            value = None
+        found.append(value)
+    return found
 
 
 def machines(given: object) -> list[Any]:

@@ -16,13 +16,13 @@ from typing import Any
 
 import loky
 
-from cellsim.experiments.sweeps.points import Finished, Outcomes, Point, Workload, result_of
+from cellsim.experiments.sweeps.points import Finished, Outcomes, Point, Runner, result_of
 
 _POLL_SECONDS = 0.2
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def run_locally(workload: Workload, points: Sequence[Point], workers: int | None) -> Outcomes:
+def run_locally(runner: Runner, points: Sequence[Point], workers: int | None) -> Outcomes:
     """Yield each point as it finishes. Closing the generator ends the workers at once.
 
     A worker that dies breaks its whole pool. So each worker has a pool to itself, and is given one point at
@@ -40,7 +40,7 @@ def run_locally(workload: Workload, points: Sequence[Point], workers: int | None
                     with _interrupts_blocked():
                         pool = idle.pop()
                         try:
-                            future = pool.submit(workload.attempt, waiting[0].task)
+                            future = pool.submit(runner.attempt, waiting[0].task)
                             running[future] = waiting.popleft(), pool
                         except loky.BrokenProcessPool:
                             pool.shutdown(kill_workers=True)
@@ -83,6 +83,7 @@ def _outcome(future: Future[Finished]) -> Finished:
 def _start_worker(parent: int) -> None:
     """Make the worker leave Ctrl-C to its parent, and end when its parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    sys.stdout = sys.stderr  # What a workload prints must not mix with the parent's JSON.
 
     def watch_parent() -> None:
         while os.getppid() == parent:

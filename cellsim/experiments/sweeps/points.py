@@ -1,4 +1,4 @@
-"""The points of a sweep, the workload that runs them, and what makes two points the same."""
+"""The points of a sweep, the runner that runs them, and what makes two points the same."""
 
 import functools
 import hashlib
@@ -46,7 +46,7 @@ Outcomes = Generator[tuple[Point, Finished], None, None]
 
 
 @dataclass(frozen=True)
-class Workload:
+class Runner:
     """The function that runs a point's task, and the packages that the function depends on."""
 
     run: Callable[[Any], Finished]

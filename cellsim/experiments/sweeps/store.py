@@ -80,7 +80,8 @@ class Store:
         if foreign:
             raise InputError(
                 f"{self.folder} holds results that are not of this sweep ({len(foreign)}, the first of "
-                f"{describe(foreign[0])}): an option, a parameter or the problem's content differs; "
+                f"{describe(foreign[0])}): an option, a parameter, or the content of the problem or workload "
+                "differs; "
                 "give another --out, or lists that include them"
             )
         for record in records:

@@ -12,11 +12,16 @@ from cellsim import InputError
 from cellsim.machine import load_machine
 from cellsim.options import flag
 from solvers import load
-from solvers.cli import sweep as cli
-from solvers.experiments.points import points_of
+from cellsim.cli.sweep import sweep
+from cellsim.experiments.sweeps import grid, plan
+from solvers.experiments.linear_program import LinearProgram
 from solvers.methods import AllOptions
 
 SMALL = "dense:4x8"
+
+
+def points_of(problems, options, parameters):
+    return plan.points_of(list(map(LinearProgram, grid.several("PROBLEM", problems))), options, parameters)
 
 
 def places(problems=SMALL, parameters=None, **options):
@@ -140,6 +145,6 @@ def test_two_files_of_one_name_are_told_apart(tmp_path):
 
 def test_the_command_has_every_option_of_a_solve():
     app = typer.Typer()
-    app.command()(cli.sweep)
+    app.command()(sweep.for_words([]))
     flags = {name for parameter in typer.main.get_command(app).params for name in parameter.opts}
     assert {flag(entry.name) for entry in fields(AllOptions)} | {"--no-simd"} <= flags

@@ -13,7 +13,7 @@ import pytest
 from cellsim import InputError
 from cellsim.experiments.sweeps import cluster
 from cellsim.experiments.sweeps.driver import run_sweep
-from cellsim.experiments.sweeps.points import Finished, Point, Workload, code_version
+from cellsim.experiments.sweeps.points import Finished, Point, Runner, code_version
 from cellsim.experiments.sweeps.result import load_sweep
 from solvers import solve, sweep
 from tests.experiments.sweeps.test_resuming import essence, wait_for
@@ -21,7 +21,7 @@ from tests.experiments.sweeps.test_store import BLANK, missing, points
 
 
 @pytest.fixture
-def workload():
+def runner():
     def run(task):  # A local function travels by value, so the workers need not import the tests.
         if task == "crash":
             os.kill(os.getpid(), signal.SIGKILL)
@@ -31,7 +31,7 @@ def workload():
             sys.exit(3)
         return Finished(BLANK | {"status": "done", "value": 1 / task})
 
-    return Workload(run, ("json",), code_version("json"))
+    return Runner(run, ("json",), code_version("json"))
 
 
 @pytest.fixture
@@ -56,9 +56,9 @@ def outcomes(result):
     return [record.get("value") or record["error"] for record in result]
 
 
-def test_a_point_that_raises_or_kills_its_process_costs_only_itself(workload, tmp_path):
+def test_a_point_that_raises_or_kills_its_process_costs_only_itself(runner, tmp_path):
     tasks = (1, "crash", "refuse", 0, "exit", 4)
-    result = run_sweep(workload, points(*tasks), out=tmp_path, workers=2, plots=False)
+    result = run_sweep(runner, points(*tasks), out=tmp_path, workers=2, plots=False)
     assert outcomes(load_sweep(tmp_path)) == [
         1,
         "the worker process died: SIGKILL(-9)",
@@ -68,17 +68,17 @@ def test_a_point_that_raises_or_kills_its_process_costs_only_itself(workload, tm
         0.25,
     ]
     assert "Point 3 failed: too large" in str(result)
-    assert missing(tmp_path, *tasks, version=workload.version) == ["crash", "refuse", 0, "exit"]
+    assert missing(tmp_path, *tasks, version=runner.version) == ["crash", "refuse", 0, "exit"]
 
 
-def test_a_point_that_cannot_be_sent_or_stored_costs_only_itself(workload):
+def test_a_point_that_cannot_be_sent_or_stored_costs_only_itself(runner):
     odd = [Point("lock", {}, threading.Lock(), BLANK), Point("nan", {}, math.nan, BLANK)]
-    unsent, unstored, healthy = outcomes(run_sweep(workload, [*odd, *points(2)], workers=1))
+    unsent, unstored, healthy = outcomes(run_sweep(runner, [*odd, *points(2)], workers=1))
     assert "pickle" in unsent and "JSON" in unstored and healthy == 0.5
 
 
 def test_a_worker_with_other_code_runs_nothing():
-    assert "not 0.0" in Workload(lambda task: Finished({}), ("json",), "0.0").attempt(None).error
+    assert "not 0.0" in Runner(lambda task: Finished({}), ("json",), "0.0").attempt(None).error
 
 
 def test_the_version_follows_the_source(tmp_path, monkeypatch):
@@ -92,14 +92,14 @@ def test_the_version_follows_the_source(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("threads", "allowed_failures"), [(1, 3), (2, 0)])
-def test_a_crash_on_a_dask_worker_costs_only_its_point(workload, local_cluster, threads, allowed_failures):
+def test_a_crash_on_a_dask_worker_costs_only_its_point(runner, local_cluster, threads, allowed_failures):
     with local_cluster(n_workers=1, threads_per_worker=threads) as dask:
         dask.scheduler.allowed_failures = allowed_failures
-        result = run_sweep(workload, points(1, "crash", 2, "exit", 4), scheduler=dask.scheduler_address)
+        result = run_sweep(runner, points(1, "crash", 2, "exit", 4), scheduler=dask.scheduler_address)
     assert outcomes(result) == [1, "the worker process died, on every try", 0.5, "SystemExit: 3", 0.25]
 
 
-def test_a_sweep_says_that_it_waits_when_its_last_worker_leaves(workload, local_cluster, distributed):
+def test_a_sweep_says_that_it_waits_when_its_last_worker_leaves(runner, local_cluster, distributed):
     notices = []
     with local_cluster(n_workers=1, processes=False) as dask, distributed.Client(dask) as client:
 
@@ -107,7 +107,7 @@ def test_a_sweep_says_that_it_waits_when_its_last_worker_leaves(workload, local_
             notices.append(text)
             dask.scale(1)
 
-        finishing = cluster.run_on_cluster(workload, points(1, 2), client, add_a_worker)
+        finishing = cluster.run_on_cluster(runner, points(1, 2), client, add_a_worker)
         assert next(finishing)[1].record["value"] == 1 and not notices
         dask.scale(0)
         wait_for(lambda: not client.nthreads() and not dask.workers)
@@ -115,10 +115,10 @@ def test_a_sweep_says_that_it_waits_when_its_last_worker_leaves(workload, local_
     assert notices == ["The cluster has no workers: the sweep is waiting for one."]
 
 
-def test_losing_the_scheduler_is_an_error(workload, local_cluster, monkeypatch):
+def test_losing_the_scheduler_is_an_error(runner, local_cluster, monkeypatch):
     monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 2)
     with local_cluster(n_workers=0) as dask, pytest.raises(InputError, match="scheduler was lost"):
-        run_sweep(workload, points(1), scheduler=dask.scheduler_address, notify=lambda _: dask.close())
+        run_sweep(runner, points(1), scheduler=dask.scheduler_address, notify=lambda _: dask.close())
 
 
 def test_a_dask_cluster_needs_none_of_the_users_files(local_cluster, examples, tmp_path, monkeypatch):
@@ -134,7 +134,7 @@ def test_a_dask_cluster_needs_none_of_the_users_files(local_cluster, examples, t
         )
         with (
             pytest.raises(InputError, match=r"has version .* and this is 0\.0"),
-            cluster.connected(dask.scheduler_address, Workload(print, ("cellsim",), "0.0")),
+            cluster.connected(dask.scheduler_address, Runner(print, ("cellsim",), "0.0")),
         ):
             pass
         assert any("attempt" in name for name in dask.scheduler.task_prefixes)

@@ -6,8 +6,7 @@ import shutil
 
 import pytest
 
-from solvers import solve
-from solvers.experiments.tuning import tune
+from solvers import solve, tune
 
 QUICK = ("--unroll", 8, "--buffers", 2, "--buffer-size", 4096)
 
@@ -64,7 +63,7 @@ def test_a_run_that_does_not_finish_is_not_compared_with_one_that_does(monkeypat
     def sooner_on_the_ppe(problem, **options):
         return solve(problem, **options | ({"max_iterations": 1} if options.get("spes") == 0 else {}))
 
-    monkeypatch.setattr("solvers.experiments.tuning.solve", sooner_on_the_ppe)
+    monkeypatch.setattr("solvers.api.solve", sooner_on_the_ppe)
     found = tune("dense:8x16", method="revised", storage="columns")
     assert found.best.iterations == whole and "ends as iteration_limit" in found.search.trials[1].reason
 

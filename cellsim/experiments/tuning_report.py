@@ -3,47 +3,55 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cellsim.analysis.tables import format_table
+from cellsim.analysis.records import format_metric
 from cellsim.options import flag
-from solvers.experiments.tuning import Tuning
-from solvers.result import Result
+from cellsim.experiments.subjects.subject import Measurement, Subject
+from cellsim.experiments.tuning import Tuning
 
 SCHEMA = 1
+_FIGURES = ("status", "iterations", "metrics", "cycles", "startup_cycles")
 
 
-def record(tuning: Tuning, problem: str) -> dict[str, Any]:
-    """What `--json` prints. `problem` is as the user named it."""
-    found, default, best = tuning.search, tuning.default, tuning.best
-    limit = {"max_iterations": best.config["max_iterations"]} if best.status == "iteration_limit" else {}
+def record(tuning: Tuning[Any]) -> dict[str, Any]:
+    """What `--json` prints."""
+    subject = tuning.subject
+    found = tuning.search
+    default = tuning.default_run
+    best = tuning.best_run.record
+    limits = {name: tuning.fixed[name] for name in subject.tuning_limits if best["status"].endswith("_limit")}
+    pivots = {}
+    if "pivot_digest" in best:
+        pivots["same_pivots"] = default and default.record["pivot_digest"] == best["pivot_digest"]
     return {
         "schema": SCHEMA,
-        "problem": best.problem,
+        subject.noun: best.get(subject.noun, subject.label),
         "fixed": tuning.fixed,
         "searched": list(tuning.searched),
         "found": dict(found.best.setting),
-        "command": command(problem, tuning.options | limit),
-        "command_to_the_end": command(problem, tuning.options),
+        "command": command(subject, tuning.options | limits),
+        "command_to_the_end": command(subject, tuning.options),
         "gain": found.gain,
-        "same_pivots": default and default.pivot_digest == best.pivot_digest,
-        "default": default and _run(default, tuning),
-        "best": _run(best, tuning),
+        **pivots,
+        "default": default and _run(default, tuning.searched),
+        "best": _run(tuning.best_run, tuning.searched),
         "trials": [{"options": dict(t.setting), "cycles": t.cost, "skipped": t.reason} for t in found.trials],
     }
 
 
-def _run(result: Result, tuning: Tuning) -> dict[str, Any]:
-    used = result.config | (result.layouts[0] if result.layouts else {})
-    figures = ("status", "iterations", "cycles", "startup_cycles")
-    return {name: getattr(result, name) for name in figures} | {"used": {n: used[n] for n in tuning.searched}}
+def _run(run: Measurement, searched: Sequence[str]) -> dict[str, Any]:
+    used = run.record["config"] | next(iter(run.record.get("layouts", ())), {})
+    figures = {name: run.record[name] for name in _FIGURES if name in run.record}
+    return figures | {"used": {name: used.get(name) for name in searched}}
 
 
-def command(problem: str, options: Mapping[str, Any]) -> str:
-    """The line for a POSIX shell that solves with these options."""
-    like_an_option = problem.startswith("-") and problem != "-"
-    words = ["cellsim", "solve", f"./{problem}" if like_an_option else problem]
+def command(subject: Subject, options: Mapping[str, Any]) -> str:
+    """The line for a POSIX shell that runs a subject with these options."""
+    like_an_option = subject.word.startswith("-") and subject.word != "-"
+    words = ["cellsim", subject.command, f"./{subject.word}" if like_an_option else subject.word]
     for name, value in options.items():
         if name == "parameters":
             words += [word for key, item in value.items() for word in ("--set", f"{key}={item}")]
@@ -52,20 +60,23 @@ def command(problem: str, options: Mapping[str, Any]) -> str:
     return shlex.join(words)
 
 
-def summary(tuning: Tuning, problem: str, *, startup: bool) -> str:
+def summary(tuning: Tuning[Any], *, startup: bool) -> str:
     """The defaults beside the best, the gain, and the command."""
-    found = record(tuning, problem)
+    found = record(tuning)
     runs = {name: found[name] for name in ("default", "best") if found[name]}
     rows = [[flag(name), *(run["used"][name] for run in runs.values())] for name in tuning.searched]
+    if "iterations" in found["best"]:
+        rows.append(["iterations", *(f"{run['iterations']:,}" for run in runs.values())])
+    for name in found["best"].get("metrics", ()):
+        rows.append([name, *(format_metric(run["metrics"].get(name)) for run in runs.values())])
     rows += [
-        ["iterations", *(f"{run['iterations']:,}" for run in runs.values())],
         ["cycles", *(f"{run['cycles']:,}" for run in runs.values())],
         ["without start-up", *(f"{run['cycles'] - run['startup_cycles']:,}" for run in runs.values())],
     ]
     trials = found["trials"]
     skipped = sum(trial["cycles"] is None for trial in trials)
     lines = [
-        f"{found['problem']}: {len(trials)} settings tried"
+        f"{found[tuning.subject.noun]}: {len(trials)} settings tried"
         + f", of which {skipped} did not fit or compare" * bool(skipped),
         "",
         format_table(["", *runs], rows),
@@ -78,7 +89,7 @@ def summary(tuning: Tuning, problem: str, *, startup: bool) -> str:
     else:
         counted = "with" if startup else "without"
         lines.append(f"Gain: {found['gain']:.3f} times as fast as the defaults, {counted} start-up.")
-        if not found["same_pivots"]:
+        if found.get("same_pivots") is False:
             lines.append("The two take different pivots, so some of that may be the luck of the path.")
     lines += ["", f"    {found['command']}"]
     if found["command"] != found["command_to_the_end"]:

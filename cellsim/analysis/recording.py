@@ -1,0 +1,73 @@
+"""The trace and the HTML report of a run."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import TypeGuard
+
+from cellsim.analysis.recorder import Recorder, Window
+from cellsim.analysis.records import Record
+from cellsim.analysis.tables import Table
+from cellsim.chip import Listener, Run
+from cellsim.errors import InputError
+from cellsim.files import PathLike, check_writable
+from cellsim.machine import load_machine
+
+
+def check_outputs(outputs: Mapping[str, PathLike | None], inputs: Mapping[str, object]) -> None:
+    """Make sure that the path of each option can be written, and is neither another's nor an input's."""
+    taken = {os.path.realpath(source): name for name, source in inputs.items() if _is_file(source)}
+    for option, path in outputs.items():
+        if path is not None:
+            check_writable(path)
+            other = taken.setdefault(os.path.realpath(path), option)
+            if other != option and (other, option) != ("the basis", "--write-basis"):
+                raise InputError(f"{os.fspath(path)}: {option} would overwrite {other}")
+
+
+def _is_file(source: object) -> TypeGuard[PathLike]:
+    return isinstance(source, str | os.PathLike) and os.path.isfile(source)
+
+
+class Recording:
+    """The files that a user has asked for. Give the `listeners` to the chip, and `write` after its run."""
+
+    def __init__(
+        self, trace: PathLike | None, report: PathLike | None, window: Window | None, limit: int | None, on_chip: bool = True
+    ) -> None:
+        self._trace = trace
+        self._report = report
+        wanted = (trace, report) != (None, None) and on_chip
+        if not wanted and (window, limit) != (None, None):
+            raise InputError(
+                "--trace-window and --trace-limit need the --trace or --report of a run on the chip"
+            )
+        self._recorder = Recorder(window, limit) if wanted else None
+        self.listeners: list[Listener] = [self._recorder] if self._recorder else []
+
+    def write(
+        self, title: str, config: Record, run: Run | None, summary: Iterable[tuple[str, str]], tables: Iterable[Table] = ()
+    ) -> list[str]:
+        """Write the files, and give what the user should know of them."""
+        machine = timeline = None
+        if self._recorder is not None:
+            timeline = self._recorder.timeline()
+            machine = load_machine(config["machine"], config["parameters"])
+            if self._trace is not None:
+                from cellsim.analysis.trace import write_trace
+
+                write_trace(self._trace, timeline, machine, title=title)
+        if self._report is not None:
+            from cellsim.analysis.report import write_report
+
+            write_report(
+                self._report,
+                title=title,
+                summary=list(summary),
+                tables=tables,
+                run=run,
+                machine=machine,
+                timeline=timeline,
+            )
+        return [timeline.note] if timeline and timeline.dropped else []

@@ -1,0 +1,1 @@
+"""The subjects of experiments: workloads here, and linear programs in `solvers`."""

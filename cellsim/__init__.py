@@ -1,8 +1,8 @@
 """A discrete-event simulator of the Cell Broadband Engine.
 
-Programs use `cellsim.chip`, `cellsim.kernels`, `cellsim.machine` and `cellsim.runtime`. The functions here run
-experiments on them. What those packages and this one name in `__all__` is public; the modules inside them may
-change.
+Programs use `cellsim.chip`, `cellsim.kernels`, `cellsim.machine` and `cellsim.runtime`. The functions here
+run experiments on them. What those packages and this one name in `__all__` is public; the modules inside
+them may change.
 """
 
 from importlib import import_module

@@ -19,7 +19,7 @@ from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, replace
 from itertools import product
-from types import NoneType, UnionType
+from types import NoneType, SimpleNamespace, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from cellsim.errors import InputError
@@ -97,7 +97,7 @@ class Option:
 
 def options_of(declarer: Callable[..., object], skip: Collection[str] = ()) -> dict[str, Option]:
     """The options that a dataclass or a function declares, by name, without the parameters in `skip`."""
-    hints = get_type_hints(declarer, include_extras=True)
+    hints = _hints(declarer, skip)
     options = {}
     for name, parameter in inspect.signature(declarer).parameters.items():
         if name in skip:
@@ -112,6 +112,20 @@ def options_of(declarer: Callable[..., object], skip: Collection[str] = ()) -> d
             )
         options[name] = replace(option, name=name, default=parameter.default, group=_group(declarer, name))
     return options
+
+
+def _hints(declarer: Callable[..., object], skip: Collection[str]) -> dict[str, Any]:
+    """The type hints of the options. A function's other hints may name what only a type checker imports."""
+    if inspect.isclass(declarer):
+        return get_type_hints(declarer, include_extras=True)
+    function = inspect.unwrap(declarer)
+    wanted = {name: hint for name, hint in function.__annotations__.items() if name not in (*skip, "return")}
+    try:
+        return get_type_hints(
+            SimpleNamespace(__annotations__=wanted), function.__globals__, include_extras=True
+        )
+    except (NameError, AttributeError, SyntaxError, TypeError) as error:
+        raise InputError(f"the type of a parameter of {declarer.__name__} cannot be read: {error}") from None
 
 
 def _read_hint(hint: Any) -> Option:

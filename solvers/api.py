@@ -10,6 +10,8 @@ from functools import partial
 from typing import Any, ParamSpec
 
 from cellsim.analysis.bottleneck import find_bottleneck
+from cellsim.analysis.recorder import Window
+from cellsim.analysis.recording import check_outputs
 from cellsim.chip import Chip, Listener
 from cellsim.errors import CapacityError, InputError
 from cellsim.files import PathLike
@@ -29,7 +31,7 @@ from solvers.lp.generators import parse_generator
 from solvers.lp.proof.verification import Proof, verify
 from solvers.lp.rational import RationalProblem
 from solvers.methods import METHODS, OPTIONS, AllOptions, config_of, refuse_if_too_large, resolve
-from solvers.output.recording import Recording, Window, check_outputs
+from solvers.output.recording import SolveRecording
 from solvers.result import Result, answer_fields, digest
 from solvers.simplex.capacity import ample_memory, refusal_of
 from solvers.simplex.monitor import Callback, Monitor
@@ -55,7 +57,7 @@ class _Arguments(AllOptions):
     callback: Callback | None = None
     trace: PathLike | None = None
     report: PathLike | None = None
-    trace_window: Window = None
+    trace_window: Window | None = None
     trace_limit: int | None = None
     listeners: Sequence[Listener] = ()
 
@@ -84,7 +86,7 @@ def solve(
     callback: Callback | None = None,
     trace: PathLike | None = None,
     report: PathLike | None = None,
-    trace_window: Window = None,
+    trace_window: Window | None = None,
     trace_limit: int | None = None,
     listeners: Sequence[Listener] = (),
     **keywords: Any,
@@ -96,7 +98,7 @@ def solve(
     """
     inspect.signature(solve).bind(problem, **keywords)  # An unknown keyword is a TypeError.
     options = resolve(**keywords)
-    recording = Recording(trace, report, trace_window, trace_limit, exact=options.precision == "exact")
+    recording = SolveRecording(trace, report, trace_window, trace_limit, exact=options.precision == "exact")
     check_outputs(
         {"--trace": trace, "--report": report},
         {"the problem": problem, "the basis": basis, "the machine": keywords.get("machine")},
@@ -108,7 +110,7 @@ def solve(
     else:
         result = _solve_exactly(problem, options, basis, callback)
     try:
-        notes = recording.write(result.to_dict(), result._run) if trace or report else []
+        notes = recording.write_solve(result.to_dict(), result._run) if trace or report else []
     except InputError as error:  # the result outlives a full disk
         notes = [str(error)]
     return replace(result, warnings=(*result.warnings, *notes))

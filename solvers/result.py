@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import hashlib
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, is_dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from cellsim.analysis.bottleneck import Bottleneck
+from cellsim.analysis.run_records import plain
 from cellsim.chip.results import Run, Traffic, UnitCycles
 from cellsim.errors import InputError
 from cellsim.files import PathLike
@@ -109,7 +109,7 @@ class Result:
         record = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         record["objective_exact"] = None if self.objective_exact is None else _digits(self.objective_exact)
         derived = {"refinement_cycles": self.refinement_cycles, "ratios": self.ratios}
-        return {key: _plain(value) for key, value in ({"schema": SCHEMA} | record | derived).items()}
+        return {key: plain(value) for key, value in ({"schema": SCHEMA} | record | derived).items()}
 
     def write_solution(self, path: PathLike) -> None:
         """Write every value, dual and reduced cost, as CSV or JSON by the ending of `path`."""
@@ -122,17 +122,6 @@ class Result:
         if self.basis is None:
             raise InputError(f"{path}: there is no basis to write, because bounds cross")
         write_basis(Basis.from_names(self.basis, self._model), self._model, path)
-
-
-def _plain(value: Any) -> Any:
-    """A value as JSON has it, without dataclasses, tuples or infinities."""
-    if is_dataclass(value):
-        return _plain(vars(value))
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _digits(number: Fraction) -> str:

@@ -34,7 +34,12 @@ class Recording:
     """The files that a user has asked for. Give the `listeners` to the chip, and `write` after its run."""
 
     def __init__(
-        self, trace: PathLike | None, report: PathLike | None, window: Window | None, limit: int | None, on_chip: bool = True
+        self,
+        trace: PathLike | None,
+        report: PathLike | None,
+        window: Window | None,
+        limit: int | None,
+        on_chip: bool = True,
     ) -> None:
         self._trace = trace
         self._report = report
@@ -47,7 +52,12 @@ class Recording:
         self.listeners: list[Listener] = [self._recorder] if self._recorder else []
 
     def write(
-        self, title: str, config: Record, run: Run | None, summary: Iterable[tuple[str, str]], tables: Iterable[Table] = ()
+        self,
+        title: str,
+        config: Record,
+        run: Run | None,
+        summary: Iterable[tuple[str, str]],
+        tables: Iterable[Table] = (),
     ) -> list[str]:
         """Write the files, and give what the user should know of them."""
         machine = timeline = None

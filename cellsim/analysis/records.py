@@ -86,12 +86,22 @@ def settings(record: Record) -> dict[str, Any]:
 def asked(record: Record) -> dict[str, Any]:
     """The problem and the `settings`. A swept value is as the user gave it, such as a machine file's name."""
     point = {name: value for name, value in (record.get("point") or {}).items() if value is not None}
-    return {"problem": record.get("problem")} | settings(record) | point
+    subject = subject_of(record)
+    return subject | settings(record) | subject | point
+
+
+def subject_of(record: Record) -> dict[str, Any]:
+    """What was run, as in `{"problem": "afiro"}` or `{"workload": "triad"}`. A bare `Run` has neither."""
+    if "metrics" not in record:
+        return {"problem": record.get("problem")}
+    word = record["config"].get("workload")
+    return {"workload": word.rpartition(":")[2]} if word else {}
 
 
 def spe_count(record: Record) -> int:
-    """The number of SPEs that a run was given."""
-    return int(record["config"].get("spes") or 0)
+    """The number of SPEs that a run was given, or else the number that it used."""
+    given = record["config"].get("spes")
+    return given if isinstance(given, int) else sum(name.startswith("spe") for name in record["units"])
 
 
 def solving_cycles(record: Record) -> int | None:
@@ -153,8 +163,8 @@ def mean_ring_utilisation(record: Record) -> float | None:
 
 
 def describe(record: Record) -> str:
-    """A run in a few words: its point in its sweep, or else its problem."""
-    return label(record.get("point") or {"problem": record.get("problem")})
+    """A run in a few words: its point in its sweep, or else what was run."""
+    return label(record.get("point") or subject_of(record))
 
 
 def label(values: Mapping[str, Any]) -> str:
@@ -163,7 +173,7 @@ def label(values: Mapping[str, Any]) -> str:
 
 
 def _phrase(name: str, value: Any) -> str:
-    if value is not None and name in ("problem", "method", "machine", "precision", "pricing"):
+    if value is not None and name in ("problem", "workload", "method", "machine", "precision", "pricing"):
         return format_value(value)
     if isinstance(value, int) and name in ("spes", "buffers"):
         return plural(value, "SPE" if name == "spes" else "buffer") if value else "PPE alone"
@@ -184,6 +194,13 @@ def format_value(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.12g}"
     return "default" if value is None else printable(str(value))
+
+
+def format_metric(value: float | None) -> str:
+    """A workload's own figure: a count in full, and anything else to five digits."""
+    if value is None:
+        return ""
+    return f"{value:,}" if isinstance(value, int) else f"{value:,.5g}"
 
 
 def printable(text: str) -> str:

@@ -9,7 +9,15 @@ from dataclasses import dataclass, field, is_dataclass
 from typing import Any
 
 from cellsim.analysis.bottleneck import find_bottleneck
-from cellsim.analysis.records import SCHEMA, Record, format_metric, format_value, printable, solving_cycles, solving_seconds
+from cellsim.analysis.records import (
+    SCHEMA,
+    Record,
+    format_metric,
+    format_value,
+    printable,
+    solving_cycles,
+    solving_seconds,
+)
 from cellsim.analysis.runs import without_startup
 from cellsim.analysis.tables import format_seconds, share_table
 from cellsim.chip.causes import CAUSES
@@ -87,7 +95,9 @@ def as_text(run: WorkloadRun) -> str:
     """The summary, the bottleneck, and the share of each cause and phase in each unit's cycles."""
     facts = list(summary(run))
     width = max(len(label) for label, _ in facts) + 3
-    sections = ["\n".join(label.ljust(width) + text.replace("\n", "\n" + " " * width) for label, text in facts)]
+    sections = [
+        "\n".join(label.ljust(width) + text.replace("\n", "\n" + " " * width) for label, text in facts)
+    ]
     if run.net_cycles:
         title = "% without start-up" if run.startup_cycles else "% of cycles"
         causes = {name: without_startup(unit.cycles) for name, unit in run.units.items()}

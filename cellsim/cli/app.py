@@ -25,8 +25,8 @@ _BUILT_IN = {
     "validate": "cellsim.cli.bench:validate",
 }
 """Other packages add commands through the entry points `cellsim.commands`. A command is a function, with
-perhaps an attribute `examples`, a `SubjectCommand` or a Typer application. Each imports the simulator only when
-it runs, so that --help is quick."""
+perhaps an attribute `examples`, a `SubjectCommand` or a Typer application. Each imports the simulator only
+when it runs, so that --help is quick."""
 
 _EXAMPLES = (
     "cellsim solve example:foundry",

@@ -33,7 +33,8 @@ ReportOption = Annotated[
 ]
 TraceOption = Annotated[str | None, output_option("Write a trace for Perfetto.", metavar="FILE")]
 TraceWindowOption = Annotated[
-    str | None, output_option("The cycles after start-up that those two cover, such as 2M:3M.", metavar="START:END")
+    str | None,
+    output_option("The cycles after start-up that those two cover, such as 2M:3M.", metavar="START:END"),
 ]
 TraceLimitOption = Annotated[
     int | None, output_option("The most events that they keep. Default: 100,000.", metavar="N")
@@ -99,7 +100,11 @@ def _single_flag(option: Option, prefix: str) -> inspect.Parameter:
     metavar = option.unit.upper() or metavars.get(option.kind)
     flags = f"{flag(option.name)}/{flag(option.name, False)}" if option.kind is bool else flag(option.name)
     declaration = typer.Option(
-        flags, metavar=metavar, help=help_text(option), rich_help_panel=option.group or None, show_default=False
+        flags,
+        metavar=metavar,
+        help=help_text(option),
+        rich_help_panel=option.group or None,
+        show_default=False,
     )
     return _parameter(prefix + option.name, option.kind | None, declaration, None)
 
@@ -108,7 +113,9 @@ def _list_flags(option: Option, prefix: str) -> Iterator[inspect.Parameter]:
     """A switch has two flags, so that both can be given."""
     panel = option.group or None
     if option.kind is not bool:
-        declaration = typer.Option(flag(option.name), metavar="LIST", help=help_text(option), rich_help_panel=panel)
+        declaration = typer.Option(
+            flag(option.name), metavar="LIST", help=help_text(option), rich_help_panel=panel
+        )
         yield _parameter(prefix + option.name, list[str] | None, declaration, None)
         return
     on = typer.Option(flag(option.name), help=help_text(option), rich_help_panel=panel)

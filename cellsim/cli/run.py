@@ -12,7 +12,6 @@ from cellsim.cli.subjects import subject_command
 from cellsim.experiments.subjects.workload import Workload
 
 
-
 @subject_command(
     problems=False,
     examples=[

@@ -16,7 +16,14 @@ from typing import Annotated, Any, get_args
 
 import typer
 
-from cellsim.cli.options import OptionalMachine, SetOption, lists_from, settings_from, with_flags, with_list_flags
+from cellsim.cli.options import (
+    OptionalMachine,
+    SetOption,
+    lists_from,
+    settings_from,
+    with_flags,
+    with_list_flags,
+)
 from cellsim.cli.output import prints_as_notices
 from cellsim.experiments.subjects.lookup import names_workload, problem_kinds, subject_of, workload_of
 from cellsim.experiments.subjects.subject import Subject
@@ -30,7 +37,8 @@ _WORKLOAD = "A shipped workload such as triad, or FILE.py:NAME. Name it before -
 _EITHER = f"A problem as for `cellsim solve`, or a workload. {_WORKLOAD.partition('. ')[2]}"
 
 _MachineList = Annotated[
-    list[str] | None, typer.Option("--machine", metavar="LIST", help="Presets (cell, ps3, qs22) or TOML files.")
+    list[str] | None,
+    typer.Option("--machine", metavar="LIST", help="Presets (cell, ps3, qs22) or TOML files."),
 ]
 _SetList = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=LIST", help="Values of a machine parameter.")
@@ -83,7 +91,7 @@ class SubjectCommand:
         return list((options or CHIP_OPTIONS).values())
 
     def _subject_words(self, words: Sequence[str]) -> list[str]:
-        """The words that name subjects. Until one is loaded, it is not known which of its flags take a value."""
+        """The words that name subjects. Which of a subject's flags take a value is not known yet."""
         switches = {"--help", "--"}
         with_value = {"--machine", "--set"}
         for name, parameter in self._own_parameters().items():

@@ -46,7 +46,14 @@ def sweep(
 
     parameters = options.pop("parameters", None)
     result = sweep_subjects(
-        subjects, options, parameters, out=out, workers=workers, scheduler=scheduler, plots=not no_plots, notify=notice
+        subjects,
+        options,
+        parameters,
+        out=out,
+        workers=workers,
+        scheduler=scheduler,
+        plots=not no_plots,
+        notify=notice,
     )
     warnings = list(dict.fromkeys(warning for record in result for warning in record.get("warnings", ())))
     for warning in warnings[:_MOST_WARNINGS]:

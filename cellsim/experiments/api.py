@@ -30,8 +30,9 @@ def run(
     listeners: Sequence[Listener] = (),
     **options: Any,
 ) -> WorkloadRun:
-    """Run a workload on a fresh chip, as `cellsim run` does. It is a function, a shipped name or "file.py:name".
+    """Run a workload on a fresh chip, as `cellsim run` does.
 
+    The workload is a function, a shipped name or "file.py:name".
     `options` are the workload's own, `max_cycles`, `check_races`, `machine`, and `parameters` for `--set`.
     Bad input raises `cellsim.InputError`. An exception in the workload becomes a `cellsim.ProgramError`.
     """
@@ -69,7 +70,11 @@ def sweep(
 
 
 def tune(
-    workload: Named, *, startup: bool = False, progress: Callable[[str], None] = lambda _: None, **options: Any
+    workload: Named,
+    *,
+    startup: bool = False,
+    progress: Callable[[str], None] = lambda _: None,
+    **options: Any,
 ) -> Tuning[WorkloadRun]:
     """Search for the options of a workload that take the fewest cycles, as `cellsim tune` does.
 

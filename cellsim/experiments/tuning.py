@@ -134,7 +134,9 @@ def tune_subject(
     return Tuning(subject, fixed, searched, found, trials.runs.get(frozenset()), best)
 
 
-def _fixed_and_listed(subject: Subject, options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, list[Any]]]:
+def _fixed_and_listed(
+    subject: Subject, options: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, list[Any]]]:
     """The keywords that have one value, and the options that have several."""
     given = {name: value for name, value in options.items() if value is not None}
     known = {*subject.options, "machine", "parameters"} - {*subject.unrepeatable}

@@ -6,11 +6,11 @@ import shlex
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cellsim.analysis.tables import format_table
 from cellsim.analysis.records import format_metric
-from cellsim.options import flag
+from cellsim.analysis.tables import format_table
 from cellsim.experiments.subjects.subject import Measurement, Subject
 from cellsim.experiments.tuning import Tuning
+from cellsim.options import flag
 
 SCHEMA = 1
 _FIGURES = ("status", "iterations", "metrics", "cycles", "startup_cycles")

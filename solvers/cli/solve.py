@@ -8,7 +8,18 @@ import typer
 from rich.cells import cell_len
 
 from cellsim.analysis.records import printable
-from cellsim.cli.options import JsonOption, OptionalMachine, ReportOption, SetOption, TraceLimitOption, TraceOption, TraceWindowOption, output_option, settings_from, with_flags
+from cellsim.cli.options import (
+    JsonOption,
+    OptionalMachine,
+    ReportOption,
+    SetOption,
+    TraceLimitOption,
+    TraceOption,
+    TraceWindowOption,
+    output_option,
+    settings_from,
+    with_flags,
+)
 from cellsim.cli.output import interruptible, notice, print_json, stop_if_output_is_lost, working
 from solvers.methods import OPTIONS
 
@@ -35,7 +46,9 @@ def solve(
         bool, output_option("Print every nonzero value, and the cycles by phase.", "--all")
     ] = False,
     log: Annotated[bool, output_option("Print each pivot as it is made.", "--log")] = False,
-    solution: Annotated[str | None, output_option("Write all values and duals.", metavar="FILE.csv|json")] = None,
+    solution: Annotated[
+        str | None, output_option("Write all values and duals.", metavar="FILE.csv|json")
+    ] = None,
     write_basis: Annotated[str | None, output_option("Write the last basis.", metavar="FILE")] = None,
     report: ReportOption = None,
     trace: TraceOption = None,
@@ -53,7 +66,9 @@ def solve(
     from solvers.output.summary import as_text
     from solvers.result import ANSWERS
 
-    recording = SolveRecording(trace, report, trace_window, trace_limit, exact=options["precision"] == "exact")
+    recording = SolveRecording(
+        trace, report, trace_window, trace_limit, exact=options["precision"] == "exact"
+    )
     paths = {"--solution": solution, "--write-basis": write_basis, "--report": report, "--trace": trace}
     check_outputs(paths, {"the problem": problem, "the basis": basis, "the machine": machine})
     if solution is not None:

@@ -50,7 +50,11 @@ def sweep(
 
 
 def tune(
-    problem: Source, *, startup: bool = False, progress: Callable[[str], None] = lambda _: None, **options: Any
+    problem: Source,
+    *,
+    startup: bool = False,
+    progress: Callable[[str], None] = lambda _: None,
+    **options: Any,
 ) -> Tuning[Result]:
     """Search for the options of `solve` that take the fewest cycles, as `cellsim tune` does.
 

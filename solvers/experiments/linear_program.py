@@ -44,7 +44,9 @@ class LinearProgram(Subject):
 
     def __init__(self, source: Source) -> None:
         self._source = source
-        self.word = os.fspath(source) if isinstance(source, str | os.PathLike) else getattr(source, "name", "")
+        self.word = (
+            os.fspath(source) if isinstance(source, str | os.PathLike) else getattr(source, "name", "")
+        )
 
     @classmethod
     def claims(cls, word: str) -> bool:
@@ -111,14 +113,13 @@ class LinearProgram(Subject):
         return option_names(keywords.get("method"), keywords.get("precision"))
 
     def tuning_axes(self, fixed: Mapping[str, Any]) -> list[Axis]:
-        from solvers.lp import peek_shape
+        from solvers.api import refuse_before_generating
 
         resolved = resolve(**fixed)
         if not isinstance(resolved, ChipOptions):
             raise InputError("--precision exact solves on the host, so it has no cycles to tune")
         machine = load_machine("cell", resolved.parameters)
-        if (shape := peek_shape(self._problem)) and resolved.form == "primal":
-            METHODS[resolved.method].driver.refuse_if_too_large(shape, resolved, machine)
+        refuse_before_generating(self._problem, resolved)
         return _tuning_axes(fixed, resolved, machine)
 
     def check_trial(self, trial: Measurement, first: Measurement, fixed: Mapping[str, Any]) -> None:

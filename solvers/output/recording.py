@@ -16,7 +16,12 @@ class SolveRecording(Recording):
     """A recording whose report also has the answer. An exact solve has a report, but no timeline."""
 
     def __init__(
-        self, trace: PathLike | None, report: PathLike | None, window: Window | None, limit: int | None, exact: bool
+        self,
+        trace: PathLike | None,
+        report: PathLike | None,
+        window: Window | None,
+        limit: int | None,
+        exact: bool,
     ) -> None:
         if trace is not None and exact:
             raise InputError("--precision exact, which solves on the host, takes no --trace")

@@ -33,7 +33,9 @@ class FunctionWorkload(Workload):
 
     @classmethod
     def claims(cls, word: str) -> bool:
-        return word.endswith(".py") or word.rpartition(":")[0].endswith(".py") or word in loader.shipped_names()
+        return (
+            word.endswith(".py") or word.rpartition(":")[0].endswith(".py") or word in loader.shipped_names()
+        )
 
     @classmethod
     def named(cls, word: str) -> Self:
@@ -84,7 +86,9 @@ def _options(function: Callable[..., Any], word: str) -> dict[str, Option]:
     is_plain = inspect.isfunction(function) and not inspect.iscoroutinefunction(function)
     parameters = list(inspect.signature(function).parameters.values()) if is_plain else []
     if not parameters or parameters[0].default is not inspect.Parameter.empty:
-        raise InputError(f"{name} is not a workload, which is a plain function whose first parameter is the chip")
+        raise InputError(
+            f"{name} is not a workload, which is a plain function whose first parameter is the chip"
+        )
     for parameter in parameters[1:]:
         if parameter.name in RESERVED:
             raise InputError(

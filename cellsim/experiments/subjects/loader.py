@@ -49,7 +49,9 @@ def load_function(path: str, name: str) -> tuple[Callable[..., Any], bytes]:
     try:
         content = Path(path).read_bytes()
     except OSError as error:
-        cause = "no such file" if isinstance(error, FileNotFoundError) else f"cannot be read: {error.strerror}"
+        cause = (
+            "no such file" if isinstance(error, FileNotFoundError) else f"cannot be read: {error.strerror}"
+        )
         raise InputError(f"{path}: {cause}") from None
     module = _execute(path, content)
     if name in vars(module):
@@ -57,7 +59,9 @@ def load_function(path: str, name: str) -> tuple[Callable[..., Any], bytes]:
     offered = [key for key, value in vars(module).items() if _looks_like_workload(value, module)]
     choices = " or ".join(f"{path}:{key}" for key in offered)
     advice = f"try {choices}" if offered else "a workload is a function whose first parameter is `chip`"
-    raise InputError(f"{path} has no function {name!r}; {advice}" if name else f"{path}: name a function; {advice}")
+    raise InputError(
+        f"{path} has no function {name!r}; {advice}" if name else f"{path}: name a function; {advice}"
+    )
 
 
 def failure_text(error: BaseException) -> str:

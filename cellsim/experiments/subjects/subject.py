@@ -115,4 +115,4 @@ class Subject(ABC):
 
     @abstractmethod
     def check_trial(self, trial: Measurement, first: Measurement, fixed: Mapping[str, Any]) -> None:
-        """Raise an `InputError` if the cycles of a tuning's run cannot be compared with those of its first."""
+        """Raise an `InputError` if a tuning's run cannot be compared with its first."""

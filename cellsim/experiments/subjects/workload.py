@@ -82,7 +82,8 @@ class Workload(Subject):
                 )
             config["spes"] = machine.chip.spes
         parameters = {
-            key: list(value) if isinstance(value, tuple) else value for key, value in machine.settings().items()
+            key: list(value) if isinstance(value, tuple) else value
+            for key, value in machine.settings().items()
         }
         return config | {"machine": preset_named(source) or "cell", "parameters": parameters}
 

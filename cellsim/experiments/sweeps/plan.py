@@ -37,7 +37,9 @@ def points_of(
     noun = subjects[0].noun
     for other in subjects:
         if other.noun != noun:
-            raise InputError(f"{other.word} is a {other.noun} and {subjects[0].word} a {noun}; sweep them apart")
+            raise InputError(
+                f"{other.word} is a {other.noun} and {subjects[0].word} a {noun}; sweep them apart"
+            )
     machines = {} if options.get("machine") is None else _machines(options["machine"])
     axes = _axes(subjects, options, list(machines), parameters)
     labelled = _labelled(subjects)
@@ -132,10 +134,14 @@ def _is_parameter(axis: str) -> bool:
 def _applying(subject: Subject, at: Mapping[str, Any]) -> dict[str, Any]:
     """A place in the grid, without the axes that mean nothing to this subject there."""
     known = subject.applicable(at)
-    return {name: value for name, value in at.items() if ("parameters" if _is_parameter(name) else name) in known}
+    return {
+        name: value for name, value in at.items() if ("parameters" if _is_parameter(name) else name) in known
+    }
 
 
-def _settle(subject: Subject, at: Mapping[str, Any], machines: Mapping[Any, Any]) -> tuple[Config, str | None]:
+def _settle(
+    subject: Subject, at: Mapping[str, Any], machines: Mapping[Any, Any]
+) -> tuple[Config, str | None]:
     """The whole configuration of a point; or what was asked for, and why that cannot be."""
     asked = {name: value for name, value in at.items() if not _is_parameter(name)}
     asked["parameters"] = {name: value for name, value in at.items() if _is_parameter(name)} or None

@@ -9,11 +9,11 @@ import pytest
 import typer
 
 from cellsim import InputError
+from cellsim.cli.sweep import sweep
+from cellsim.experiments.sweeps import grid, plan
 from cellsim.machine import load_machine
 from cellsim.options import flag
 from solvers import load
-from cellsim.cli.sweep import sweep
-from cellsim.experiments.sweeps import grid, plan
 from solvers.experiments.linear_program import LinearProgram
 from solvers.methods import AllOptions
 

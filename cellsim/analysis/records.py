@@ -86,8 +86,7 @@ def settings(record: Record) -> dict[str, Any]:
 def asked(record: Record) -> dict[str, Any]:
     """The problem and the `settings`. A swept value is as the user gave it, such as a machine file's name."""
     point = {name: value for name, value in (record.get("point") or {}).items() if value is not None}
-    subject = subject_of(record)
-    return subject | settings(record) | subject | point
+    return {"problem": record.get("problem")} | settings(record) | subject_of(record) | point
 
 
 def subject_of(record: Record) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from cellsim.errors import InputError
 from cellsim.experiments.subjects.subject import Config, Subject
 from cellsim.experiments.sweeps import grid
 from cellsim.experiments.sweeps.driver import run_sweep
-from cellsim.experiments.sweeps.points import Finished, Point, Runner, code_version, fingerprint
+from cellsim.experiments.sweeps.points import Finished, Point, Record, Runner, code_version, fingerprint
 from cellsim.experiments.sweeps.result import Sweep
 from cellsim.machine import Machine, load_machine
 from cellsim.machine.presets import preset_named
@@ -56,7 +56,7 @@ def points_of(
         subject = labelled[label]
         config, refusal = _settle(subject, at, machines)
         key = fingerprint(subject.identity, config)
-        blank = {"schema": SCHEMA, **_UNKNOWN, "units": {}} | subject.blank(config)
+        blank: Record = {"schema": SCHEMA, **_UNKNOWN, "units": {}, **subject.blank(config)}
         points.setdefault(key, Point(key, {noun: label} | at, (subject, config), blank, refusal))
     refusals = [point.refusal for point in points.values()]
     if all(refusals):

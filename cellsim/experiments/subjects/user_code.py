@@ -6,11 +6,13 @@ with all that they refer to. Installed code travels by name.
 
 from __future__ import annotations
 
+import ast
 import dis
 import functools
 import hashlib
 import io
 import linecache
+import marshal
 import os
 import pickle
 import site
@@ -91,7 +93,7 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
 
     def reducer_override(self, value: Any) -> Any:
         if _is_kernel(value):
-            return _make_kernel, (value.source.function, value.options)
+            return _make_kernel, (value.source.function, value.options, _type_aliases(value.source))
         if isinstance(value, _CachedFunction) and _is_users(value):
             return functools.cache, (value.__wrapped__,)
         if isinstance(value, FunctionType | type | ModuleType) and _is_users(value):
@@ -101,12 +103,21 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
                 self.modules.append(module)
         if isinstance(value, CodeType):
             self.sources[value.co_filename] = linecache.getlines(value.co_filename)
+            return marshal.loads, (marshal.dumps(value),)  # cloudpickle would drop the file's name.
         return super().reducer_override(value)
 
 
-def _make_kernel(function: Callable[..., Any], options: Any) -> object:
+def _type_aliases(source: Any) -> dict[str, type]:
+    """The global types that a kernel's text names. Its code does not refer to those in annotations."""
+    names = {node.id for node in ast.walk(source.definition) if isinstance(node, ast.Name)}
+    scope = source.function.__globals__
+    return {name: scope[name] for name in names if isinstance(scope.get(name), type)}
+
+
+def _make_kernel(function: FunctionType, options: Any, aliases: dict[str, type]) -> object:
     from cellsim.kernels import kernel
 
+    function.__globals__.update(aliases)
     return kernel(**vars(options))(function)
 
 

@@ -11,6 +11,7 @@ _FAMILIES = {
     "instructions": {"dual_issue": "#08386b", "single_issue": "#0072b2"},
     "pipeline stalls": {
         "branch_miss": "#3597d3",
+        "load_hit_store": "#4aa9e1",
         "dependency": "#62bbee",
         "unit_busy": "#86ccf3",
         "double_stall": "#a9dbf7",

@@ -64,7 +64,7 @@ class Allocation:
         self.spinners = WaitQueue()
         """The units that wait for a volatile buffer to change."""
         self.cached: NDArray[np.int64] | None = None
-        """When each line last entered the PPE's two caches; None if the PPE has touched none."""
+        """When each line was last used in the PPE's two caches, or 0. It is None until the PPE uses one."""
         chip = 0 if volatile else id(space.chip)
         self._record = np.array(
             [(pointer, address, len(data), space.stop, chip, address_of(self.pages), _PAGE_BITS, 0)],
@@ -72,12 +72,11 @@ class Allocation:
         )
         self.descriptor = address_of(self._record)
 
-    def cached_descriptor(self) -> int:
-        """The descriptor for the model of the PPE's caches. The first call makes the table `cached`."""
-        if self.cached is None:
-            self.cached = np.zeros((len(self.data) // LINE + 1, 2), np.int64)
-            self._record["cached"] = address_of(self.cached)
-        return self.descriptor
+    def new_line_table(self) -> int:
+        """Make the table `cached`, with a spare entry before and after it, and give its address."""
+        self.cached = np.zeros((len(self.data) // LINE + 3, 2), np.int64)[1:-1]
+        self._record["cached"] = address_of(self.cached)
+        return address_of(self.cached)
 
     def invalidate(self, start: int, size: int) -> None:
         """Remove from the PPE's caches the lines that an SPE has written."""

@@ -7,6 +7,7 @@ CAUSES: dict[str, str] = pipeline.CAUSES | {
     "channel": "the SPU ran the channel instructions that issue a command, or send or take a word",
     "l1_miss": "a PPE load went to the level-2 cache",
     "l2_miss": "the PPE waited for lines from main memory",
+    "load_hit_store": "a PPE load waited for an earlier store to the same address",
     "other_thread": "the PPE's other thread had the pipeline",
     "mmio": "the PPE read or wrote a register of an SPE",
     "system_call": "the PPE was in the operating system, for a mailbox or an interrupt",
@@ -32,6 +33,6 @@ SPE_CAUSES = (
 )
 PPE_CAUSES = (
     *pipeline.UNIT_CAUSES["ppu"],
-    *("control", "l1_miss", "l2_miss", "other_thread", "mmio", "system_call"),
+    *("control", "l1_miss", "l2_miss", "load_hit_store", "other_thread", "mmio", "system_call"),
     *("dma_wait", "mailbox_wait", "spin_wait", "join", "startup", "idle"),
 )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import struct
-from array import array
 from collections.abc import Hashable
 from contextlib import suppress
 from typing import Any
@@ -19,10 +18,10 @@ from cellsim.chip.fabric import Fabric
 from cellsim.chip.races.shadow import WRITE
 from cellsim.chip.unit import LoadedKernel, Unit
 from cellsim.kernels import Kernel
-from cellsim.kernels.meter import Call
+from cellsim.kernels.meter import Call, Compiled, Meter
 
-_PreparedCall = tuple[LoadedKernel, Call, "array[int]", list[int]]
-"""A kernel, the function that runs it, its arrays' footprints, and the volatile arguments that it writes."""
+_PreparedCall = tuple[LoadedKernel, Call, list[int]]
+"""A kernel, the function that runs it, and the volatile arguments that it writes."""
 _MOST_PREPARED_CALLS = 4096
 
 
@@ -59,16 +58,15 @@ class Ppu(Unit):
         clock = self._clock
         fabric = self._fabric
         try:
-            loaded, call, footprints, volatile = self._prepared_calls[kernel, arguments[: len(kernel.arrays)]]
+            loaded, call, volatile = self._prepared_calls[kernel, arguments[: len(kernel.arrays)]]
         except (KeyError, TypeError, AttributeError):
-            loaded, call, footprints, volatile = self._prepare(kernel, arguments)
+            loaded, call, volatile = self._prepare(kernel, arguments)
         clock.charge(self._control)
         if fabric.engine.launches > 1:
             await clock.synchronise()
         start = clock.now
         result = self._execute(loaded, call, arguments)
-        l1_misses = fabric.caches.access_arrays(footprints)
-        misses = fabric.caches.collect() if l1_misses < 0 else None
+        misses = fabric.caches.collect()
         for position in volatile:
             if loaded.meter.accesses()[position][1]:
                 self._publish_stores(arguments[position], start)
@@ -76,11 +74,13 @@ class Ppu(Unit):
             await self._share_pipeline(start)
         else:
             self._pipeline.busy_until[self._thread] = clock.now
-        if misses:
-            await self._wait_for_misses(misses)
-        elif l1_misses:
-            clock.stall("l1_miss", l1_misses * self._l2_latency)
+        self._stall_in_caches(misses)
+        if misses.streamed or misses.blocking:
+            await self._wait_for_memory(misses)
         return result
+
+    def _new_meter(self, compiled: Compiled) -> Meter:
+        return compiled.meter(self._fabric.caches.line_table)
 
     def _prepare(self, kernel: Kernel, arguments: tuple[Any, ...]) -> _PreparedCall:
         """Check a call. Keep it if its arrays are its first arguments, and this is their second call."""
@@ -88,7 +88,6 @@ class Ppu(Unit):
         if loaded is None:
             loaded = self._ready[kernel] = self._checked_kernel(kernel, arguments)
         meter = loaded.meter
-        footprints = self._fabric.caches.footprints(meter, arguments)
         volatile = [at for at, kind in loaded.accesses if kind == WRITE and arguments[at].allocation.volatile]
         arrays = len(kernel.arrays)
         if arrays and kernel.arrays[-1] == arrays - 1:
@@ -98,9 +97,9 @@ class Ppu(Unit):
                 self._prepared_calls.clear()
             if key in self._seen_calls:
                 with suppress(struct.error, TypeError, ValueError, OverflowError):  # the call will say why
-                    self._prepared_calls[key] = loaded, meter.repeat(arguments), footprints, volatile
+                    self._prepared_calls[key] = loaded, meter.repeat(arguments), volatile
             self._seen_calls.add(key)
-        return loaded, meter.call, footprints, volatile
+        return loaded, meter.call, volatile
 
     def _publish_stores(self, buffer: Buffer, start: int) -> None:
         """Let other units notice that the kernel that began at `start` has written a volatile buffer."""
@@ -113,8 +112,8 @@ class Ppu(Unit):
         clock = self._clock
         allocation = buffer.allocation
         await clock.synchronise()
-        if self._fabric.caches.access_byte(allocation, offset, kind == WRITE):
-            await self._wait_for_misses(self._fabric.caches.collect())
+        if self._fabric.caches.access_byte(buffer, offset, kind == WRITE):
+            await self._wait_for_misses()
             await clock.synchronise()
         self._check_element(buffer, offset, kind)
         if kind == WRITE and allocation.volatile:
@@ -122,8 +121,8 @@ class Ppu(Unit):
         return offset
 
     async def _wait_for_loads(self, buffer: Buffer) -> None:
-        if self._fabric.caches.load_buffer(buffer):
-            await self._wait_for_misses(self._fabric.caches.collect())
+        self._fabric.caches.load_buffer(buffer)
+        await self._wait_for_misses()
 
     async def _share_pipeline(self, start: int) -> None:
         """Slow down both threads while both are in kernels: each runs at half of `ppe.thread_gain`."""
@@ -139,13 +138,23 @@ class Ppu(Unit):
             clock.stall("other_thread", ends[self._thread] - clock.now)
             await clock.synchronise()
 
-    async def _wait_for_misses(self, misses: Misses) -> None:
+    async def _wait_for_misses(self) -> None:
         """Stall for cache misses. The core runs in order, so none of their time hides behind its work."""
+        misses = self._fabric.caches.collect()
+        self._stall_in_caches(misses)
+        await self._wait_for_memory(misses)
+
+    def _stall_in_caches(self, misses: Misses) -> None:
+        if misses.store_stalls:
+            self._clock.stall("load_hit_store", misses.store_stalls)
+        if misses.l1:
+            self._clock.stall("l1_miss", misses.l1 * self._l2_latency)
+
+    async def _wait_for_memory(self, misses: Misses) -> None:
         clock = self._clock
         transport = self._fabric.transport
         requester = self.machine.chip.spes + self._thread
-        clock.stall("l1_miss", misses.l1 * self._l2_latency)
-        # The caches know how many lines move, not which: take consecutive ones, spread over all banks.
+        # The caches only count the lines that move: take consecutive ones, spread over all banks.
         address = clock.now * LINE
         if misses.streamed or misses.written_back:
             reads = Transfer(False, MEMORY_STOP, address, misses.streamed * LINE)

@@ -227,10 +227,13 @@ class Unit:
         loaded = self._load_kernel(kernel, kernel.precision_of(arguments))
         if loaded not in self._called:
             with self._fabric.compiling():
-                loaded.meter = loaded.compiled.meter()
+                loaded.meter = self._new_meter(loaded.compiled)
             self._called.add(loaded)
         loaded.dtypes = tuple((position, arguments[position].dtype) for position in kernel.arrays)
         return loaded
+
+    def _new_meter(self, compiled: Compiled) -> Meter:
+        return compiled.meter()
 
     def _load_kernel(self, kernel: Kernel, precision: DTypeLike) -> LoadedKernel:
         key = kernel, np.dtype(precision)

@@ -11,7 +11,8 @@ import numpy as np
 
 from cellsim.errors import ProgramError
 from cellsim.kernels.compiler.costs import CostTable
-from cellsim.kernels.host.codegen import BAD_INDEX, BAD_LENGTH, Row, checks_of, host_function
+from cellsim.kernels.host.accesses import PpeGenerator
+from cellsim.kernels.host.codegen import BAD_INDEX, BAD_LENGTH, Generator, Row, checks_of, host_function
 from cellsim.kernels.language.tree import ArrayParameter, Program, Type, loads_in, stores_in
 
 DTYPES: dict[Type, np.dtype[Any]] = {
@@ -23,10 +24,12 @@ _WORD_FORMATS: dict[Type, str] = {"bool": "?7x", "int": "i4x", "single": "d", "d
 
 Call = Callable[[Sequence[Any]], tuple[Any, int]]
 """Runs a kernel on a sequence of arguments, and gives its result and its cycles."""
+LineTables = Callable[[Any], int]
+"""Gives the address of the header of an array's line table, through which a kernel uses the PPE's caches."""
 
 # A call is the simulator's inner loop, so each kernel gets its own text, which has no loop over parameters.
 _CALL_TEMPLATE = """
-def bind(function, state, address, check_arguments, fail):
+def bind(function, state, address, check_arguments, fail, line_table):
     def call(arguments):
         try:
             [{names}] = arguments
@@ -75,22 +78,19 @@ class Compiled:
         self.spu_singles = unit == "spu" and any(array.type == "single" for array in program.arrays)
         self.access_weights = np.array(costs.accesses, np.int64).reshape(-1, 3, program.counters)
         """The loads, stores and scattered accesses that one count adds, by array and counter."""
-        counters = np.arange(program.counters)
-        self.access_terms = [
-            np.ascontiguousarray(np.column_stack([counters, weights.T])[weights.any(axis=0)])
-            for weights in self.access_weights
-        ]
-        """For each array, a row for each counter that bears on it: the counter and its three weights."""
 
-    def meter(self) -> Meter:
-        """A new meter. The first one compiles the host code, unless the cache has it."""
-        return Meter(self)
+    def meter(self, line_tables: LineTables | None = None) -> Meter:
+        """A new meter. The first one compiles the host code, unless the cache has it.
+
+        With `line_tables`, the kernel's loads and stores go through the PPE's caches.
+        """
+        return Meter(self, line_tables)
 
 
 class Meter:
     """The calls that one unit makes of one kernel."""
 
-    def __init__(self, compiled: Compiled) -> None:
+    def __init__(self, compiled: Compiled, line_tables: LineTables | None) -> None:
         program = compiled.program
         self._compiled = compiled
         self._cycles_by_cause = np.array(list(compiled.costs.cycles.values()), np.int64)
@@ -102,16 +102,11 @@ class Meter:
         self.counts = rows[Row.LAST]
         """The value of each counter in the last call."""
         self._totals = rows[Row.TOTAL]
-        self.tallies = [
-            (array.position, terms.ctypes.data, self.counts.ctypes.data, len(terms))
-            for array, terms in zip(program.arrays, compiled.access_terms, strict=True)
-        ]
-        """What compiled code needs to work out `accesses`. For each array: its position, the address of its
-        `access_terms`, the address of `counts`, and the number of its terms."""
-        function = _host_function(program, compiled.spu_singles)
+        has_caches = line_tables is not None
+        function = _host_function(program, compiled.spu_singles, has_caches)
         check = functools.partial(_check_arguments, program)
-        call, repeat = _binder(program)(
-            function, self._state.data, self._state.ctypes.data, check, self._fail
+        call, repeat = _binder(program, has_caches)(
+            function, self._state.data, self._state.ctypes.data, check, self._fail, line_tables
         )
         self.call: Call = call
         self.repeat: Callable[[Sequence[Any]], Call] = repeat
@@ -136,8 +131,8 @@ class Meter:
         """
         counts = (self._compiled.access_weights @ self.counts).tolist()
         return {
-            position: (loads, stores, 2 * scattered > loads + stores)
-            for (position, *_), (loads, stores, scattered) in zip(self.tallies, counts, strict=True)
+            array.position: (loads, stores, 2 * scattered > loads + stores)
+            for array, (loads, stores, scattered) in zip(self._compiled.program.arrays, counts, strict=True)
         }
 
     def _fail(self, number: int) -> NoReturn:
@@ -148,11 +143,15 @@ class Meter:
         raise ProgramError(f"{site}{caller}: {problem}")
 
 
-_host_function = functools.lru_cache(maxsize=1024)(host_function)
+@functools.lru_cache(maxsize=1024)
+def _host_function(program: Program, spu_singles: bool, has_caches: bool) -> Callable[[bytes], int]:
+    if has_caches:
+        return host_function(program, "with caches", lambda: PpeGenerator(program))
+    return host_function(program, f"{spu_singles=}", lambda: Generator(program, spu_singles))
 
 
 @functools.lru_cache(maxsize=1024)
-def _binder(program: Program) -> Callable[..., Any]:
+def _binder(program: Program, has_caches: bool) -> Callable[..., Any]:
     """The function `bind` of the template, written out for a kernel's parameters."""
     names = [f"argument{position}" for position in range(len(program.parameters))]
     array_tests = []
@@ -166,6 +165,9 @@ def _binder(program: Program) -> Callable[..., Any]:
             if parameter.dimensions == 2:
                 words += [f"{name}.shape[1]", f"{name}.stride"]
             formats.append("Qq" if parameter.dimensions == 1 else "Qqqq")
+            if has_caches:
+                words.append(f"line_table({name})")
+                formats[-1] += "Q"
         else:
             words.append(name)
             formats.append(_WORD_FORMATS[parameter.type])

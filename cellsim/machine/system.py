@@ -87,6 +87,12 @@ class PpeParameters:
     )
     l1: int = _line_bytes(32 << 10, "level-1 data cache", _GLIBC, 128, 1 << 30)
     l2: int = _line_bytes(512 << 10, "level-2 cache", _GLIBC, 128, 1 << 30)
+    l1_ways: int = parameter(
+        4, "ways", "associativity of the level-1 cache", "assumed", least=1, most=256, plausible=(2, 8)
+    )
+    l2_ways: int = parameter(
+        8, "ways", "associativity of the level-2 cache", "assumed", least=1, most=256, plausible=(4, 16)
+    )
     l2_latency: int = delay(34, "extra time of a load that misses level 1", "fitted", "M37")
     outstanding: int = parameter(
         5, "requests", "misses of a sequential walk in flight at once", "fitted", "M42", least=1, most=64

@@ -8,7 +8,7 @@ The state holds the index and the length of a failed check, four rows with a wor
 results. The machine and the options set only the costs and widths in the state, so they share one function.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -24,6 +24,8 @@ from cellsim.native.cache import source_digest
 from cellsim.native.jit import POINTER, WORD
 
 BAD_INDEX, BAD_LENGTH = range(2)
+Indices = dict[tuple[tree.Expression, tree.Variable], Affine]
+"""Affine indices, by their expression and their bound."""
 
 _MOST_PASSES = 1 << 32
 """A `while` loop that makes this many passes in one call is taken never to end."""
@@ -57,24 +59,33 @@ class Check(NamedTuple):
     problem: str
 
 
-def host_function(program: tree.Program, spu_singles: bool) -> Callable[[bytes], int]:
-    """The function of a kernel, from the cache if it is there."""
+def host_function(
+    program: tree.Program, variant: str, generator: Callable[[], "Generator"]
+) -> Callable[[bytes], int]:
+    """The function of a kernel, from the cache if it is there. `variant` names what `generator` makes."""
 
     def generate() -> Any:
-        module = llvm.parse_assembly(str(_Generator(program, spu_singles).module))
-        module.link_in(llvm.parse_assembly(single.LIBRARY))
+        generated = generator()
+        module = llvm.parse_assembly(str(generated.module))
+        for library in generated.libraries:
+            module.link_in(llvm.parse_assembly(library))
         return module
 
     source = source_digest("kernels/host/*.py", "kernels/language/*.py")
-    return jit.load(program.name, f"{source} {spu_singles} {program}", [POINTER], generate)
+    return jit.load(program.name, f"{source} {variant} {program}", [POINTER], generate)
 
 
 def checks_of(program: tree.Program) -> list[Check]:
     """The checks of a kernel's function, from number 1. They hold line numbers, so they are not cached."""
-    return _Generator(program, spu_singles=False).checks
+    return Generator(program, spu_singles=False).checks
 
 
-class _Generator:
+class Generator:
+    """Generates a kernel's function."""
+
+    libraries: tuple[str, ...] = (single.LIBRARY,)
+    """The LLVM code that the function may call."""
+
     def __init__(self, program: tree.Program, spu_singles: bool) -> None:
         self.module = ir.Module()
         self.checks: list[Check] = []
@@ -103,28 +114,35 @@ class _Generator:
         self._count(0, WORD(1))
         self._statements(program.body)
         self._store_results()
-        builder.ret(self._store_counts())
+        self._return(self._store_counts())
 
     def _take_arguments(self, block: Any) -> None:
         builder = self._builder
         parameters = self._program.parameters.values()
-        words = (builder.load(self._word_at(block, WORD(n))) for n in range(1 + 4 * len(parameters)))
+        words = (builder.load(self._word_at(block, WORD(n))) for n in range(1 + 5 * len(parameters)))
         self._state = builder.inttoptr(next(words), WORD.as_pointer())
         for parameter in parameters:
-            word = next(words)
             if isinstance(parameter, tree.ArrayParameter):
-                element = DOUBLE if parameter.type == "double" else INT
-                self._arrays[parameter] = builder.inttoptr(word, element.as_pointer())
-                for field in tree.FIELDS[1:] if parameter.dimensions == 2 else tree.FIELDS[2:3]:
-                    unit = tree.BYTES[parameter.type] if field == "stride" else 1
-                    elements = builder.sdiv(next(words), WORD(unit))
-                    self._variables[parameter.field(field)] = self._slot(builder.trunc(elements, INT))
+                self._take_array(parameter, words)
             elif parameter.type in tree.FLOATS:
-                value = self._arithmetic.convert(builder.bitcast(word, DOUBLE), "double", parameter.type)
+                number = builder.bitcast(next(words), DOUBLE)
+                value = self._arithmetic.convert(number, "double", parameter.type)
                 self._variables[parameter] = self._slot(value)
             else:
-                value = builder.trunc(word, self._arithmetic.types[parameter.type])
+                value = builder.trunc(next(words), self._arithmetic.types[parameter.type])
                 self._variables[parameter] = self._slot(value)
+
+    def _take_array(self, array: tree.ArrayParameter, words: Iterator[Any]) -> None:
+        builder = self._builder
+        element = DOUBLE if array.type == "double" else INT
+        self._arrays[array] = builder.inttoptr(next(words), element.as_pointer())
+        for field in tree.FIELDS[1:] if array.dimensions == 2 else tree.FIELDS[2:3]:
+            unit = tree.BYTES[array.type] if field == "stride" else 1
+            elements = builder.sdiv(next(words), WORD(unit))
+            self._variables[array.field(field)] = self._slot(builder.trunc(elements, INT))
+
+    def _return(self, value: Any) -> None:
+        self._builder.ret(value)
 
     def _store_results(self) -> None:
         builder = self._builder
@@ -166,7 +184,8 @@ class _Generator:
                 case tree.Assign(target, value):
                     builder.store(self._value(value), self._variables[target])
                 case tree.Store(target, value):
-                    self._arithmetic.store(target.type, self._value(value), self._address(target))
+                    stored = self._value(value)
+                    self._arithmetic.store(target.type, stored, self._address(target, is_store=True))
                 case tree.Jump(kind):
                     builder.branch(self._jump_targets[kind])
                     builder.position_at_end(builder.append_basic_block())
@@ -212,8 +231,7 @@ class _Generator:
         sign = builder.select(builder.icmp_signed(">", step, WORD(0)), WORD(1), WORD(-1))
         span = builder.add(builder.sub(stop, start), builder.sub(step, sign))
         trips = self._arithmetic.operate("max", "int", builder.sdiv(span, step), WORD(0))
-        straight = is_straight(loop.body)
-        if straight:
+        if is_straight(loop.body):
             self._count_tiers(loop, trips)
         else:
             self._count(loop.counter, builder.zext(builder.icmp_signed(">", trips, WORD(0)), WORD))
@@ -221,34 +239,42 @@ class _Generator:
         def variable_at(trip: Any) -> Any:
             return builder.add(start, builder.mul(trip, step))
 
-        def run(indices: dict[tuple[tree.Expression, tree.Variable], Affine]) -> None:
-            def one_pass(trip: Any) -> None:
-                variable = variable_at(trip)
-                builder.store(builder.trunc(variable, INT), self._variables[loop.variable])
-                if not straight:
-                    self._count(loop.counter + 1, WORD(1))
-                self._checked_ahead = {key: self._affine(index, variable) for key, index in indices.items()}
-                self._statements(loop.body)
-                self._checked_ahead = {}
-
-            self._repeat(trips, one_pass)
-
         indices = _affine_indices(loop)
         if not indices:
-            run({})
+            self._passes(loop, trips, variable_at, {})
             return
         # An affine index that is in bounds in the first and the last pass always is. Then a copy of the
         # loop without its check runs, which LLVM can vectorise. Otherwise a branch may yet avoid the access.
-        in_bounds = ir.IntType(1)(1)
+        in_bounds = self._is_worth_checking_ahead(loop, trips)
         for variable in (start, variable_at(builder.sub(trips, WORD(1)))):
             for (_, length), index in indices.items():
                 fits = builder.icmp_unsigned("<", self._affine(index, variable), self._word(length))
                 in_bounds = builder.and_(in_bounds, fits)
         with builder.if_else(in_bounds) as (then, otherwise):
             with then:
-                run(indices)
+                self._passes(loop, trips, variable_at, indices)
             with otherwise:
-                run({})
+                self._passes(loop, trips, variable_at, {})
+
+    def _is_worth_checking_ahead(self, loop: tree.For, trips: Any) -> Any:
+        return ir.IntType(1)(1)
+
+    def _passes(self, loop: tree.For, trips: Any, variable_at: Callable[[Any], Any], ahead: Indices) -> None:
+        """The passes of a loop whose indices in `ahead` are known to be in bounds."""
+
+        def one_pass(trip: Any) -> None:
+            variable = variable_at(trip)
+            self._builder.store(self._builder.trunc(variable, INT), self._variables[loop.variable])
+            if not is_straight(loop.body):
+                self._count(loop.counter + 1, WORD(1))
+            self._check_ahead(ahead, variable)
+            self._statements(loop.body)
+            self._checked_ahead = {}
+
+        self._repeat(trips, one_pass)
+
+    def _check_ahead(self, indices: Indices, variable: Any) -> None:
+        self._checked_ahead = {key: self._affine(index, variable) for key, index in indices.items()}
 
     def _count_tiers(self, loop: tree.For, trips: Any) -> None:
         """Count the passes of each tier. A tier takes its width in trips at a time, and leaves the rest."""
@@ -296,7 +322,7 @@ class _Generator:
             case tree.Variable():
                 return builder.load(self._variables[expression])
             case tree.Element(kind):
-                return self._arithmetic.load(kind, self._address(expression))
+                return self._arithmetic.load(kind, self._address(expression, is_store=False))
             case tree.Operation(kind, "to_int" | "to_single" | "to_double", (operand,)):
                 return self._arithmetic.convert(self._value(operand), operand.type, kind)
             case tree.Operation("bool", "and" | "or" as name, (left, right)) if tree.has_load(right):
@@ -320,7 +346,8 @@ class _Generator:
             total = builder.add(total, builder.mul(WORD(factor), self._word(term)))
         return total
 
-    def _address(self, element: tree.Element) -> Any:
+    def _address(self, element: tree.Element, is_store: bool) -> Any:
+        """The address for a load or a store, once its indices have been checked."""
         builder = self._builder
         indices = []
         for index, length, check in _bounds_checks(element):
@@ -341,7 +368,7 @@ class _Generator:
         with builder.if_then(builder.icmp_unsigned(">=", index, length), likely=False):
             builder.store(index, self._word_at(self._state, WORD(BAD_INDEX)))
             builder.store(length, self._word_at(self._state, WORD(BAD_LENGTH)))
-            builder.ret(WORD(-len(self.checks)))
+            self._return(WORD(-len(self.checks)))
 
     def _slot(self, value: Any) -> Any:
         """A new stack slot, set to `value`."""
@@ -384,7 +411,7 @@ def _bounds_checks(element: tree.Element) -> list[tuple[tree.Expression, tree.Va
     ]
 
 
-def _affine_indices(loop: tree.For) -> dict[tuple[tree.Expression, tree.Variable], Affine]:
+def _affine_indices(loop: tree.For) -> Indices:
     """The indices that can be checked before an innermost loop, by their expression and their bound."""
     if not is_innermost(loop.body):
         return {}
@@ -393,6 +420,6 @@ def _affine_indices(loop: tree.For) -> dict[tuple[tree.Expression, tree.Variable
     for element in tree.loads_in(loop.body) + tree.stores_in(loop.body):
         for index, length, _ in _bounds_checks(element):
             affine = analysis.affine(index)
-            if affine and not tree.has_load(*(term for _, term in affine.terms)):
+            if affine and not affine.has_load:
                 indices[index, length] = affine
     return indices

@@ -65,6 +65,11 @@ class Affine:
     offset: int = 0
     terms: tuple[tuple[int, Expression], ...] = ()
 
+    @property
+    def has_load(self) -> bool:
+        """Whether any of its terms reads memory."""
+        return tree.has_load(*(term for _, term in self.terms))
+
     def plus(self, factor: int, other: Affine) -> Affine:
         """`self + factor * other`."""
         slope = self.slope + factor * other.slope

@@ -176,7 +176,8 @@ def test_a_load_waits_for_a_recent_store_to_its_address():
         arrays = [np.zeros(64, np.int32), indices(np.arange(1000) % period)]
         return causes(arrays, lambda bins, at: [(count, bins, at)])["load_hit_store"] / 1000
 
-    assert stalls(1) == pytest.approx(CELL.ppu.load_hit_store, rel=0.1)
+    # An add and three loads, the last of them the one that waits, follow each store.
+    assert stalls(1) == pytest.approx(CELL.ppu.load_hit_store - 4, rel=0.01)
     assert stalls(1) > stalls(2) > stalls(4) > stalls(64) == 0
 
 

@@ -325,14 +325,14 @@ def test_scattered_loads_miss_one_at_a_time_and_load_the_bus():
     chip = make_chip()
     data, places = (
         chip.memory.alloc("data", 1 << 22),
-        filled(chip, "places", np.arange(100, dtype=np.int32) << 15),
+        filled(chip, "places", np.arange(100, dtype=np.int32) * 40_016),
     )
 
     async def main(ppe):
         await ppe.run(gather_total, data, places)
 
     run = chip.run(main)
-    assert run.units["ppe0"].cycles["l2_miss"] / 100 == pytest.approx(415, rel=0.02)
+    assert run.units["ppe0"].cycles["l2_miss"] / 104 == pytest.approx(415, rel=0.02)
     assert run.traffic.memory_bytes_read == 104 * 128
 
 

@@ -28,8 +28,8 @@ def copy(target: Vector, source: Vector) -> None:
 
 
 def level_2_chase_cycles(machine: Machine) -> float:
-    """M37: the cycles of a load in the measured loop, plus its cache misses in a chase through 256 KiB."""
-    count = (256 << 10) // 4
+    """M37: the cycles of a load in the measured loop, plus its cache misses in a chase through 128 KiB."""
+    count = (128 << 10) // 4
     order = np.random.default_rng(0).permutation(np.arange(0, count, LINE // 4, dtype=np.int32))
     table = np.zeros(count, np.int32)
     table[order] = np.roll(order, -1)

@@ -332,7 +332,8 @@ def test_scattered_loads_miss_one_at_a_time_and_load_the_bus():
         await ppe.run(gather_total, data, places)
 
     run = chip.run(main)
-    assert run.units["ppe0"].cycles["l2_miss"] / 104 == pytest.approx(415, rel=0.02)
+    # The first line of the places is one more such miss, and their other three overlap.
+    assert run.units["ppe0"].cycles["l2_miss"] / 102 == pytest.approx(415, rel=0.02)
     assert run.traffic.memory_bytes_read == 104 * 128
 
 

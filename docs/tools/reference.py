@@ -21,6 +21,7 @@ INTRODUCTION = """# Options
 
 `cellsim solve`, `sweep` and `tune` take these flags. Their [Python functions](python.md) take them as
 keywords, with `_` for `-`. Giving `solve` an option that its method does not have is an error.
+A [workload](workloads.md) has options of its own, which `cellsim run WORKLOAD --help` lists.
 """
 COMMANDS = """## The commands
 

@@ -58,12 +58,15 @@ class FunctionWorkload(Workload):
         return super().inputs(keywords) | {"the workload": self.word.rpartition(":")[0]}
 
     def execute(self, chip: Chip, arguments: Mapping[str, Any]) -> Run:
-        from cellsim.chip import Run
+        from cellsim.chip import CycleLimitError, Run
 
         function = self._function or user_code.unpack(self._packed)
         try:
             run = function(chip, **arguments)
-        except (InputError, ProgramError, MemoryError):
+        except (InputError, CycleLimitError, MemoryError):
+            raise
+        except ProgramError as error:
+            loader.add_users_line(error)
             raise
         except (Exception, SystemExit) as error:
             raise ProgramError(loader.failure_text(error)) from error

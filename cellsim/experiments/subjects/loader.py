@@ -18,7 +18,7 @@ from types import ModuleType
 from typing import Any
 
 import cellsim
-from cellsim.errors import InputError
+from cellsim.errors import InputError, ProgramError
 from cellsim.experiments.subjects.user_code import is_users_file
 
 SHIPPED_PACKAGE = "cellsim.workloads"
@@ -66,14 +66,28 @@ def load_function(path: str, name: str) -> tuple[Callable[..., Any], bytes]:
 
 def failure_text(error: BaseException) -> str:
     """An exception, with the last line of the user's own code that led to it."""
-    text = f"{type(error).__name__}: {error}".removesuffix(": ")
+    kind = type(error).__name__
+    if isinstance(error, SyntaxError) and error.filename:
+        return _at_line(error.filename, error.lineno, error.text, f"{kind}: {error.msg}")
     frames = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames if is_users_file(frame.filename)]
-    if isinstance(error, SyntaxError) and error.filename and error.lineno:
-        place = f"{os.path.basename(error.filename)}:{error.lineno}"
-        return f"{place}: {type(error).__name__}: {error.msg}\n    {(error.text or '').strip()}".rstrip()
-    frame = (own or frames)[-1]
-    return f"{os.path.basename(frame.filename)}:{frame.lineno}: {text}\n    {frame.line or ''}".rstrip()
+    frame = _users_frame(error) or frames[-1]
+    return _at_line(frame.filename, frame.lineno, frame.line, f"{kind}: {error}".removesuffix(": "))
+
+
+def add_users_line(error: ProgramError) -> None:
+    """Make the message of a broken rule name the user's line, unless it names that file already."""
+    frame = _users_frame(error)
+    if frame and f"{os.path.basename(frame.filename)}:" not in str(error):
+        error.args = (_at_line(frame.filename, frame.lineno, frame.line, str(error)),)
+
+
+def _users_frame(error: BaseException) -> traceback.FrameSummary | None:
+    frames = traceback.extract_tb(error.__traceback__)
+    return next((frame for frame in reversed(frames) if is_users_file(frame.filename)), None)
+
+
+def _at_line(file: str, number: int | None, line: str | None, text: str) -> str:
+    return f"{os.path.basename(file)}:{number}: {text}\n    {(line or '').strip()}".rstrip()
 
 
 def _execute(path: str, content: bytes) -> ModuleType:

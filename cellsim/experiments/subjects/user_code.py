@@ -19,13 +19,14 @@ import site
 import sys
 import sysconfig
 from collections.abc import Callable, Iterator
+from importlib import import_module
+from importlib.metadata import entry_points
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
 
-import cellsim
 from cellsim.errors import InputError
 
 _CachedFunction = type(functools.cache(int))
@@ -34,7 +35,11 @@ _CachedFunction = type(functools.cache(int))
 @functools.cache
 def _installed_folders() -> tuple[str, ...]:
     folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    return tuple(os.path.realpath(folder) + os.sep for folder in [*folders, *cellsim.__path__])
+    # In a checkout, the simulator and the packages that extend it lie outside those folders.
+    extensions = [entry.module.partition(".")[0] for entry in entry_points(group="cellsim.subjects")]
+    for package in ["cellsim", *extensions]:
+        folders += import_module(package).__path__
+    return tuple(os.path.realpath(folder) + os.sep for folder in folders)
 
 
 def is_users_file(name: str) -> bool:

@@ -22,9 +22,11 @@ from typing import Any, NoReturn
 import simpy
 from simpy.events import EventPriority
 
+from cellsim.chip.awaits import requiring_awaits
 from cellsim.chip.listener import Listener
 from cellsim.chip.sites import last_line, program_error
 from cellsim.errors import ProgramError
+from cellsim.progress import Update, progress
 
 Condition = Callable[[], object]
 Reason = Callable[[], str]
@@ -32,6 +34,8 @@ Reason = Callable[[], str]
 
 _END_OF_TIME = 1 << 47
 _LAST_CYCLE = _END_OF_TIME - 1
+_PROGRESS_CYCLES = 1 << 20
+"""The cycles between two of a unit's reports of progress."""
 _TOO_LONG = f"the run is longer than {_END_OF_TIME} cycles, the most that can be counted"
 
 
@@ -68,6 +72,7 @@ class Engine:
         """Where each unit was that the limit has halted."""
         self.overdue = False
         """Whether some unit would have gone on after the limit."""
+        self.show_progress: Update = lambda text, done=0: None
         self._programs: dict[Clock, Generator[Any, Any, None]] = {}
         self._failures: list[BaseException] = []
 
@@ -107,7 +112,8 @@ class Engine:
     def run(self) -> None:
         """Run until each program has ended or been halted. Raise what one raises, or report a deadlock."""
         try:
-            self._run_until(self.limit)
+            with requiring_awaits(), progress() as self.show_progress:
+                self._run_until(self.limit)
             if self._programs or self.halted:
                 self.at_limit()
             while not self.overdue and self.step_bus(_END_OF_TIME):
@@ -175,6 +181,8 @@ class Clock:
         self.phases: defaultdict[str, int] = defaultdict(int)
         """The cycles of each phase, up to the last change of phase."""
         self._environment = engine.environment
+        self._checkpoint = 0
+        """The cycle after which the next operation must test the limit and report progress."""
         self._spent = dict.fromkeys(causes, 0)
         self._costs: list[Cost] = []
         self._wait_cause = ""
@@ -189,7 +197,7 @@ class Clock:
     def charge(self, cost: Cost) -> None:
         """Spend the cycles of one operation."""
         now = self.now + cost.cycles
-        if now > self.limit:
+        if now > self._checkpoint and self.passes_limit(cost.cycles):
             self.halt(next(iter(cost.causes)))
         self.now = now
         cost.count += 1
@@ -212,6 +220,13 @@ class Clock:
                 listener.wait(self.name, cause, self.now, end)
             self._spent[cause] += cycles
             self.now = end
+
+    def passes_limit(self, cycles: int) -> bool:
+        """Whether so many more cycles would pass the limit. Long work asks now and then, and so is shown."""
+        end = self.now + cycles
+        self._checkpoint = min(self.now + _PROGRESS_CYCLES, self.limit)
+        self.engine.show_progress(f"simulating cycle {end:,}")
+        return end > self.limit
 
     def halt(self, cause: str, activity: str = "running") -> NoReturn:
         """Spend the time up to the cycle limit on `cause`, and end this unit's program."""

@@ -13,6 +13,11 @@ _LIBRARY = tuple(os.path.join(_PACKAGE, folder, "") for folder in ("chip", "runt
 _OFFSET_BITS = 24
 
 
+def in_library(code: CodeType) -> bool:
+    """Whether code belongs to the chip or the runtime, and not to a program."""
+    return code.co_filename.startswith(_LIBRARY)
+
+
 class Sites:
     """Call sites as small integers, which are cheap enough to record at every operation."""
 
@@ -30,8 +35,7 @@ class Sites:
         except KeyError:
             code = frame.f_code
             self._codes.append(code)
-            in_library = code.co_filename.startswith(_LIBRARY)
-            self._bases[id(code)] = 0 if in_library else len(self._codes) << _OFFSET_BITS
+            self._bases[id(code)] = 0 if in_library(code) else len(self._codes) << _OFFSET_BITS
             return self.here(depth + 1)
         site: int = base + frame.f_lasti
         return site
@@ -49,7 +53,7 @@ def last_line(raised: BaseException) -> str:
     lines = [
         f" ({frame.f_code.co_filename}:{line})"
         for frame, line in traceback.walk_tb(raised.__traceback__)
-        if not frame.f_code.co_filename.startswith(_LIBRARY)
+        if not in_library(frame.f_code)
     ]
     return lines[-1] if lines else ""
 

@@ -21,7 +21,7 @@ from cellsim.chip.results import UnitCycles
 from cellsim.chip.sites import program_error
 from cellsim.errors import ProgramError
 from cellsim.kernels import Kernel
-from cellsim.kernels.meter import Call, Compiled, Meter
+from cellsim.kernels.meter import Call, CallAbandoned, Compiled, Meter
 
 Program = Callable[..., Coroutine[Any, Any, Any]]
 """`async def program(unit, *arguments)`."""
@@ -228,6 +228,7 @@ class Unit:
         if loaded not in self._called:
             with self._fabric.compiling():
                 loaded.meter = self._new_meter(loaded.compiled)
+            loaded.meter.is_too_long = self._clock.passes_limit
             self._called.add(loaded)
         loaded.dtypes = tuple((position, arguments[position].dtype) for position in kernel.arrays)
         return loaded
@@ -263,7 +264,10 @@ class Unit:
                     )
                 ):
                     races.access(rank, kind, site, buffer)
-        result, cycles = call(arguments)
+        try:
+            result, cycles = call(arguments)
+        except CallAbandoned as abandoned:
+            self._halt_in_kernel(loaded, abandoned.cycles)
         if clock.now + cycles > clock.limit:
             self._halt_in_kernel(loaded, cycles)
         clock.now += cycles

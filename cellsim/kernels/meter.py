@@ -12,7 +12,15 @@ import numpy as np
 from cellsim.errors import ProgramError
 from cellsim.kernels.compiler.costs import CostTable
 from cellsim.kernels.host.accesses import PpeGenerator
-from cellsim.kernels.host.codegen import BAD_INDEX, BAD_LENGTH, Generator, Row, checks_of, host_function
+from cellsim.kernels.host.codegen import (
+    BAD_INDEX,
+    BAD_LENGTH,
+    REPORT,
+    Generator,
+    Row,
+    checks_of,
+    host_function,
+)
 from cellsim.kernels.language.tree import ArrayParameter, Program, Type, loads_in, stores_in
 
 DTYPES: dict[Type, np.dtype[Any]] = {
@@ -63,6 +71,13 @@ def bind(function, state, address, check_arguments, fail, line_table):
 """
 
 
+class CallAbandoned(Exception):
+    """A call was ended early, after `cycles`, because its meter's `is_too_long` said so."""
+
+    def __init__(self, cycles: int) -> None:
+        self.cycles = cycles
+
+
 class Compiled:
     """A kernel for one processor at one precision."""
 
@@ -102,6 +117,10 @@ class Meter:
         self.counts = rows[Row.LAST]
         """The value of each counter in the last call."""
         self._totals = rows[Row.TOTAL]
+        self.is_too_long: Callable[[int], bool] = lambda cycles: False
+        """Asked now and then during a long call, with its cycles so far, whether to abandon it."""
+        self._reporter = self._report  # kept, since the compiled code holds only its address
+        self._state[REPORT] = id(self._reporter)
         has_caches = line_tables is not None
         function = _host_function(program, compiled.spu_singles, has_caches)
         check = functools.partial(_check_arguments, program)
@@ -134,6 +153,12 @@ class Meter:
             array.position: (loads, stores, 2 * scattered > loads + stores)
             for array, (loads, stores, scattered) in zip(self._compiled.program.arrays, counts, strict=True)
         }
+
+    def _report(self) -> None:
+        cycles = int(self._cycles_by_cause.sum(axis=0) @ self.counts)
+        if self.is_too_long(cycles):
+            self._totals += self.counts
+            raise CallAbandoned(cycles)
 
     def _fail(self, number: int) -> NoReturn:
         name = self._compiled.name

@@ -35,6 +35,7 @@ _PYTHON_API = {
     "PyLong_AsLongLong": ir.FunctionType(WORD, [POINTER]),
     "PyLong_FromLongLong": ir.FunctionType(POINTER, [WORD]),
     "PyNumber_Long": ir.FunctionType(POINTER, [POINTER]),
+    "PyObject_CallNoArgs": ir.FunctionType(POINTER, [POINTER]),
     "Py_DecRef": ir.FunctionType(ir.VoidType(), [POINTER]),
 }
 _PYTHON_SYMBOLS = {
@@ -88,6 +89,17 @@ def load(name: str, key: str, parameters: Sequence[Any], generate: Callable[[], 
     # The function keeps its `self` alive, and with it the definition and the memory that the code is in.
     function: Callable[..., int] = new_function(ctypes.byref(definition), (definition, engine), None)
     return function
+
+
+def call_python(builder: Any, address: Any) -> Any:
+    """Call the Python object at an address without arguments, and give whether it raised an exception."""
+
+    def call(name: str, argument: Any) -> Any:
+        return builder.call(builder.module.declare_intrinsic(name, fnty=_PYTHON_API[name]), [argument])
+
+    result = call("PyObject_CallNoArgs", builder.inttoptr(address, POINTER))
+    call("Py_DecRef", result)  # which accepts a null pointer
+    return builder.icmp_unsigned("==", result, POINTER(None))
 
 
 def _wrapper(parameters: Sequence[Any]) -> Any:

@@ -1,5 +1,6 @@
 import inspect
 import pickle
+import signal
 
 import pytest
 
@@ -8,6 +9,7 @@ from cellsim.analysis.recorder import Recorder
 from cellsim.chip import Chip, CycleLimitError
 from cellsim.kernels import Vector, kernel
 from cellsim.machine import load_machine
+from cellsim.progress import showing_progress
 
 QUICK_START = load_machine("cell", {"ppe.spe_start": 0.1, "ppe.spe_stop": 0.1})
 
@@ -136,3 +138,70 @@ def test_a_run_gives_its_time_without_startup_and_prints_a_summary():
     assert metrics == "GB/s 2.5, points 7"
     with pytest.raises(ProgramError, match="must be a number"):
         run.with_metrics(speed="high")
+
+
+@kernel
+def endless_while(x: Vector) -> None:
+    while x[0] < 1:
+        x[1] += 1
+
+
+@kernel
+def endless_nest(x: Vector) -> None:
+    for _outer in range(1 << 30):
+        for _inner in range(1 << 30):
+            for j in range(len(x)):
+                x[j] += 1
+
+
+@kernel
+def long_for(x: Vector) -> None:
+    for _ in range(2_000_000_000):
+        x[0] = x[0] / 3 + 1
+
+
+def run_kernel(chip, unit, endless, **limit):
+    async def worker(spe):
+        await spe.run(endless, spe.alloc("x", 4096))
+
+    async def main(ppe):
+        if unit == "spe0":
+            await on_spes(ppe, worker)
+        await ppe.run(endless, chip.memory.alloc("x", 4096))
+
+    return chip.run(main, **limit)
+
+
+@pytest.mark.parametrize("unit", ["ppe0", "spe0"])
+@pytest.mark.parametrize("endless", [endless_while, endless_nest, long_for])
+def test_the_limit_stops_an_endless_kernel(unit, endless):
+    run = run_kernel(Chip(QUICK_START), unit, endless, max_cycles=10**8)
+    assert_stopped(run, 10**8)
+    assert run.stopped_at[unit].startswith(f"in kernel {endless.name} ({__file__}:")
+    assert run.units[unit].cycles["control"] < 1000
+    assert 0 < run.units[unit].flops < 10**8
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="this system has no interval timer")
+@pytest.mark.parametrize("endless", [endless_while, endless_nest, long_for])
+def test_a_signal_interrupts_a_kernel(endless):
+    def interrupt(number, frame):
+        if frame.f_code.co_name == "_report":  # which only a running kernel calls
+            raise KeyboardInterrupt
+
+    usual = signal.signal(signal.SIGVTALRM, interrupt)
+    signal.setitimer(signal.ITIMER_VIRTUAL, 0.01, 0.01)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            run_kernel(Chip(QUICK_START), "spe0", endless, max_cycles=10**11)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, usual)
+
+
+def test_a_long_run_shows_its_progress(monkeypatch, capsys):
+    monkeypatch.setattr("cellsim.progress._LOG_SECONDS", 0)
+    with showing_progress():
+        run_kernel(Chip(QUICK_START), "spe0", endless_while, max_cycles=10**9)
+    shown = [int(line.split()[-1].replace(",", "")) for line in capsys.readouterr().err.splitlines()]
+    assert len([cycle for cycle in shown if 10**6 < cycle < 10**9]) > 2

@@ -4,8 +4,12 @@ The function takes an argument block of 64-bit words: the address of a meter's s
 An array is its address, its shape and, for a matrix, its stride in bytes. A float is passed as a double.
 The function returns the cycles of the call, or `-n` if its check number `n` failed.
 
-The state holds the index and the length of a failed check, four rows with a word for each counter, and the
-results. The machine and the options set only the costs and widths in the state, so they share one function.
+The state holds the index and the length of a failed check, the address of a Python function, four rows with a
+word for each counter, and the results. The machine and the options set only the costs and widths in the
+state, so they share one function.
+
+A long call reports its counts to that Python function now and then. Python thus has its turn to handle
+Ctrl-C, and the function can end the call by raising an exception.
 """
 
 from collections.abc import Callable, Iterator
@@ -23,12 +27,13 @@ from cellsim.native import jit
 from cellsim.native.cache import source_digest
 from cellsim.native.jit import POINTER, WORD
 
-BAD_INDEX, BAD_LENGTH = range(2)
+BAD_INDEX, BAD_LENGTH, REPORT = range(3)
 Indices = dict[tuple[tree.Expression, tree.Variable], Affine]
 """Affine indices, by their expression and their bound."""
 
 _MOST_PASSES = 1 << 32
 """A `while` loop that makes this many passes in one call is taken never to end."""
+_PASSES_BETWEEN_REPORTS = 1 << 22
 _MOST_COUNTERS_IN_REGISTERS = 48
 _MOST_COUNTERS_TO_OPTIMISE = 400
 """LLVM's time grows faster than a function's length, so it does not optimise the longest paged kernels."""
@@ -49,7 +54,7 @@ class Row(IntEnum):
 
     def start(self, program: tree.Program) -> int:
         """The position of the row's first word in the state."""
-        return 2 + self * program.counters
+        return 3 + self * program.counters
 
 
 class Check(NamedTuple):
@@ -107,6 +112,7 @@ class Generator:
         # On the stack, the counters are known not to overlap any array.
         counters = self._slot(ir.ArrayType(WORD, program.counters)(None))
         self._counters = builder.bitcast(counters, WORD.as_pointer())
+        self._passes_to_report = self._slot(WORD(_PASSES_BETWEEN_REPORTS))
 
         self._take_arguments(builder.bitcast(function.args[0], WORD.as_pointer()))
         for variable in program.variables:
@@ -169,13 +175,40 @@ class Generator:
             self._add(self._in_state(Row.TOTAL, counter), count)
             self._add(cycles, builder.mul(count, builder.load(self._in_state(Row.COST, counter))))
 
+        self._for_each_counter(record)
+        return builder.load(cycles)
+
+    def _for_each_counter(self, record: Callable[[Any], None]) -> None:
         # LLVM moves the counters into registers only if no loop indexes them.
         if self._program.counters <= _MOST_COUNTERS_IN_REGISTERS:
             for counter in range(self._program.counters):
                 record(WORD(counter))
         else:
             self._repeat(WORD(self._program.counters), record)
-        return builder.load(cycles)
+
+    def _report_if_due(self, loop: tree.For | tree.While) -> None:
+        """Count one pass of a loop towards the next report, and make the report if it is due."""
+        builder = self._builder
+        self._add(self._passes_to_report, WORD(-1))
+        is_due = builder.icmp_signed("<", builder.load(self._passes_to_report), WORD(0))
+
+        def record(counter: Any) -> None:
+            count = builder.load(self._word_at(self._counters, counter))
+            builder.store(count, self._in_state(Row.LAST, counter))
+
+        test = builder.block
+        with builder.if_then(is_due):
+            test.terminator.set_weights([1, _PASSES_BETWEEN_REPORTS])
+            builder.store(WORD(_PASSES_BETWEEN_REPORTS), self._passes_to_report)
+            self._for_each_counter(record)
+            with builder.if_then(
+                jit.call_python(builder, builder.load(self._word_at(self._state, WORD(REPORT))))
+            ):
+                self._return(WORD(-1))
+            if isinstance(loop, tree.While):
+                problem = "this loop has made over {length} passes in one call, and is taken never to end"
+                passes = builder.load(self._counter(loop.counter + 1))
+                self._check(passes, WORD(_MOST_PASSES), Check(loop.site, problem))
 
     def _statements(self, body: list[tree.Statement]) -> None:
         builder = self._builder
@@ -211,11 +244,9 @@ class Generator:
     def _while(self, loop: tree.While) -> None:
         builder = self._builder
         is_first_pass = self._slot(WORD(1))
-        problem = "this loop has made {length} passes in one call, and is taken never to end"
 
         def one_pass() -> None:
-            passes = builder.load(self._counter(loop.counter + 1))
-            self._check(passes, WORD(_MOST_PASSES), Check(loop.site, problem))
+            self._report_if_due(loop)
             self._count(loop.counter, builder.load(is_first_pass))
             self._count(loop.counter + 1, WORD(1))
             builder.store(WORD(0), is_first_pass)
@@ -261,8 +292,15 @@ class Generator:
 
     def _passes(self, loop: tree.For, trips: Any, variable_at: Callable[[Any], Any], ahead: Indices) -> None:
         """The passes of a loop whose indices in `ahead` are known to be in bounds."""
+        # A loop that walks along an array is no longer than the array. It makes no report, so that LLVM can
+        # vectorise it, but its passes count towards the next one.
+        is_short = any(index.slope for index in ahead.values())
+        if is_short:
+            self._add(self._passes_to_report, self._builder.neg(trips))
 
         def one_pass(trip: Any) -> None:
+            if not is_short:
+                self._report_if_due(loop)
             variable = variable_at(trip)
             self._builder.store(self._builder.trunc(variable, INT), self._variables[loop.variable])
             if not is_straight(loop.body):

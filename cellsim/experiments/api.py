@@ -22,6 +22,7 @@ from cellsim.files import PathLike
 
 def run(
     workload: Named,
+    /,
     *,
     trace: PathLike | None = None,
     report: PathLike | None = None,

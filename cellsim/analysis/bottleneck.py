@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 from cellsim.analysis.colours import by_family
 from cellsim.analysis.runs import cycles_after_startup, kernel_cycles, segment_packets
-from cellsim.chip.bus.packets import LINE
-from cellsim.chip.bus.topology import ring_order
+from cellsim.chip.bus.topology import packet_cycles, ring_order
 from cellsim.chip.results import Run, UnitCycles
 from cellsim.machine import Machine
 
@@ -115,15 +114,15 @@ def _busiest_link(run: Run, machine: Machine) -> tuple[str, int]:
     """The ring, ring segment or port that needs most cycles for its packets, and those cycles."""
     bus = machine.bus
     traffic = run.traffic
-    slot = LINE / bus.width * bus.cycle / bus.efficiency
+    port_cycles, ring_cycles = packet_cycles(machine)
     links = {f"ring {ring}": busy / bus.ring_transfers for ring, busy in enumerate(traffic.ring_busy_cycles)}
     for way, counts in (("out of", traffic.packets_sent), ("into", traffic.packets_received)):
-        links |= {f"the port {way} {port}": n * slot for port, n in counts.items() if port != "memory"}
+        links |= {f"the port {way} {port}": n * port_cycles for port, n in counts.items() if port != "memory"}
     up, down = segment_packets(run, machine)
     order = ring_order(machine)
     for stop, name in enumerate(order):
         packets = max(up[stop] / ((bus.rings + 1) // 2), down[stop] / max(bus.rings // 2, 1))
-        links[f"the ring segment between {name} and {order[(stop + 1) % len(order)]}"] = packets * slot
+        links[f"the ring segment between {name} and {order[(stop + 1) % len(order)]}"] = packets * ring_cycles
     link = max(links, key=links.__getitem__)
     return link, int(links[link])
 

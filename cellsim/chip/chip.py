@@ -27,6 +27,9 @@ class Chip:
 
     `max_cycles` is for a caller who hands the chip to a workload. At that limit `run` raises a
     `CycleLimitError`, so the workload does not go on to check a result that was never computed.
+
+    A `timing_seed` adds a few random cycles to each access to the bus, as a real machine's noise would. The
+    same seed gives the same cycles.
     """
 
     def __init__(
@@ -35,10 +38,11 @@ class Chip:
         check_races: bool = True,
         listeners: Sequence[Listener] = (),
         max_cycles: int | None = None,
+        timing_seed: int | None = None,
     ) -> None:
         self._max_cycles = _checked_limit(max_cycles)
         self.machine = machine if isinstance(machine, Machine) else load_machine(machine)
-        fabric = Fabric(self.machine, check_races, listeners)
+        fabric = Fabric(self.machine, check_races, listeners, _checked_seed(timing_seed))
         self._fabric: Fabric | None = fabric
         self._running = False
         self.memory = MainMemory(fabric.memory, self.machine.memory.size, fabric.engine.running_rank)
@@ -114,6 +118,14 @@ class Chip:
         if problem := misplaced(buffer, self.memory.space, anywhere=True):
             raise ProgramError(f"the host cannot reach it: {problem}")
         return contents(buffer)
+
+
+def _checked_seed(seed: object) -> int | None:
+    if seed is None:
+        return None
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"the timing seed must be a whole number of at least 0, not {seed!r}")
+    return int(seed)
 
 
 def _checked_limit(cycles: int | None) -> int | None:

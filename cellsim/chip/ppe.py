@@ -227,11 +227,14 @@ class Ppe(Ppu):
         return hardware
 
     def _read_register(self, reads: int = 1) -> None:
-        self._clock.stall("mmio", reads * self.machine.ppe.mmio_read)
+        self._clock.stall("mmio", reads * self.machine.ppe.mmio_read + self._jitter())
 
     async def _write_register(self) -> None:
-        self._clock.stall("mmio", self.machine.ppe.mmio_write)
+        self._clock.stall("mmio", self.machine.ppe.mmio_write + self._jitter())
         await self._clock.synchronise()
+
+    def _jitter(self) -> int:
+        return self._fabric.transport.jitter(self.machine.chip.spes + self._thread, self.now)
 
     async def _send(self, spe: int, register: Mailbox, kind: str, word: int) -> None:
         sent = self.now

@@ -12,7 +12,7 @@ from cellsim.chip.buffer import Buffer, Space, contents
 from cellsim.chip.bus.packets import LINE
 from cellsim.chip.channels import Mailbox, Signal
 from cellsim.chip.dma import rules
-from cellsim.chip.dma.commands import Copy, ListCopy, Word
+from cellsim.chip.dma.commands import Barrier, Copy, ListCopy, Word
 from cellsim.chip.dma.mfc import BUSY, ISSUED, tags_in
 from cellsim.chip.dma.queues import BARRIER, FENCE
 from cellsim.chip.fabric import Fabric
@@ -90,10 +90,12 @@ class Spe(Spu):
         if not self._issue_quickly(_PUT_LIST, local, remote, elements, tag, fence, barrier):
             await self._issue_slowly(_PUT_LIST, local, remote, elements, tag, fence, barrier)
 
-    async def barrier(self) -> None:
-        """Hold back all later commands, whatever their tags, until the earlier ones have finished."""
-        self._clock.charge(self._channel_access)
-        self._queue.barrier()
+    async def barrier(self, tag: int = 0) -> None:
+        """Hold back all later commands, whatever their tags, until the earlier ones have finished.
+
+        This is a command like any other. It takes a queue entry, and keeps `tag` busy until then.
+        """
+        await self._enqueue(Barrier(), self._queue.check_tag(self.name, tag), False, False)
 
     async def wait(self, *tags: int) -> None:
         """Wait until none of `tags` has a command left."""
@@ -111,6 +113,8 @@ class Spe(Spu):
         if waited := self._waited:
             for tag in tags:
                 waited[tag] = queue.words[ISSUED]
+            if queue.barriers:
+                queue.observe(clock, tags)
 
     async def wait_any(self, *tags: int) -> tuple[int, ...]:
         """Wait until one of `tags` has no command left, and return all that have none."""
@@ -211,9 +215,9 @@ class Spe(Spu):
     async def putlluc(self, local: Buffer, line: Buffer) -> None:
         """Put a line unconditionally."""
         self._issue_atomic("putlluc", local, line)
-        await self._fabric.reservations.write_through(self._clock, self.index, line.address)
+        await self._fabric.reservations.overwrite(self._clock, self.index, line.address)
         self._store_line("putlluc", local, line)
-        self._clock.charge(self._channel_read)
+        self._read_atomic_status()
 
     async def wait_reservation_lost(self) -> None:
         """Wait until another unit has written the line of this SPE's last `getllar`."""

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from cellsim.chip import Buffer, Chip, Ppe, Run, Spe
+from cellsim.chip.bus.packets import LINE
+from cellsim.chip.bus.topology import packet_cycles
 from cellsim.chip.dma.rules import RULES, broken_rule
 from cellsim.chip.memory import whole_lines
 from cellsim.chip.spe import free_bytes
@@ -26,11 +28,11 @@ class DmaRate:
     """What the benchmark measured."""
 
     gb_per_s: float
-    """The bandwidth of all SPEs together, in units of 10^9 bytes."""
+    """The bandwidth of all SPEs together until the last has finished, in units of 10^9 bytes."""
     ns_per_dma: float
-    """The mean time between completions on one SPE."""
+    """The mean time between completions on the SPE that finishes last."""
     gb_per_s_by_spe: dict[int, float]
-    """The bandwidth of each SPE, by its physical position."""
+    """The bandwidth of each SPE until it has finished, by its physical position."""
     run: Run
 
     def __str__(self) -> str:
@@ -55,14 +57,15 @@ def dma_rate(
     """Keep `depth` commands of `size` bytes in flight on each SPE, and measure their rate.
 
     Give either `spes` and perhaps `target` (`memory`, `one-line` or `spe:K`), or `pairs` of physical SPEs.
-    The run lasts for `cycles`, by default long enough to reach a steady rate.
+    Every SPE issues the same number of commands, and the time is that of the last to finish. The work would
+    take about `cycles` on a chip without contention; by default it is enough to reach a steady rate.
     """
     _check(machine, op, size, depth)
     targets = _targets(machine, spes, target, pairs)
     chip = Chip(machine)
     stride = whole_lines(size)
     slots = min(depth, free_bytes(machine) // stride)
-    duration = cycles or 60_000 + 24 * size * depth
+    count = _command_count(machine, size, depth, cycles or 100_000 + 4 * size * depth)
     stores: dict[int, Buffer] = {}
     if target == "one-line":
         regions = dict.fromkeys(targets, chip.memory.alloc("line", (1, stride), np.uint8))
@@ -70,48 +73,52 @@ def dma_rate(
         rows = min(_REGION, machine.memory.size // len(targets)) // stride
         regions = {index: chip.memory.alloc("region", (rows, stride), np.uint8) for index in targets}
 
-    async def program(spe: Spe) -> tuple[int, int]:
+    async def program(spe: Spe) -> int:
         store = spe.alloc("slots", (slots, stride), np.uint8)
         stores[spe.index] = store
         spe.ignore_races(store)
         await spe.write_decrementer(0)
         await spe.wait_decrementer()  # By the next tick every SPE has its buffer, and all start together.
         if spe.index not in targets:
-            return 0, 0
+            return 0
         peer = targets[spe.index]
         remote = regions[spe.index] if peer is None else stores[peer]
         spe.ignore_races(remote)
-        return await _stream(spe, op, depth, store[:, :size], remote[:, :size], duration)
+        return await _stream(spe, op, depth, store[:, :size], remote[:, :size], count)
 
     run = run_on_spes(
         chip, {index: (program,) for index in {*targets, *targets.values()} if index is not None}
     )
-    counts = {index: run.result[index][0] for index in targets}
-    nanoseconds = max(elapsed for _, elapsed in run.result.values()) / machine.chip.clock
+    nanoseconds = {index: run.result[index] / machine.chip.clock for index in targets}
+    last = max(nanoseconds.values())
     return DmaRate(
-        gb_per_s=sum(counts.values()) * size / nanoseconds,
-        ns_per_dma=nanoseconds * len(targets) / sum(counts.values()),
+        gb_per_s=len(targets) * count * size / last,
+        ns_per_dma=last / count,
         gb_per_s_by_spe={
-            machine.chip.positions[index]: n * size / nanoseconds for index, n in counts.items()
+            machine.chip.positions[index]: count * size / ns for index, ns in nanoseconds.items()
         },
         run=run,
     )
 
 
-async def _stream(
-    spe: Spe, op: str, depth: int, local: Buffer, remote: Buffer, cycles: int
-) -> tuple[int, int]:
-    """Transfer rows, with a new command on each tag as its last one ends. Return the count and the cycles."""
+def _command_count(machine: Machine, size: int, depth: int, cycles: int) -> int:
+    """The commands that one SPE could finish in `cycles`, at its port's rate and the bus's latency."""
+    port_cycles, _ = packet_cycles(machine)
+    latency = machine.bus.command_latency + machine.bus.data_latency
+    least = max(whole_lines(size) / LINE * port_cycles, latency / depth, machine.mfc.command_interval)
+    return depth + int(cycles / least)
+
+
+async def _stream(spe: Spe, op: str, depth: int, local: Buffer, remote: Buffer, count: int) -> int:
+    """Transfer `count` rows, with a new command on each tag as its last one ends. Return the cycles."""
     issue = spe.get if op == "get" else spe.put
     start = spe.now
-    count = 0
-    while count < depth or spe.now - start < cycles:
-        if count >= depth:
-            await spe.wait(count % depth)
-        await issue(local[count % len(local)], remote[count % len(remote)], tag=count % depth)
-        count += 1
+    for number in range(count):
+        if number >= depth:
+            await spe.wait(number % depth)
+        await issue(local[number % len(local)], remote[number % len(remote)], tag=number % depth)
     await spe.wait(*range(depth))
-    return count, spe.now - start
+    return spe.now - start
 
 
 def run_on_spes(chip: Chip, programs: Mapping[int, tuple[Any, ...]]) -> Run:

@@ -65,9 +65,9 @@ def test_a_program_that_needs_one_resource_is_close_to_that_bound_alone(program,
 
 
 def test_the_memory_bound_is_the_time_of_the_bytes():
-    # 8 SPEs read 16 KiB 20 times, at 89.3% of 25.6 GB/s, which is 8 bytes a cycle.
+    # 8 SPEs read 16 KiB 20 times, at 96% of 25.6 GB/s, which is 8 bytes a cycle.
     assert bottleneck_of(streaming, 8).bounds["memory"] == pytest.approx(
-        8 * 20 * 16384 / (8 * 0.893), rel=0.005
+        8 * 20 * 16384 / (8 * 0.96), rel=0.005
     )
 
 

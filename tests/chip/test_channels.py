@@ -250,8 +250,8 @@ def test_an_spe_sees_a_flag_one_pass_after_it_lands():
         await spe.store(word, 0, 7)
         await spe.put(word, shared["flag"])
 
-    # The store takes 10 and the put 284; a pass is control 10 + one load of 6.
-    assert run_spes(make_chip(), receiver, sender).result[0] == ((7,), 10 + 284 + 16)
+    # The store takes 10 and the put 279; a pass is control 10 + one load of 6.
+    assert run_spes(make_chip(), receiver, sender).result[0] == ((7,), 10 + 279 + 16)
 
 
 @pytest.mark.parametrize(

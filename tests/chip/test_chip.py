@@ -309,7 +309,7 @@ def second_pass(size, between=None):
 def test_the_caches_hold_what_fits():
     assert second_pass(32 << 10) == [0, 0]
     assert second_pass(512 << 10) == [4096 * 34, 0]
-    assert second_pass(1 << 20)[1] == pytest.approx(8192 * 410 / 5, rel=0.02)
+    assert second_pass(1 << 20)[1] == pytest.approx(8192 * 470 / 5, rel=0.02)
 
 
 @pytest.mark.parametrize(("operation", "lines"), [("put", 2), ("get", 0)])
@@ -333,7 +333,7 @@ def test_scattered_loads_miss_one_at_a_time_and_load_the_bus():
 
     run = chip.run(main)
     # The first line of the places is one more such miss, and their other three overlap.
-    assert run.units["ppe0"].cycles["l2_miss"] / 102 == pytest.approx(415, rel=0.02)
+    assert run.units["ppe0"].cycles["l2_miss"] / 102 == pytest.approx(471, rel=0.02)
     assert run.traffic.memory_bytes_read == 104 * 128
 
 

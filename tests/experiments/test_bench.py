@@ -37,7 +37,7 @@ def test_bench_dma_gives_the_figures_of_its_contract(command):
     status, output, _ = command("bench dma --op get --size 128 --depth 1 --spes 2 --machine ps3 --json")
     figures = json.loads(output)
     assert status == 0
-    assert figures["ns_per_dma"] == pytest.approx(466 / 3.192, rel=0.02)
+    assert figures["ns_per_dma"] == pytest.approx(507 / 3.192, rel=0.02)
     assert figures["gb_per_s"] == pytest.approx(2 * 128 / figures["ns_per_dma"])
 
 
@@ -46,9 +46,9 @@ def test_bench_dma_gives_the_figures_of_its_contract(command):
     [
         ("mailbox", "ns_one_way", (10 + 800 + 770 + 6) / 3.2),
         ("mailbox --route system-call", "ns_one_way", 3000 + (10 + 800 + 770 + 6) / 3.2),
-        ("mailbox --route spe", "ns_one_way", 290 / 3.2),
-        ("signal --pair 0:7", "ns_per_round_trip", 2 * 296 / 3.2),
-        ("atomic --spes 1", "ns_per_success", (2 * (20 + 75 + 6) + 20) / 3.2),
+        ("mailbox --route spe", "ns_one_way", 285 / 3.2),
+        ("signal --pair 0:7", "ns_per_round_trip", 2 * 291 / 3.2),
+        ("atomic --spes 1", "ns_per_success", (2 * (20 + 103 + 6) + 20) / 3.2),
         ("atomic --spes 4 --own-lines", "attempts_per_success", 1),
     ],
 )
@@ -90,6 +90,14 @@ def test_bandwidth_never_falls_as_size_or_depth_grows(op):
         assert all(later > 0.97 * earlier for earlier, later in pairwise(line))
 
 
+def test_the_rate_is_that_of_equal_work_until_the_last_finisher():
+    # 0 and 2 reach their partners over the same stretch, and get 80% each. 4 has its path to itself.
+    measured = dma_rate(load_machine("cell"), "put", 16384, 4, pairs=[(0, 1), (2, 3), (4, 5)], cycles=100_000)
+    port = 25.6 * 0.975
+    assert measured.gb_per_s_by_spe == pytest.approx({0: 0.8 * port, 2: 0.8 * port, 4: port}, rel=0.02)
+    assert measured.gb_per_s == pytest.approx(3 * min(measured.gb_per_s_by_spe.values()))
+
+
 def test_one_line_is_bound_by_its_bank():
     assert rate("get", 128, 8, 2, "one-line") == pytest.approx(128 / (128 / 3.2), rel=0.02)
 
@@ -97,22 +105,23 @@ def test_one_line_is_bound_by_its_bank():
 def test_long_overlapping_paths_share_the_rings():
     # 0, 2 and 4 all send the same way round, on its two rings, and all three paths lead from 4 to 6.
     crossing = {"pairs": [(0, 6), (2, 7), (4, 5)]}
-    port = 25.6 * 0.931
-    assert rate("put", 4096, 4, **crossing) == pytest.approx(2 * port, rel=0.06)
-    assert rate("put", 4096, 4, settings={"bus.rings": 6}, **crossing) == pytest.approx(3 * port, rel=0.03)
+    # A packet holds its path for 10 bus cycles, and a port for 8.
+    path = 25.6 * 0.975 * 8 / 10
+    assert rate("put", 4096, 4, **crossing) == pytest.approx(2 * path, rel=0.06)
+    assert rate("put", 4096, 4, settings={"bus.rings": 6}, **crossing) == pytest.approx(3 * path, rel=0.03)
 
 
 @pytest.mark.parametrize(("gap", "at_once"), [(2, 4), (1, 8)])
 def test_two_paths_of_five_hops_share_a_ring_only_if_a_gap_of_one_is_enough(gap, at_once):
     pairs = [pair for a, b in ((0, 5), (1, 4), (2, 7), (3, 6)) for pair in ((a, b), (b, a))]
     measured = rate("put", 4096, 4, pairs=pairs, settings={"bus.ring_gap": gap})
-    assert measured == pytest.approx(at_once * 25.6 * 0.931, rel=0.03)
+    assert measured == pytest.approx(at_once * 25.6 * 0.975 * 8 / 10, rel=0.03)
 
 
 @pytest.mark.parametrize("bandwidth", [6.4, 51.2])
 def test_a_what_if_memory_reaches_its_bandwidth(bandwidth):
     settings = {"memory.bandwidth": bandwidth, "memory.banks": 64}
-    assert rate("get", 4096, 4, 8, settings=settings) == pytest.approx(0.893 * bandwidth, rel=0.03)
+    assert rate("get", 4096, 4, 8, settings=settings) == pytest.approx(0.96 * bandwidth, rel=0.03)
 
 
 def test_the_manual_defines_every_cause_and_counter():

@@ -1,16 +1,15 @@
 """The packet-level model of the bus, in Numba.
 
 A transfer is unrolled into requests of at most one line. Requests are handled in the order of their start
-times, over all requesters. Each books, in turn, the command bus, a memory bank and the memory channel if it
-goes to memory, and then a ring with the ports at both ends. The first three serve in order of arrival, so a
-next-free time describes them. Data can reach the rings in any order, so those keep a calendar of slots, each
-as long as one packet, in which a later request can fill an earlier gap.
+times, over all requesters. Each books at once all that it will need: the command bus, main memory if it goes
+there (`controller.py`), and then the ports and a ring (`rings.py`).
 
 Times are in ticks. `topology.py` fills in the constants, and `dma/queues.py` feeds in the transfers.
 """
 
 import numpy as np
 
+from cellsim.chip.bus import controller, rings
 from cellsim.native.functions import Record, array_at, index, inner, layout, lowest_bit, move_bytes
 
 LINE = 128
@@ -18,12 +17,12 @@ TICKS = 256
 """Ticks in a core cycle."""
 NEVER = 1 << 56
 MEMORY_STOP = 0
-STOPS = 20
-RINGS = 8
 REQUESTERS = 18
 ENTRIES = 64
-ONE_TRANSFER = 1 << STOPS
-"""A ring's word in a slot has a bit for each segment in use, and above them the count of its transfers."""
+MOST_JITTER = 7
+"""The most cycles that a timing seed adds to one access. It is one less than a power of two."""
+SPREAD_BITS = 8
+"""A transfer's `spread` is a fixed-point number with so many bits after the point."""
 
 Endpoints = tuple[int, int, int, int, int]
 """Whether a transfer is a put, its peer's stop, its two host addresses, and its remote simulated address."""
@@ -36,6 +35,7 @@ _TRANSFER = layout(
     "put blocking to_memory source target "  # a `blocking` transfer has one request in flight at a time
     "local remote address size pieces count "  # host addresses, 0 to move no bytes; the simulated remote one
     "time decoded "  # `time` is that of its next step, or when its last packet so far is done
+    "spread deadline "  # for retries; see `_reach_memory`
     "piece next_local next_remote left first last"  # progress; `first` and `last` bound the current piece
 )
 _REQUESTER = layout(
@@ -48,30 +48,15 @@ _REQUESTER = layout(
     released=(np.int64, 64),  # when each outstanding request ends
     transfers=(_TRANSFER, ENTRIES),
 )
-_ROUTE = layout("first_ring ring_step latency next_slot packets", segments=(np.int64, 2))
-_MEMORY = layout(
-    "ports partial_write bank_mask bank_busy turnaround batch free writing since_turn busy turns",
-    # Each pair is for a read and for a write.
-    line_time=(np.int64, 2),
-    data_time=(np.int64, 2),  # when the data may travel, from the start of service
-    acknowledgement=(np.int64, 2),
-    bytes=(np.int64, 2),
-    bank_free=(np.int64, 256),
-)
-PAGE = layout(
-    "number",  # a page of the calendar has the 64 slots from 64 x `number`
-    sending=(np.int64, STOPS),  # for each port, a bit for each slot in which it is taken
-    receiving=(np.int64, STOPS),
-    rings=(np.int32, (RINGS, 64)),
-    memory_ports=(np.int8, (2, 64)),  # how many of them are sending, and receiving
-)
 BUS = layout(
-    "leaves rings ring_limit slot_time command_latency list_element calendar pages command_free bytes",
-    command_time=(np.int64, 2),  # of a request to a local store, and to memory
+    "leaves list_element command_free bytes seed",  # a `seed` of 0 adds no delays
+    command_time=(np.int64, 2),  # each pair is for a request to a local store, and for one to memory
+    command_latency=(np.int64, 2),
+    spreads=(np.int64, 65),  # by the number of a transfer's requests in flight; see `_reach_memory`
     due=(np.int64, 64),  # a tree of minima, whose leaves are 32 x a requester's next time + its number
-    ring_packets=(np.int64, RINGS),
-    memory=_MEMORY,
-    routes=(_ROUTE, STOPS * STOPS),
+    memory=controller.CONTROLLER,
+    lines=controller.LINE_TABLE,
+    network=rings.NETWORK,
     requesters=(_REQUESTER, REQUESTERS),
 )
 
@@ -109,6 +94,9 @@ def start(bus: Record, number: int, entry: int, cycle: int) -> None:
     requester = bus.requesters[number]
     transfer = requester.transfers[entry]
     transfer.decoded = 0
+    transfer.deadline = 0
+    requests = 1 if transfer.blocking else max(transfer.count, transfer.size // LINE)
+    transfer.spread = bus.spreads[min(requests, requester.outstanding)]
     transfer.time = cycle * TICKS + requester.setup
     requester.timed |= 1 << entry
     requester.next_event = min(requester.next_event, transfer.time)
@@ -118,7 +106,6 @@ def start(bus: Record, number: int, entry: int, cycle: int) -> None:
 @inner
 def next_finished(bus: Record, limit: int) -> tuple[int, int]:
     """Run to cycle `limit` or the end of a transfer. Return its requester and entry, or an entry of -1."""
-    calendar = array_at(bus.calendar, bus.pages, PAGE)
     earliest = bus.due[1]
     while earliest >> 5 <= limit * TICKS:
         now = earliest >> 5
@@ -130,15 +117,29 @@ def next_finished(bus: Record, limit: int) -> tuple[int, int]:
             requester.oldest = request + 1 if request + 1 < requester.outstanding else 0
             requester.next_request = now + requester.request_interval
             earliest = _reschedule(bus, requester, number)
-            if _request(bus, calendar, requester, request, now):
+            if _request(bus, requester, number, request, now):
                 earliest = _reschedule(bus, requester, number)
         else:
-            finished = _poll_transfers(requester, now)
+            finished = _poll_transfers(bus, requester, now)
             earliest = _reschedule(bus, requester, number)
             if finished >= 0:
                 _deliver(bus, requester.transfers[finished])
                 return number, finished
     return 0, -1
+
+
+@inner
+def jitter(bus: Record, number: int, cycle: int) -> int:
+    """The cycles that the timing seed adds to an access of requester `number` that would end at `cycle`.
+
+    They are a hash of the three numbers, so they do not depend on the order in which the host works.
+    """
+    if not bus.seed:
+        return 0
+    mixed = (cycle * REQUESTERS + number) ^ bus.seed
+    for _ in range(2):
+        mixed = (mixed ^ mixed >> 31) * 0x5851F42D4C957F2D
+    return int(mixed >> 56 & MOST_JITTER)
 
 
 @inner
@@ -176,7 +177,7 @@ def _next_piece(transfer: Record) -> None:
 
 
 @inner
-def _poll_transfers(requester: Record, now: int) -> int:
+def _poll_transfers(bus: Record, requester: Record, now: int) -> int:
     """Start the transfers whose time has come. Return the entry of one that has finished, or -1."""
     finished = -1
     requester.next_event = NEVER
@@ -190,6 +191,8 @@ def _poll_transfers(requester: Record, now: int) -> int:
             transfer.decoded = 1
             transfer.time = max(now, requester.decoder_free)
             requester.decoder_free = transfer.time + requester.command_interval
+        if transfer.time <= now < transfer.deadline:
+            _wait_for_retries(bus.memory, transfer, now)
         if transfer.time <= now and transfer.left:
             requester.timed ^= bit
             requester.ready[transfer.put] |= bit
@@ -218,31 +221,30 @@ def _arbitrate(requester: Record) -> int:
 
 
 @inner
-def _request(bus: Record, calendar: Record, requester: Record, request: int, now: int) -> bool:
+def _request(bus: Record, requester: Record, number: int, request: int, now: int) -> bool:
     """Make one bus request, and book all that it will need. Say whether the next step may have moved."""
     entry = _arbitrate(requester)
     transfer = requester.transfers[index(entry)]
     put = index(transfer.put)
     remote = transfer.next_remote
     size = LINE
-    partial = False
+    written = LINE
     if (transfer.next_local | remote) & (LINE - 1) or transfer.left < LINE:
         size = min(transfer.left, LINE - max(transfer.next_local & (LINE - 1), remote & (LINE - 1)))
-        partial = remote & -LINE < transfer.first or (remote & -LINE) + LINE > transfer.last
+        written = min(transfer.last, (remote & -LINE) + LINE) - max(transfer.first, remote & -LINE)
 
     accepted = max(now, bus.command_free)
     bus.command_free = accepted + bus.command_time[index(transfer.to_memory)]
-    sendable = served = accepted + bus.command_latency
-    acknowledgement = 0
+    sendable = accepted + bus.command_latency[index(transfer.to_memory)]
+    lateness = acknowledgement = 0
     if transfer.to_memory:
-        memory = bus.memory
-        served = _book_memory(memory, served, remote, transfer.put, partial)
-        sendable = max(sendable, served + memory.data_time[put])
-        acknowledgement = memory.acknowledgement[put]
-    arrived = _book_slot(bus, calendar, transfer.source, transfer.target, sendable)
+        sendable, lateness = _reach_memory(bus, transfer, sendable, written)
+        acknowledgement = bus.memory.acknowledgement[put]
+    arrived = rings.send(bus.network, transfer.source, transfer.target, sendable)
 
-    requester.released[index(request)] = arrived
-    transfer.time = max(transfer.time, max(arrived, served) + acknowledgement)
+    requester.released[index(request)] = arrived + acknowledgement
+    transfer.time = max(transfer.time, arrived)
+    transfer.deadline = arrived + lateness
     transfer.next_local = transfer.next_local + size
     transfer.next_remote = remote + size
     transfer.left = transfer.left - size
@@ -254,7 +256,8 @@ def _request(bus: Record, calendar: Record, requester: Record, request: int, now
         _next_piece(transfer)
         requester.next_request = max(requester.next_request, now + bus.list_element)
     else:
-        transfer.time = (transfer.time + TICKS - 1) & -TICKS
+        cycle = (transfer.time + TICKS - 1) // TICKS
+        transfer.time = (cycle + jitter(bus, number, cycle)) * TICKS
         requester.ready[put] ^= 1 << entry
         requester.timed |= 1 << entry
         requester.next_event = min(requester.next_event, transfer.time)
@@ -262,88 +265,38 @@ def _request(bus: Record, calendar: Record, requester: Record, request: int, now
 
 
 @inner
-def _book_memory(memory: Record, arrival: int, address: int, put: int, partial: bool) -> int:
-    """When memory starts on a request. The controller reorders, so a busy bank holds up no other bank.
+def _reach_memory(bus: Record, transfer: Record, arrival: int, written: int) -> tuple[int, int]:
+    """Book memory for a transfer's next request, whose piece covers `written` bytes of that line.
 
-    A turnaround is multiplied in, because the host could not predict a branch on it.
+    Return when the data may travel, and the most time that retries add to the end of the transfer.
+
+    A request that finds the controller's queue full is refused, and is sent again until it finds room. So
+    refused requests are admitted at random. Their mean wait is what it would be in order, but a transfer ends
+    with its unluckiest request, and the longest of n exponential waits is 1 + 1/2 + ... + 1/n times their
+    mean. A transfer's `spread` is that sum less 1. The retries are not simulated one by one.
     """
-    turning = (put ^ memory.writing) * (memory.since_turn >= memory.batch - 1)
-    memory.writing ^= turning
-    memory.turns += turning
-    memory.since_turn = (memory.since_turn + 1) * (1 - turning)
-    begun = max(arrival, memory.free + turning * memory.turnaround)
-    work = memory.line_time[index(put)]
-    if partial and put:
-        work += memory.partial_write
-    memory.free = begun + work
-    memory.busy += work
-    bank = index(address // LINE & memory.bank_mask)
-    opened = max(arrival, memory.bank_free[bank])
-    memory.bank_free[bank] = opened + memory.bank_busy
-    return int(max(begun, opened))
+    memory = bus.memory
+    put = index(transfer.put)
+    remote = transfer.next_remote
+    line = remote // LINE
+    work = memory.line_time[put]
+    earliest = arrival
+    if put and (remote & (LINE - 1) == 0 or remote == transfer.first):  # a piece's first request to this line
+        earliest = controller.take_line(bus.lines, line, arrival, bus.lines.write_time)
+        if written < LINE:
+            work += controller.merge_time(memory, written)
+    served = controller.serve(memory, arrival, line, transfer.put, work)
+    refused = max(served - arrival - memory.queue_time[put], 0)
+    return int(max(earliest, served + memory.data_time[put])), int(refused * transfer.spread >> SPREAD_BITS)
 
 
 @inner
-def _book_slot(bus: Record, calendar: Record, source: int, target: int, sendable: int) -> int:
-    """Book the first slot in which both ports and a ring between them are free. Return the arrival time."""
-    route = bus.routes[index(source * STOPS + target)]
-    slot = max(route.next_slot, int(np.int64(index(sendable) // index(bus.slot_time))))
-    while True:
-        page = calendar[index(slot >> 6 & (bus.pages - 1))]
-        if page.number != slot >> 6:
-            _clear(page, slot >> 6, bus.rings)
-        free = ~(page.sending[index(source)] | page.receiving[index(target)]) >> (slot & 63)
-        if not free:
-            slot = (slot | 63) + 1
-            continue
-        slot += lowest_bit(free)
-        if _book_ring(bus, page, route, slot & 63):
-            break
-        slot += 1
-    page.sending[index(source)] |= 1 << (slot & 63)
-    page.receiving[index(target)] |= 1 << (slot & 63)
-    if bus.memory.ports > 1:
-        _leave_spare_ports(bus, page, source, target, slot & 63)
-    route.next_slot = slot + 1
-    route.packets += 1
-    return int(max(sendable, slot * bus.slot_time) + route.latency)
-
-
-@inner
-def _clear(page: Record, number: int, rings: int) -> None:
-    page.number = number
-    for stop in range(STOPS):
-        page.sending[stop] = page.receiving[stop] = 0
-    for slot in range(64):
-        page.memory_ports[0, slot] = page.memory_ports[1, slot] = 0
-    for ring in range(rings):
-        for slot in range(64):
-            page.rings[ring, slot] = 0
-
-
-@inner
-def _book_ring(bus: Record, page: Record, route: Record, slot: int) -> bool:
-    ring = route.first_ring
-    while ring < bus.rings:
-        used = page.rings[index(ring), index(slot)]
-        segments = route.segments[index(ring & 1)]
-        if (used & segments == 0) & (used < bus.ring_limit):
-            page.rings[index(ring), index(slot)] = used + segments + ONE_TRANSFER
-            bus.ring_packets[index(ring)] += 1
-            return True
-        ring += route.ring_step
-    return False
-
-
-@inner
-def _leave_spare_ports(bus: Record, page: Record, source: int, target: int, slot: int) -> None:
-    """A what-if memory has several ports, so a slot stays free until all of them are taken."""
-    if source == MEMORY_STOP:
-        page.memory_ports[0, slot] += 1
-        page.sending[source] ^= (page.memory_ports[0, slot] < bus.memory.ports) << slot
-    elif target == MEMORY_STOP:
-        page.memory_ports[1, slot] += 1
-        page.receiving[target] ^= (page.memory_ports[1, slot] < bus.memory.ports) << slot
+def _wait_for_retries(memory: Record, transfer: Record, now: int) -> None:
+    """Put off the end of a transfer towards its deadline, but only while later requests can overtake it."""
+    put = index(transfer.put)
+    if memory.free - now > memory.queue_time[put]:
+        end = min(transfer.deadline, memory.free + memory.data_time[put])
+        transfer.time = (end + TICKS - 1) & -TICKS
 
 
 @inner

@@ -1,8 +1,9 @@
 """Reservations, and the time that atomic commands take.
 
 Each SPE's atomic unit keeps a copy of the last line that it used. A command that finds its line there, and
-for a store is the only one to hold or want it, is quick. Any other goes on the bus, where the operations on
-one line take turns, and gets the line from an SPE that has it or else from memory.
+for a store is the only one to hold or want it, is quick. Any other goes on the command bus, where it takes
+turns with the other atomic commands and the puts to that line. A `getllar` gets the line from an SPE that
+has it, or else from memory.
 """
 
 from cellsim.chip.bus.packets import LINE, MEMORY_STOP
@@ -17,46 +18,51 @@ class Reservations(WaitQueue):
 
     def __init__(self, machine: Machine, transport: Transport) -> None:
         super().__init__()
-        self._line_busy = machine.mfc.atomic_line_busy
-        self._claim_time = machine.bus.command_latency
+        self._fetch_hold = machine.mfc.atomic_line_busy
+        self._write_hold = machine.bus.line_busy
+        self._claim_time = machine.bus.command_latency + machine.bus.global_latency
         self._transport = transport
         self._copies: dict[int, int] = {}
         """The address of the line that each SPE holds."""
-        self._fetching: dict[int, int] = {}
+        self._wanted: dict[int, int] = {}
+        """The line for which each SPE has a command on the bus."""
         self._reserved: set[int] = set()
         self.lost: set[int] = set()
         """The SPEs whose last reservation was ended by another unit's write."""
-        self._line_free: dict[int, int] = {}
 
     async def reserve(self, clock: Clock, spe: int, line: int) -> None:
         """Fetch and reserve a line, for `getllar`."""
         await clock.synchronise()
         if self._copies.get(spe) != line:
-            self._fetching[spe] = line
-            await self._take_turn(clock, line)
+            self._wanted[spe] = line
+            await self._take_turn(clock, line, self._fetch_hold)
             holders = self._holders(line)
             source = self._transport.spe_stops[holders[0]] if holders else MEMORY_STOP
             await self._transport.transfer(clock, "atomic_wait", spe, Transfer(False, source, line, LINE))
-            self._copies[spe] = self._fetching.pop(spe)
+            self._copies[spe] = self._wanted.pop(spe)
         self._reserved.add(spe)
         self.lost.discard(spe)
 
     async def claim(self, clock: Clock, spe: int, line: int) -> bool:
         """End a reservation, for `putllc`, and say whether it still stood."""
         await clock.synchronise()
-        if self._stands(spe, line) and (len(self._holders(line)) > 1 or line in self._fetching.values()):
-            await self._take_turn(clock, line)
-            clock.stall("atomic_wait", self._claim_time)
+        if self._stands(spe, line) and not self._owns(spe, line):
+            await self._take_turn(clock, line, hold=0)
+            if self._stands(spe, line):  # A store that has lost its reservation meanwhile holds up no other.
+                await self._take_turn(clock, line, self._write_hold)
+            clock.stall("atomic_wait", self._claim_time + self._transport.jitter(spe, clock.now))
             await clock.synchronise()
         stands = self._stands(spe, line)
         self._reserved.discard(spe)
         return stands
 
-    async def write_through(self, clock: Clock, spe: int, line: int) -> None:
-        """Write a line to memory, for `putlluc`."""
+    async def overwrite(self, clock: Clock, spe: int, line: int) -> None:
+        """Write a line, for `putlluc`. Unless this SPE alone holds the line, that is a put to memory."""
         await clock.synchronise()
-        await self._take_turn(clock, line)
-        await self._transport.transfer(clock, "atomic_wait", spe, Transfer(True, MEMORY_STOP, line, LINE))
+        if not self._owns(spe, line):
+            self._wanted[spe] = line
+            await self._transport.transfer(clock, "atomic_wait", spe, Transfer(True, MEMORY_STOP, line, LINE))
+            del self._wanted[spe]
         if self._copies.get(spe) == line:
             self._reserved.discard(spe)
 
@@ -82,8 +88,9 @@ class Reservations(WaitQueue):
     def _holders(self, line: int) -> list[int]:
         return [spe for spe, held in self._copies.items() if held == line]
 
-    async def _take_turn(self, clock: Clock, line: int) -> None:
-        start = max(clock.now, self._line_free.get(line, 0))
-        self._line_free[line] = start + self._line_busy
-        clock.stall("atomic_wait", start - clock.now)
+    def _owns(self, spe: int, line: int) -> bool:
+        return self._holders(line) == [spe] and line not in self._wanted.values()
+
+    async def _take_turn(self, clock: Clock, line: int, hold: int) -> None:
+        clock.stall("atomic_wait", self._transport.take_line(line, clock.now, hold) - clock.now)
         await clock.synchronise()

@@ -197,6 +197,17 @@ class Word(Command):
         self._report(observers, cycle, self.issuer, self._target)
 
 
+class Barrier(Command):
+    """The barrier command. It makes no bus request, and finishes after all earlier commands of its queue."""
+
+    operation = "barrier"
+    endpoints = (False, MEMORY_STOP, 0, 0, 0)
+    payload = (0, 0, 0)
+
+    def complete(self, observers: Observers, cycle: int) -> None:
+        """It has no effect but on the order of other commands."""
+
+
 class CodeFetch(Command):
     """A get of part of an overlay. Code takes room and time, but has no bytes to copy."""
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cellsim.chip.bus.topology import PPE_THREADS
 from cellsim.chip.dma import queues
-from cellsim.chip.dma.commands import Command, ListCopy, Observers
+from cellsim.chip.dma.commands import Barrier, Command, ListCopy, Observers
 from cellsim.chip.dma.rules import whole_number
 from cellsim.chip.dma.transport import Transport
 from cellsim.chip.engine import Clock, Condition, Reason, WaitQueue, Wakeup
@@ -19,9 +19,9 @@ OVERLAY_TAG = TAGS
 _PROXY_TAGS = 16
 _ANY_COMMAND = -1
 
-BUSY, ISSUED, _COUNT, _WATCH, _AFTER_ALL, _LIVE, _BARRIER_ALL, _AFTER, _ENTRY = (
+BUSY, ISSUED, _COUNT, _WATCH, _AFTER_ALL, _LIVE, _AFTER, _ENTRY = (
     (queues.QUEUE.names or ()).index(name)
-    for name in ("busy", "issued", "count", "watch", "after_all", "live", "barrier_all", "after", "entry")
+    for name in ("busy", "issued", "count", "watch", "after_all", "live", "after", "entry")
 )
 """Indices into `CommandQueue.words`."""
 
@@ -51,6 +51,8 @@ class CommandQueue(WaitQueue):
         """The queue's `queues.QUEUE` record, in the form from which one field is read fastest."""
         self.stalled: list[ListCopy] = []
         """Lists that have stalled, of which the SPU has not been told."""
+        self.barriers: dict[int, int] = {}
+        """For each tag whose barrier command has not been seen to finish, the serial before that command."""
         self._reported: list[ListCopy] = []
         self._sleeper: Clock | None = None
         transport.handlers[queues.WATCHED + self.number] = self._progressed
@@ -89,15 +91,13 @@ class CommandQueue(WaitQueue):
         command.tag = tag
         command.issue(self._observers)
         options = queues.FENCE * bool(fence) | queues.BARRIER * bool(barrier) | queues.STALLS * command.stalls
+        if isinstance(command, Barrier):
+            options = queues.BARRIER_COMMAND
+            self.barriers[tag] = words[ISSUED]
         command.id = transport.enqueue(
             transport.address, self.number, clock.now, tag, options, *command.endpoints, *command.payload
         )
         transport.handlers[command.id] = partial(self._complete, command)
-
-    def barrier(self) -> None:
-        """Hold back all later commands, whatever their tags, until the earlier ones have finished."""
-        self.words[_AFTER_ALL] = self.words[ISSUED]
-        self.words[_BARRIER_ALL] = self.words[_LIVE]
 
     def all_done(self, clock: Clock, mask: int, cause: str = "dma_wait") -> Wakeup:
         """An event for the SPU, which happens when no command has a tag in `mask`. Some must have one now."""
@@ -113,8 +113,12 @@ class CommandQueue(WaitQueue):
     def observe(self, clock: Clock, tags: Iterable[int]) -> None:
         """Tell the race checker that a unit has seen that `tags` have no commands left."""
         if races := self._observers.races:
-            for tag in tags:
-                races.vector_clocks[clock.rank][self.first_strand + int(tag)] = self.words[ISSUED]
+            seen = races.vector_clocks[clock.rank][self.first_strand :]
+            for tag in map(int, tags):
+                seen[tag] = self.words[ISSUED]
+                if serial := self.barriers.pop(tag, 0):
+                    for other in range(TAGS):
+                        seen[other] = max(seen[other], serial)
 
     def report_stalls(self) -> tuple[int, ...]:
         """The tags of the lists that have stalled since the last report."""

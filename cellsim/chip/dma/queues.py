@@ -7,7 +7,7 @@ other command comes in by `enqueue`, and Python is told when it finishes.
 import numpy as np
 
 from cellsim.chip.buffer import DESCRIPTOR
-from cellsim.chip.bus import packets
+from cellsim.chip.bus import controller, packets
 from cellsim.chip.bus.packets import BUS, ENTRIES, LINE, REQUESTERS, TICKS, Endpoints, Payload
 from cellsim.chip.dma.rules import SECTION, rule_broken_by, unroll
 from cellsim.chip.races import shadow
@@ -21,8 +21,8 @@ ENTRY_RANGES = range(40), range(40, 56), range(56, 62)
 """Each queue's entries. Their order breaks ties on the bus, so it must not depend on how far a unit has run
 ahead of the bus. A queue therefore takes them in rotation, and where the next seems to be in use, its unit
 synchronises before it skips that one."""
-FENCE, BARRIER, BLOCKING, STALLS = 1, 2, 4, 8
-"""The bits of a command's options."""
+FENCE, BARRIER, BLOCKING, STALLS, BARRIER_COMMAND = 1, 2, 4, 8, 16
+"""The bits of a command's options. `BARRIER` orders one tag, and a `BARRIER_COMMAND` orders all."""
 SHORT_LIST = 256
 """The longest list for whose pieces each entry has room of its own."""
 _PIECE_BYTES = packets.PIECE.itemsize
@@ -35,7 +35,7 @@ QUEUE = layout(
     "watch "  # Python waits until these tags are done; if negative, for any command
     "after_all number requester depth unit first_strand "  # `after_all`: the serial before a barrier command
     "entry first_entry last_entry "  # the one whose turn it is, and the ends of its range
-    "live held barrier_all",  # masks of entries: all, those held back, and those before the barrier command
+    "live held barrier_all",  # masks of entries: all, those held back, and the last barrier command
     after=(np.int64, TAGS + 1),  # by tag: the serial before its last barrier,
     barrier=(np.int64, TAGS + 1),  # the entries before that barrier,
     entries=(np.int64, TAGS + 1),  # and all its entries
@@ -155,6 +155,21 @@ def resume(address: int, command: int, cycle: int, stalls: int, size: int, piece
 
 
 @compiled
+def take_line(address: int, line: int, cycle: int, hold: int) -> int:
+    """`controller.take_line` in cycles, for an atomic command that is sent at `cycle`."""
+    bus = array_at(address, 1, STATE)[0].bus
+    latency = bus.command_latency[1]
+    start = controller.take_line(bus.lines, line, cycle * TICKS + latency, hold * TICKS) - latency
+    return int(-(-start // TICKS))
+
+
+@compiled
+def jitter(address: int, requester: int, cycle: int) -> int:
+    """`packets.jitter`, for Python."""
+    return packets.jitter(array_at(address, 1, STATE)[0].bus, requester, cycle)
+
+
+@compiled
 def advance(address: int, limit: int) -> int:
     """Run the bus up to cycle `limit`, or until an event. Return its cycle and the event, packed, or -1."""
     state = array_at(address, 1, STATE)[0]
@@ -216,6 +231,10 @@ def _admit(
         queue.barrier[tag] = queue.entries[tag]
         queue.after[tag] = queue.issued
     command.blockers = queue.barrier_all | (queue.entries[tag] if options & FENCE else queue.barrier[tag])
+    if options & BARRIER_COMMAND:
+        command.blockers = queue.live
+        queue.barrier_all = bit
+        queue.after_all = queue.issued
     if command.blockers:
         queue.held |= bit
     else:

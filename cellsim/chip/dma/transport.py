@@ -31,7 +31,7 @@ class Transfer(NamedTuple):
 class Transport:
     """All DMA queues and the bus. The requesters are numbered: the SPEs first, then the PPE's threads."""
 
-    def __init__(self, machine: Machine, chip: object, race_checker: int) -> None:
+    def __init__(self, machine: Machine, chip: object, race_checker: int, timing_seed: int | None) -> None:
         self._ring = topology.ring_order(machine)
         self.spe_stops = topology.spe_stops(machine)
         self._pieces = np.zeros((machine.chip.spes, packets.ENTRIES, queues.SHORT_LIST), packets.PIECE)
@@ -40,7 +40,7 @@ class Transport:
         state["shadow"] = race_checker
         state["pieces"] = address_of(self._pieces)
         self._bus = state["bus"]
-        self._calendar = topology.configure(self._bus, machine)
+        self._calendars = topology.configure(self._bus, machine, timing_seed)
         self.queues = state["queues"]
         self.queues["number"] = np.arange(len(self.queues))
         self.queues["requester"] = self.queues["number"] // QUEUE_KINDS
@@ -53,6 +53,8 @@ class Transport:
         self.resume = entry_point(queues.resume)
         self.unroll_list = entry_point(unroll_list)
         self._advance = entry_point(queues.advance)
+        self._take_line = entry_point(queues.take_line)
+        self._jitter = None if timing_seed is None else entry_point(queues.jitter)
         self.handlers: dict[int, Callable[[int], None]] = {}
         """For each event of the compiled model, the function to call with its cycle."""
 
@@ -87,10 +89,19 @@ class Transport:
                 clock.engine.run_bus_alone()
             clock.stall(cause, ends[-1] - clock.now)
 
+    def take_line(self, address: int, cycle: int, hold: int) -> int:
+        """Hold a line for `hold` cycles, and return the first of them. The bus must have reached `cycle`."""
+        return self._take_line(self.address, address // packets.LINE, cycle, hold)
+
+    def jitter(self, requester: int, cycle: int) -> int:
+        """The cycles that the timing seed adds to an access that does not go through a queue."""
+        return self._jitter(self.address, requester, cycle) if self._jitter else 0
+
     @property
     def last_finish(self) -> int:
-        """The cycle by which all transfers so far have finished."""
-        return -(-int(self._bus["requesters"]["transfers"]["time"].max()) // packets.TICKS)
+        """The cycle by which all transfers so far have finished, and memory has emptied its write queue."""
+        last = max(self._bus["requesters"]["transfers"]["time"].max(), self._bus["memory"]["free"])
+        return -(-int(last) // packets.TICKS)
 
     def traffic(self) -> Traffic:
         """The counters so far."""

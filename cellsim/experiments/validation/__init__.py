@@ -5,12 +5,13 @@ Each module in `_MODULES` has a function `groups()`, which returns its measureme
 
 from collections.abc import Mapping
 
-from cellsim.experiments.validation import interconnect, processors
+from cellsim.experiments.validation import interconnect, processors, transfers
 from cellsim.experiments.validation.comparison import Validation, compare
 
 __all__ = ["Validation", "validate"]
 
 _MODULES = (
+    transfers,
     interconnect,
     processors,
 )

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cellsim.chip import STALL, DmaError, Listener
+from cellsim.chip import STALL, DmaError, Listener, RaceError
 from cellsim.errors import ProgramError
 from tests.chip.harness import Landings, fill, filled, make_chip, make_list, pause, run_spes, total
 
@@ -27,14 +27,23 @@ def time_of(operation, size, *, offset=0, remote_spe=False, settings=None):
 
 
 def test_a_line_between_spes_takes_the_time_derived_by_hand():
-    # control 10 + issue 10 + setup 30 + command phase 100 + data latency 110 + 3 hops x 2 (spe0, memory,
-    # ppe, spe1) + one slot of 16 / 0.931 = 17.2, rounded up + reading the tag status 6
-    assert time_of("put", 128, remote_spe=True) == 10 + 10 + 30 + 100 + 110 + 6 + 18 + 6
+    # control 10 + issue 10 + setup 10 + command phase 100 + data latency 126 + 3 hops x 2 (spe0, memory,
+    # ppe, spe1) + one slot of 16 / 0.975 = 16.4, rounded up + reading the tag status 6
+    assert time_of("put", 128, remote_spe=True) == 10 + 10 + 10 + 100 + 126 + 6 + 17 + 6
 
 
 def test_a_line_from_memory_takes_the_time_derived_by_hand():
-    # As between SPEs, with one hop and the memory's read latency of 180.
-    assert time_of("get", 128) == 10 + 10 + 30 + 100 + 180 + 110 + 2 + 18 + 6
+    # As between SPEs, with one hop, 22 more for a global command, and the memory's read latency of 204.
+    assert time_of("get", 128) == 10 + 10 + 10 + 100 + 22 + 204 + 126 + 2 + 17 + 6
+
+
+def test_a_put_to_memory_finishes_when_the_controller_has_its_data():
+    assert time_of("put", 128) == time_of("get", 128) - 204
+
+
+def test_memory_keeps_its_time_in_nanoseconds_when_the_core_is_faster():
+    assert time_of("get", 128, settings={"chip.clock": 6.4}) == time_of("get", 128) + 204
+    assert time_of("get", 128, settings={"chip.clock": 6.4, "memory.clock": 6.4}) == time_of("get", 128)
 
 
 def test_ends_that_differ_within_a_line_take_about_twice_as_long():
@@ -45,7 +54,7 @@ def test_ends_that_differ_within_a_line_take_about_twice_as_long():
 
 def test_one_spe_reads_memory_at_its_outstanding_requests_over_their_latency():
     extra = time_of("get", 16384) - time_of("get", 8192)
-    assert extra / 64 == pytest.approx((100 + 180 + 110 + 2 + 17.2) / 16, rel=0.01)
+    assert extra / 64 == pytest.approx((122 + 204 + 126 + 2 + 16.4) / 16, rel=0.01)
 
 
 def test_data_goes_through_the_local_store_and_back():
@@ -78,7 +87,7 @@ def test_without_the_checker_a_skipped_wait_sees_stale_data_until_the_get_lands(
 
     early, seen = run_spes(chip, program).result[0]
     assert early == 0
-    assert 460 <= seen < 470  # it lands at cycle 460, and each load takes 10
+    assert 501 <= seen < 511  # it lands at cycle 501, and each load takes 10
 
 
 def test_without_the_checker_overwriting_a_put_in_flight_corrupts_it():
@@ -134,6 +143,52 @@ def test_fences_and_barriers_hold_back_exactly_what_they_should(option, order):
     assert [dma.buffer for dma in landings.dmas] == order
 
 
+def test_the_barrier_command_keeps_its_tag_busy_and_waiting_for_it_orders_all_earlier_commands():
+    chip = make_chip()
+    source = filled(chip, "source", np.ones(2048))
+
+    async def program(spe):
+        local = spe.alloc("local", 2048)
+        await spe.get(local, source, tag=1)
+        await spe.barrier(tag=5)
+        done = await spe.poll(1, 5, 6)
+        await spe.wait(5)
+        return done, await spe.run(total, local)
+
+    run = run_spes(chip, program)
+    assert run.result == [((6,), 2048)]
+    assert (run.traffic.dma_commands, run.traffic.packets) == (2, 128)
+
+
+def test_waiting_for_a_barrier_command_does_not_order_the_commands_after_it():
+    chip = make_chip()
+    source = chip.memory.alloc("source", 16)
+
+    async def program(spe):
+        local = spe.alloc("local", 16)
+        await spe.put(spe.alloc("other", 16), source, tag=1)
+        await spe.barrier(tag=5)
+        await spe.get(local, source, tag=1)
+        await spe.wait(5)
+        await spe.run(total, local)
+
+    with pytest.raises(RaceError, match="local"):
+        run_spes(chip, program)
+
+
+@pytest.mark.parametrize(("gets", "stalls"), [(15, False), (16, True)])
+def test_the_barrier_command_takes_a_queue_entry(gets, stalls):
+    chip = make_chip()
+    source = chip.memory.alloc("source", 512)
+
+    async def program(spe):
+        for row in spe.alloc("rows", (gets, 512)):
+            await spe.get(row, source)
+        await spe.barrier()
+
+    assert (run_spes(chip, program).units["spe0"].cycles["queue_wait"] > 0) == stalls
+
+
 def test_any_all_and_poll_tell_which_tags_are_done():
     chip = make_chip()
     source = chip.memory.alloc("source", 2048)
@@ -183,6 +238,7 @@ def test_an_illegal_command_names_unit_addresses_rule_and_line(near, far, rule):
         (lambda spe, near, far: spe.get(near, far, tag=32), "from 0 to 31, not 32"),
         (lambda spe, near, far: spe.get(near, far, tag=1.5), "from 0 to 31, not 1.5"),
         (lambda spe, near, far: spe.get(near, far, tag=1 << 70), "from 0 to 31"),
+        (lambda spe, near, far: spe.barrier(32), "from 0 to 31, not 32"),
         (lambda spe, near, far: spe.wait(-1), "from 0 to 31, not -1"),
         (lambda spe, near, far: spe.get_list(near, far, near), "int32 matrix"),
         (lambda spe, near, far: spe.get_list(near, far, None), "a Buffer is needed"),

@@ -148,7 +148,7 @@ def test_random_legal_programs_match_the_sequential_model(programs, machine):
     for spe, program in enumerate(programs):
         ends = [finished[f"spe{spe}", issued[f"spe{spe}", number]] for number in range(len(program))]
         for end, (_, follows) in zip(ends, plan(program), strict=True):
-            assert all(end >= ends[earlier] + 30 for earlier in follows)  # its setup comes after their end
+            assert all(end >= ends[earlier] + 10 for earlier in follows)  # its setup comes after their end
 
 
 @pytest.mark.parametrize("queue", [2, 16])

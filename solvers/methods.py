@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Protocol, cast
 from cellsim.errors import InputError
 from cellsim.machine import Machine, load_machine
 from cellsim.machine.presets import preset_named
+from cellsim.machine.wording import too_many_spes
 from cellsim.options import Option, flag, options_of
 from solvers.dual.options import DualOptions, PamiOptions, SipOptions
 from solvers.primal.options import AsynplexOptions, RevisedOptions, TwoProcessorOptions
@@ -118,7 +119,7 @@ def resolve(**keywords: Any) -> Options:
     least, most = counts.start, counts.stop - 1
     spes = given.get("spes", most)
     if spes > machine.chip.spes:
-        raise InputError(f"--spes {spes} is more than the machine's {machine.chip.spes} SPEs")
+        raise InputError(too_many_spes(spes, machine))
     if spes not in counts:
         raise InputError(f"--method {name} runs on {least} to {most} SPEs, not {spes}")
     options_class = METHODS[name].options

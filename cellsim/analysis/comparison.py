@@ -2,25 +2,33 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-from cellsim.analysis import records
+from cellsim.analysis import caveats, records
 from cellsim.analysis.records import Record, format_value, mean_cycles, printable, settings
 from cellsim.analysis.series import comparable, same_pivots, speedup
-from cellsim.analysis.tables import format_seconds, format_table
+from cellsim.analysis.tables import Table, TableFormat, format_seconds, time_unit
+from cellsim.analysis.times import clock_rate, clocks_differ, total_seconds
 from cellsim.errors import InputError
+from cellsim.machine.wording import quantity
 
 _ABSENT = "-"
 _RESULT_ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "machine": ("machine", format_value),
+    "layout": ("tableau", format_value),
     "status": ("status", format_value),
     "objective": ("objective", format_value),
     "iterations": ("iterations", "{:,}".format),
     "startup_cycles": ("start-up cycles", "{:,}".format),
     "solving_cycles": ("solving cycles", "{:,}".format),
     "solving_seconds": ("solving time", format_seconds),
+    "total_seconds": ("time with start-up", format_seconds),
     "bottleneck": ("limit", format_value),
 }
+_CYCLE_ROWS = ("startup_cycles", "solving_cycles")
 
 
 def compare(a: Record, b: Record, unit: str | None = None) -> dict[str, Any]:
@@ -39,34 +47,68 @@ def compare(a: Record, b: Record, unit: str | None = None) -> dict[str, Any]:
         "b": summary_b,
         "config": _differences(a, b),
         "speedup": speedup(a, b) if _same_problem(a, b) else None,
+        "speedup_with_startup": speedup(a, b, total_seconds) if _same_problem(a, b) else None,
         "causes": changes("cycles"),
         "phases": changes("phases"),
         "notes": list(_notes(a, b)),
     }
 
 
-def comparison_text(comparison: Mapping[str, Any]) -> str:
-    """What `compare` gave, as text for a terminal."""
+def comparison_text(comparison: Mapping[str, Any], form: TableFormat = "text") -> str:
+    """What `compare` gave, as tables and conclusions. Where the clocks differ, the tables are of time."""
     differences = [
-        [name, *(_shorten(format_value(values.get(side, _ABSENT))) for side in "ab")]
+        [name, *(quantity(name, values[side]) if side in values else _ABSENT for side in "ab")]
         for name, values in comparison["config"].items()
     ]
+    scale = _scale(comparison)
     results = []
-    for key, (title, form) in _RESULT_ROWS.items():
+    for key, (title, shown) in _RESULT_ROWS.items():
         values = [comparison[side][key] for side in "ab"]
-        if values != [None, None]:
-            results.append([title, *(_ABSENT if value is None else form(value) for value in values)])
-    sections = [
-        format_table(["differs", "A", "B"], differences)
-        if differences
-        else "The configurations are the same.",
-        format_table(["result", "A", "B"], results),
-    ]
-    lines = comparison["notes"]
+        if values != [None, None] and (scale.unit == "cycles" or key not in _CYCLE_ROWS):
+            results.append([title, *(_ABSENT if value is None else shown(value) for value in values)])
+    tables = [Table("", ["differs", "A", "B"], differences, [0])] if differences else []
+    tables.append(Table("", ["result", "A", "B"], results, [0]))
+    notes = [] if differences else ["The configurations are the same."]
     if comparison["causes"]:
-        sections += [_table("cause", comparison["causes"]), _table("phase", comparison["phases"])]
-        lines = [*map(printable, _conclusions(comparison)), *lines]
-    return "\n\n".join([*sections, "\n".join(lines)]).rstrip()
+        causes = scale.changes(comparison["causes"])
+        phases = scale.changes(comparison["phases"])
+        tables += [_table("cause", causes, scale), _table("phase", phases, scale)]
+        notes += [*_conclusions(comparison, scale), *_largest_changes(causes, phases, scale)]
+    tables[-1] = replace(tables[-1], notes=notes + comparison["notes"])
+    return "\n\n".join(table.formatted(form) for table in tables)
+
+
+_Changes = Mapping[str, Mapping[str, float]]
+
+
+class _Scale(NamedTuple):
+    """The unit of the tables, the length in it of a cycle of each run, and the decimals that are shown."""
+
+    unit: str = "cycles"
+    a: float = 1
+    b: float = 1
+    decimals: int = 0
+
+    def changes(self, cycles: _Changes) -> _Changes:
+        return _changes(
+            {key: counts["a"] * self.a for key, counts in cycles.items()},
+            {key: counts["b"] * self.b for key, counts in cycles.items()},
+        )
+
+    def amount(self, value: float) -> str:
+        return f"{value:,.{self.decimals}f}"
+
+    def change(self, value: float) -> str:
+        return f"{value:+,.{self.decimals}f}" if round(value, self.decimals) else "0"
+
+
+def _scale(comparison: Mapping[str, Any]) -> _Scale:
+    a = comparison["a"]
+    b = comparison["b"]
+    if not comparison["causes"] or a["clock_rate"] == b["clock_rate"]:
+        return _Scale()
+    unit, size = time_unit(max(a["solving_seconds"], b["solving_seconds"]) / 10)
+    return _Scale(unit, 1 / (a["clock_rate"] * size), 1 / (b["clock_rate"] * size), decimals=2)
 
 
 def _same_problem(a: Record, b: Record) -> bool:
@@ -81,6 +123,10 @@ def _summary(side: str, record: Record, unit: str | None) -> dict[str, Any]:
     return {key: record.get(key) for key in keys} | {
         "solving_cycles": records.solving_cycles(record),
         "solving_seconds": records.solving_seconds(record),
+        "total_seconds": total_seconds(record),
+        "clock_rate": clock_rate(record),
+        "machine": caveats.machine_of(record) or None,
+        "layout": caveats.layout_name(record) or None,
         "bottleneck": (record.get("bottleneck") or {}).get("resource"),
         "units": [unit] if unit else records.working_units(record),
     }
@@ -122,55 +168,69 @@ def _notes(a: Record, b: Record) -> Iterator[str]:
         yield "They did not get equally far, so there is no speed-up."
     elif not same_pivots(a, b):
         yield "They made different pivots, so the work differs as well as its speed."
-    if settings(a).get("chip.clock") != settings(b).get("chip.clock"):
-        yield "The clocks differ: the tables count cycles, and a speed-up compares times."
+    if clocks_differ([a, b]):
+        yield "The clocks differ, so times are compared, and not cycles."
+    if caveats.layout(a) and caveats.layout(b) and caveats.layout(a) != caveats.layout(b):
+        yield f"The tableau's layout differs: {caveats.layout_name(a)} in A, {caveats.layout_name(b)} in B."
+    differing = list(_differences(a, b)) if _same_problem(a, b) else []
+    # The effects of several settings may cancel, unless no count differs at all.
+    if len(differing) == 1 or a["units"] == b["units"]:
+        for name in differing:
+            if reason := caveats.why_unchanged(name, a, b):
+                yield f"{reason[0].upper()}{reason[1:]}."
 
 
-def _table(title: str, changes: Mapping[str, Mapping[str, float]]) -> str:
-    total = {key: sum(cycles[key] for cycles in changes.values()) for key in ("a", "b", "change")}
+def _table(title: str, changes: _Changes, scale: _Scale) -> Table:
+    total = {key: sum(amounts[key] for amounts in changes.values()) for key in ("a", "b", "change")}
     rows = []
-    for name, cycles in [*changes.items(), ("total", total)]:
-        change = round(cycles["change"])
-        share = cycles["change"] / (total["a"] or 1)
+    for name, amounts in [*changes.items(), ("total", total)]:
+        share = amounts["change"] / (total["a"] or 1)
         rows.append(
             [
                 name,
-                f"{cycles['a']:,.0f}",
-                f"{cycles['b']:,.0f}",
-                f"{change:+,}" if change else "0",
+                scale.amount(amounts["a"]),
+                scale.amount(amounts["b"]),
+                scale.change(amounts["change"]),
                 f"{share:+.1%}" if abs(share) >= 0.0005 else "",
             ]
         )
-    return format_table([f"cycles by {title}", "A", "B", "change", "of A's total"], rows)
+    return Table("", [f"{scale.unit} by {title}", "A", "B", "change", "of A's total"], rows, [0])
 
 
-def _conclusions(comparison: Mapping[str, Any]) -> Iterator[str]:
+def _conclusions(comparison: Mapping[str, Any], scale: _Scale) -> Iterator[str]:
     in_a, in_b = (_name_units(comparison[side]["units"]) for side in "ab")
     units = in_a if in_a == in_b else f"{in_a} in A and {in_b} in B"
-    yield f"The cycles are those of {units}, without start-up."
+    yield f"The {'cycles' if scale.unit == 'cycles' else 'times'} are those of {units}, without start-up."
 
     gain = comparison["speedup"]
-    if gain == 1:
-        yield "They take the same time."
-    elif gain:
-        yield (
-            f"B is {gain:.3f} times as fast as A."
-            if gain > 1
-            else f"B takes {1 / gain:.3f} times as long as A."
-        )
+    if not gain:
+        return
+    yield "They take the same time." if gain == 1 else f"{_verdict(gain)}."
+    whole_gain = comparison["speedup_with_startup"]
+    start_a, start_b = (
+        comparison[side]["total_seconds"] - comparison[side]["solving_seconds"] for side in "ab"
+    )
+    if not math.isclose(start_a, start_b, rel_tol=caveats.NEGLIGIBLE):
+        disagree = " The two measures disagree." if (gain - 1) * (whole_gain - 1) < 0 else ""
+        yield f"With start-up, whose cost is assumed, {_verdict(whole_gain)}.{disagree}"
 
-    cause, by_cause = next(iter(comparison["causes"].items()))
-    phase, by_phase = next(iter(comparison["phases"].items()))
+
+def _verdict(gain: float) -> str:
+    return (
+        f"B is {gain:.3f} times as fast as A" if gain >= 1 else f"B takes {1 / gain:.3f} times as long as A"
+    )
+
+
+def _largest_changes(causes: _Changes, phases: _Changes, scale: _Scale) -> Iterator[str]:
+    cause, by_cause = next(iter(causes.items()))
+    phase, by_phase = next(iter(phases.items()))
+    unit = "" if scale.unit == "cycles" else f" {scale.unit}"
     if by_cause["change"]:
         yield (
-            f"The largest changes are in the cause {cause} ({by_cause['change']:+,.0f}) "
-            f"and the phase {phase} ({by_phase['change']:+,.0f})."
+            f"The largest changes are in the cause {cause} ({scale.change(by_cause['change'])}{unit}) "
+            f"and the phase {phase} ({scale.change(by_phase['change'])}{unit})."
         )
 
 
 def _name_units(units: Sequence[str]) -> str:
     return units[0] if len(units) == 1 else f"the mean of {units[0]} to {units[-1]}"
-
-
-def _shorten(text: str) -> str:
-    return text if len(text) <= 48 else text[:45] + "..."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 from typing import TypeGuard
 
@@ -13,6 +14,9 @@ from cellsim.chip import Listener, Run
 from cellsim.errors import InputError
 from cellsim.files import PathLike, check_writable
 from cellsim.machine import load_machine
+
+_OTHER_FORMAT = re.compile(r"\w\.(?!html?$)[a-z]{2,4}$", re.IGNORECASE)
+"""The ending of a name that promises something else than HTML."""
 
 
 def check_outputs(outputs: Mapping[str, PathLike | None], inputs: Mapping[str, object]) -> None:
@@ -41,6 +45,11 @@ class Recording:
         limit: int | None,
         on_chip: bool = True,
     ) -> None:
+        if report is not None and _OTHER_FORMAT.search(os.fspath(report)):
+            raise InputError(
+                f"{os.fspath(report)}: --report writes HTML, so end the name in .html; "
+                "`cellsim plot` draws the plots of a sweep as PDF, PNG or SVG"
+            )
         self._trace = trace
         self._report = report
         wanted = (trace, report) != (None, None) and on_chip

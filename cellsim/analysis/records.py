@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from cellsim.errors import InputError
+from cellsim.machine.wording import name_of, quantity
 
 SCHEMA = 1
 FAILED = "failed"
@@ -167,7 +168,7 @@ def describe(record: Record) -> str:
 
 
 def label(values: Mapping[str, Any]) -> str:
-    """Some settings in words, as in `afiro, revised, 2 SPEs, memory.bandwidth=12.8`."""
+    """Some settings in words, as in `afiro, revised, 2 SPEs, local store 128 KiB`."""
     return ", ".join(_phrase(name, value) for name, value in values.items())
 
 
@@ -176,7 +177,7 @@ def _phrase(name: str, value: Any) -> str:
         return format_value(value)
     if isinstance(value, int) and name in ("spes", "buffers"):
         return plural(value, "SPE" if name == "spes" else "buffer") if value else "PPE alone"
-    return f"{name}={format_value(value)}"
+    return printable(f"{name_of(name)} {quantity(name, value)}")
 
 
 def plural(count: int, noun: str) -> str:

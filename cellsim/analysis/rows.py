@@ -1,4 +1,4 @@
-"""Records as flat rows, for a spreadsheet, a data frame or an overview of a sweep."""
+"""Records as flat rows, for a spreadsheet or a data frame."""
 
 from __future__ import annotations
 
@@ -8,25 +8,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cellsim.analysis import records
-from cellsim.analysis.records import Record, format_value, printable
+from cellsim.analysis.records import Record, format_value
 from cellsim.analysis.series import axes, baseline, efficiency, place, series_along, speedup
-from cellsim.analysis.tables import Table
+from cellsim.analysis.tables import spreadsheet_text
+from cellsim.analysis.times import total_seconds
 
 Row = dict[str, Any]
 
 _FIRST_COLUMNS = ("status", "error", "objective", "iterations", "cycles", "startup_cycles")
 _NOT_COLUMNS = ("schema", "problem", "point_id")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
-_OVERVIEW = {
-    "status": ("status", ""),
-    "iterations": ("iterations", ","),
-    "objective": ("objective", ".10g"),
-    "solving_cycles": ("solving cycles", ","),
-    "speedup": ("speed-up", ".2f"),
-    "efficiency": ("efficiency", ".0%"),
-    "bottleneck": ("limit", ""),
-}
-"""The heading and format of each column of an overview."""
 
 
 def flat_rows(runs: Sequence[Record]) -> list[Row]:
@@ -52,24 +42,6 @@ def flat_rows(runs: Sequence[Record]) -> list[Row]:
     return [{name: _cell(row.get(name)) for name in columns} for row in rows]
 
 
-def overview(runs: Sequence[Record]) -> Table:
-    """A table of the few columns that a reader wants first."""
-    points = place(runs)
-    varied = axes(points)
-    rows = flat_rows(runs)
-    columns = [("#", [str(row["point"]) for row in rows])]
-    for name in varied:
-        columns.append((name, [format_value(point.at.get(name, "")) for point in points]))
-    for key, (heading, form) in _OVERVIEW.items():
-        cells = ["" if row[key] is None else format(row[key], form) for row in rows]
-        if any(cells) or key == "status":
-            columns.append((heading, cells))
-    header, body = zip(*columns, strict=True)
-    words = {"status", "limit", *(name for name, values in varied.items() if isinstance(values[0], str))}
-    left = [number for number, heading in enumerate(header) if heading in words]
-    return Table("", header, list(zip(*body, strict=True)), left)
-
-
 def csv_text(rows: Sequence[Row]) -> str:
     """Rows as CSV. Text that a spreadsheet would take for a formula gets an apostrophe in front."""
     stream = io.StringIO()
@@ -90,6 +62,7 @@ def _derived(record: Record, base: Record | None) -> Row:
         "solving_seconds": seconds,
         "speedup": speedup(base, record) if base else None,
         "efficiency": efficiency(base, record) if base else None,
+        "speedup_with_startup": speedup(base, record, total_seconds) if base else None,
         "baseline_spes": records.spe_count(base) if base else None,
         "bottleneck": bottleneck.get("resource"),
         **_prefixed("alone", bottleneck.get("bounds", {})),
@@ -122,7 +95,4 @@ def _cell(value: Any) -> Any:
 
 
 def _csv_cell(cell: Any) -> Any:
-    if not isinstance(cell, str):
-        return cell
-    cell = printable(cell)
-    return f"'{cell}" if cell.lstrip().startswith(_FORMULA_STARTS) else cell
+    return spreadsheet_text(cell) if isinstance(cell, str) else cell

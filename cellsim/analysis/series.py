@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,8 @@ from cellsim.analysis.records import Record, settings, solving_seconds, spe_coun
 
 Coordinates = dict[str, Any]
 """A value for each of some axes."""
+Measure = Callable[[Record], float | None]
+"""The time of a run, with start-up or without it."""
 
 _UNFINISHED = ("iteration_limit", "time_limit", "numerical_trouble")
 _LEADING_AXES = ("problem", "method", "precision", "spes")
@@ -51,6 +53,18 @@ def axes(points: Sequence[Point]) -> dict[str, list[Any]]:
     return found
 
 
+def main_axis(points: Sequence[Point]) -> str | None:
+    """The axis that best suits the x axis of a plot: the SPEs, or else the longest axis of numbers."""
+    varied = {name: values for name, values in axes(points).items() if len(values) > 1}
+
+    def merit(name: str) -> tuple[int, ...]:
+        in_every_run = all(name in point.at for point in points)
+        numeric = any(map(is_number, varied[name]))
+        return name == "spes", name != "problem", in_every_run, numeric, name != "buffers", len(varied[name])
+
+    return max(varied, key=merit, default=None)
+
+
 def is_number(value: Any) -> bool:
     """Whether a value is an integer or a float. True and False do not count."""
     return isinstance(value, int | float) and not isinstance(value, bool)
@@ -77,6 +91,13 @@ def baseline(series: Series, x: str) -> Point | None:
     return next((point for point in timed if x != "spes" or spe_count(point.record)), None)
 
 
+def ppe_alone(series: Series, points: Sequence[Point]) -> list[Point]:
+    """The runs on the PPE alone that agree with a series along the SPEs, on the axes that apply to them."""
+    place = series[0].without("spes")
+    alone = (point for point in points if point.at.get("spes") == 0 and solving_seconds(point.record))
+    return [point for point in alone if point.without("spes") == _only(point.without("spes"), place)]
+
+
 def comparable(first: Record, second: Record) -> bool:
     """Whether two runs did the same job: they found the same status, or stopped after as many iterations."""
     if first["status"] != second["status"]:
@@ -89,10 +110,10 @@ def same_pivots(first: Record, second: Record) -> bool:
     return first.get("pivot_digest") == second.get("pivot_digest")
 
 
-def speedup(base: Record, record: Record) -> float | None:
-    """The ratio of two runs' times without start-up, if the runs are `comparable`."""
-    before = solving_seconds(base)
-    after = solving_seconds(record)
+def speedup(base: Record, record: Record, measure: Measure = solving_seconds) -> float | None:
+    """The ratio of two runs' times, by default without start-up, if the runs are `comparable`."""
+    before = measure(base)
+    after = measure(record)
     return before / after if before and after and comparable(base, record) else None
 
 

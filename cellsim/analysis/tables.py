@@ -1,10 +1,34 @@
-"""Tables, as plain text for a terminal and as HTML for a notebook or a report."""
+"""Tables: as text for a terminal, as HTML for a notebook or a report, and as CSV, Markdown or LaTeX."""
 
+import csv
+import io
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Literal
 
 from cellsim.analysis.records import printable
+
+TableFormat = Literal["text", "csv", "markdown", "latex"]
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
+_NUMBER = re.compile(r"[-+]?[0-9][0-9,]*(\.[0-9]+)?(e[-+]?[0-9]+)?%?")
+_MARKDOWN_SPECIALS = re.compile(r"[\\`*_\[\]<>|$&~]")
+_LATEX_ESCAPES = str.maketrans(
+    {letter: f"\\{letter}" for letter in "&%$#_{}"}
+    # After the end of a row, LaTeX would take a bracket or a star for an argument.
+    | {letter: f"{{{letter}}}" for letter in "[]*"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "\u00b5": r"$\mu$",
+    }
+)
 
 Counts = Mapping[str, Mapping[str, int]]
 """For each unit, its cycles by cause or by phase."""
@@ -19,6 +43,8 @@ class Table:
     rows: Sequence[Sequence[object]] = ()
     left: Sequence[int] | None = None
     """The numbers of the columns that are aligned left. By default, those that hold a string are."""
+    notes: Sequence[str] = ()
+    """Sentences that belong under the table. `formatted` adds them."""
 
     def left_columns(self) -> Sequence[int]:
         """The numbers of the columns that are aligned left."""
@@ -53,6 +79,59 @@ class Table:
         from cellsim.analysis.templates import render
 
         return render("table.html", model=self)
+
+    def as_csv(self) -> str:
+        """Comma-separated values. Numbers lose their thousands separators, and no text is a formula."""
+        left = self.left_columns()
+
+        def value(column: int, cell: str) -> str:
+            is_number = column not in left and _NUMBER.fullmatch(cell)
+            return cell.replace(",", "") if is_number else spreadsheet_text(cell)
+
+        stream = io.StringIO()
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(map(spreadsheet_text, self.header))
+        writer.writerows([value(*each) for each in enumerate(row)] for row in self.cells())
+        return stream.getvalue().removesuffix("\n")
+
+    def as_markdown(self) -> str:
+        """A table in GitHub's Markdown, in which no name can be taken for markup."""
+        left = self.left_columns()
+        lines = [f"| {' | '.join(map(_markdown_text, row))} |" for row in [self.header, *self.cells()]]
+        lines.insert(1, "|" + "".join("---|" if n in left else "--:|" for n in range(len(self.header))))
+        return "\n".join(lines)
+
+    def as_latex(self) -> str:
+        """A `tabular` that needs no package, in which no name can be taken for a command."""
+        left = self.left_columns()
+        alignment = "".join("l" if n in left else "r" for n in range(len(self.header)))
+        header, *rows = (" & ".join(map(_latex_text, row)) + r" \\" for row in [self.header, *self.cells()])
+        body = [r"\hline", header, r"\hline", *rows, r"\hline"]
+        return "\n".join([rf"\begin{{tabular}}{{{alignment}}}", *body, r"\end{tabular}"])
+
+    def formatted(self, form: TableFormat) -> str:
+        """The table and its notes. LaTeX has the notes as comments, and CSV has no place for them."""
+        if form == "csv":
+            return self.as_csv()
+        if form == "latex":
+            return "\n".join([self.as_latex(), *(f"% {_latex_text(note)}" for note in self.notes)])
+        if form == "markdown":
+            return "\n".join([self.as_markdown(), "", *map(_markdown_text, self.notes)]).rstrip()
+        return "\n".join([self.as_text(), "", *map(printable, self.notes)]).rstrip()
+
+
+def spreadsheet_text(text: str) -> str:
+    """Text for a CSV file. What a spreadsheet would take for a formula gets an apostrophe in front."""
+    text = printable(text)
+    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+
+
+def _markdown_text(text: str) -> str:
+    return _MARKDOWN_SPECIALS.sub(r"\\\g<0>", printable(text))
+
+
+def _latex_text(text: str) -> str:
+    return printable(text).translate(_LATEX_ESCAPES)
 
 
 def _format_cell(cell: object) -> str:

@@ -114,7 +114,7 @@ def _latency(machine: Machine, sent: list[int], received: list[int]) -> Latency:
 def atomic_rate(machine: Machine, spes: int, shared: bool = True) -> AtomicRate:
     """Time SPEs that add to a counter by `getllar` and `putllc`, in one `shared` line or each in its own."""
     if not 1 <= spes <= machine.chip.spes:
-        raise InputError(f"--spes must be from 1 to {machine.chip.spes}, the machine's SPEs, not {spes}")
+        raise InputError(f"--spes must be from 1 to {machine.chip.spes} (chip.spes), not {spes}")
     chip = Chip(machine)
     lines = chip.memory.alloc("counters", (spes, LINE // 4), np.int32, volatile=True)
 

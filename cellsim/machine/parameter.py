@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass, field
 from typing import Literal, TypeVar
 
@@ -16,6 +17,7 @@ _V = TypeVar("_V", bound=Value)
 TUTORIAL = "IBM SDK 3.0 Programming Tutorial"
 EIB = "published descriptions of the EIB"
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_SIZE = re.compile(r"\s*([0-9]+\.?[0-9]*)\s*([KMG])(?:iB)?\s*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Spec:
         return number if isinstance(self.default, float) else int(number)
 
     def _number(self, given: object) -> float:
-        number = float(str(given))
+        number = parse_size(str(given)) if self.unit == "bytes" else float(str(given))
         whole = isinstance(self.default, float) or number % self.multiple == 0
         if not (math.isfinite(number) and whole and self.least <= number <= self.most):
             raise ValueError
@@ -65,7 +67,15 @@ class Spec:
             kind = "a number"
         else:
             kind = "a whole number" if self.multiple == 1 else f"a multiple of {self.multiple}"
-        return f"{kind} from {self.least:.15g} to {self.most:.15g} ({self.unit})"
+        unit = "bytes; 128K or 128KiB is 131072" if self.unit == "bytes" else self.unit
+        return f"{kind} from {self.least:.15g} to {self.most:.15g} ({unit})"
+
+
+def parse_size(text: str) -> float:
+    """The bytes in a number that may end in K, M or G, or in KiB, MiB or GiB, which mean the same."""
+    if size := _SIZE.fullmatch(text):
+        return float(size[1]) * (1 << 10 * " KMG".index(size[2].upper()))
+    return float(text)
 
 
 def _split(text: str) -> list[str]:

@@ -6,14 +6,17 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from numpy.typing import NDArray
 
 from cellsim.analysis.colours import CAUSE_COLOURS, OTHER, cause_colour
 from cellsim.analysis.plots import style
 from cellsim.analysis.plots.layout import Page, PlotData, pages, panels
 from cellsim.analysis.records import mean_cycles, memory_utilisation, ring_utilisations, working_units
 from cellsim.analysis.series import Point
+from cellsim.analysis.times import clock_rate
 
 _MOST_BARS = 24
 _BAR_INCHES = 0.22
@@ -21,7 +24,7 @@ _LEAST_SHARE = 0.015
 """A cause is shown by itself if it has this share of some bar."""
 
 Cycles = Mapping[str, float]
-"""Cycles by cause."""
+"""Cycles by cause, or seconds where the clocks differ."""
 
 
 class _BarPanel(NamedTuple):
@@ -31,7 +34,7 @@ class _BarPanel(NamedTuple):
 
 
 def causes(data: PlotData) -> list[Page]:
-    """A bar for each run, or for each unit of a lone run: in cycles on the left, in shares on the right."""
+    """A bar for each run, or for each unit of a lone run: in time on the left, in shares on the right."""
     runs = data.timed
     if len(runs) == 1:
         whose = "each unit"
@@ -43,13 +46,19 @@ def causes(data: PlotData) -> list[Page]:
         # With one run of each problem, the problems are the bars. With more, each has a panel and a scale.
         apart = ["problem"] if len({run.at.get("problem") for run in runs}) < len(runs) else []
         found = [
-            _BarPanel(panel.title, panel.names, [mean_cycles(run.record) for (run,) in panel.series])
+            _BarPanel(panel.title, panel.names, [_bar(run, data.in_seconds) for (run,) in panel.series])
             for panel in panels([[run] for run in runs], _MOST_BARS, apart=apart)
         ]
-    title = data.title("Cycles by cause")
-    notes = [f"Cycles of {whose}, without starting and stopping the SPEs.", *data.notes]
+    notes = [f"Time of {whose}, without starting and stopping the SPEs.", *data.notes]
+    notes.append("The clocks differ, so times are compared, and not cycles." * data.in_seconds)
     tallest = max((len(panel.names) for panel in found), default=1)
-    return pages(found, max(1, 48 // (tallest + 4)), lambda shown, page: _draw(title, shown, [*notes, page]))
+    most = data.per_page(max(1, 48 // (tallest + 4)))
+    return pages(found, most, lambda shown, page: _draw(data, shown, [*notes, page]))
+
+
+def _bar(run: Point, in_seconds: bool) -> Cycles:
+    rate = clock_rate(run.record) if in_seconds else 1
+    return {cause: cycles / rate for cause, cycles in mean_cycles(run.record).items()}
 
 
 def resources(data: PlotData) -> list[Page]:
@@ -59,7 +68,8 @@ def resources(data: PlotData) -> list[Page]:
         shares = {"memory": 100 * (memory_utilisation(shown[0].record) or 0)}
         shares |= {f"ring {n}": 100 * share for n, share in enumerate(ring_utilisations(shown[0].record))}
         notes = [style.NO_STARTUP, *data.notes]
-        figure = style.new_figure(data.title("Utilisation"), 0.3 * len(shares) + 0.6, notes, 8.5)
+        data.chosen({"use": None})
+        figure = data.figure("Utilisation", 0.3 * len(shares) + 0.6, notes, 8.5)
         axes = figure.subplots()
         bars = axes.barh(list(shares), list(shares.values()), 0.7, color=style.GREY)
         axes.bar_label(bars, fmt="%.1f%%", padding=3)
@@ -82,31 +92,49 @@ def merge_minor_causes(bars: Sequence[Cycles]) -> list[dict[str, float]]:
     ]
 
 
-def _draw(title: str, shown: Sequence[_BarPanel], notes: Sequence[str]) -> Figure:
+def _draw(data: PlotData, shown: Sequence[_BarPanel], notes: Sequence[str]) -> Figure:
     bars = merge_minor_causes([bar for panel in shown for bar in panel.bars])
     causes = list(bars[0])
-    all_cycles = np.array([list(bar.values()) for bar in bars])
-    heights = [max(len(panel.names), 2) * _BAR_INCHES for panel in shown]
-    figure = style.new_figure(title, max(sum(heights) + 0.8 * len(shown), 0.19 * len(causes) + 0.1), notes)
+    all_times = np.array([list(bar.values()) for bar in bars])
+    views = data.chosen({"time": "time", "share": "share"})
     # If all bars are equally long, their shares would be the same picture again.
-    columns = 1 if all_cycles.sum(axis=1).min() > 0.999 * all_cycles.sum(axis=1).max() else 2
-    grid = figure.subplots(len(shown), columns, squeeze=False, sharey="row", height_ratios=heights)
-    for row, panel in zip(grid, shown, strict=True):
-        cycles, all_cycles = np.split(all_cycles, [len(panel.names)])
-        totals = np.maximum(cycles.sum(axis=1, keepdims=True), 1)
-        unit, size = style.cycle_unit(totals.max())
-        ys = range(len(panel.names))
-        for axes, lengths in zip(row, (cycles / size, 100 * cycles / totals), strict=False):
-            starts = lengths.cumsum(axis=1) - lengths
-            for k, cause in enumerate(causes):
-                axes.barh(ys, lengths[:, k], 0.78, starts[:, k], color=cause_colour(cause), linewidth=0)
-            axes.grid(axis="x")
-            axes.tick_params(axis="y", length=0)
-        row[-1].set(xlabel="Share of the time (%)", xlim=(0, 100))
-        row[0].set(xlabel=f"Time ({unit})", xlim=(0, 1.02 * totals.max() / size))
-        row[0].set_yticks(ys, [style.plain(name, 52) for name in panel.names], size=8.5)
-        row[0].set_ylim(len(ys) - 0.4, -0.6)
-        row[0].set_title(style.plain(panel.title, 60))
-    patches = [Patch(color=cause_colour(cause), label=cause) for cause in causes]
-    figure.legend(handles=patches, loc="outside right center", labelspacing=0.3)
+    if data.medium.narrow or all_times.sum(axis=1).min() > 0.999 * all_times.sum(axis=1).max():
+        views = views[:1]
+    width = 52 if data.medium is style.SCREEN else 22
+    names = [[style.plain(name, width) for name in panel.names] for panel in shown]
+    heights = [max(len(each), 2) * max(map(_bar_inches, each)) for each in names]
+    least = data.medium.row_height or 0.19 * len(causes) + 0.1
+    what = "Time by cause" if data.in_seconds else "Cycles by cause"
+    figure = data.figure(what, max(sum(heights) + 0.8 * len(shown), least), notes)
+    grid = figure.subplots(len(shown), len(views), squeeze=False, sharey="row", height_ratios=heights)
+    for row, panel, labels in zip(grid, shown, names, strict=True):
+        times, all_times = np.split(all_times, [len(labels)])
+        totals = times.sum(axis=1, keepdims=True)
+        unit, size = style.time_scale(totals.max(), data.in_seconds)
+        for axes, view in zip(row, views, strict=True):
+            if view == "time":
+                _stack(axes, times / size, causes)
+                axes.set(xlabel=f"Time ({unit})", xlim=(0, 1.02 * totals.max() / size))
+            else:
+                _stack(axes, 100 * times / np.where(totals, totals, 1), causes)
+                axes.set(xlabel="Share of the time (%)", xlim=(0, 100))
+        row[0].set_yticks(range(len(labels)), labels, size=data.medium.type_size - 1)
+        row[0].set_ylim(len(labels) - 0.4, -0.6)
+        row[0].set_title(style.plain(panel.title, width + 8))
+    style.legend(figure, [(Patch(color=cause_colour(cause)), cause) for cause in causes])
     return figure
+
+
+def _bar_inches(name: str) -> float:
+    return _BAR_INCHES + 0.13 * name.count("\n")
+
+
+def _stack(axes: Axes, lengths: NDArray[np.float64], causes: Sequence[str]) -> None:
+    """Draw a bar for each row of `lengths`, which has a column for each cause."""
+    starts = lengths.cumsum(axis=1) - lengths
+    for k, cause in enumerate(causes):
+        axes.barh(
+            range(len(lengths)), lengths[:, k], 0.78, starts[:, k], color=cause_colour(cause), linewidth=0
+        )
+    axes.grid(axis="x")
+    axes.tick_params(axis="y", length=0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -11,12 +11,14 @@ from typing import Any, TypeVar
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from cellsim.analysis.plots.style import MOST_SERIES, series_style, styled
+from cellsim.analysis.caveats import machine_of
+from cellsim.analysis.plots.style import MOST_SERIES, SCREEN, Medium, Plot, new_figure, series_style
 from cellsim.analysis.records import FAILED, Record, asked, label, solving_cycles
-from cellsim.analysis.series import Point, Series, axes, group_by, is_number
+from cellsim.analysis.series import Point, Series, axes, group_by, is_number, main_axis
 from cellsim.analysis.timeline import Timeline
-from cellsim.machine import Machine
-from cellsim.machine.machine import parameters
+from cellsim.analysis.times import clocks_differ
+from cellsim.errors import InputError
+from cellsim.machine.wording import name_of, unit_of
 
 Page = Callable[[], Figure]
 _T = TypeVar("_T")
@@ -24,7 +26,6 @@ _T = TypeVar("_T")
 _AXIS_NAMES = {
     "spes": "SPEs (count)",
     "buffers": "Buffers (count)",
-    "buffer_size": "Buffer size (bytes)",
     "block": "Block (pivots)",
     "unroll": "Unrolling (copies of the loop)",
     "max_iterations": "Limit (iterations)",
@@ -35,11 +36,14 @@ _AXIS_NAMES = {
 
 @dataclass(frozen=True)
 class PlotData:
-    """The runs that a plot is made from."""
+    """The runs that a plot is made from, and what the user has asked of it."""
 
     runs: Sequence[Point]
     wanted_x: str | None
     timeline: Callable[[Record], Timeline | None]
+    medium: Medium = SCREEN
+    wanted_title: str | None = None
+    wanted_panel: str | None = None
 
     @property
     def timed(self) -> list[Point]:
@@ -49,34 +53,41 @@ class PlotData:
     @property
     def x(self) -> str | None:
         """The x axis: the one that was asked for, or else the one that suits best."""
-        runs = self.timed
-        varied = {name: values for name, values in axes(runs).items() if len(values) > 1}
+        return self.wanted_x or main_axis(self.timed)
 
-        def merit(name: str) -> tuple[int, ...]:
-            in_every_run = all(name in run.at for run in runs)
-            numeric = any(map(is_number, varied[name]))
-            return (
-                name == "spes",
-                name != "problem",
-                in_every_run,
-                numeric,
-                name != "buffers",
-                len(varied[name]),
-            )
+    @property
+    def in_seconds(self) -> bool:
+        """Whether the clocks differ, so that no axis may count cycles."""
+        return clocks_differ(run.record for run in self.timed)
 
-        return self.wanted_x or max(varied, key=merit, default=None)
+    def per_page(self, most: int) -> int:
+        """The rows of axes on a page, given the `most` that fit a screen."""
+        return most if self.medium is SCREEN else 1
+
+    def chosen(self, panels: Mapping[str, _T], for_slide: str | None = None) -> list[_T]:
+        """Of a plot's panels by their names, the one that was asked for, or else all. A slide gets one."""
+        wanted = self.wanted_panel
+        if wanted is None and self.medium is not SCREEN and not self.medium.narrow:
+            wanted = for_slide if for_slide in panels else next(iter(panels))
+        if wanted is not None and wanted not in panels:
+            raise InputError(f"the panels of this plot are {', '.join(panels)}, not {wanted!r}")
+        return [panel for name, panel in panels.items() if wanted in (None, name)]
+
+    def figure(self, what: str, height: float, notes: Sequence[str], width: float = SCREEN.width) -> Plot:
+        """A figure for this medium. Under a title of the user's, the notes say what was run, and on what."""
+        if self.wanted_title is None:
+            return new_figure(self.title(what), height, notes, width, self.medium)
+        return new_figure(self.wanted_title, height, [f"{self.title(what)}.", *notes], width, self.medium)
 
     def title(self, what: str) -> str:
-        """A title, followed by the problem, method, SPEs and machine where all runs agree on them."""
+        """A title, followed by the problem, method and SPEs where all runs agree on them, and the machine."""
         shared = {}
-        for name in ("problem", "method", "spes", "machine"):
+        for name in ("problem", "workload", "method", "spes"):
             values = [asked(run.record).get(name) for run in self.timed]
             if values and values[0] is not None and values.count(values[0]) == len(values):
                 shared[name] = values[0]
-        if "machine" in shared:
-            shared["machine"] = f"on {shared['machine']}"
-        separator = ": " if shared.keys() - {"machine"} else ", "
-        return what + separator + label(shared) if shared else what
+        subject = f": {label(shared)}" if shared else ""
+        return f"{what}{subject}, on {machine_of(*(run.record for run in self.timed))}"
 
     @property
     def notes(self) -> list[str]:
@@ -147,20 +158,19 @@ def pages(items: Sequence[_T], most: int, draw: Callable[[Sequence[_T], str], Fi
     parts = list(_split_evenly(items, most))
 
     def page(number: int) -> Figure:
-        with styled():
-            return draw(parts[number], f"Page {number + 1} of {len(parts)}." if len(parts) > 1 else "")
+        return draw(parts[number], f"Page {number + 1} of {len(parts)}." if len(parts) > 1 else "")
 
     return [partial(page, number) for number in range(len(parts))]
 
 
-def axis_name(name: str, values: Sequence[Any]) -> str:
-    """The label of an axis, with its unit if its values are numbers."""
+def axis_name(name: str, values: Sequence[Any], unit: str | None = None) -> str:
+    """The label of an axis, with its own unit or the given one if its values are numbers."""
+    words = name_of(name)
+    words = words[0].upper() + words[1:]
+    unit = unit or unit_of(name)
     if not any(map(is_number, values)):
-        return name if "." in name else name.replace("_", " ").capitalize()
-    units = {key: spec.unit for key, _, spec in parameters(Machine())}
-    if name in units:
-        return f"{name} ({units[name]})"
-    return _AXIS_NAMES.get(name, f"{name.replace('_', ' ').capitalize()} (count)")
+        return words
+    return _AXIS_NAMES.get(name, f"{words} ({unit})" if unit else words)
 
 
 def _split_evenly(items: Sequence[_T], most: int) -> Iterator[Sequence[_T]]:

@@ -20,7 +20,7 @@ from cellsim.machine import Machine
 _PEAK_PARAMETERS = ("chip.clock", "spu.double_stall")
 """The parameters that the height of a roof depends on."""
 _MOST_ROOFS = 4
-_CAPTION: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "size": 8}
+_CAPTION: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "size": 7.5}
 
 
 class _Roof(NamedTuple):
@@ -44,17 +44,20 @@ def roofline(data: PlotData) -> list[Page]:
             *data.notes,
             page,
         ]
-        figure = style.new_figure(data.title("Roofline"), 4.2 * len(shown), notes, 8.5)
+        data.chosen({"rate": None})
+        figure = data.figure("Roofline", 4.2 * len(shown) if data.medium is style.SCREEN else 2.7, notes, 8.5)
         for (each,), panel in zip(figure.subplots(len(shown), 1, squeeze=False), shown, strict=True):
             _draw_runs(each, panel, numbered=along is not None)
             _draw_roofs(each, [run for series in panel.series for run in series])
-            each.set(xlabel="Arithmetic intensity (FLOP per byte of memory traffic)", ylabel="Rate (GFLOP/s)")
-            each.set_title(style.plain(panel.title, 70))
+            each.set(xlabel="Intensity (FLOP per byte of memory traffic)", ylabel="Rate (GFLOP/s)")
+            each.set_title(style.plain(panel.title, 40 if data.medium.narrow else 70))
             each.grid()
             style.legend(each, panel.legend)
         return figure
 
-    return pages(panels(series, along=along, apart=("machine", "precision") if along else ()), 3, draw)
+    return pages(
+        panels(series, along=along, apart=("machine", "precision") if along else ()), data.per_page(3), draw
+    )
 
 
 def _draw_runs(axes: Axes, panel: Panel, numbered: bool) -> None:
@@ -100,7 +103,7 @@ def _draw_roofs(axes: Axes, runs: Sequence[Point]) -> None:
             rotation_mode="anchor",
             transform_rotates_text=True,
             va="bottom",
-            size=8,
+            size=7.5,
             color=style.GREY,
         )
     style.plain_numbers(axes.xaxis)

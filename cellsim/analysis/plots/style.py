@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import io
+import re
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import matplotlib.style
@@ -16,12 +18,11 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
-from matplotlib.transforms import Bbox
+from matplotlib.transforms import Bbox, ScaledTranslation
 
 from cellsim.analysis.records import printable
+from cellsim.analysis.tables import time_unit
 
-WIDTH = 10.0
-"""The width of a figure, in inches."""
 GREY = "#555555"
 NO_STARTUP = "Times leave out starting and stopping the SPEs."
 
@@ -29,10 +30,34 @@ _SERIES = ("#000000", "#e69f00", "#0072b2", "#009e73", "#d55e00", "#cc79a7", "#5
 """Okabe and Ito's palette, with grey for its yellow. A series is a line with markers; a cause is an area."""
 _MARKERS = "osD^vPX*"
 MOST_SERIES = len(_SERIES)
+_MOST_LINES = 8
+
+
+@dataclass(frozen=True)
+class Medium:
+    """Where a figure will be seen. Lengths are in inches, and sizes of type in points."""
+
+    width: float
+    type_size: float
+    small_size: float
+    """The size of notes."""
+    dpi: int
+    row_height: float | None = None
+    """The height of a row of axes, if the medium fixes it. A page then has one such row."""
+    narrow: bool = False
+    """Whether axes are stacked, with their legend below them."""
+
+
+MEDIA = {
+    "screen": Medium(10.0, 9.5, 8, 150),
+    # Stretched over a slide of 13.3 inches, this type has 20 points.
+    "slide": Medium(6.4, 9.5, 6.5, 300, row_height=2.7),
+    "column": Medium(3.4, 8, 7, 300, row_height=1.55, narrow=True),
+}
+SCREEN = MEDIA["screen"]
 
 _LOOK = {
-    "font.size": 9.5,
-    "axes.titlesize": 10,
+    "axes.titlesize": "medium",
     "axes.titlelocation": "left",
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -40,10 +65,10 @@ _LOOK = {
     "axes.formatter.useoffset": False,
     "grid.color": "#e6e6e6",
     "legend.frameon": False,
-    "legend.fontsize": 9,
+    "legend.fontsize": "medium",
     "lines.linewidth": 1.4,
     "lines.markersize": 5,
-    "savefig.dpi": 150,
+    "pdf.fonttype": 42,  # This embeds TrueType. Publishers refuse the default, Type 3.
     "svg.fonttype": "none",
     "svg.hashsalt": "cellsim",
 }
@@ -52,11 +77,24 @@ _LOOK = {
 class Plot(Figure):
     """A figure that ignores the user's settings, and that a notebook shows without pyplot."""
 
+    medium = SCREEN
+    margins = (0.0, 0.0)
+    """The inches above the axes and below them, which hold the title and the notes."""
+
+    def reserve(self, head: float, foot: float) -> None:
+        """Make the figure taller by so many inches above the axes and below them."""
+        head_was, foot_was = self.margins
+        self.margins = (head_was + head, foot_was + foot)
+        total = self.get_figheight() + head + foot
+        self.set_figheight(total)
+        room = (0, self.margins[1] / total, 1, 1 - sum(self.margins) / total)
+        self.set_layout_engine("constrained", w_pad=0.09, wspace=0.02, hspace=0.04, rect=room)
+
     def savefig(self, fname: Any, **options: Any) -> None:
         form = options.get("format") or str(fname).rpartition(".")[2].lower()
         if form in ("svg", "pdf"):
             options.setdefault("metadata", {"Date" if form == "svg" else "CreationDate": None})
-        with styled():
+        with styled(self.medium):
             self._freeze_layout()
             super().savefig(fname, **options)
 
@@ -76,36 +114,56 @@ class Plot(Figure):
 
 
 @contextmanager
-def styled() -> Iterator[None]:
+def styled(medium: Medium = SCREEN) -> Iterator[None]:
     """Use our look in the block. A name may have letters that the font lacks, which an SVG still keeps."""
-    with matplotlib.style.context(["default", _LOOK]), warnings.catch_warnings():
+    sizes = {"font.size": medium.type_size, "savefig.dpi": medium.dpi}
+    with matplotlib.style.context(["default", _LOOK, sizes]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
 
 
-def new_figure(title: str, height: float, notes: Sequence[str], width: float = WIDTH) -> Plot:
-    """A figure with `height` inches for the axes, with a title above and notes below."""
-    heading = textwrap.wrap(printable(title), int(width * 10), max_lines=2, placeholder=" ...")
-    lines = textwrap.wrap(printable(" ".join(filter(None, notes))), int(width * 16))
-    head = 0.2 * len(heading) + 0.16
-    foot = 0.15 * len(lines) + 0.08
-    total = head + height + foot
-    figure = Plot(figsize=(width, total))
-    figure.set_layout_engine(
-        "constrained", w_pad=0.09, wspace=0.02, hspace=0.04, rect=(0, foot / total, 1, height / total)
+def new_figure(
+    title: str, height: float, notes: Sequence[str], width: float = SCREEN.width, medium: Medium = SCREEN
+) -> Plot:
+    """A figure with `height` inches for the axes, a title above and notes below. `width` is for a screen."""
+    width = width if medium is SCREEN else medium.width
+    title_size = medium.type_size + (1 if medium.narrow else 2)
+    heading = textwrap.wrap(printable(title), letters(width, title_size), max_lines=8, placeholder=" ...")
+    lines = textwrap.wrap(printable(" ".join(filter(None, notes))), letters(width, medium.small_size))
+    figure = Plot(figsize=(width, height))
+    figure.medium = medium
+    figure.reserve(_inches(heading, title_size) + 0.12, _inches(lines, medium.small_size) + 0.08)
+    top = figure.transFigure + ScaledTranslation(0.08, -0.06, figure.dpi_scale_trans)
+    words = "\n".join(map(plain, heading))
+    figure.suptitle(words, x=0, y=1, transform=top, ha="left", size=title_size, in_layout=False)
+    words = "\n".join(map(plain, lines))
+    figure.text(
+        0.08, 0.06, words, transform=figure.dpi_scale_trans, size=medium.small_size, color=GREY, va="bottom"
     )
-    figure.suptitle(
-        "\n".join(map(plain, heading)), x=0.008, y=1 - 0.06 / total, ha="left", size=11.5, in_layout=False
-    )
-    figure.text(0.008, 0.06 / total, "\n".join(map(plain, lines)), size=8, color=GREY, va="bottom")
     return figure
 
 
-def plain(words: str, most: int | None = None) -> str:
-    """Text that matplotlib will not take for mathematics. Text longer than `most` loses its middle."""
+def letters(inches: float, size: float) -> int:
+    """The letters that safely fit a line."""
+    return int((inches - 0.16) * 72 / (0.55 * size))
+
+
+def _inches(lines: Sequence[str], size: float) -> float:
+    return len(lines) * 1.25 * size / 72
+
+
+def plain(words: str, width: int | None = None) -> str:
+    """Text that matplotlib will not take for mathematics. It is folded into lines of `width` letters."""
     words = printable(str(words))
-    if most is not None and len(words) > most:
-        words = f"{words[: most // 2 - 1]}\u2026{words[-(most // 2) :]}"
+    if width is not None and len(words) > width:
+        # A line ends after a comma where it can, so that a setting stays with its value.
+        lines = [""]
+        for part in re.split("(?<=,) ", words):
+            if lines[-1] and len(lines[-1] + part) >= width:
+                lines.append("")
+            lines[-1] = f"{lines[-1]} {part}".lstrip()
+        folded = [short for line in lines for short in textwrap.wrap(line, width)]
+        words = "\n".join(folded if len(folded) <= _MOST_LINES else [*folded[: _MOST_LINES - 1], "\u2026"])
     return words.replace("$", r"\$")
 
 
@@ -115,22 +173,30 @@ def series_style(number: int) -> dict[str, Any]:
     return {"color": _SERIES[number % MOST_SERIES], "marker": marker, "markersize": 7 if marker == "*" else 5}
 
 
-def legend(axes: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
-    """Put a legend to the right of `axes`."""
+def legend(beside: Axes | Plot, entries: Sequence[tuple[Artist, str]]) -> None:
+    """Put a legend to the right of some axes or of a whole figure. In a narrow medium it goes below them."""
     if not entries:
         return
+    figure = beside if isinstance(beside, Plot) else beside.figure
+    assert isinstance(figure, Plot)
+    handles = [handle for handle, _ in entries]
     # The names go in afterwards, because matplotlib hides one that starts with an underscore.
-    box = axes.legend(
-        [handle for handle, _ in entries], ["-"] * len(entries), loc="upper left", bbox_to_anchor=(1.02, 1)
-    )
+    blanks = ["-"] * len(entries)
+    width = 28 if figure.medium is SCREEN else 20
+    if figure.medium.narrow:
+        columns = 2 if max(len(name) for _, name in entries) <= 18 else 1
+        width = 40
+        below = {"bbox_to_anchor": (0.08, figure.margins[1]), "bbox_transform": figure.dpi_scale_trans}
+        box = figure.legend(handles, blanks, loc="lower left", ncols=columns, labelspacing=0.3, **below)
+    elif beside is figure:
+        box = figure.legend(handles, blanks, loc="outside right center", labelspacing=0.3)
+    else:
+        box = beside.legend(handles, blanks, loc="upper left", bbox_to_anchor=(1.02, 1))
     box.borderaxespad = 0
     for label, (_, name) in zip(box.get_texts(), entries, strict=True):
-        lines = [""]
-        for part in name.split(", "):
-            if lines[-1] and len(lines[-1] + part) > 28:
-                lines.append("")
-            lines[-1] += f"{part}, "
-        label.set_text("\n".join(plain(line.rstrip(), 34) for line in lines).removesuffix(","))
+        label.set_text(plain(name, width))
+    if figure.medium.narrow:
+        figure.reserve(0, box.get_window_extent().height / figure.dpi)
 
 
 def plain_numbers(axis: Axis) -> None:
@@ -141,7 +207,9 @@ def plain_numbers(axis: Axis) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def cycle_unit(cycles: float) -> tuple[str, float]:
-    """The unit that suits a number of cycles, and the size of that unit."""
+def time_scale(longest: float, in_seconds: bool = False) -> tuple[str, float]:
+    """The unit that suits a number of cycles, or of seconds, and the size of that unit."""
+    if in_seconds:
+        return time_unit(longest)
     units = (("billions of cycles", 1e9), ("millions of cycles", 1e6), ("thousands of cycles", 1e3))
-    return next(((name, size) for name, size in units if cycles >= 2 * size), ("cycles", 1.0))
+    return next(((name, size) for name, size in units if longest >= 2 * size), ("cycles", 1.0))

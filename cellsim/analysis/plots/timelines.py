@@ -4,27 +4,50 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from cellsim.analysis.colours import EVENT_COLOURS, OTHER_COLOUR, transfer_kind
-from cellsim.analysis.excerpts import end_of_events, lead_phases, typical
+from cellsim.analysis.excerpts import (
+    Profile,
+    lead_unit,
+    profile_of_record,
+    profile_of_timeline,
+    typical,
+    typical_window,
+)
 from cellsim.analysis.plots import style
-from cellsim.analysis.plots.layout import Page, PlotData, pages
+from cellsim.analysis.plots.layout import Page, PlotData
 from cellsim.analysis.records import label, spe_count
 from cellsim.analysis.series import Series, axes, series_along
 from cellsim.analysis.timeline import Timeline
+from cellsim.analysis.times import clock_rate
 from cellsim.errors import InputError
 
-_LEGIBLE_EVENTS = 44
+_LEGIBLE_EVENTS = 40
 """With no more of the lead unit's events than this, its transfers can be told apart."""
 _MOST_RUNS = 4
 _MOST_LANES = 16
 _LABELS = {"get": "DMA get", "put": "DMA put"}
+
+
+class _View(NamedTuple):
+    """A timeline as a panel shows it."""
+
+    timeline: Timeline
+    profile: Profile | None = None
+    """The profile of the whole run, if the timeline is to be typical of it."""
+    rate: float = 1
+    """The cycles in one unit of the time axis, which is a cycle or a second."""
+
+    @property
+    def length(self) -> float:
+        return max(1, self.timeline.end - self.timeline.start) / self.rate
 
 
 def timeline(data: PlotData) -> list[Page]:
@@ -37,52 +60,81 @@ def timeline(data: PlotData) -> list[Page]:
     for series in sorted(candidates, key=lambda each: (-len(each), spe_count(each[-1].record) or math.inf)):
         few = len(series) <= _MOST_RUNS and sum(spe_count(run.record) for run in series) <= _MOST_LANES
         kept = series if along == "buffers" or (few and along != "spes") else _ends(series)
-        if found := {label(run.at): each for run in kept if (each := data.timeline(run.record))}:
-            return pages([found], 1, lambda shown, _: draw(shown[0], data.title("Timeline"), cut=True))
+        views = {
+            label(run.at): _View(
+                stored, profile_of_record(run.record), clock_rate(run.record) if data.in_seconds else 1
+            )
+            for run in kept
+            if (stored := data.timeline(run.record))
+        }
+        if views:
+            data.chosen({"lanes": None})
+            return [partial(_draw, views, partial(data.figure, "Timeline"), data.in_seconds)]
     return []
 
 
-def draw(
-    timelines: Mapping[str, Timeline], title: str = "Timeline", *, zoom: bool = False, cut: bool = False
-) -> Figure:
-    """Draw timelines under their titles. `zoom` finds a typical excerpt; `cut` only shortens one."""
+def draw(timelines: Mapping[str, Timeline], zoom: bool) -> Figure:
+    """Draw timelines under their titles: all of each, or with `zoom` a typical excerpt."""
     if not timelines or not all(isinstance(each, Timeline) for each in timelines.values()):
         raise InputError("expected a Timeline, or a dictionary of them by their titles")
-    if zoom:
-        timelines = {name: typical(each, 4 * _LEGIBLE_EVENTS) for name, each in timelines.items()}
-    shorten = zoom or cut
-    lengths = [max(1, (_legible_end(t) if shorten else t.end) - t.start) for t in timelines.values()]
-    one_scale = not cut or max(lengths) <= 4 * min(lengths)
+    views = {
+        name: _View(each, profile_of_timeline(each) if zoom else None) for name, each in timelines.items()
+    }
+    with style.styled():
+        return _draw(views, partial(style.new_figure, "Timeline"), in_seconds=False)
+
+
+def _excerpts(views: Mapping[str, _View]) -> dict[str, _View]:
+    """Typical excerpts of one length. That suits the run with the longest steps, if the others last."""
+    legible = (
+        view._replace(timeline=typical(view.timeline, _LEGIBLE_EVENTS, view.profile))
+        for view in views.values()
+    )
+    length = min(max(view.length for view in legible), *(view.length for view in views.values()))
+    return {
+        name: view._replace(timeline=typical_window(view.timeline, round(length * view.rate), view.profile))
+        for name, view in views.items()
+    }
+
+
+def _draw(
+    views: Mapping[str, _View], new_figure: Callable[[float, list[str]], style.Plot], in_seconds: bool
+) -> Figure:
+    """Draw the panels, all on one time scale."""
+    if all(view.profile for view in views.values()):
+        views = _excerpts(views)
+    length = max(view.length for view in views.values())
+    unit, size = style.time_scale(length, in_seconds)
     notes = ["Above each unit's kernels and waits are its DMAs, each from its issue to its end."]
     notes.append("Start-up is not counted.")
-    if one_scale:
-        lengths = [min(lengths) if shorten else max(lengths)] * len(lengths)
-    else:
-        notes.append("The scales differ.")
-    lanes = [len(_units(each)) for each in timelines.values()]
-    heights = [count * (0.75 if count < 3 else 0.42) for count in lanes]
-
-    with style.styled():
-        figure = style.new_figure(
-            title, sum(heights) + (0.42 if one_scale else 0.8) * len(lanes) + 0.5, notes
-        )
-        grid = figure.subplots(len(lanes), 1, squeeze=False, sharex=one_scale, height_ratios=heights)[:, 0]
-        drawn: set[str] = set()
-        for panel, (name, each), length in zip(grid, timelines.items(), lengths, strict=True):
-            unit, size = style.cycle_unit(length)
-            drawn |= _draw_lanes(panel, each, length, size)
-            panel.set_xlim(0, length / size)
-            if not one_scale or panel is grid[-1]:
-                panel.set_xlabel(f"Time ({unit})")
-            panel.set_title(style.plain(name, 70))
-            where = f"from cycle {each.start:,}"
-            if phases := lead_phases(each):
-                where += f", in {phases[0].name}"
-            panel.set_title(style.plain(where), loc="right", size=8, color=style.GREY)
-        names = [name for name in EVENT_COLOURS if name in drawn] + sorted(drawn - EVENT_COLOURS.keys())
-        patches = [Patch(color=_colour(name), label=style.plain(_LABELS.get(name, name))) for name in names]
-        figure.legend(handles=patches, loc="outside right center", labelspacing=0.35)
+    lanes = [len(_units(view.timeline)) for view in views.values()]
+    heights = [count * (0.6 if count < 3 else 0.3) for count in lanes]
+    figure = new_figure(sum(heights) + 0.42 * len(lanes) + 0.5, notes)
+    medium = figure.medium
+    grid = figure.subplots(len(lanes), 1, squeeze=False, sharex=True, height_ratios=heights)[:, 0]
+    drawn: set[str] = set()
+    for panel, (name, view) in zip(grid, views.items(), strict=True):
+        drawn |= _draw_lanes(panel, view.timeline, length * view.rate, size * view.rate)
+        panel.set_xlim(0, length / size)
+        if medium is style.SCREEN:
+            panel.set_title(style.plain(name, 40))
+            panel.set_title(style.plain(_whereabouts(view)), loc="right", size=8, color=style.GREY)
+        else:
+            panel.set_title(style.plain(name, 44))
+    grid[-1].set_xlabel(f"Time ({unit})")
+    names = [name for name in EVENT_COLOURS if name in drawn] + sorted(drawn - EVENT_COLOURS.keys())
+    style.legend(figure, [(Patch(color=_colour(name)), _LABELS.get(name, name)) for name in names])
     return figure
+
+
+def _whereabouts(view: _View) -> str:
+    """Where an excerpt lies in its run, and how typical it is."""
+    here = profile_of_timeline(view.timeline)
+    words = f"from cycle {view.timeline.start:,}" + (f", in {here.phase}" if here.phase else "")
+    if view.profile is None:
+        return words
+    waiting, usually = (sum(each.waits.values()) for each in (here, view.profile))
+    return f"{words}; {lead_unit(view.timeline)} waits {waiting:.0%} here, {usually:.0%} in all"
 
 
 def _colour(name: str) -> str:
@@ -101,13 +153,7 @@ def _units(timeline: Timeline) -> list[str]:
     return [unit for unit in timeline.units if unit in spes or unit in active or not spes] or ["none"]
 
 
-def _legible_end(timeline: Timeline) -> int:
-    """The last cycle up to which the lead unit's kernels, waits and transfers can be told apart."""
-    spans = tuple(span for span in timeline.spans if span.kind != "phase")
-    return end_of_events(replace(timeline, spans=spans), timeline.start, _LEGIBLE_EVENTS)
-
-
-def _draw_lanes(panel: Axes, timeline: Timeline, length: int, size: float) -> set[str]:
+def _draw_lanes(panel: Axes, timeline: Timeline, length: float, size: float) -> set[str]:
     """Draw `length` cycles of a timeline in units of `size` cycles. Return the names of what was drawn."""
     units = _units(timeline)
     strips: dict[tuple[str, float, float], list[tuple[float, float]]] = defaultdict(list)

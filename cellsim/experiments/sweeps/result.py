@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cellsim.analysis import plots
+from cellsim.analysis.overview import overview
 from cellsim.analysis.records import FAILED, Record, format_value
-from cellsim.analysis.rows import flat_rows, overview
+from cellsim.analysis.rows import flat_rows
 from cellsim.analysis.tables import Table
 from cellsim.analysis.timeline import Timeline
 from cellsim.errors import InputError
@@ -68,37 +69,43 @@ class Sweep:
         key = str(record.get("point_id"))
         return self._timelines.get(key) if self.folder is None else read_timeline(self.folder, key)
 
-    def plot(self, kind: str = "scaling", *, x: str | None = None, page: int = 1) -> Figure:
-        """One of the plots that `cellsim.analysis.plots.plot` draws."""
-        return plots.plot(self, kind, x=x, page=page)
+    def plot(self, kind: str = "scaling", **options: Any) -> Figure:
+        """One of the plots that `cellsim.analysis.plots.plot` draws, with that function's options."""
+        return plots.plot(self, kind, **options)
 
-    def save_plots(self, folder: PathLike | None = None, *, x: str | None = None) -> list[Path]:
-        """Write each plot that has something to show, as PNG and SVG, by default in the sweep's folder."""
+    def save_plots(self, folder: PathLike | None = None, **options: Any) -> list[Path]:
+        """Write each plot that has something to show, by default in the sweep's folder.
+
+        The options are those of `cellsim.analysis.plots.save_all`.
+        """
         target = self.folder if folder is None else folder_of(folder)
         if target is None:
             raise InputError("this sweep has no folder of its own: name one for the plots")
-        return plots.save_all(self, target, x=x, remove_stale=target.absolute() == self.folder)
+        return plots.save_all(self, target, remove_stale=target.absolute() == self.folder, **options)
+
+    def table(self) -> Table:
+        """The table that a sweep prints, with all its rows and its notes."""
+        table = overview(self.records)
+        return replace(table, notes=[*table.notes, *self._notes()])
 
     def __repr__(self) -> str:
-        table = self._overview()
-        return "\n".join([table.as_text(), "", *self._notes(table.header)])
+        return self._first_rows().formatted("text")
 
     def _repr_html_(self) -> str:
         from cellsim.analysis.templates import html_text
 
-        table = self._overview()
-        notes = "<br>\n".join(map(html_text, self._notes(table.header)))
+        table = self._first_rows()
+        notes = "<br>\n".join(map(html_text, table.notes))
         return f"{table.as_html()}\n<p>{notes}</p>"
 
-    def _overview(self) -> Table:
-        table = overview(self.records)
-        return replace(table, rows=table.rows[:_MOST_ROWS])
+    def _first_rows(self) -> Table:
+        table = self.table()
+        if len(self) <= _MOST_ROWS:
+            return table
+        cut = f"These are the first {_MOST_ROWS} of {len(self):,} points."
+        return replace(table, rows=table.rows[:_MOST_ROWS], notes=[cut, *table.notes])
 
-    def _notes(self, header: Sequence[str]) -> Iterator[str]:
-        if len(self) > _MOST_ROWS:
-            yield f"These are the first {_MOST_ROWS} of {len(self):,} points."
-        baseline = " Speed-ups are over the fewest SPEs." if "speed-up" in header else ""
-        yield f"Solving cycles leave out starting and stopping the SPEs.{baseline}"
+    def _notes(self) -> Iterator[str]:
         if self.missing:
             yield f"{self.missing:,} of the {self._points:,} points have not run yet."
         reasons: dict[str, list[str]] = {}

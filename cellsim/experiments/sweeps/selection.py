@@ -10,6 +10,7 @@ from cellsim.analysis.records import Record, asked, format_value, parse_record, 
 from cellsim.analysis.series import axes, place
 from cellsim.errors import InputError
 from cellsim.experiments.sweeps.store import read_manifest, read_results
+from cellsim.machine.parameter import parse_size
 
 
 def stored_run(name: str) -> Record:
@@ -86,6 +87,6 @@ def _conditions(choice: str, keys: set[str], path: str) -> list[list[str]]:
 
 def _matches(value: Any, wanted: str) -> bool:
     try:
-        return format_value(value) == wanted or (not isinstance(value, bool) and value == float(wanted))
+        return format_value(value) == wanted or (not isinstance(value, bool) and value == parse_size(wanted))
     except ValueError:
         return False

@@ -85,7 +85,9 @@ def test_an_option_applies_only_to_the_methods_that_have_it():
 
 def test_values_that_do_not_go_together_fail_only_their_points():
     points = points_of(SMALL, {"machine": "cell,ps3", "spes": "6,7"}, None)
-    assert [point.refusal for point in points] == [None] * 3 + ["--spes 7 is more than the machine's 6 SPEs"]
+    assert [point.refusal for point in points] == [None] * 3 + [
+        "--spes 7 is more than the machine's 6 SPEs; --set chip.spes=7 makes a larger chip"
+    ]
 
 
 @pytest.mark.parametrize(

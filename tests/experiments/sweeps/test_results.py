@@ -57,7 +57,10 @@ def test_the_table_has_a_row_a_point_and_names_stay_text(swept):
     assert float(rows[1]["efficiency"]) == pytest.approx(solving(one) / solving(two) / 2)
     assert sum(float(rows[1][name] or 0) for name in rows[1] if name.startswith("cause.")) == solving(two)
     assert (rows[2]["status"], rows[2]["spes"], rows[2]["cycles"]) == ("failed", "9", "")
-    assert rows[2]["error"] == "'--spes 9 is more than the machine's 8 SPEs"
+    assert (
+        rows[2]["error"]
+        == "'--spes 9 is more than the machine's 8 SPEs; --set chip.spes=9 makes a larger chip"
+    )
 
     frame = swept.to_dataframe()
     assert ["point", *frame.columns] == list(rows[0])
@@ -99,7 +102,8 @@ def test_runs_that_did_not_get_equally_far_have_no_speed_up(swept):
 def test_the_scaling_plot_shows_the_speed_ups_and_the_ideal(swept):
     _, speedups, _ = swept.plot("scaling").axes
     cycles = [solving(record) for record in swept if record["cycles"]]
-    expected = [[1, cycles[0] / cycles[1]], [1, cycles[2] / cycles[3]], [1, 2]]
+    totals = [record["cycles"] for record in swept if record["cycles"]]
+    expected = [[1, times[k] / times[k + 1]] for k in (0, 2) for times in (cycles, totals)] + [[1, 2]]
     assert heights(speedups) == [pytest.approx(line) for line in expected]
 
 
@@ -108,7 +112,7 @@ def test_a_faster_clock_is_a_speed_up_though_no_cycle_is_saved(swept):
     fast = json.loads(json.dumps(slow))
     fast["config"]["parameters"]["chip.clock"] *= 2
     _, speedups = plot([slow, fast]).axes
-    assert speedups.get_xlabel() == "chip.clock (GHz)" and heights(speedups)[0] == pytest.approx([1, 2])
+    assert speedups.get_xlabel() == "Clock (GHz)" and heights(speedups)[0] == pytest.approx([1, 2])
 
 
 def test_the_bars_add_up_to_the_runs_in_the_colours_of_their_causes(swept):
@@ -178,7 +182,9 @@ def test_many_problems_go_on_to_further_pages(swept):
     ]
     legends = [axes.get_legend() for page in (1, 2) for axes in plot(records, page=page).axes]
     names = [label.get_text() for legend in legends if legend for label in legend.get_texts()]
-    assert [name for name in names if name != "ideal"] == [f"p{number}" for number in range(40)]
+    assert [name for name in names if name not in ("ideal", "with start-up")] == [
+        f"p{number}" for number in range(40)
+    ]
 
 
 def test_compare_accounts_for_every_cycle_of_the_difference(swept, cellsim, tmp_path):

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from page import table
-from runs import DATA, MissingFilesError, Scope, in_parallel, progress, references
+from runs import DATA, ROOT, MissingFilesError, Scope, in_parallel, progress, references
 
 
 def cellsim(*words: str) -> dict[str, Any]:
@@ -19,28 +19,48 @@ def cellsim(*words: str) -> dict[str, Any]:
     return json.loads(run.stdout)
 
 
+def _errors(errors: dict[str, Any]) -> str:
+    return f"{errors['mean']:.1%} ({errors['count']})" if errors["count"] else ""
+
+
+def _measurement(row: dict[str, Any]) -> tuple[str, ...]:
+    hardware = f"{row['hardware']:.5g}"
+    if row["published"]:
+        hardware += f" (published: {row['published']:.5g})"
+    if row["error"] is None:
+        hardware = f"{row['kind']} {hardware}"
+        error = "holds" if row["holds"] else "fails"
+    else:
+        error = f"{row['error']:+.1%}"
+    role = row["role"].replace("_", " ")
+    return row["id"], row["what"], f"{row['model']:.5g}", hardware, row["unit"], error, row["source"], role
+
+
 def validation(scope: Scope) -> Iterator[str]:
-    record = cellsim("validate")
-    rows = []
-    for row in record["rows"]:
-        hardware = f"{row['hardware']:.4g}"
-        if row["error"] is None:
-            hardware = f"{row['kind']} {hardware}"
-            error = "holds" if row["holds"] else "fails"
-        else:
-            error = f"{row['error']:+.1%}"
-        figures = f"{row['model']:.4g}", hardware, row["unit"], error
-        rows.append((row["id"], row["what"], *figures, row["source"], "yes" if row["fitted"] else "no"))
-    values = [row for row in record["rows"] if row["error"] is not None]
+    picture = "images/validation.png"
+    record = cellsim("validate", *scope.pick([], ["--plot", str(ROOT / "docs" / picture)]))
+    total = record["total"]
+    held_out = total["by_role"]["held_out"]
     yield (
         "`cellsim validate` reruns measurements that others took on real Cells, each on the preset of its "
-        f"machine. Over the {len(values)} values, the arithmetic mean of the absolute error is "
-        f"{record['mean_error']:.1%} and the worst is {record['worst_error']:.1%}. Over the "
-        f"{sum(not row['fitted'] for row in values)} to which no parameter was fitted, the mean is "
-        f"{record['mean_error_unfitted']:.1%}. [Validation](validation.md) credits the sources."
+        f"machine. On the {held_out['count']} rows that were held out of the fit, the arithmetic mean of the "
+        f"absolute error is {held_out['mean']:.1%} and the worst is {held_out['worst']:.1%}. Over all "
+        f"{total['errors']['count']} values, the mean is {record['mean_error']:.1%} and the worst is "
+        f"{record['worst_error']:.1%}. [Validation](validation.md) explains the method and credits the sources."
     )
-    header = "Id", "Measurement", "Model", "Hardware", "Unit", "Error", "Source", "Fitted"
-    yield table(header, rows, left=(0, 1, 4, 6, 7))
+    yield f"![The model against the hardware, and the errors of each group]({picture})\n"
+    yield "Each mean absolute error is followed by the number of its rows."
+    summaries = [
+        (
+            each["name"],
+            *map(_errors, (*each["by_role"].values(), each["errors"])),
+            f"{each['errors']['worst']:.1%}",
+        )
+        for each in (*record["groups"], total)
+    ]
+    yield table(("Group", "Fitted", "Held out", "Not fitted", "All", "Worst"), summaries)
+    header = "Id", "Measurement", "Model", "Hardware", "Unit", "Error", "Source", "Role"
+    yield table(header, map(_measurement, record["rows"]), left=(0, 1, 4, 6, 7))
 
 
 def _reproduce(name: str, flags: list[str]) -> dict[str, Any]:

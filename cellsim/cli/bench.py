@@ -1,6 +1,7 @@
 """`cellsim bench` and `cellsim validate`: the commands that run micro-benchmarks on the simulated chip."""
 
 import re
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Exit, Option, Typer
@@ -8,6 +9,7 @@ from typer import Exit, Option, Typer
 from cellsim.cli.options import JsonOption, MachineOption, SetOption, examples, machine_from, settings_from
 from cellsim.cli.output import print_json, working
 from cellsim.errors import InputError
+from cellsim.files import check_writable, replacing
 from cellsim.machine import Machine
 
 app = Typer(
@@ -117,21 +119,36 @@ def atomic(
     _report(atomic_rate(hardware, spes, shared), json, hardware, bench="atomic", spes=spes, one_line=shared)
 
 
-def validate(settings: SetOption = None, json: JsonOption = False) -> None:
+def validate(
+    settings: SetOption = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the model against the hardware, as PNG, SVG or PDF.")
+    ] = None,
+    json: JsonOption = False,
+) -> None:
     """Rerun measurements of real Cells on the model, and print its errors. Exit 1 if they are too large."""
     from cellsim.experiments.validation import validate
 
+    if plot:
+        if plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+            raise InputError(f"--plot {plot}: the name must end in .png, .svg or .pdf")
+        check_writable(plot)
     with working():
         validation = validate(settings_from(settings))
     if json:
         print_json(validation.to_dict())
     else:
         print(validation)
+    if plot:
+        from cellsim.experiments.validation.figure import draw
+
+        with replacing(plot) as file:
+            draw(validation).savefig(file, format=plot.suffix[1:].lower())
     if not validation.passed:
         raise Exit(1)
 
 
-vars(validate)["examples"] = ("cellsim validate", "cellsim validate --set bus.rings=2")
+vars(validate)["examples"] = ("cellsim validate --plot validation.png", "cellsim validate --set bus.rings=2")
 
 
 def _pair(option: str, text: str) -> tuple[int, int]:

@@ -27,7 +27,7 @@ RELEASED = {
     "write_latency=193 write_buffer=16 partial_write=24 banks=16 bank_busy=128 turnaround=24 "
     "batch=16",
 }
-"""The names and defaults of that release, by group."""
+"""The parameters in the `config` of a record that the release stored, by group."""
 CONFIG = {
     f"{group}.{name}": json.loads(value)
     for group, text in RELEASED.items()

@@ -16,8 +16,11 @@ def in_sequence(runs: Sequence[Run]) -> Run:
 
     Counters are added up, and each local store is given as it was when fullest.
     """
-    total: Run = reduce(_add, (replace(run, result=0, machine=None) for run in runs))
-    return replace(total, result=runs[-1].result, machine=runs[-1].machine, status=runs[-1].status)
+    total: Run = reduce(_add, (replace(run, result=0, machine=None, executions={}) for run in runs))
+    last = runs[-1]
+    return replace(
+        total, result=last.result, machine=last.machine, status=last.status, executions=last.executions
+    )
 
 
 def cycles_after_startup(run: Run) -> int:

@@ -239,9 +239,9 @@ def extents_of(shape: Any) -> tuple[int, ...]:
 
 
 def element_type(dtype: DTypeLike) -> np.dtype[Any]:
-    """Return `dtype`, or raise an error if a buffer cannot hold it."""
+    """Return `dtype`, or raise an error if a buffer cannot hold it. It may have either byte order."""
     kind = np.dtype(dtype)
-    if not kind.isnative or not (kind.kind in "iu" or kind.char in "fd"):
+    if not (kind.kind in "iu" or kind.char in "fd"):
         raise ProgramError(f"a buffer holds integers, float32 or float64, not {kind}")
     return kind
 

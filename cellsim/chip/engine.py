@@ -14,7 +14,7 @@ This is the only module that uses SimPy.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Coroutine, Generator, Sequence
+from collections.abc import Callable, Coroutine, Generator, Mapping, Sequence
 from contextlib import suppress
 from types import coroutine
 from typing import Any, NoReturn
@@ -238,6 +238,11 @@ class Clock:
         self.stall(self._wait_cause, self.limit - self.now)
         return _Halt(f"waiting for {self.reason()}")
 
+    def credit(self, causes: Mapping[str, int]) -> None:
+        """Give their causes to cycles that have already been added to `now`."""
+        for cause, cycles in causes.items():
+            self._spent[cause] += cycles
+
     def causes(self) -> dict[str, int]:
         """The cycles so far by cause. Those of kernels are left out, since their meters count them."""
         spent = dict(self._spent)
@@ -313,3 +318,42 @@ class WaitQueue:
                 clock.resume(cycle)
             else:
                 self.waiters.append((clock, ready))
+
+
+class Alarm(WaitQueue):
+    """A wait queue that is notified at a cycle, or never if that is None."""
+
+    def __init__(self, engine: Engine, cycle: int | None) -> None:
+        super().__init__()
+        self.has_rung = False
+        if cycle is not None and cycle > engine.limit:
+            engine.overdue = True
+        elif cycle is not None:
+            environment = engine.environment
+            environment.timeout(cycle - environment.now).callbacks.append(lambda _: self._ring(cycle))
+
+    def _ring(self, cycle: int) -> None:
+        self.has_rung = True
+        self.notify(cycle)
+
+
+async def until_any(
+    queues: Sequence[WaitQueue], clock: Clock, ready: Condition, cause: str, reason: Reason
+) -> None:
+    """As `WaitQueue.until`, for a condition that any of several queues can make true."""
+    is_asleep = False
+
+    def wakes() -> bool:
+        nonlocal is_asleep
+        was_asleep = is_asleep
+        is_asleep = is_asleep and not ready()
+        return was_asleep and not is_asleep
+
+    await clock.synchronise()
+    while not ready():
+        is_asleep = True
+        for queue in queues:
+            queue.sleep(clock, wakes, cause, reason)
+        await clock.event
+        for queue in queues:
+            queue.waiters = [waiter for waiter in queue.waiters if waiter[1] is not wakes]

@@ -2,19 +2,22 @@
 
 import bisect
 import math
+import operator
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from cellsim.chip.buffer import Allocation, Buffer, Shape, Space, dense, element_type, extents_of
+from cellsim.chip.buffer import Allocation, Buffer, Shape, Space, VectorClock, dense, element_type, extents_of
 from cellsim.chip.bus.packets import LINE
 from cellsim.chip.results import StoreContents
 from cellsim.errors import CapacityError, InputError, ProgramError
 from cellsim.machine import Machine
 from cellsim.native.functions import address_of
+
+_ADDRESS = operator.attrgetter("address")
 
 
 def whole_lines(size: int) -> int:
@@ -35,6 +38,10 @@ def _check_request(name: str, shape: Shape, dtype: DTypeLike) -> tuple[tuple[int
     if min(extents) < 0:
         raise ProgramError(f"buffer {name!r} cannot have the shape {list(extents)}")
     return extents, kind, math.prod(extents) * kind.itemsize
+
+
+def _holder(allocations: Iterable[Allocation], address: int) -> Allocation | None:
+    return next((each for each in allocations if 0 <= address - each.address < len(each.data)), None)
 
 
 class MainMemory:
@@ -79,8 +86,13 @@ class MainMemory:
                 f"{name!r} needs {size:,} bytes, which is more than this host can give"
             ) from None
         allocation = Allocation(name, self.space, self._take(whole_lines(size)), data, pointer, volatile)
-        self._allocations.append(allocation)
+        bisect.insort(self._allocations, allocation, key=_ADDRESS)
         return dense(allocation, pointer, kind, extents)
+
+    def allocation_at(self, address: int) -> Allocation | None:
+        """The allocation that holds the byte at an address."""
+        following = bisect.bisect_right(self._allocations, address, key=_ADDRESS)
+        return _holder(self._allocations[following - 1 : following], address)
 
     def _take(self, size: int) -> int:
         """Take the next `size` bytes of the caller's arena, and return their address."""
@@ -116,6 +128,10 @@ class LocalStore:
         self._at_start = list(self._blocks)
         self._fullest = list(self._blocks)
         self._least_free = self.free_bytes
+        self._whole: dict[bool, Allocation] = {}
+        """While machine code has the store, all of it as a plain and as a volatile allocation."""
+        self.exposed_from = math.inf
+        """The first cycle at which another unit has reached for the store of the present machine code."""
 
     @property
     def free_bytes(self) -> int:
@@ -137,6 +153,37 @@ class LocalStore:
         """Set aside room for the code of a `kernel NAME` or an `overlay of NAMES`."""
         self._insert(_Block(self._find_gap(label, size), whole_lines(size), label, None))
 
+    def take_whole(self, program: str, size: int) -> Buffer:
+        """Give all of an empty store, as zeros, to machine code of `size` bytes."""
+        self._bytes.fill(0)
+        self._whole = {
+            volatile: Allocation("local store", self.space, 0, self._bytes, self._pointer, volatile)
+            for volatile in (False, True)
+        }
+        self._blocks = [_Block(0, whole_lines(size), f"kernel {program}", None)]
+        if self._fullest == self._at_start:
+            self._least_free = self._size + 1
+        return self.whole()
+
+    def whole(self, volatile: bool = False) -> Buffer:
+        """All the bytes of a store that machine code has taken."""
+        return dense(self._whole[volatile], self._pointer, np.dtype(np.uint8), (self._size,))
+
+    @property
+    def released(self) -> VectorClock | None:
+        """The joined vector clocks of those who have written to the store of machine code as volatile."""
+        return self._whole[True].released
+
+    def expose(self, cycle: int) -> None:
+        """Note that from `cycle` on another unit may use the store."""
+        self.exposed_from = min(self.exposed_from, cycle)
+
+    def allocation_at(self, address: int, volatile: bool) -> Allocation | None:
+        """The allocation that holds the byte at an address. `volatile` chooses that of machine code."""
+        if self._whole:
+            return _holder([self._whole[volatile]], address)
+        return _holder((block.allocation for block in self._blocks if block.allocation), address)
+
     def free(self, allocation: Allocation) -> None:
         """Give back a buffer's room. Any later use of the buffer is an error."""
         self._update_fullest()
@@ -147,8 +194,11 @@ class LocalStore:
         """Free all that a program has put in the store, and return its buffers."""
         self._update_fullest()
         allocations = [block.allocation for block in self._blocks if block.allocation]
+        allocations += self._whole.values()
         for allocation in allocations:
             allocation.free()
+        self._whole = {}
+        self.exposed_from = math.inf
         self._blocks = list(self._at_start)
         return allocations
 
@@ -162,8 +212,8 @@ class LocalStore:
                 table = buffers if block.allocation else code
                 name = block.allocation.name if block.allocation else block.label.removeprefix("kernel ")
                 table[name] = table.get(name, 0) + block.size
-        program, stack = self._at_start
-        return StoreContents(program.size, stack.size, code, buffers)
+        program, stack = (block.size if block in self._fullest else 0 for block in self._at_start)
+        return StoreContents(program, stack, code, buffers)
 
     def _update_fullest(self) -> None:
         if (free := self.free_bytes) < self._least_free:

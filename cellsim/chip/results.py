@@ -10,6 +10,8 @@ from typing import Any, Literal
 
 from cellsim.errors import ProgramError
 from cellsim.machine import Machine
+from cellsim.spu.image import Image
+from cellsim.spu.processor import Issue
 
 _CAUSES_IN_SUMMARY = 4
 
@@ -46,6 +48,21 @@ class UnitCycles:
     """Time for which those instructions held their pipe."""
     local_store: StoreContents | None = None
     """None for a PPE thread."""
+    instructions: int = 0
+    """The machine instructions that it really executed, no-ops included. A kernel's fast form has none."""
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How the last machine code on an SPE ended."""
+
+    image: Image
+    stop: int | None
+    """The code of its last `stop`, or None if the cycle limit came before any."""
+    registers: tuple[tuple[int, ...], ...]
+    """The four words of each register."""
+    window: tuple[Issue, ...]
+    """The instructions that `ppe.start` was asked to keep."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +113,13 @@ class Run:
     """The workload's own figures; see `with_metrics`."""
     machine: Machine | None = None
     """The machine that it ran on."""
+    executions: dict[str, Execution] = field(default_factory=dict)
+    """Each SPE that ran machine code."""
+
+    @property
+    def stops(self) -> dict[str, int]:
+        """The last stop code of each SPE whose machine code has stopped."""
+        return {name: each.stop for name, each in self.executions.items() if each.stop is not None}
 
     @property
     def net_cycles(self) -> int:

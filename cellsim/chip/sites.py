@@ -23,6 +23,7 @@ class Sites:
 
     def __init__(self) -> None:
         self._codes: list[CodeType] = []
+        self._places: dict[str, int] = {}
         self._bases: dict[int, int] = {}
         """The first site of each code object, or 0 for library code. An id hashes faster than code does."""
 
@@ -40,9 +41,15 @@ class Sites:
         site: int = base + frame.f_lasti
         return site
 
+    def named(self, place: str) -> int:
+        """The site of an instruction of machine code, which `place` describes."""
+        return self._places.setdefault(place, len(self._places))
+
     def describe(self, site: int) -> str:
-        """A site as `file:line`."""
+        """A site as `file:line`, or as it was named."""
         number, offset = divmod(site, 1 << _OFFSET_BITS)
+        if not number:
+            return list(self._places)[offset]
         code = self._codes[number - 1]
         line = next(line for start, end, line in code.co_lines() if start <= offset < end)
         return f"{code.co_filename}:{line}"

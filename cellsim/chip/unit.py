@@ -26,6 +26,9 @@ from cellsim.kernels.meter import Call, CallAbandoned, Compiled, Meter
 Program = Callable[..., Coroutine[Any, Any, Any]]
 """`async def program(unit, *arguments)`."""
 
+_STRUCT_CODES = {np.dtype(order + code): order + code for order in "<>" for code in "bBhHiIqQfd"}
+"""The format for `struct` of each type that a buffer can hold."""
+
 
 def check_program(program: object) -> None:
     """Refuse what cannot be run as a program."""
@@ -138,13 +141,13 @@ class Unit:
     async def load(self, buffer: Buffer, index: Index) -> Any:
         """Read one element of a buffer in this unit's own memory."""
         offset = await self._access_element(buffer, index, READ)
-        return struct.unpack_from(buffer.dtype.char, buffer.allocation.data.data, offset)[0]
+        return struct.unpack_from(_STRUCT_CODES[buffer.dtype], buffer.allocation.data.data, offset)[0]
 
     async def store(self, buffer: Buffer, index: Index, value: float) -> None:
         """Write one element of a buffer in this unit's own memory."""
         offset = await self._access_element(buffer, index, WRITE)
         try:
-            packed = struct.pack(buffer.dtype.char, value)
+            packed = struct.pack(_STRUCT_CODES[buffer.dtype], value)
         except (struct.error, OverflowError, TypeError):
             raise self._error(f"{buffer!r} cannot hold {value!r}") from None
         allocation = buffer.allocation

@@ -82,9 +82,9 @@ class RaceChecker:
         """A number for a kind of operation. With `here()` added, it is the site of an access."""
         return self._actions.setdefault(name, len(self._actions)) << _ACTION_SHIFT
 
-    def site(self, action: str) -> int:
-        """The site of an operation at the present line of the user's program."""
-        return self.action(action) | self.here(2)
+    def site(self, action: str, place: str = "") -> int:
+        """The site of an operation at a `place` in machine code, or else at the user's present line."""
+        return self.action(action) | (self._sites.named(place) if place else self.here(2))
 
     def access(self, unit: int, kind: int, site: int, buffer: Buffer) -> None:
         """Check and record that a unit itself reads or writes all of a buffer, or declares it irrelevant."""

@@ -10,6 +10,8 @@ from functools import partial
 from typing import Any, ParamSpec
 
 from cellsim.analysis.bottleneck import find_bottleneck
+from cellsim.analysis.cost import cost_of
+from cellsim.analysis.provenance import code_version, provenance_of
 from cellsim.analysis.recorder import Window
 from cellsim.analysis.recording import check_outputs
 from cellsim.chip import Chip, Listener
@@ -30,7 +32,15 @@ from solvers.lp.formats.basis_file import read_basis
 from solvers.lp.generators import parse_generator
 from solvers.lp.proof.verification import Proof, verify
 from solvers.lp.rational import RationalProblem
-from solvers.methods import METHODS, OPTIONS, AllOptions, config_of, refuse_if_too_large, resolve
+from solvers.methods import (
+    METHODS,
+    OPTIONS,
+    AllOptions,
+    config_of,
+    declared_options,
+    refuse_if_too_large,
+    resolve,
+)
 from solvers.output.recording import SolveRecording
 from solvers.result import Result, answer_fields, digest
 from solvers.simplex.capacity import ample_memory, refusal_of
@@ -109,11 +119,24 @@ def solve(
         result = solve_on_chip(problem, options, new_chip, basis, callback)
     else:
         result = _solve_exactly(problem, options, basis, callback)
+    result = with_provenance(result, problem)
     try:
         notes = recording.write_solve(result.to_dict(), result._run) if trace or report else []
     except InputError as error:  # the result outlives a full disk
         notes = [str(error)]
     return replace(result, warnings=(*result.warnings, *notes))
+
+
+def with_provenance(result: Result, source: Source) -> Result:
+    """The result with its provenance, in which the problem is named as `source` is."""
+    word = source.name if isinstance(source, Problem) else os.fspath(source)
+    config = result.config
+    declared = declared_options(METHODS[config["method"]].options)
+    options = {name: option for name, option in declared.items() if name in config}
+    version = code_version("cellsim", "solvers")
+    return replace(
+        result, provenance=provenance_of("solve", word, result._model.sha256, config, options, version)
+    )
 
 
 def solve_on_chip(
@@ -162,6 +185,7 @@ def solve_on_chip(
         units=total.units,
         traffic=total.traffic,
         bottleneck=find_bottleneck(total, machine),
+        cost=cost_of(total, machine),
         host_seconds=total.host_seconds,
         warnings=_warnings(problem, start) + (runs.outcomes[0].warnings if runs.outcomes else ()),
         _run=replace(total, result=None),

@@ -12,6 +12,8 @@ import numpy as np
 from gmpy2 import mpq
 
 from cellsim.analysis.bottleneck import Bottleneck
+from cellsim.analysis.cost import Cost
+from cellsim.analysis.provenance import Provenance
 from cellsim.analysis.run_records import plain
 from cellsim.chip.results import Run, Traffic, UnitCycles
 from cellsim.errors import InputError
@@ -78,8 +80,10 @@ class Result:
     units: dict[str, UnitCycles] = field(default_factory=dict)
     traffic: Traffic | None = None
     bottleneck: Bottleneck | None = None
+    cost: Cost = field(default_factory=Cost)
     layouts: list[dict[str, Any]] = field(default_factory=list)
     config: dict[str, Any]
+    provenance: Provenance | None = None
     host_seconds: float
     warnings: tuple[str, ...] = ()
     _model: Problem = field(compare=False)

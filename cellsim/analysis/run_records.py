@@ -9,6 +9,8 @@ from dataclasses import dataclass, field, is_dataclass
 from typing import Any
 
 from cellsim.analysis.bottleneck import find_bottleneck
+from cellsim.analysis.cost import cost_of, describe_cost
+from cellsim.analysis.provenance import Provenance
 from cellsim.analysis.records import (
     SCHEMA,
     Record,
@@ -34,10 +36,11 @@ class WorkloadRun(Run):
 
     config: dict[str, Any] = field(default_factory=dict)
     """The `workload`, each of its options, the `machine`'s preset and all of its `parameters`."""
+    provenance: Provenance | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The record that `cellsim run --json` prints."""
-        return record_of(self, self.config)
+        return record_of(self, self.config) | {"provenance": plain(self.provenance)}
 
 
 def record_of(run: Run, config: Record | None = None) -> dict[str, Any]:
@@ -57,6 +60,7 @@ def record_of(run: Run, config: Record | None = None) -> dict[str, Any]:
         "units": run.units,
         "traffic": run.traffic,
         "bottleneck": find_bottleneck(run, run.machine),
+        "cost": cost_of(run, run.machine),
         "config": config,
         "host_seconds": run.host_seconds,
     }
@@ -87,6 +91,7 @@ def summary(run: WorkloadRun) -> Iterator[tuple[str, str]]:
     yield "simulated", time + (", without start-up" if run.startup_cycles else "")
     if run.startup_cycles:
         yield "start-up", f"{run.startup_cycles:,} more cycles start and stop the SPEs"
+    yield "cost", describe_cost(record["cost"])
     for name, value in run.metrics.items():
         yield printable(name), format_metric(value)
 

@@ -17,6 +17,7 @@ _BUILT_IN = {
     "run": "cellsim.cli.run:run",
     "sweep": "cellsim.cli.sweep:sweep",
     "tune": "cellsim.cli.tune:tune",
+    "rerun": "cellsim.cli.rerun:rerun",
     "plot": "cellsim.cli.results:plot",
     "compare": "cellsim.cli.results:compare",
     "machine": "cellsim.cli.machine:machine",

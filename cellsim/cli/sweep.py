@@ -27,6 +27,10 @@ def sweep(
     out: Annotated[
         str, typer.Option(metavar="DIR", help="The folder for the results. A sweep that was stopped goes on.")
     ],
+    together: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME,NAME", help="Vary the lists of these options or parameters in step."),
+    ] = None,
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="Local processes (default: one for each core).")
     ] = None,
@@ -49,6 +53,7 @@ def sweep(
         subjects,
         options,
         parameters,
+        together or (),
         out=out,
         workers=workers,
         scheduler=scheduler,

@@ -52,6 +52,7 @@ def sweep(
     *,
     out: PathLike | None = None,
     parameters: Mapping[str, Any] | None = None,
+    together: grid.Together = (),
     workers: int | None = None,
     scheduler: Any = None,
     plots: bool = True,
@@ -63,11 +64,12 @@ def sweep(
 
     `options` are those of `run`. Each, and each of the `parameters`, takes a value, a collection of values or
     a text such as "1-8". With `out`, results are kept in that folder, and only those that it lacks are run.
+    `together` names lists that vary together, and are not crossed.
     `workers` is the number of local processes; `scheduler` is a Dask scheduler's address, or a client.
     """
     subjects = [workload_of(named) for named in grid.several("WORKLOAD", workloads)]
     how = {"out": out, "workers": workers, "scheduler": scheduler, "plots": plots}
-    return sweep_subjects(subjects, options, parameters, progress=progress, notify=notify, **how)
+    return sweep_subjects(subjects, options, parameters, together, progress=progress, notify=notify, **how)
 
 
 def tune(

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
+from cellsim.analysis.provenance import command_line
 from cellsim.analysis.records import format_metric
 from cellsim.analysis.tables import format_table
-from cellsim.experiments.subjects.subject import Measurement, Subject
+from cellsim.experiments.subjects.subject import Measurement
 from cellsim.experiments.tuning import Tuning
 from cellsim.options import flag
 
@@ -32,8 +32,8 @@ def record(tuning: Tuning[Any]) -> dict[str, Any]:
         "fixed": tuning.fixed,
         "searched": list(tuning.searched),
         "found": dict(found.best.setting),
-        "command": command(subject, tuning.options | limits),
-        "command_to_the_end": command(subject, tuning.options),
+        "command": command_line(subject.command, subject.word, tuning.options | limits),
+        "command_to_the_end": command_line(subject.command, subject.word, tuning.options),
         "gain": found.gain,
         **pivots,
         "default": default and _run(default, tuning.searched),
@@ -46,18 +46,6 @@ def _run(run: Measurement, searched: Sequence[str]) -> dict[str, Any]:
     used = run.record["config"] | next(iter(run.record.get("layouts", ())), {})
     figures = {name: run.record[name] for name in _FIGURES if name in run.record}
     return figures | {"used": {name: used.get(name) for name in searched}}
-
-
-def command(subject: Subject, options: Mapping[str, Any]) -> str:
-    """The line for a POSIX shell that runs a subject with these options."""
-    like_an_option = subject.word.startswith("-") and subject.word != "-"
-    words = ["cellsim", subject.command, f"./{subject.word}" if like_an_option else subject.word]
-    for name, value in options.items():
-        if name == "parameters":
-            words += [word for key, item in value.items() for word in ("--set", f"{key}={item}")]
-        else:
-            words += [flag(name, value)] if isinstance(value, bool) else [flag(name), str(value)]
-    return shlex.join(words)
 
 
 def summary(tuning: Tuning[Any], *, startup: bool) -> str:

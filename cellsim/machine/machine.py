@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, fields, replace
 
 from cellsim.errors import InputError
 from cellsim.machine.cores import PpuParameters, SpuParameters
+from cellsim.machine.cost import CostParameters
 from cellsim.machine.interconnect import BusParameters, MemoryParameters, MfcParameters
 from cellsim.machine.parameter import Spec, Value
 from cellsim.machine.system import ChipParameters, PpeParameters, SpeParameters
@@ -25,6 +26,7 @@ class Machine:
     ppu: PpuParameters = field(default_factory=PpuParameters)
     bus: BusParameters = field(default_factory=BusParameters)
     memory: MemoryParameters = field(default_factory=MemoryParameters)
+    cost: CostParameters = field(default_factory=CostParameters)
 
     def __post_init__(self) -> None:
         for key, value, spec in parameters(self):

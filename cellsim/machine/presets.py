@@ -15,6 +15,7 @@ PRESETS: dict[str, dict[str, Change]] = {
         "chip.spes": (6, "documented", "cellmark"),
         "chip.timebase": (79.8, "documented", "cellmark"),
         "memory.size": (256 << 20, "documented", "cellmark"),
+        "cost.spare_spes": (2, "documented", "cellmark"),
     },
     "qs22": {
         "chip.timebase": (26.67, "assumed", ""),

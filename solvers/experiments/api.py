@@ -22,6 +22,7 @@ def sweep(
     *,
     out: PathLike | None = None,
     parameters: Mapping[str, Any] | None = None,
+    together: grid.Together = (),
     workers: int | None = None,
     scheduler: Any = None,
     plots: bool = True,
@@ -34,12 +35,14 @@ def sweep(
     `options` are those of `solve`. Each, and each of the `parameters`, takes a value, a collection of values
     or a text such as "1-8". With `out`, results are kept in that folder, and only those that it lacks are
     run. `workers` is the number of local processes; `scheduler` is a Dask scheduler's address, or a client.
+    `together` names lists that vary together, and are not crossed.
     `notify` is given the notices that the command prints. Bad input raises `cellsim.InputError`.
     """
     return sweep_subjects(
         [LinearProgram(source) for source in grid.several("PROBLEM", problems)],
         options,
         parameters,
+        together,
         out=out,
         workers=workers,
         scheduler=scheduler,

@@ -8,6 +8,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -64,6 +65,17 @@ class LinearProgram(Subject):
     def named(cls, word: str) -> Self:
         return cls(word)
 
+    @classmethod
+    def find(cls, words: Sequence[str]) -> Self | None:
+        """An early record has only the problem's own name, which may be that of an example or a generator."""
+        from solvers.lp import load, peek_shape
+
+        for word in (*words, f"example:{words[0]}"):
+            with suppress(InputError):
+                if os.path.isfile(word) or peek_shape(word) or (word.startswith("example") and load(word)):
+                    return cls(word)
+        return None
+
     @property
     def label(self) -> str:
         return self._payload.label
@@ -79,9 +91,9 @@ class LinearProgram(Subject):
         return config_of(resolve(**keywords)) | ({} if basis is None else {"basis": basis})
 
     def run(self, config: Config, listeners: Sequence[Listener] = ()) -> Measurement:
-        from solvers.api import solve
+        from solvers.api import solve, with_provenance
 
-        result = solve(self._problem, **config, listeners=listeners)
+        result = with_provenance(solve(self._problem, **config, listeners=listeners), self.word)
         return Measurement(result.to_dict(), result._run, result, result.warnings)
 
     def sample(self, config: Config) -> tuple[dict[str, Any], Timeline | None]:
@@ -99,11 +111,17 @@ class LinearProgram(Subject):
             if pivot.iteration >= _FEWEST_REPLAYED and sampler.satisfied(pivot.cycle or 0, last):
                 raise StopIteration
 
-        # A time limit gives the very run that a limit of as many iterations does.
-        limit = record["iterations"] if record["status"] == "time_limit" else config["max_iterations"]
-        replay = {"max_iterations": limit, "time_limit": None, "check_races": False, "callback": stop_early}
-        self.run(config | replay, [sampler])
+        replay = self.repeatable(record)["config"] | {"check_races": False, "callback": stop_early}
+        self.run(replay, [sampler])
         return record, sampler.excerpt(cycles)
+
+    def repeatable(self, record: Mapping[str, Any]) -> Mapping[str, Any]:
+        """A time limit gives the very run that a limit of as many iterations does."""
+        config = record["config"] | {"time_limit": None}
+        if record["status"] != "time_limit":
+            return {**record, "config": config}
+        config["max_iterations"] = record["iterations"]
+        return {**record, "status": "iteration_limit", "config": config}
 
     def blank(self, config: Config) -> dict[str, Any]:
         unknown = dict.fromkeys(("objective", "x", "iterations", "pivot_digest"))

@@ -9,11 +9,9 @@ import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from cellsim.errors import InputError
 from solvers.lp import Problem, Source, load
@@ -54,7 +52,7 @@ class Payload:
 def payload_of(source: Any) -> Payload:
     """The payload of a file, an example, a generator or a `Problem`."""
     if isinstance(source, Problem):
-        return Payload(source.name, hashlib.sha256(b"".join(_contents(source))).hexdigest(), source)
+        return Payload(source.name, f"{source.name} {source.sha256}", source)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a problem is a file, a generator or a Problem, not {type(source).__name__}")
     if isinstance(source, str) and (generator := parse_generator(source)):
@@ -62,16 +60,8 @@ def payload_of(source: Any) -> Payload:
     if source != "-" and not os.path.exists(source):  # An example, or else `load` says what is wrong.
         return Payload(os.fspath(source), payload_of(load(source)).identity, source)
     text = read_text(source)
-    path, content, name = text.path, text.content, os.path.basename(text.path)
+    path = text.path
+    content = text.content
+    name = os.path.basename(path)
     label = re.sub(r"(\.(mps|lp|gz|bz2))+$", "", name, flags=re.IGNORECASE) or name
     return Payload(label, f"{name} {hashlib.sha256(content).hexdigest()}", path, zlib.compress(content, 1))
-
-
-def _contents(value: Any) -> Iterator[bytes]:
-    if is_dataclass(value):
-        for entry in fields(value):
-            yield from _contents(getattr(value, entry.name))
-    elif isinstance(value, np.ndarray):
-        yield f"{value.dtype} {value.shape}".encode() + value.tobytes()
-    else:
-        yield ascii(value).encode()

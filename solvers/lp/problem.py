@@ -1,5 +1,6 @@
 """A linear program, and a claimed answer to it."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -76,6 +77,19 @@ class Problem:
         return natural_units(
             self.matrix, self.cost, (self.row_lower, self.row_upper), (self.lower, self.upper)
         )
+
+    @cached_property
+    def sha256(self) -> str:
+        """A hash of the names and numbers, which does not depend on the file or the format that held them."""
+        matrix = self.matrix
+        decimals = None if self.decimals is None else sorted(self.decimals.items())
+        facts = self.row_names, self.column_names, float(self.offset), bool(self.maximise), decimals
+        digest = hashlib.sha256(ascii(facts).encode())
+        digest.update(np.ascontiguousarray(matrix.starts, "<i8").data)
+        digest.update(np.ascontiguousarray(matrix.rows, "<i4").data)
+        for numbers in (matrix.values, self.cost, *self.bounds):
+            digest.update(np.ascontiguousarray(numbers, "<f8").data)
+        return digest.hexdigest()
 
     def numbers(self, field: str) -> Floats:
         """The doubles of a field that `Decimals` can name."""

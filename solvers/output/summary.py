@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from cellsim.analysis.cost import describe_cost
 from cellsim.analysis.records import printable
 from cellsim.analysis.runs import without_startup
 from cellsim.analysis.tables import (
@@ -93,6 +94,7 @@ def summary(record: Record) -> Iterator[tuple[str, str]]:
     if record["startup_cycles"]:
         solving = record["cycles"] - record["startup_cycles"]
         yield "solving", f"{solving:,} cycles; the rest starts and stops the SPEs"
+    yield "cost", describe_cost(record["cost"])
     if rounds := record["refinement"]:
         iterations = sum(each["iterations"] for each in rounds)
         share = f"{iterations:,} of the iterations and {record['refinement_cycles']:,} of the cycles"

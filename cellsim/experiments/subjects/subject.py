@@ -76,6 +76,11 @@ class Subject(ABC):
     def named(cls, word: str) -> Self:
         """The subject that a word names. A wrong word raises `InputError`, now or at the first use."""
 
+    @classmethod
+    def find(cls, words: Sequence[str]) -> Self | None:
+        """The first that exists of some names from a stored record. No code of the user's is run."""
+        return None
+
     @property
     @abstractmethod
     def label(self) -> str:
@@ -104,6 +109,10 @@ class Subject(ABC):
     @abstractmethod
     def blank(self, config: Config) -> dict[str, Any]:
         """The keys that name this subject in the record of a run that failed."""
+
+    def repeatable(self, record: Mapping[str, Any]) -> Mapping[str, Any]:
+        """A stored record as a repetition should give it, without what depends on the host's speed."""
+        return record
 
     def applicable(self, keywords: Mapping[str, Any]) -> Sequence[str]:
         """The keywords of `configure` that have a meaning beside these. A sweep leaves the others out."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
@@ -41,7 +42,7 @@ RESERVED = frozenset(
         *CHIP_OPTIONS,
         *("workload", "problem", "machine", "set", "parameters", "timing_seed", "execute", "listeners"),
         *("help", "json", "out", "report", "trace", "trace_limit", "trace_window"),
-        *("workers", "scheduler", "plots", "no_plots", "progress", "notify", "startup"),
+        *("workers", "scheduler", "plots", "no_plots", "progress", "notify", "startup", "together"),
     }
 )
 """The names of the commands' own options and of their functions' keywords, which no workload may use."""
@@ -61,6 +62,11 @@ class Workload(Subject):
     @abstractmethod
     def execute(self, chip: Chip, arguments: Mapping[str, Any]) -> Run:
         """Run on `chip`. `arguments` has a value for each of the workload's own options."""
+
+    @property
+    def sha256(self) -> str:
+        """A hash of the workload's content, for the record."""
+        return hashlib.sha256(self.identity.encode()).hexdigest()
 
     def inputs(self, keywords: Mapping[str, Any]) -> dict[str, object]:
         """The files that a run with these keywords reads, by their roles. No output may replace one."""
@@ -88,8 +94,9 @@ class Workload(Subject):
         return config | {"machine": preset_named(source) or "cell", "parameters": parameters}
 
     def run(self, config: Config, listeners: Sequence[Listener] = ()) -> Measurement:
+        from cellsim.analysis.provenance import code_version, provenance_of
         from cellsim.analysis.run_records import WorkloadRun
-        from cellsim.chip import Chip, CycleLimitError
+        from cellsim.chip import Chip, CycleLimitError, Run
 
         values = {
             name: option.default if config.get(name) is None else config[name]
@@ -101,8 +108,10 @@ class Workload(Subject):
             run = self.execute(Chip(machine, listeners=listeners, **on_chip), values)
         except CycleLimitError as limit:
             run = limit.run
-        counters = {each.name: getattr(run, each.name) for each in fields(run)}
-        result = WorkloadRun(**counters | {"config": self.blank(config)["config"]})
+        counters = {each.name: getattr(run, each.name) for each in fields(Run)}
+        version = code_version(*self.packages)
+        provenance = provenance_of(self.command, self.word, self.sha256, config, self.options, version)
+        result = WorkloadRun(**counters, config=self.blank(config)["config"], provenance=provenance)
         return Measurement(result.to_dict(), result, result)
 
     def sample(self, config: Config) -> tuple[dict[str, Any], Timeline | None]:

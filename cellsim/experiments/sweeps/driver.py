@@ -20,6 +20,7 @@ def run_sweep(
     runner: Runner,
     points: Sequence[Point],
     *,
+    command: str | None = None,
     out: PathLike | None = None,
     workers: int | None = None,
     scheduler: Any = None,
@@ -40,7 +41,7 @@ def run_sweep(
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(cluster.connected(scheduler, runner))
         folder = folder_of(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
-        store = stack.enter_context(open_store(folder, points, runner.version))
+        store = stack.enter_context(open_store(folder, points, runner.version, command))
         if store.damaged:
             notify(f"Moved {len(store.damaged)} damaged line(s) to {folder / DAMAGED}.")
         if store.records:

@@ -15,6 +15,9 @@ from cellsim.machine.machine import parameters
 from cellsim.machine.parameter import Value
 from cellsim.options import Option, flag
 
+Together = str | Sequence[str | Sequence[str]]
+"""Groups of axes that vary together, each as a list of names or as a text such as "a,b"."""
+
 MOST_POINTS = 100_000
 _RANGE = re.compile(r"([0-9]{1,18}) *(?:-|\.\.) *([0-9]{1,18})(?: *: *([0-9]{1,18}))?")
 _BRACKETED = re.compile(r"[\[(][^\[\]()]*[\])]")
@@ -76,11 +79,45 @@ def parameter_values(key: str, given: object) -> list[Value]:
     return [spec.accept(key, item) for item in items]
 
 
-def combinations(axes: Mapping[str, Sequence[Any]]) -> Iterator[dict[str, Any]]:
-    """Every choice of one value from each axis. The last axis changes fastest."""
-    if (count := math.prod(map(len, axes.values()))) > MOST_POINTS:
+def combinations(axes: Mapping[str, Sequence[Any]], together: Together = ()) -> Iterator[dict[str, Any]]:
+    """Every choice of one value from each axis. The last axis changes fastest.
+
+    The axes of a group in `together` take their first values together, then their second, and so on.
+    """
+    group_of = groups_of(axes, together)
+    groups = list(dict.fromkeys(group_of.get(name, (name,)) for name in axes))
+    steps = [range(len(axes[group[0]])) for group in groups]
+    if (count := math.prod(map(len, steps))) > MOST_POINTS:
         raise InputError(f"the sweep has {count:,} points or more; the limit is {MOST_POINTS:,}")
-    return (dict(zip(axes, chosen, strict=True)) for chosen in itertools.product(*axes.values()))
+
+    def point(chosen: tuple[int, ...]) -> dict[str, Any]:
+        step_of = {name: step for group, step in zip(groups, chosen, strict=True) for name in group}
+        return {name: values[step_of[name]] for name, values in axes.items()}
+
+    return map(point, itertools.product(*steps))
+
+
+def groups_of(axes: Mapping[str, Sequence[Any]], together: Together) -> dict[str, tuple[str, ...]]:
+    """The group of each axis that is in one."""
+    groups = [together] if isinstance(together, str) else list(together)
+    if groups and all(isinstance(group, str) and "," not in group for group in groups):
+        groups = [list(map(str, groups))]  # One group, given as a list of names.
+    group_of: dict[str, tuple[str, ...]] = {}
+    for group in groups:
+        words = _parts("--together", group) if isinstance(group, str) else group
+        names = tuple(word.removeprefix("--").replace("-", "_") for word in words)
+        for name in names:
+            if name not in axes:
+                raise InputError(f"--together names {name}, which the sweep does not vary")
+            if name in group_of:
+                raise InputError(f"--together names {name} twice")
+            group_of[name] = names
+        if len(names) < 2:
+            raise InputError("--together takes two names or more, as in memory.bandwidth,memory.banks")
+        if len({len(axes[name]) for name in names}) > 1:
+            lengths = " and ".join(f"{name} has {len(axes[name])}" for name in names)
+            raise InputError(f"--together needs lists of the same length, but {lengths}")
+    return group_of
 
 
 def _is_collection(given: object) -> TypeGuard[Iterable[Any]]:

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import os
-import pickle
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any
 
+from cellsim.analysis.provenance import code_version, sweep_command
 from cellsim.analysis.records import SCHEMA
 from cellsim.errors import InputError
 from cellsim.experiments.subjects.subject import Config, Subject
 from cellsim.experiments.sweeps import grid
 from cellsim.experiments.sweeps.driver import run_sweep
-from cellsim.experiments.sweeps.points import Finished, Point, Record, Runner, code_version, fingerprint
+from cellsim.experiments.sweeps.points import Finished, Point, Record, Runner, fingerprint
 from cellsim.experiments.sweeps.result import Sweep
 from cellsim.machine import Machine, load_machine
 from cellsim.machine.presets import preset_named
@@ -23,20 +23,38 @@ _UNKNOWN = dict.fromkeys(("status", "error", "cycles", "startup_cycles", "host_s
 
 
 def sweep_subjects(
-    subjects: Sequence[Subject], options: Mapping[str, Any], parameters: Mapping[str, Any] | None, **how: Any
+    subjects: Sequence[Subject],
+    options: Mapping[str, Any],
+    parameters: Mapping[str, Any] | None,
+    together: grid.Together = (),
+    **how: Any,
 ) -> Sweep:
     """Run each subject with every combination of the options and parameters. `how` goes to `run_sweep`."""
-    points = points_of(subjects, options, parameters)
-    for subject in subjects:
-        pickle.dumps(subject)  # One that cannot be sent to a worker says so now, and not for each point.
+    points, command = plan_of(subjects, options, parameters, together)
     packages = subjects[0].packages
-    return run_sweep(Runner(_sample, packages, code_version(*packages)), points, **how)
+    return run_sweep(Runner(_sample, packages, code_version(*packages)), points, command=command, **how)
 
 
-def points_of(
-    subjects: Sequence[Subject], options: Mapping[str, Any], parameters: Mapping[str, Any] | None
-) -> list[Point]:
-    """A value that is wrong by itself is an error. One that does not go with the others fails its points."""
+def run_all(tasks: Sequence[tuple[Subject, Config]], workers: int | None = None) -> list[Record]:
+    """The record of each subject's run with its config, made on local processes. A run may have `failed`."""
+    points = []
+    for number, (subject, config) in enumerate(tasks):
+        points.append(Point(str(number), {}, (subject, config), _blank(subject, config)))
+    packages = tuple(dict.fromkeys(package for subject, _ in tasks for package in subject.packages))
+    runner = Runner(_run, packages, code_version(*packages))
+    return list(run_sweep(runner, points, workers=workers))
+
+
+def plan_of(
+    subjects: Sequence[Subject],
+    options: Mapping[str, Any],
+    parameters: Mapping[str, Any] | None,
+    together: grid.Together,
+) -> tuple[list[Point], str]:
+    """The points of a sweep, and its command.
+
+    A value that is wrong by itself is an error. One that does not go with the others fails its points.
+    """
     noun = subjects[0].noun
     for other in subjects:
         if other.noun != noun:
@@ -46,9 +64,9 @@ def points_of(
     machines = {} if options.get("machine") is None else _machines(options["machine"])
     axes = _axes(subjects, options, list(machines), parameters)
     labelled = _labelled(subjects)
-    grid.combinations({noun: list(labelled)} | axes)  # It refuses too many.
+    grid.combinations({noun: list(labelled)} | axes, together)  # It refuses too many.
 
-    chosen = list(grid.combinations(axes))
+    chosen = list(grid.combinations(axes, together))
     places = [(label, _applying(subject, at)) for label, subject in labelled.items() for at in chosen]
     for name, values in axes.items():
         if not any(name in at for _, at in places):  # Nothing that is swept has it: let `configure` say so.
@@ -59,12 +77,22 @@ def points_of(
         subject = labelled[label]
         config, refusal = _settle(subject, at, machines)
         key = fingerprint(subject.identity, config)
-        blank: Record = {"schema": SCHEMA, **_UNKNOWN, "units": {}, **subject.blank(config)}
+        blank = _blank(subject, config)
         points.setdefault(key, Point(key, {noun: label} | at, (subject, config), blank, refusal))
     refusals = [point.refusal for point in points.values()]
     if all(refusals):
         raise InputError(refusals[0])
-    return list(points.values())
+    groups = dict.fromkeys(grid.groups_of(axes, together).values())
+    return list(points.values()), sweep_command([subject.word for subject in labelled.values()], axes, groups)
+
+
+def _blank(subject: Subject, config: Config) -> Record:
+    return {"schema": SCHEMA, **_UNKNOWN, "units": {}, **subject.blank(config)}
+
+
+def _run(task: tuple[Subject, Config]) -> Finished:
+    subject, config = task
+    return Finished(subject.run(config).record)
 
 
 def _sample(task: tuple[Subject, Config]) -> Finished:

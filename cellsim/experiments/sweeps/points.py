@@ -1,16 +1,13 @@
 """The points of a sweep, the runner that runs them, and what makes two points the same."""
 
-import functools
 import hashlib
 import json
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass
-from importlib import import_module
-from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
+from cellsim.analysis.provenance import code_version
 from cellsim.errors import OUT_OF_MEMORY, InputError, ProgramError
 
 Record = dict[str, Any]
@@ -83,16 +80,3 @@ def _failure(error: BaseException) -> Finished:
 def fingerprint(*parts: object) -> str:
     """A hash of JSON values."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
-
-
-@functools.cache
-def code_version(*packages: str) -> str:
-    """The release and a hash of the packages' source, so that an edited checkout is another version."""
-    digest = hashlib.sha256()
-    for package in packages:
-        root = Path(str(import_module(package).__file__)).parent
-        for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
-            # An editor's temporary files have names that cannot be imported.
-            if all(map(str.isidentifier, name.removesuffix(".py").split("/"))):
-                digest.update(name.encode() + b"\0" + (root / name).read_bytes().replace(b"\r\n", b"\n"))
-    return f"{version('cellbe-sim')}+{digest.hexdigest()[:12]}"

@@ -24,7 +24,9 @@ TIMELINES = "timelines"
 class Store:
     """The records in a folder that this process has locked."""
 
-    def __init__(self, folder: Path, points: Sequence[Point], version: str) -> None:
+    def __init__(
+        self, folder: Path, points: Sequence[Point], version: str, command: str | None = None
+    ) -> None:
         """Take over the records that the folder holds, or refuse before anything in it is changed."""
         self.folder = folder
         self.failures = 0
@@ -40,11 +42,11 @@ class Store:
             )
         if self.damaged:
             _append(folder / DAMAGED, b"\n".join(self.damaged) + b"\n")
-        # The results go before the manifest, so that a kill cannot leave old lines under a new version.
+        self._manifest = {"format": FORMAT, "version": version, "points": len(points), "command": command}
         if (folder / RESULTS).exists():
             self.rewrite()
-        manifest = {"format": FORMAT, "version": version, "points": len(points)}
-        write_text(folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
+        else:
+            self._write_manifest()
 
     @property
     def records(self) -> list[Record]:
@@ -71,9 +73,18 @@ class Store:
         self._records[point.id] = record
 
     def rewrite(self) -> None:
-        """Rewrite the file of results in the order of the grid."""
+        """Rewrite the file of results in the order of the grid, and then the manifest.
+
+        In that order, a kill cannot leave old lines under a new version.
+        """
         with replacing(self.folder / RESULTS) as file:
             file.writelines(map(_line, self.records))
+        self._write_manifest()
+
+    def _write_manifest(self) -> None:
+        provenances = filter(None, (record.get("provenance") for record in self.records))
+        inputs = {provenance["input"]: provenance["sha256"] for provenance in provenances}
+        write_text(self.folder / MANIFEST, json.dumps(self._manifest | {"inputs": inputs}, indent=2) + "\n")
 
     def _adopt(self, records: Sequence[Record]) -> None:
         foreign = [record for record in records if record.get("point_id") not in self._points]
@@ -90,7 +101,9 @@ class Store:
 
 
 @contextmanager
-def open_store(folder: Path, points: Sequence[Point], version: str) -> Iterator[Store]:
+def open_store(
+    folder: Path, points: Sequence[Point], version: str, command: str | None = None
+) -> Iterator[Store]:
     """Make the folder if need be, and lock it. The lock ends with the process, however that ends."""
     import filelock
 
@@ -111,7 +124,7 @@ def open_store(folder: Path, points: Sequence[Point], version: str) -> Iterator[
         for pattern in (f".{RESULTS}.*.part", f".{TABLE}.*.part", f"{TIMELINES}/.*.part"):
             for draft in folder.glob(pattern):
                 draft.unlink()
-        yield Store(folder, points, version)
+        yield Store(folder, points, version, command)
 
 
 def folder_of(name: PathLike) -> Path:

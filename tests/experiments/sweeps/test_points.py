@@ -21,7 +21,9 @@ SMALL = "dense:4x8"
 
 
 def points_of(problems, options, parameters):
-    return plan.points_of(list(map(LinearProgram, grid.several("PROBLEM", problems))), options, parameters)
+    return plan.plan_of(list(map(LinearProgram, grid.several("PROBLEM", problems))), options, parameters, ())[
+        0
+    ]
 
 
 def places(problems=SMALL, parameters=None, **options):

@@ -11,9 +11,10 @@ import threading
 import pytest
 
 from cellsim import InputError
+from cellsim.analysis.provenance import code_version
 from cellsim.experiments.sweeps import cluster
 from cellsim.experiments.sweeps.driver import run_sweep
-from cellsim.experiments.sweeps.points import Finished, Point, Runner, code_version
+from cellsim.experiments.sweeps.points import Finished, Point, Runner
 from cellsim.experiments.sweeps.result import load_sweep
 from solvers import solve, sweep
 from tests.experiments.sweeps.test_resuming import essence, wait_for

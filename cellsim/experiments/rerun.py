@@ -15,7 +15,7 @@ from cellsim.experiments.subjects.loader import shipped_names
 from cellsim.experiments.subjects.lookup import problem_kinds, subject_of, workload_of
 from cellsim.experiments.subjects.subject import Subject
 from cellsim.experiments.sweeps.plan import run_all
-from cellsim.experiments.sweeps.selection import _runs as stored_runs
+from cellsim.experiments.sweeps.selection import stored_runs
 
 _ANSWER = ("status", "objective", "objective_exact", "x", "farkas", "ray", "iterations", "pivot_digest")
 _COMPARED = (*_ANSWER, "metrics", "stops", "cycles", "startup_cycles", "refinement_cycles")

@@ -3,7 +3,7 @@
 import pytest
 
 import cellsim
-from cellsim.analysis.cost import area, peak_power
+from cellsim.analysis.cost import area, cost_of, peak_power
 from cellsim.machine import load_machine
 from solvers import solve
 
@@ -45,7 +45,7 @@ def test_nothing_bigger_is_free(setting):
 
 
 def test_the_energy_of_a_run_is_derived_by_hand():
-    # Only idle power and transfers are left: 0.5 W for each of the 116.6 mm2, and 1 nJ for each byte of memory.
+    # All that is left is 0.5 W for each of the 116.6 mm2 beside the SPEs, and 1 nJ for each byte of memory.
     parameters = {"spe_power": 0, "ppe_power": 0, "bus_energy": 0, "other_power": 0.5, "memory_energy": 1}
     parameters = {f"cost.{name}": value for name, value in parameters.items()}
     record = cellsim.run("triad", size=4096, spes=2, parameters=parameters).to_dict()
@@ -61,3 +61,11 @@ def test_a_busy_core_draws_more_than_an_idle_one_and_less_than_the_peak():
     assert watts[0] < watts[1] < busy.cost.peak_watts
     assert busy.cost.net_energy_joules < busy.cost.energy_joules
     assert solve("example:foundry", precision="exact").to_dict()["cost"]["area_mm2"] is None
+
+
+def test_every_parameter_of_the_cost_changes_an_estimate():
+    design = {"chip.clock": 4.0, "spe.local_store": 128 << 10, "spu.double_stall": 0}
+    run = cellsim.run("triad", size=4096, spes=2, parameters=design)
+    for key, value in run.machine.settings().items():
+        if key.startswith("cost."):
+            assert cost_of(run, run.machine.with_settings({key: value / 2 or 1})) != cost_of(run, run.machine), key

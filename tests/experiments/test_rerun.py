@@ -38,7 +38,8 @@ def stored(cellsim, *words):
 
 
 def test_a_records_command_makes_the_same_record(cellsim):
-    line = "solve example:foundry --method dual --no-scaling --spes 0 --machine ps3 --set chip.placement=[5,4,3,2,1,0]"
+    line = "solve example:foundry --method dual --no-scaling --spes 0 --machine ps3"
+    line += " --set chip.placement=[5,4,3,2,1,0]"
     record = stored(cellsim, *line.split(), "--pricing", "steepest")
     assert shlex.split(record["provenance"]["command"]) == ["cellsim", *line.split()]
     assert stored(cellsim, *line.split()) | {"host_seconds": 0} == record | {"host_seconds": 0}

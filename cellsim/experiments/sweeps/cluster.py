@@ -7,8 +7,9 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from cellsim.analysis.provenance import code_version
 from cellsim.errors import InputError
-from cellsim.experiments.sweeps.points import Finished, Outcomes, Point, Runner, code_version, result_of
+from cellsim.experiments.sweeps.points import Finished, Outcomes, Point, Runner, result_of
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.25

@@ -99,7 +99,7 @@ def combinations(axes: Mapping[str, Sequence[Any]], together: Together = ()) -> 
 
 def groups_of(axes: Mapping[str, Sequence[Any]], together: Together) -> dict[str, tuple[str, ...]]:
     """The group of each axis that is in one."""
-    groups = [together] if isinstance(together, str) else list(together)
+    groups: list[str | Sequence[str]] = [together] if isinstance(together, str) else list(together)
     if groups and all(isinstance(group, str) and "," not in group for group in groups):
         groups = [list(map(str, groups))]  # One group, given as a list of names.
     group_of: dict[str, tuple[str, ...]] = {}

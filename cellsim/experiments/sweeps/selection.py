@@ -19,7 +19,7 @@ def stored_run(name: str) -> Record:
     A file with a record on each line may stand in place of the sweep's folder.
     """
     path, choice = _split(name)
-    runs = _runs(Path(path))
+    runs = stored_runs(Path(path))
     if re.fullmatch("[0-9]{1,9}", choice):
         if int(choice) not in runs:
             raise InputError(f"{path} has no run {choice}; they go from {min(runs)} to {max(runs)}")
@@ -49,7 +49,7 @@ def _split(name: str) -> tuple[str, str]:
     raise InputError(f"{format_value(name)}: no such file or folder")
 
 
-def _runs(path: Path) -> Mapping[int, Record]:
+def stored_runs(path: Path) -> Mapping[int, Record]:
     """The records in a folder or file, by line number."""
     runs: Mapping[int, Record] = {}
     if path.is_dir():

@@ -17,10 +17,10 @@ from cellsim.kernels.compiler.statements import Loop, Lowered
 from cellsim.kernels.language.tree import BYTES
 
 _COLUMNS = 60
-_WAITS = {"dependency": "-", "hint_stall": "h", "unit_busy": "u"}
+_WAITS = {"dependency": "-", "hint_stall": "h", "fetch_stall": "f", "port_stall": "p", "unit_busy": "u"}
 _LEGEND = (
     "I issues alone, D issues in a pair, = result on its way, # stalls all issue (double precision)\n"
-    "Waits for: - an operand, h its hint, u a busy unit, m the refill after a branch miss. "
+    "Waits for: - an operand, h its hint, f its fetch, u a busy unit, m the refill after a miss. "
     f"Time wraps at {_COLUMNS} cycles.\n"
     "r1' is r1 in the next pass. A load or store names its array and displacement."
 )

@@ -1,7 +1,7 @@
 """The timing of hand-written instructions, as in a micro-benchmark. Nothing is reordered or padded.
 
 A line is an instruction and its registers, the result first: `fma y, a, x, y`. Stores, branches and no-ops
-have no result. `hbr` hints the branch.
+have no result. `hbr` hints the last branch. The code starts on a 128-byte line.
 """
 
 from collections import defaultdict
@@ -12,6 +12,7 @@ from cellsim.kernels.compiler.costs import time_edges
 from cellsim.kernels.compiler.graph import Block, Edge, Frequency
 from cellsim.kernels.compiler.instructions import HINT, Instruction, Processor, Register
 from cellsim.kernels.compiler.pipeline import Pipeline
+from cellsim.spu.isa import OPCODES
 
 
 def assemble(lines: Iterable[str], processor: Processor) -> list[Instruction]:
@@ -19,6 +20,8 @@ def assemble(lines: Iterable[str], processor: Processor) -> list[Instruction]:
     registers: defaultdict[str, Register] = defaultdict(Register, {HINT: Register(name=HINT)})
     branches = processor.branches.values()
     without_result = {*processor.stores, *branches, *processor.padding.values()}
+    if processor.spu:
+        without_result |= {each.mnemonic for each in OPCODES if not each.writes} - {HINT}
     code = []
     for line in lines:
         name, *names = line.replace(",", " ").split()
@@ -34,13 +37,13 @@ def assemble(lines: Iterable[str], processor: Processor) -> list[Instruction]:
 
 def time_sequence(lines: Iterable[str], processor: Processor) -> Pipeline:
     """Run straight code once, from an idle pipeline."""
-    return Pipeline(processor).run(assemble(lines, processor))
+    entry = Edge(None, Frequency())
+    return time_edges([Block("sequence", assemble(lines, processor), incoming=[entry])], processor)[entry]
 
 
 def time_loop(lines: Iterable[str], processor: Processor) -> Pipeline:
     """One pass, in the steady state, of a loop whose last line branches to its first."""
     block = Block("loop", assemble(lines, processor))
-    hinted = any(instruction.name == HINT for instruction in block.instructions)
-    back = Edge(block, Frequency(), missed=processor.hints is not None and not hinted, backward=True)
+    back = Edge(block, Frequency(), taken=True, backward=True)
     block.incoming = [Edge(None, Frequency()), back]
     return time_edges([block], processor)[back]

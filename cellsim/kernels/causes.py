@@ -8,11 +8,16 @@ CAUSES: dict[str, str] = {
     "hint_stall": "a hinted SPU branch waited because its hint came too late",
     "dependency": "the next instruction waited for an operand",
     "double_stall": "the SPU issued nothing after a double-precision operation",
+    "fetch_stall": "the SPU ran out of instructions, because loads and stores had kept their fetch waiting",
+    "port_stall": "an SPU load or store waited while DMA had the local store's port",
     "unit_busy": "the next PPE instruction waited for a divide or multiply that is not pipelined",
 }
 
 UNIT_CAUSES: dict[str, tuple[str, ...]] = {
-    "spu": ("single_issue", "dual_issue", "nop", "branch_miss", "hint_stall", "dependency", "double_stall"),
+    "spu": (
+        *("single_issue", "dual_issue", "nop", "branch_miss", "hint_stall", "dependency", "double_stall"),
+        *("fetch_stall", "port_stall"),
+    ),
     "ppu": ("single_issue", "dual_issue", "branch_miss", "dependency", "unit_busy"),
 }
 """The causes that each kind of processor can report, in the order of tables."""

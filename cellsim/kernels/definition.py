@@ -105,7 +105,8 @@ class Kernel(HasSource):
                 costs = CostTable.of(program, self.lower(machine, unit, precision))
                 return json.dumps(dataclasses.asdict(costs)).encode()
 
-            key = f"{source_digest('kernels/**/*.py')} {core} {self.options} {program}"
+            source = source_digest("kernels/**/*.py", "spu/isa.py", "spu/pipeline.py")
+            key = f"{source} {core} {self.options} {program}"
             costs = CostTable(**json.loads(cached("costs", key, make_costs)))
             self._compiled[core, kind] = Compiled(program, unit, costs)
         return self._compiled[core, kind]

@@ -43,7 +43,12 @@ class SpuParameters:
         True, "flag", "an aligned even and odd instruction can issue together", "documented", TUTORIAL
     )
     branch_miss: int = parameter(
-        18, "cycles", "penalty of a branch that goes the unexpected way", "documented", TUTORIAL, most=1000
+        18,
+        "cycles",
+        "time from a branch that goes the unexpected way to its target",
+        "documented",
+        _GOV,
+        most=1000,
     )
     upper_half_miss: int = parameter(
         1, "cycles", "extra time to reach a target in the upper half of a line", "documented", _GOV, most=1000
@@ -60,7 +65,7 @@ class SpuParameters:
     hint_overlap: int = parameter(
         2, "cycles", "part of the wait for a wrong hint that overlaps the miss", "fitted", "G18", most=1000
     )
-    hint_latency: int = _latency(15, "a branch hint, until its branch can issue", TUTORIAL)
+    hint_latency: int = _latency(18, "a branch hint, until its branch can issue", _GOV)
     hint_lead: int = parameter(
         8, "instructions", "least distance from a hint to its branch", "documented", GCC_SPU, most=32
     )

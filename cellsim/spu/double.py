@@ -32,7 +32,7 @@ _BIAS = 1075
 """A number is its 53-bit significand times 2 to the power of its exponent less this."""
 
 _LIMB = 56
-"""An exact product is too long for one integer. It is held as a high limb, and a low one of this many bits."""
+"""An exact product is too long for one integer. It is a high limb, and a low one of this many bits."""
 _LIMB_MASK = (1 << _LIMB) - 1
 
 

@@ -1,6 +1,6 @@
 """The interpreter's compiled loop, which decodes, times and executes one instruction after another.
 
-Each instruction is decoded from the local store when its turn comes, so stores and DMA into code need no care.
+Each instruction is decoded from the local store when its turn comes, so code can be changed at any time.
 """
 
 import numpy as np

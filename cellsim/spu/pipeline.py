@@ -119,6 +119,18 @@ def initial_state(spu: SpuParameters) -> dict[str, Any]:
     }
 
 
+def front_end(state: Record) -> dict[str, int]:
+    """The fields that describe fetch and hints, for a state that starts again from cycle 0 at this point."""
+    _fetch_before(state, state.cycles)
+    places = ("line", "lines_ahead", "hint_site", "hint_target", "new_site", "new_target", "overlap")
+    times = ("next_arrival", "later_arrival", "port_free", "hint_ready", "new_ready")
+    fields = {name: getattr(state, name) for name in places}
+    fields |= {name: max(getattr(state, name) - state.cycles, 0) for name in times}
+    fields["hint_number"] = state.hint_number - state.issued if fields["hint_ready"] else -_HINT_WINDOW
+    fields["new_number"] = state.new_number - state.issued if state.new_site != NOWHERE else 0
+    return fields
+
+
 @inner
 def wait_to_issue(state: Record, address: int, traits: int, operands_ready: int) -> int:
     """Stall until the instruction at `address` can issue, and give that cycle. Asking again adds nothing."""

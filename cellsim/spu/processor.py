@@ -1,4 +1,4 @@
-"""An SPU that runs machine code from a local store, cycle for cycle. It knows nothing of the rest of the chip."""
+"""An SPU that runs machine code from a local store, cycle for cycle."""
 
 from __future__ import annotations
 
@@ -108,7 +108,7 @@ class Processor:
 
     interrupts_enabled = _Field()
     event_pending = _Field()
-    """The caller sets it while channel 0 has a count. An enabled interrupt then comes before any instruction."""
+    """The caller sets it while channel 0 has a count. If interrupts are enabled, one comes at once."""
 
     def __init__(self, spu: SpuParameters, store: NDArray[np.uint8], pc: int = 0) -> None:
         is_bytes = store.dtype == np.uint8 and store.ndim == 1 and store.flags.carray
@@ -176,7 +176,7 @@ class Processor:
     def run(self, *, until: int | None = None, instructions: int | None = None) -> Reason:
         """Execute at most so many more `instructions`, and begin none once the clock has reached `until`.
 
-        If a channel access has not been completed, its instruction asks again, unless an interrupt comes first.
+        If a channel access has not been completed, its instruction asks again, or is interrupted.
         """
         last_cycle = _FOR_EVER if until is None else min(until, _FOR_EVER)
         last = _FOR_EVER if instructions is None else self.instructions + instructions
@@ -192,7 +192,7 @@ class Processor:
         return self.run(instructions=1)
 
     def complete(self, value: int = 0, cycle: int = 0) -> None:
-        """Issue the channel instruction that waits, no sooner than `cycle`. A read or a count gives `value`."""
+        """Issue the waiting channel instruction, no sooner than `cycle`. A read or a count gives `value`."""
         if self._pending is None:
             raise ProgramError("no channel instruction is waiting to be completed")
         if cycle > self._pending.cycle:

@@ -9,10 +9,12 @@ import pytest
 from cellsim.chip import Chip
 from cellsim.errors import InputError
 from cellsim.experiments.messages import atomic_rate, mailbox_latency
+from cellsim.experiments.validation import spu_loops
 from cellsim.kernels import IntVector, Vector, kernel
 from cellsim.machine import Machine, load_machine
 from cellsim.machine.machine import parameters
 from tests.chip.harness import make_list, total
+from tests.kernels.harness import MACHINE_CODE_PARAMETERS
 
 
 @kernel
@@ -103,6 +105,10 @@ def serving(machine):
     return outcome(chip, main)
 
 
+def looping(machine):
+    return [loop.experiment(machine) for loop in spu_loops.group().measurements]
+
+
 PROBES = [moving, computing, serving, lambda m: mailbox_latency(m, "interrupt"), lambda m: atomic_rate(m, 2)]
 
 
@@ -126,6 +132,8 @@ def other_value(key, value):
 def test_every_parameter_changes_the_outcome_of_some_run(key, value):
     changed = Machine().with_settings({key: other_value(key, value)})
     probes = [computing] if key.startswith(("spu.", "ppu.")) else PROBES
+    if key in MACHINE_CODE_PARAMETERS:
+        probes = [looping]
     assert any(probe(changed) != baseline(probe) for probe in probes)
 
 

@@ -25,5 +25,5 @@ def test_validation_fails_on_a_machine_that_is_wrong(cellsim):
     status, output, _ = cellsim("validate", "--set", "bus.command_latency=400")
     assert status == 1
     assert re.search(r"^K2 .* FAILS", output, re.M)
-    assert re.search(r"^M30 .* 30 +30 +cycles +\+0\.0% +CM$", output, re.M)
+    assert re.search(r"^G2 .* 21 +21 +cycles +\+0\.0% +GOV$", output, re.M)
     assert re.search(r"^all .* FAILS$", output, re.M)

@@ -9,6 +9,8 @@ from cellsim.kernels.arguments import Array
 from cellsim.machine import Machine
 
 CELL = Machine()
+MACHINE_CODE_PARAMETERS = ("spu.fetch_latency", "spu.count_interval", "spu.hint_overlap")
+"""These matter only to long runs of loads, to channel counts, and to a late hint that is wrong."""
 
 PRELUDE = "import math\nfrom cellsim.kernels import *\n"
 

@@ -1,6 +1,6 @@
-"""Measurements of the two processors that come from general benchmarks."""
+"""Measurements of the two processors."""
 
-from cellsim.experiments.validation import pipelines, programs
+from cellsim.experiments.validation import pipelines, programs, spu_loops
 from cellsim.experiments.validation.measurements import Group, Measurement
 
 
@@ -40,6 +40,7 @@ def groups() -> list[Group]:
         ),
     ]
     return [
+        spu_loops.group(),
         Group("SPU benchmarks", spu),
         Group("PPE benchmarks", ppe),
         Group("PPE, set-up uncertain", chases, mean_limit=0.25, worst_limit=0.25),

@@ -21,6 +21,7 @@ class Path:
     frequency: Frequency
     missed: bool
     values: dict[Location, Register]
+    taken: bool = False
 
 
 class ControlLowering(ExpressionLowering):
@@ -52,9 +53,8 @@ class ControlLowering(ExpressionLowering):
         block = self.emitter.block
         block.branch = Instruction(self.emitter.processor.branches[name], None, reads)
         block.hinted_in = block if self.hints and not self.hint_in_use else None
-        return [
-            replace(path, missed=not (self.has_predictor or block.hinted_in)) for path in self.fall_through()
-        ]
+        missed = not (self.has_predictor or block.hinted_in)
+        return [replace(path, missed=missed, taken=True) for path in self.fall_through()]
 
     def branch(
         self, condition: Register, taken: Frequency, expected: bool = False
@@ -63,7 +63,7 @@ class ControlLowering(ExpressionLowering):
         self.emitter.block.branch = Instruction(self.emitter.processor.branches["branch"], None, (condition,))
         (path,) = self.fall_through()
         untaken = replace(path, frequency=path.frequency - taken, missed=expected)
-        return [replace(path, frequency=taken, missed=not expected)], [untaken]
+        return [replace(path, frequency=taken, missed=not expected, taken=True)], [untaken]
 
     def join(self, paths: list[Path], label: str) -> None:
         """Go on where `paths` join. A location whose values differ between them gets a phi register."""
@@ -184,4 +184,4 @@ class ControlLowering(ExpressionLowering):
 
 def _edge(path: Path, registers: dict[Location, Register]) -> Edge:
     copies = [(register, path.values[location]) for location, register in registers.items()]
-    return Edge(path.source, path.frequency, path.missed, copies=copies)
+    return Edge(path.source, path.frequency, path.missed, path.taken, copies=copies)

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 
 from cellsim.kernels.causes import UNIT_CAUSES
 from cellsim.kernels.compiler.graph import Block, Edge
-from cellsim.kernels.compiler.instructions import INSTRUCTION_BYTES, Processor
+from cellsim.kernels.compiler.instructions import Processor
 from cellsim.kernels.compiler.pipeline import InFlight, Pipeline
+from cellsim.kernels.compiler.spu_pipeline import Layout, SpuPipeline
 from cellsim.kernels.compiler.statements import Lowered
 from cellsim.kernels.language.tree import Program
+from cellsim.spu.isa import INSTRUCTION_BYTES
 
 _SETTLING_PASSES = 4
 """An in-order pipeline forgets quickly: after this many passes, a loop is in its steady state."""
@@ -35,15 +37,21 @@ def usual_edge(block: Block) -> Edge:
     return min(block.incoming, key=lambda edge: (not edge.backward, edge.missed))
 
 
+def time_block(block: Block, edge: Edge, before: InFlight, processor: Processor, layout: Layout) -> Pipeline:
+    """Run a block, which is entered along `edge` with `before` in flight."""
+    before = before.copied(edge.copies)
+    pipeline = SpuPipeline(processor, layout, before) if processor.spu else Pipeline(processor, before)
+    pipeline.enter(edge, block)
+    return pipeline.run(block.instructions)
+
+
 def time_edges(blocks: list[Block], processor: Processor) -> dict[Edge, Pipeline]:
     """Run each block once for each edge into it, after what its predecessor usually leaves in flight."""
     left: dict[Block | None, InFlight] = {None: InFlight()}
+    layout = Layout(blocks)
 
     def run(edge: Edge, block: Block) -> Pipeline:
-        pipeline = Pipeline(processor, left[edge.source].copied(edge.copies))
-        if edge.missed:
-            pipeline.miss()
-        return pipeline.run(block.instructions)
+        return time_block(block, edge, left[edge.source], processor, layout)
 
     for _ in range(_SETTLING_PASSES):
         previous = dict(left)
@@ -56,10 +64,8 @@ def time_edges(blocks: list[Block], processor: Processor) -> dict[Edge, Pipeline
 
 
 def code_bytes(lowered: Lowered) -> int:
-    """The size of the code. Where pairs must be aligned, each block is padded to a whole one."""
-    sizes = [len(block.instructions) for block in lowered.blocks]
-    padding = sum(size % 2 for size in sizes) if lowered.processor.padding else 0
-    return INSTRUCTION_BYTES * (sum(sizes) + padding)
+    """The size of the code."""
+    return INSTRUCTION_BYTES * sum(len(block.instructions) for block in lowered.blocks)
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,9 @@ class Edge:
     source: Block | None
     frequency: Frequency
     missed: bool = False
-    """Whether the pipeline has to refill."""
+    """Whether the compiler expects the pipeline to refill."""
+    taken: bool = False
+    """Whether it follows a branch that is taken."""
     backward: bool = False
     copies: list[tuple[Register, Register]] = field(default_factory=list)
     """(destination, source) pairs that are one machine register, and so cost nothing."""

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from cellsim.kernels.language.tree import WIDENING, ArrayParameter, Type
+from cellsim.machine.cores import SpuParameters
 
 QUADWORD = 16
-INSTRUCTION_BYTES = 4
 
 
 @dataclass(frozen=True)
@@ -100,6 +100,8 @@ class Timing:
     """Cycles afterwards in which nothing at all issues. Such an instruction also issues alone."""
     busy: int = 1
     """Cycles until its pipe takes another instruction."""
+    traits: int = 0
+    """What the rules of the SPU's pipeline need to know of it."""
 
 
 @dataclass(frozen=True)
@@ -136,6 +138,8 @@ class Processor:
     """None if the processor predicts its branches itself."""
     padding: Mapping[str, str] = field(default_factory=dict)
     """If pairs must be aligned: the pipes in the order of a pair, each with its no-op."""
+    spu: SpuParameters | None = None
+    """The parameters of its pipeline, if it is an SPU."""
 
 
 HINT = "hbr"

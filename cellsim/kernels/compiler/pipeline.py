@@ -1,12 +1,17 @@
-"""An in-order pipeline that issues up to two instructions a cycle, and gives every cycle one cause."""
+"""An in-order pipeline that issues up to two instructions a cycle, and gives every cycle one cause.
+
+It times the PPU. The scheduler also consults it for SPU code that has no addresses yet, but an SPU's cycles
+come from `SpuPipeline`.
+"""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from cellsim.kernels.compiler.instructions import HINT, Instruction, Processor, Register
+from cellsim.kernels.compiler.graph import Block, Edge
+from cellsim.kernels.compiler.instructions import Instruction, Processor, Register
 
 
 @dataclass(frozen=True)
@@ -15,11 +20,13 @@ class InFlight:
 
     registers: Mapping[Register, int] = field(default_factory=dict)
     pipes: Mapping[str, int] = field(default_factory=dict)
+    front_end: Mapping[str, int] = field(default_factory=dict)
+    """The state of the SPU's instruction fetch and hints."""
 
     def copied(self, copies: Iterable[tuple[Register, Register]]) -> InFlight:
         """The same, after each (destination, source) pair has been made one register."""
         renamed = {destination: self.registers.get(source, 0) for destination, source in copies}
-        return InFlight({**self.registers, **renamed}, self.pipes)
+        return replace(self, registers={**self.registers, **renamed})
 
 
 @dataclass(frozen=True)
@@ -33,18 +40,14 @@ class Issue:
 
 
 class Pipeline:
-    """Runs straight-line code that starts at cycle 0, on an 8-byte boundary.
+    """Runs straight-line code that starts at cycle 0."""
 
-    `aligned=False` lifts the SPU's rule on where a pair must lie, for code that is yet to be padded.
-    """
-
-    def __init__(self, processor: Processor, before: InFlight | None = None, *, aligned: bool = True) -> None:
+    def __init__(self, processor: Processor, before: InFlight | None = None) -> None:
         self.processor = processor
         self.cycles = 0
         """The first cycle in which nothing has issued or stalled yet."""
         self.causes: Counter[str] = Counter()
         self.issues: list[Issue] = []
-        self._pair_order = tuple(processor.padding) if aligned else ()
         self._ready = dict(before.registers) if before else {}
         self._free = dict(before.pipes) if before else {}
         self._unpaired: Instruction | None = None  # The last instruction, if another may join it.
@@ -55,10 +58,10 @@ class Pipeline:
             self.issue(instruction)
         return self
 
-    def miss(self) -> None:
-        """Refill after a branch that went the unexpected way."""
-        self._spend("branch_miss", self.processor.branch_miss)
-        self._unpaired = None
+    def enter(self, edge: Edge, block: Block) -> None:
+        """Arrive along `edge`, with a refill if its branch went the unexpected way."""
+        if edge.missed:
+            self._spend("branch_miss", self.processor.branch_miss)
 
     def earliest(self, instruction: Instruction) -> tuple[int, str]:
         """The cycle in which `instruction` would issue if it came next, and what it would wait for."""
@@ -71,7 +74,7 @@ class Pipeline:
         for operand in instruction.operands:
             if self._ready.get(operand, 0) > cycle:
                 cycle = self._ready[operand]
-                cause = "hint_stall" if operand.name == HINT else "dependency"
+                cause = "dependency"
         return cycle, cause
 
     def issue(self, instruction: Instruction) -> None:
@@ -81,12 +84,12 @@ class Pipeline:
         waited = max(cycle - self.cycles, 0)
         self.issues.append(Issue(instruction, cycle, waited, cause))
         if self._unpaired and cycle < self.cycles:
-            self.causes[self._issue_cause(self._unpaired)] -= 1
-            self.causes[self._issue_cause(self._unpaired, instruction)] += 1
+            self.causes["single_issue"] -= 1
+            self.causes["dual_issue"] += 1
             self._unpaired = None
         else:
             self._spend(cause, waited)
-            self._spend(self._issue_cause(instruction), 1)
+            self._spend("single_issue", 1)
             self._spend("double_stall", timing.stall)
             self._unpaired = None if timing.stall else instruction
         self._free[timing.pipe] = cycle + timing.busy
@@ -102,17 +105,9 @@ class Pipeline:
         )
 
     def _can_pair(self, second: Instruction) -> bool:
-        timings = self.processor.timings
-        if not self._unpaired or not self.processor.dual_issue or timings[second.name].stall:
-            return False
-        if not self._pair_order:
-            return True  # If it needs the same pipe, it finds that busy.
-        pipes = (timings[self._unpaired.name].pipe, timings[second.name].pipe)
-        return len(self.issues) % 2 == 1 and pipes == self._pair_order
-
-    def _issue_cause(self, *together: Instruction) -> str:
-        useful = sum(each.name not in self.processor.padding.values() for each in together)
-        return ("nop", "single_issue", "dual_issue")[useful]
+        """Whether `second` may join the last instruction. If it needs the same pipe, it finds that busy."""
+        issues_alone = self.processor.timings[second.name].stall
+        return bool(self._unpaired and self.processor.dual_issue and not issues_alone)
 
     def _spend(self, cause: str, cycles: int) -> None:
         if cycles:

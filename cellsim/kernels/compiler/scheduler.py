@@ -15,7 +15,7 @@ def schedule(blocks: list[Block], processor: Processor) -> None:
     if processor.hints:
         for block in blocks:
             _place_hint(block, blocks, processor, processor.hints)
-    if processor.padding:
+    if processor.padding and processor.dual_issue:
         for block in blocks:
             block.instructions = _align(block.instructions, processor)
 
@@ -34,7 +34,7 @@ def _list_schedule(
         )
     predecessors = Counter(itertools.chain(*successors.values()))
 
-    pipeline = Pipeline(processor, aligned=False)
+    pipeline = Pipeline(processor)
     candidates = [instruction for instruction in body if not predecessors[instruction]]
     order = []
     while candidates:
@@ -88,19 +88,28 @@ def _place_hint(block: Block, blocks: list[Block], processor: Processor, rules: 
 
 
 def _align(code: list[Instruction], processor: Processor) -> list[Instruction]:
-    """Move each pair onto an 8-byte boundary, by giving the lone instruction before it a no-op as partner."""
-    even, odd = processor.padding
-    timings = processor.timings
-    issues = Pipeline(processor, aligned=False).run(code).issues
+    """Move each pair onto an 8-byte boundary, and end the block on one, where the next begins."""
+    odd = list(processor.padding)[1]
+    issues = Pipeline(processor).run(code).issues
     aligned: list[Instruction] = []
     for _, together in itertools.groupby(issues, key=lambda issue: issue.cycle):
         group = [issue.instruction for issue in together]
         if len(group) == 2:
-            group.sort(key=lambda each: timings[each.name].pipe == odd)
-            last = timings[aligned[-1].name] if len(aligned) % 2 else None
-            if last and last.pipe == odd:
-                aligned.insert(-1, Instruction(processor.padding[even]))
-            elif last and not last.stall:
-                aligned.append(Instruction(processor.padding[odd]))
+            group.sort(key=lambda each: processor.timings[each.name].pipe == odd)
+            # After an instruction that issues alone, a no-op would cost the cycle that the pair saves.
+            if aligned and not processor.timings[aligned[-1].name].stall:
+                _complete_pair(aligned, processor)
         aligned += group
+    _complete_pair(aligned, processor)
     return aligned
+
+
+def _complete_pair(code: list[Instruction], processor: Processor) -> None:
+    """If the last instruction is alone in its 8 bytes, give it a no-op as partner."""
+    even, odd = processor.padding
+    if len(code) % 2 == 0:
+        return
+    if processor.timings[code[-1].name].pipe == odd:
+        code.insert(-1, Instruction(processor.padding[even]))
+    else:
+        code.append(Instruction(processor.padding[odd]))

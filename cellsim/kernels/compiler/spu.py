@@ -1,18 +1,13 @@
-"""The SPU: the timing of its instructions, and the instructions for each operation of a kernel.
+"""The SPU: the instructions for each operation of a kernel, with their timing from the table of the SPU.
 
 An instruction with an immediate operand goes by the name of its register form. A comparison and its
 opposite cost the same, because the branch or select that uses it can be turned round.
 """
 
-from cellsim.kernels.compiler.instructions import (
-    HINT,
-    Hints,
-    Processor,
-    Timing,
-    pattern_table,
-    timing_table,
-)
+from cellsim.kernels.compiler.instructions import Hints, Processor, Timing, pattern_table
 from cellsim.machine.cores import SpuParameters
+from cellsim.spu import pipeline
+from cellsim.spu.isa import OPCODES, Opcode
 
 _ORDER = "less less_equal greater greater_equal"
 _EQUALITY = "equal not_equal"
@@ -113,21 +108,8 @@ _QUADWORDS = {
 
 def describe_spu(spu: SpuParameters) -> Processor:
     """The SPU that has these parameters."""
-    timings = timing_table(
-        ("a ai sf and or xor cgt clgt ceq fcgt fceq selb clz il ila lr", Timing("even", spu.fixed_latency)),
-        ("shl rotma", Timing("even", spu.shift_latency)),
-        ("fa fs fm fma fms fnms", Timing("even", spu.single_latency)),
-        ("mpyh mpyu mpyhhu fi csflt cflts", Timing("even", spu.multiply_latency)),
-        (
-            "dfa dfs dfm dfma dfms dfnms dfcgt dfceq fesd frds",
-            Timing("even", spu.double_latency, stall=spu.double_stall),
-        ),
-        ("nop", Timing("even")),
-        ("lqd lqx lqa lqr stqd stqx", Timing("odd", spu.load_latency)),
-        ("shufb rotqby rotqmbii cwd cdd frest frsqest", Timing("odd", spu.shuffle_latency)),
-        (HINT, Timing("odd", spu.hint_latency)),
-        ("brnz br bi lnop", Timing("odd")),
-    )
+    timings = {opcode.mnemonic: _timing(opcode, spu) for opcode in OPCODES}
+    timings["lr"] = timings["ori"]
     # Every register is a quadword, so a vector takes the instructions of a scalar, loads and stores aside.
     arithmetic = pattern_table(
         bool=_ANY_TYPE | _BITS | {"not": "", "to_int": "sf a"},
@@ -147,4 +129,11 @@ def describe_spu(spu: SpuParameters) -> Processor:
         branch_miss=spu.branch_miss,
         hints=Hints(spu.hint_lead, spu.hint_reach),
         padding={"even": "nop", "odd": "lnop"},
+        spu=spu,
     )
+
+
+def _timing(opcode: Opcode, spu: SpuParameters) -> Timing:
+    traits = pipeline.traits(opcode, spu)
+    stall = spu.double_stall if traits & pipeline.STALLS_ISSUE else 0
+    return Timing(opcode.pipe, pipeline.latency(opcode, spu), stall, traits=traits)

@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 
 from cellsim.kernels import IntVector, Matrix, Vector, kernel
+from cellsim.kernels.compiler.costs import time_block
 from cellsim.kernels.compiler.instructions import HINT
-from cellsim.kernels.compiler.pipeline import InFlight, Pipeline
+from cellsim.kernels.compiler.pipeline import InFlight
+from cellsim.kernels.compiler.spu_pipeline import Layout
 from cellsim.machine import load_machine
-from tests.kernels.harness import CELL, call, cycles
+from tests.kernels.harness import CELL, MACHINE_CODE_PARAMETERS, call, cycles
 
 
 @kernel
@@ -110,7 +112,7 @@ def test_a_sum_takes_the_latency_of_an_addition_for_each_element():
 def test_without_a_hint_every_pass_misses():
     few, many = ([np.ones(n), np.ones(n), 2.0] for n in (80, 88))
     assert "branch_miss" not in causes_of_more(axpy, few, many)
-    assert causes_of_more(axpy.with_options(hints=False), few, many)["branch_miss"] == 18
+    assert causes_of_more(axpy.with_options(hints=False), few, many)["branch_miss"] == 17
 
 
 def test_a_select_costs_the_same_whatever_the_data_and_a_branch_does_not():
@@ -118,7 +120,7 @@ def test_a_select_costs_the_same_whatever_the_data_and_a_branch_does_not():
     assert causes_of_more(count_positive, positive, negative) == {}
     assert (
         causes_of_more(count_positive.with_options(select=False), positive, negative)["branch_miss"]
-        == 50 * 18
+        == 50 * 17
     )
 
 
@@ -147,10 +149,8 @@ def test_the_sum_over_edges_is_what_running_the_whole_trace_gives(unit, n):
     for block in lowered.blocks:
         for _ in range(passes.get(block, 1)):
             (edge,) = (edge for edge in block.incoming if edge.source is source)
-            pipeline = Pipeline(lowered.processor, in_flight.copied(edge.copies))
-            if edge.missed:
-                pipeline.miss()
-            elapsed += pipeline.run(block.instructions).cycles
+            pipeline = time_block(block, edge, in_flight, lowered.processor, Layout(lowered.blocks))
+            elapsed += pipeline.cycles
             in_flight, source = pipeline.in_flight(), block
     assert axpy_cycles(axpy, n, np.float32, unit=unit) == elapsed
 
@@ -194,7 +194,12 @@ def test_accesses_by_an_index_or_down_a_column_are_scattered():
 
 @pytest.mark.parametrize(
     ("unit", "name"),
-    [(unit, field.name) for unit in ("spu", "ppu") for field in dataclasses.fields(getattr(CELL, unit))],
+    [
+        (unit, field.name)
+        for unit in ("spu", "ppu")
+        for field in dataclasses.fields(getattr(CELL, unit))
+        if f"{unit}.{field.name}" not in MACHINE_CODE_PARAMETERS
+    ],
 )
 def test_every_parameter_of_the_pipelines_changes_the_cycles_of_a_kernel(unit, name):
     old = getattr(getattr(CELL, unit), name)

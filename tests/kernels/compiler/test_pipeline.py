@@ -1,9 +1,12 @@
 """The two pipelines, on instructions written by hand."""
 
+from random import Random
+
 import pytest
 
 from cellsim.errors import InputError
 from cellsim.experiments.validation import pipelines
+from cellsim.experiments.validation.spu_loops import pass_cycles
 from cellsim.kernels.assembly import time_loop, time_sequence
 from cellsim.kernels.definition import processor_of
 from cellsim.machine import load_machine
@@ -80,9 +83,9 @@ def test_a_no_op_is_never_counted_as_useful():
     assert +run.causes == {"nop": 1, "single_issue": 1, "dual_issue": 1}
 
 
-@pytest.mark.parametrize(("filler", "stall"), [(8, 6), (13, 1), (14, 0), (20, 0)])
+@pytest.mark.parametrize(("filler", "stall"), [(8, 9), (16, 1), (17, 0), (20, 0)])
 def test_a_hinted_branch_never_misses_but_waits_for_a_late_hint(filler, stall):
-    # The hint issues at 0, so the branch can at 15; without the hint it could at 1 + filler.
+    # The hint issues at 0, so the branch can at 18; without the hint it could at 1 + filler.
     one_pass = time_loop(["hbr", *["lqd x"] * filler, "brnz"], SPU)
     assert (one_pass.causes["branch_miss"], one_pass.causes["hint_stall"]) == (0, stall)
 
@@ -102,15 +105,36 @@ def test_an_unknown_instruction_is_named():
         time_sequence(["fdiv a"], SPU)
 
 
-def test_an_unhinted_loop_takes_its_twelve_instructions_and_a_miss_as_on_the_ps3():
-    assert pipelines.unhinted_loop_cycles(PS3) == 12 + 18
+def test_an_unhinted_loop_takes_its_twelve_instructions_and_a_miss():
+    # The branch issues at 11, and its target, which is in the lower half of a line, 18 cycles later.
+    assert pipelines.unhinted_loop_cycles(PS3) == 11 + 18
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_loop_of_a_kernel_takes_the_cycles_that_the_interpreter_gives_it(seed):
+    random = Random(seed)
+    names = random.choice([["lqx", "stqx"], ["lqx"] * 30 + ["a"], ["a", "fm", "dfa", "shl", "lqx", "rotqby"]])
+    body = []
+    for _ in range(random.choice([3, 9, 14, 40, 110, 210])):
+        name = random.choice(names)
+        operands = "$1, $2" if name in ("lqx", "stqx") else f"${random.randrange(3, 9)}, $2"
+        body.append(f"{name} ${random.randrange(3, 9)}, {operands}")
+    body.append("ai $10, $10, -1")
+    hinted = seed % 3 > 0
+    machine_code = ["hbrr branch, top"] * hinted + body + ["branch: brnz $10, top"]
+    executed = pass_cycles(PS3, "ila $1, 0x30000", "\n".join(machine_code), offset=0)
+    assert time_loop(["hbr"] * hinted + body + ["brnz $10"], SPU).cycles == executed
+
+
+def test_unbroken_loads_starve_the_fetch_of_a_kernel():
+    assert time_loop(["hbr", *["lqd x"] * 100, "brnz"], SPU).causes["fetch_stall"] == 14
 
 
 @pytest.mark.parametrize(
     ("experiment", "by_hand", "measured"),
     [
-        # A (fma, lnop) pair takes 1 cycle and a (dfma, lnop) pair 8; the loop adds 3 and a miss of 18.
-        (pipelines.single_to_double_ratio, (384 * 8 / (384 + 21)) / (208 * 4 / (208 * 8 + 21)), 134.4 / 8.65),
+        # A (fma, lnop) pair takes 1 cycle and a (dfma, lnop) pair 8; the loop adds 3 and a miss of 17.
+        (pipelines.single_to_double_ratio, (384 * 8 / (384 + 20)) / (208 * 4 / (208 * 8 + 20)), 134.4 / 8.65),
         (pipelines.ppe_scalar_gflops, 8 * 2 / 10 * 3.192, 4.93),
         (pipelines.ppe_vector_gflops, 6 * 8 / 12 * 3.192, 12.2),
         (pipelines.ppe_pointer_chase_cycles, 6, 6.4),

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import checking
 import host
+import interpreter
 import methods
 import published
 import speedups
@@ -29,6 +30,7 @@ SECTIONS = {
     "papers": ("The papers", published.papers),
     "host": ("Host time of a solve", host.solves),
     "bus": ("Host time of the bus", host.bus),
+    "interpreter": ("Host time of machine code", interpreter.speed),
     "reading": ("Reading", host.reading),
     "sweep": ("Sweeps", host.sweep),
 }

@@ -30,6 +30,8 @@ _STALLS = {
     "branch_miss": "mispredicted branches",
     "unit_busy": "divides and multiplies that are not pipelined",
     "hint_stall": "late branch hints",
+    "fetch_stall": "waiting for instructions to be fetched",
+    "port_stall": "waiting while DMA has the local store's port",
 }
 _WAITS = {
     "mailbox_wait": "waiting on mailboxes",

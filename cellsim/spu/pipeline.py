@@ -259,6 +259,8 @@ def flush(state: Record, target: int, cycle: int) -> None:
     if target % LINE_BYTES >= LINE_BYTES // 2:
         arrival += state.upper_half_miss
     stall(state, arrival, BRANCH_MISS)
+    if state.new_site != NOWHERE:
+        _adopt_hint(state)  # The instructions that were too close to it are gone.
     start_at(state, target)
 
 

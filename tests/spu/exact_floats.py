@@ -1,4 +1,4 @@
-"""A slow model of the SPU's floating point, in exact fractions. Each function gives a result and its flags."""
+"""A slow model of the SPU's floating point, in exact fractions. A result comes with its flags."""
 
 import math
 from fractions import Fraction

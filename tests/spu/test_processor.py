@@ -3,6 +3,7 @@
 import csv
 import gzip
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -184,3 +185,10 @@ def test_an_unusable_store_is_refused(store):
 def test_timing_kernels_does_not_import_the_interpreter():
     code = "import sys, cellsim.kernels.assembly; sys.exit('cellsim.spu.interpreter' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_the_manuals_example_prints_what_the_manual_shows(capsys):
+    manual = (Path(__file__).parents[2] / "docs" / "interpreter.md").read_text(encoding="utf-8")
+    source, output = (re.search(f"```{kind}\n(.*?)```", manual, re.DOTALL)[1] for kind in ("python", "text"))
+    exec(source, {})
+    assert capsys.readouterr().out == output

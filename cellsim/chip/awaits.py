@@ -75,6 +75,13 @@ def requiring_awaits() -> Iterator[None]:
         raise errors[0] from None
 
 
+def check_result(result: object) -> None:
+    """Refuse a program's result if it is a coroutine, or a tuple that holds one."""
+    for value in filter(inspect.iscoroutine, result if isinstance(result, tuple) else (result,)):
+        value.close()
+        raise forgotten_await(value.__qualname__, sys._getframe(1))
+
+
 def forgotten_await(name: str, frame: FrameType) -> ProgramError:
     """The error for a coroutine of the qualified `name`, which was left behind at or below `frame`."""
     name = name.rpartition(".")[2]

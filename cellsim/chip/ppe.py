@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from cellsim.chip.awaits import check_result
 from cellsim.chip.buffer import Buffer, VectorClock
 from cellsim.chip.channels import Mailbox
 from cellsim.chip.dma import rules
@@ -51,6 +52,9 @@ class Threads(WaitQueue):
 
         async def thread() -> None:
             job.result = await program(unit, *arguments)
+            check_result(job.result)
+            if isinstance(unit, Spe):
+                await unit._warn_of_outstanding_dma(program)
             await unit._finish()
             await clock.synchronise()
             clock.switch_phase("idle")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -364,6 +366,19 @@ class Spe(Spu):
     def _read_atomic_status(self) -> None:
         self._clock.stall("atomic_wait", self.machine.mfc.atomic_latency)
         self._clock.charge(self._channel_read)
+
+    async def _warn_of_outstanding_dma(self, program: Any) -> None:
+        """Warn, at the line that defines it, of a program that has ended before its commands."""
+        await self._clock.synchronise()
+        if self._queue.busy:
+            function = inspect.unwrap(getattr(program, "func", program))  # a `partial` has no line of its own
+            warnings.warn_explicit(
+                f"{self.name} ends with DMA outstanding; it should wait for {self._queue.describe()}",
+                RuntimeWarning,
+                function.__code__.co_filename,
+                function.__code__.co_firstlineno,
+                function.__module__,
+            )
 
     async def _finish(self) -> None:
         """An SPE stops only when its MFC is empty. Unlike a `wait`, this orders no accesses."""

@@ -100,6 +100,7 @@ def _between_spes(machine: Machine, first: int, second: int, signals: bool) -> L
                 await read()
                 received.append(spe.now)
                 await send(other, word)
+        await spe.wait(0)
 
     run_on_spes(Chip(machine), {first: (ping_pong, second), second: (ping_pong, first)})
     return _latency(machine, sent, received)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any, Literal
 
 import numpy as np
@@ -56,6 +57,7 @@ class Group:
         """Start `worker(spe, *arguments)` on every member, from a main program of your own."""
         check_program(worker)
 
+        @functools.wraps(worker)
         async def member(spe: Spe) -> Any:
             self._members[spe.index] = self._coordinator.connect(spe)
             result = await worker(spe, *arguments)

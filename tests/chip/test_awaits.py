@@ -45,6 +45,10 @@ async def drops_a_helper(spe, local, remote):
     drops_a_get(spe, local, remote)  # here
 
 
+async def returns_it(spe, local, remote):
+    return 1, spe.load(local, 2)  # here
+
+
 async def hides_the_error(spe, local, remote):
     try:
         spe.put(local, remote)  # here
@@ -63,6 +67,7 @@ async def hides_the_error(spe, local, remote):
         stores_it,
         would_loop_for_ever,
         drops_a_helper,
+        returns_it,
         hides_the_error,
     ],
 )
@@ -104,3 +109,22 @@ def test_a_coroutine_may_be_awaited_later_and_other_warnings_pass():
 
     with pytest.warns(UserWarning, match="my own"):
         assert Chip().run(main).result == {}
+
+
+@pytest.mark.parametrize("waits", [False, True])
+def test_a_program_that_ends_with_dma_outstanding_is_warned_of(waits, recwarn):
+    chip = Chip()
+    remote = chip.memory.alloc("remote", 16)
+
+    async def worker(spe):
+        local = spe.alloc("local", 16)
+        await spe.store(local, 0, 7.0)
+        await spe.put(local, remote, tag=5)
+        if waits:
+            await spe.wait(5)
+
+    Group(chip, 1).run(worker)
+    message = "spe0 ends with DMA outstanding; it should wait for tag 5 of spe0's MFC"
+    expected = [] if waits else [(message, __file__, worker.__code__.co_firstlineno)]
+    assert [(str(each.message), each.filename, each.lineno) for each in recwarn] == expected
+    assert chip.read(remote)[0] == 7.0

@@ -174,13 +174,19 @@ def atomic_cycles(command: str, machine: Machine) -> float:
 
 def issue_ns(machine: Machine) -> float:
     """K1: the SPU's time in the channel writes of one command, without the program's own code around them."""
-    chip = Chip(machine)
-    line = chip.memory.alloc("line", LINE, np.uint8)
 
-    async def program(spe: Spe) -> None:
-        await spe.get(spe.alloc("data", LINE, np.uint8), line)
+    def channel_cycles(commands: int) -> int:
+        chip = Chip(machine)
+        line = chip.memory.alloc("line", LINE, np.uint8)
 
-    return run_on_spes(chip, {0: (program,)}).units["spe0"].cycles["channel"] / machine.chip.clock
+        async def program(spe: Spe) -> None:
+            for _ in range(commands):
+                await spe.get(spe.alloc("data", LINE, np.uint8), line)
+            await spe.wait(0)
+
+        return run_on_spes(chip, {0: (program,)}).units["spe0"].cycles["channel"]
+
+    return (channel_cycles(1) - channel_cycles(0)) / machine.chip.clock
 
 
 def line_latency_ns(machine: Machine) -> float:

@@ -43,10 +43,22 @@ def send(network: Record, source: int, target: int, ready: int) -> int:
 
 
 @inner
+def _slot_at(time: int, slot_time: int, first: int) -> int:
+    """The slot in which `time` falls, or the slot `first` if that is later.
+
+    On a busy route that is `first` or the next one, which spares the host a division.
+    """
+    ahead = time - first * slot_time
+    if ahead < 2 * slot_time:
+        return first + (ahead >= slot_time)
+    return int(np.int64(index(time) // index(slot_time)))
+
+
+@inner
 def _book_ports(network: Record, route: Record, source: int, target: int, ready: int) -> int:
     """Book the first slot in which both ports are free. Return the time at which the packet has them."""
     calendar = array_at(network.port_calendar, network.pages, PORT_PAGE)
-    slot = max(route.port_slot, int(np.int64(index(ready) // index(network.port_time))))
+    slot = _slot_at(ready, network.port_time, route.port_slot)
     while True:
         page = calendar[index(slot >> 6 & (network.pages - 1))]
         if page.number != slot >> 6:
@@ -79,27 +91,28 @@ def _leave_spare_ports(network: Record, page: Record, source: int, target: int, 
 def _book_ring(network: Record, route: Record, ready: int) -> int:
     """Book the first slot in which a ring has the route's path free. Return the time at which it is had."""
     calendar = array_at(network.ring_calendar, network.pages, RING_PAGE)
-    slot = max(route.ring_slot, int(np.int64(index(ready) // index(network.ring_time))))
+    slot = _slot_at(ready, network.ring_time, route.ring_slot)
     while True:
         page = calendar[index(slot >> 6 & (network.pages - 1))]
         if page.number != slot >> 6:
             _clear_rings(page, slot >> 6, network.rings)
-        if _take_path(network, page, route, slot & 63):
+        if _take_path(network, page, route, slot):
             break
         slot += 1
-    route.ring_slot = slot
     return int(max(ready, slot * network.ring_time))
 
 
 @inner
 def _take_path(network: Record, page: Record, route: Record, slot: int) -> bool:
+    """Take the route's path on the first ring that has it free in `slot`. Say whether one had."""
     ring = route.first_ring
     while ring < network.rings:
-        used = page.rings[index(ring), index(slot)]
+        used = page.rings[index(ring), index(slot & 63)]
         segments = route.segments[index(ring & 1)]
         if (used & segments == 0) & (used < network.ring_limit):
-            page.rings[index(ring), index(slot)] = used + segments + ONE_TRANSFER
+            page.rings[index(ring), index(slot & 63)] = used + segments + ONE_TRANSFER
             network.ring_packets[index(ring)] += 1
+            route.ring_slot = slot + (ring + route.ring_step >= network.rings)  # the last ring fills the slot
             return True
         ring += route.ring_step
     return False

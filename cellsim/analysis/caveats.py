@@ -22,7 +22,7 @@ _SATURATED = 0.85
 _MINOR_SHARE = 0.05
 _MOST_NOTES = 4
 _START_UP = ("ppe.spe_start", "ppe.spe_stop")
-_NOT_SETTINGS = ("problem", "run", "timing_seed")
+_NOT_SETTINGS = ("problem", "workload", "run", "timing_seed")
 _SPE_GROUPS = ("spe.", "spu.", "mfc.")
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from cellsim.analysis import caveats, records
-from cellsim.analysis.records import Record, format_value, mean_cycles, printable, settings
+from cellsim.analysis.records import Record, format_metric, format_value, mean_cycles, printable, settings
 from cellsim.analysis.series import comparable, same_pivots, speedup
 from cellsim.analysis.tables import Table, TableFormat, format_seconds, time_unit
 from cellsim.analysis.times import clock_rate, clocks_differ, total_seconds
@@ -66,6 +66,9 @@ def comparison_text(comparison: Mapping[str, Any], form: TableFormat = "text") -
         values = [comparison[side][key] for side in "ab"]
         if values != [None, None] and (scale.unit == "cycles" or key not in _CYCLE_ROWS):
             results.append([title, *(_ABSENT if value is None else shown(value) for value in values)])
+    metrics = [comparison[side].get("metrics", {}) for side in "ab"]
+    for name in metrics[0] | metrics[1]:
+        results.append([name, *(format_metric(each.get(name)) or _ABSENT for each in metrics)])
     tables = [Table("", ["differs", "A", "B"], differences, [0])] if differences else []
     tables.append(Table("", ["result", "A", "B"], results, [0]))
     notes = [] if differences else ["The configurations are the same."]
@@ -120,7 +123,9 @@ def _summary(side: str, record: Record, unit: str | None) -> dict[str, Any]:
         has = ", ".join(record["units"]) or "none"
         raise InputError(f"run {side} has no unit {unit!r}; it has {printable(has)}")
     keys = ("problem", "status", "objective", "iterations", "cycles", "startup_cycles")
+    of_workload = records.subject_of(record) | {"metrics": record["metrics"]} if "metrics" in record else {}
     return {key: record.get(key) for key in keys} | {
+        **of_workload,
         "solving_cycles": records.solving_cycles(record),
         "solving_seconds": records.solving_seconds(record),
         "total_seconds": total_seconds(record),
@@ -166,6 +171,8 @@ def _notes(a: Record, b: Record) -> Iterator[str]:
         yield "The problems differ, so there is no speed-up."
     elif not comparable(a, b):
         yield "They did not get equally far, so there is no speed-up."
+    elif records.subject_of(a) != records.subject_of(b):
+        yield "The workloads differ, so the work may differ as well as its speed."
     elif not same_pivots(a, b):
         yield "They made different pivots, so the work differs as well as its speed."
     if clocks_differ([a, b]):

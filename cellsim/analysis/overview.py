@@ -8,9 +8,10 @@ from typing import Any, Literal, NamedTuple
 
 from cellsim.analysis import caveats, records
 from cellsim.analysis.colours import CAUSE_COLOURS
-from cellsim.analysis.records import Record, format_value, solving_seconds
+from cellsim.analysis.records import Record, format_metric, format_value, solving_seconds
 from cellsim.analysis.runs import without_startup
 from cellsim.analysis.series import (
+    SUBJECT_AXES,
     Measure,
     Point,
     axes,
@@ -39,7 +40,7 @@ def overview(runs: Sequence[Record]) -> Table:
     """A row for each run, with its axes, its outcome and its time. The notes say how to read them."""
     points = place(runs)
     x = main_axis(points)
-    all_series = [] if x in (None, "problem") else series_along(points, str(x))
+    all_series = [] if x in (None, *SUBJECT_AXES) else series_along(points, str(x))
     bases = {point: base for series in all_series if (base := baseline(series, str(x))) for point in series}
     layouts = _layouts(points)
     columns = [
@@ -48,6 +49,7 @@ def overview(runs: Sequence[Record]) -> Table:
         _column("status", points, lambda run: run["status"], left=True),
         _column("iterations", points, lambda run: run.get("iterations"), ","),
         _column("objective", points, lambda run: run.get("objective"), ".10g"),
+        *_metrics(points),
         *_times(points, bases, with_startup=len(axes(points).get("spes", ())) > 1),
         _column("limit", points, lambda run: (run.get("bottleneck") or {}).get("resource"), left=True),
         _Column("tableau", layouts, left=True),
@@ -89,6 +91,12 @@ def _axis_column(points: Sequence[Point], name: str, values: Sequence[Any]) -> _
 
     cells = [cell(point.at[name]) if name in point.at else "" for point in points]
     return _Column(name, cells, left=isinstance(values[0], str))
+
+
+def _metrics(points: Sequence[Point]) -> Iterator[_Column]:
+    """A column for each of the workload's own figures."""
+    for name in records.metric_names(point.record for point in points):
+        yield _Column(name, [format_metric(records.metric(point.record, name)) for point in points])
 
 
 def _times(points: Sequence[Point], bases: Mapping[Point, Point], with_startup: bool) -> Iterator[_Column]:

@@ -128,6 +128,17 @@ def mean_cycles(record: Record, by: str = "cycles", units: Sequence[str] | None 
     return {key: sum(unit.get(key, 0) for unit in counts) / len(counts) for key in keys}
 
 
+def metric_names(runs: Iterable[Record]) -> list[str]:
+    """The names of the workloads' own figures in some records."""
+    return list(dict.fromkeys(name for run in runs for name in run.get("metrics") or ()))
+
+
+def metric(record: Record, name: str) -> float | None:
+    """One of a workload's own figures, if the run has it."""
+    value: float | None = (record.get("metrics") or {}).get(name)
+    return value
+
+
 def flops(record: Record) -> int | None:
     """The floating-point operations of all units."""
     return sum(unit.get("flops", 0) for unit in record["units"].values()) if record["units"] else None

@@ -29,15 +29,17 @@ def flat_rows(runs: Sequence[Record]) -> list[Row]:
     rows = []
     for number, point in enumerate(points, 1):
         record = point.record
-        config = records.asked(record)
-        row = {"point": number, "problem": config.pop("problem")}
-        row |= {name: config.get(name, point.at.get(name)) for name in varied if name != "problem"}
-        row |= {name: record.get(name) for name in _FIRST_COLUMNS}
         base = baselines.get(point)
-        row |= _derived(record, base.record if base else None)
-        row["problem_name"] = record.get("problem")
-        row |= {name: value for name, value in _scalars(record).items() if name not in _NOT_COLUMNS}
-        rows.append(row | _counters(record) | config)
+        results = _results(record, base.record if base else None)
+        asked = records.asked(record)
+        leading = {
+            name: asked.get(name, point.at.get(name)) for name in [*records.subject_of(record), *varied]
+        }
+        others = {name: value for name, value in asked.items() if name != "problem"}
+        if "metrics" in record:  # A workload's option may have the name of a result, such as `cycles`.
+            leading = _apart(leading, ["point", *results])
+            others = _apart(others, ["point", *results])
+        rows.append({"point": number} | leading | results | others)
     columns = dict.fromkeys(name for row in rows for name in row)
     return [{name: _cell(row.get(name)) for name in columns} for row in rows]
 
@@ -48,6 +50,22 @@ def csv_text(rows: Sequence[Row]) -> str:
     lines = [list(rows[0]), *(row.values() for row in rows)] if rows else []
     csv.writer(stream).writerows(map(_csv_cell, line) for line in lines)
     return stream.getvalue()
+
+
+def _results(record: Record, base: Record | None) -> Row:
+    """The columns that a run gave. `base` is the baseline of its speed-up."""
+    is_solve = "metrics" not in record
+    row = {name: record.get(name) for name in _FIRST_COLUMNS if is_solve or name in ("error", *record)}
+    row |= _prefixed("metrics", record.get("metrics") or {})
+    row |= _derived(record, base)
+    if is_solve:
+        row["problem_name"] = record.get("problem")
+    row |= {name: value for name, value in _scalars(record).items() if name not in _NOT_COLUMNS}
+    return row | _counters(record)
+
+
+def _apart(options: Row, taken: Sequence[str]) -> Row:
+    return {f"option.{name}" if name in taken else name: value for name, value in options.items()}
 
 
 def _derived(record: Record, base: Record | None) -> Row:

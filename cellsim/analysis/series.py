@@ -14,8 +14,11 @@ Coordinates = dict[str, Any]
 Measure = Callable[[Record], float | None]
 """The time of a run, with start-up or without it."""
 
+SUBJECT_AXES = ("problem", "workload")
+"""The axes along which the job itself changes, so that there is no speed-up."""
+
 _UNFINISHED = ("iteration_limit", "time_limit", "numerical_trouble")
-_LEADING_AXES = ("problem", "method", "precision", "spes")
+_LEADING_AXES = ("problem", "workload", "method", "precision", "spes")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +63,14 @@ def main_axis(points: Sequence[Point]) -> str | None:
     def merit(name: str) -> tuple[int, ...]:
         in_every_run = all(name in point.at for point in points)
         numeric = any(map(is_number, varied[name]))
-        return name == "spes", name != "problem", in_every_run, numeric, name != "buffers", len(varied[name])
+        return (
+            name == "spes",
+            name not in SUBJECT_AXES,
+            in_every_run,
+            numeric,
+            name != "buffers",
+            len(varied[name]),
+        )
 
     return max(varied, key=merit, default=None)
 
@@ -100,7 +110,7 @@ def ppe_alone(series: Series, points: Sequence[Point]) -> list[Point]:
 
 def comparable(first: Record, second: Record) -> bool:
     """Whether two runs did the same job: they found the same status, or stopped after as many iterations."""
-    if first["status"] != second["status"]:
+    if first["status"] != second["status"] or first["status"] == "cycle_limit":
         return False
     return first["status"] not in _UNFINISHED or first.get("iterations") == second.get("iterations")
 

@@ -9,7 +9,6 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cellsim.analysis.records import as_records
 from cellsim.analysis.series import axes, place
 from cellsim.analysis.timeline import Timeline
 from cellsim.errors import InputError
@@ -22,6 +21,7 @@ __all__ = ["KINDS", "plot", "plot_timelines"]
 
 _KINDS = {
     "scaling": ("curves", "runs on the chip that differ in an option or a parameter"),
+    "metrics": ("curves", "runs of a workload that has metrics, which differ in an option or a parameter"),
     "causes": ("bars", "a run on the chip"),
     "buffers": ("curves", "runs that differ in their buffers"),
     "timeline": ("timelines", "a sweep that kept timelines; plot_timelines draws your own"),
@@ -30,9 +30,10 @@ _KINDS = {
     "objective": ("objective", "a run on the chip that made an iteration"),
 }
 """The module that draws each kind, and what it needs."""
-KINDS = tuple(_KINDS)
+KINDS = tuple(kind for kind in _KINDS if kind != "metrics")
+"""The kinds that a sweep of solves can have. A workload may also have `metrics`."""
 FORMATS = ("png", "svg", "pdf")
-FILE_NAMES = re.compile(rf"({'|'.join(KINDS)})(-[0-9]+)?\.({'|'.join(FORMATS)})")
+FILE_NAMES = re.compile(rf"({'|'.join(_KINDS)})(-[0-9]+)?\.({'|'.join(FORMATS)})")
 _MOST_PAGES = 12
 
 
@@ -46,13 +47,13 @@ def plot(
     title: str | None = None,
     size: str = "screen",
 ) -> Figure:
-    """A plot of one of the `KINDS`, for a sweep, a result or a record, or a list of them.
+    """One of the `KINDS` of plot, or "metrics", for a sweep, or for `Run`s, results or records.
 
     `x` names the option or parameter along the x axis. A plot that is too large for one figure has pages.
     `panel` chooses one of a plot's panels, such as "speedup". `size` is "screen", "slide" or "column".
     """
     if kind not in _KINDS:
-        raise InputError(f"the kinds of plot are {', '.join(KINDS)}, not {kind!r}")
+        raise InputError(f"the kinds of plot are {', '.join(_KINDS)}, not {kind!r}")
     pages = _pages(runs, kind, x, size, title, panel)
     if not pages:
         raise InputError(f"the {kind} plot needs {_KINDS[kind][1]}")
@@ -92,7 +93,7 @@ def save_all(
     for form in formats:
         _check_format(form)
     written = []
-    drawings = {kind: _pages(runs, kind, x, size)[:_MOST_PAGES] for kind in KINDS}
+    drawings = {kind: _pages(runs, kind, x, size)[:_MOST_PAGES] for kind in _KINDS}
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for kind, pages in drawings.items():
@@ -119,6 +120,7 @@ def _pages(
     source: Any, kind: str, x: str | None, size: str, title: str | None = None, panel: str | None = None
 ) -> Sequence[Callable[[], Figure]]:
     """A function for each page, which draws it. Only now is matplotlib imported, since that is slow."""
+    from cellsim.analysis.inputs import as_records
     from cellsim.analysis.plots.layout import PlotData
     from cellsim.analysis.plots.style import MEDIA, styled
 

@@ -1,4 +1,4 @@
-"""Line plots: scaling, the effect of buffers, and utilisation along an axis."""
+"""Line plots: scaling, the effect of buffers, a workload's metrics, and utilisation along an axis."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from cellsim.analysis.plots import bars, style
 from cellsim.analysis.plots.layout import Page, Panel, PlotData, axis_name, pages, panels
 from cellsim.analysis.records import Record, format_value, label, spe_count
 from cellsim.analysis.series import (
+    SUBJECT_AXES,
     Point,
     Series,
     axes,
@@ -37,6 +38,7 @@ _IDEAL: dict[str, Any] = {"color": "#999999", "linestyle": (0, (4, 3)), "linewid
 _WITH_STARTUP: dict[str, Any] = {"linestyle": (0, (1, 1.3)), "markersize": 3}
 _RING: dict[str, Any] = {"marker": "o", "markersize": 11, "markerfacecolor": "none"}
 _MOST_LAYOUT_CHANGES = 4
+_METRICS_IN_A_ROW = 3
 
 _Value = Callable[[Record, Record], float | None]
 """A value, given the baseline of a series and a run in it."""
@@ -55,6 +57,8 @@ class _Metric(NamedTuple):
     percent: bool = False
     with_startup: _Value | None = None
     """The same quantity with start-up counted, which is drawn as a dotted line."""
+    own: bool = False
+    """Whether the workload computed it, so that it is not known whether it counts start-up."""
 
 
 def _percentage(name: str, label: str, share: Callable[[Record], float | None]) -> _Metric:
@@ -86,12 +90,12 @@ _UTILISATION = (
 def scaling(data: PlotData) -> list[Page]:
     """Time and speed-up along the x axis. Along the SPEs there are also efficiency and the ideal line."""
     x = data.x
-    if x is None or (x == "problem" and data.wanted_x is None):
+    if x is None or (x in SUBJECT_AXES and data.wanted_x is None):
         return []
     if x == "spes":
         return _curves(data, "Scaling", x, _SCALING)
     time = _BOTH_TIMES if len(axes(data.timed).get("spes", ())) > 1 else _TIME
-    return _curves(data, f"Effect of {name_of(x)}", x, (time,) if x == "problem" else (time, _SPEEDUP))
+    return _curves(data, f"Effect of {name_of(x)}", x, (time,) if x in SUBJECT_AXES else (time, _SPEEDUP))
 
 
 def buffers(data: PlotData) -> list[Page]:
@@ -99,6 +103,23 @@ def buffers(data: PlotData) -> list[Page]:
     if len(axes(data.timed).get("buffers", ())) < 2:
         return []
     return _curves(data, "Effect of buffers", "buffers", _BUFFERS)
+
+
+def metrics(data: PlotData) -> list[Page]:
+    """A workload's own figures along the x axis. Each has a panel, under its own name."""
+    names = records.metric_names(run.record for run in data.timed)
+    if data.x is None or not names:
+        return []
+    own = {name: _own_metric(name) for name in names}
+    shown = data.chosen(own) if data.wanted_panel else list(own.values())
+    in_a_row = _METRICS_IN_A_ROW if data.medium is style.SCREEN else 1
+    rows = [shown[first : first + in_a_row] for first in range(0, len(shown), in_a_row)]
+    return [page for row in rows for page in _curves(data, "Metrics", data.x, row)]
+
+
+def _own_metric(name: str) -> _Metric:
+    label = name.replace("{", "{{").replace("}", "}}")
+    return _Metric(name, label, lambda _, run: records.metric(run, name), own=True)
 
 
 def utilisation(data: PlotData) -> list[Page]:
@@ -138,7 +159,7 @@ def _draw_page(
         *(
             ["Solid lines leave out start-up.", *caveats.startup_notes(on_page)]
             if both_measures
-            else [style.NO_STARTUP]
+            else [style.NO_STARTUP] * (not used[0].own)
         ),
         *(_comparison_notes(pairs) if any(each.relative for each in metrics) else []),
         _layout_note(all_series, x),
@@ -207,7 +228,7 @@ def _draw_metric(
         for value in values(of, base, [*series, *alone])
         if not math.isnan(value)
     ] or [1.0]
-    unit, size = time_unit(max(known)) if metric.name == "time" else ("", 0.01 if metric.percent else 1.0)
+    unit, size = time_unit(max(known)) if metric.of is _TIME.of else ("", 0.01 if metric.percent else 1.0)
 
     level_lines: dict[float, tuple[str, bool]] = {}
     for number, (series, base, look) in enumerate(zip(panel.series, bases, panel.styles, strict=True)):
@@ -263,7 +284,7 @@ def _draw_ppe_alone(axes: Axes, lines: Mapping[float, tuple[str, bool]], medium:
 
 def _y_axis(axes: Axes, metric: _Metric, values: Sequence[float]) -> None:
     axes.grid(axis="y")
-    if metric.name == "time" and max(values) > (10 if metric.with_startup else 30) * min(values):
+    if metric.of is _TIME.of and max(values) > (10 if metric.with_startup else 30) * min(values):
         axes.set_yscale("log")
         style.plain_numbers(axes.yaxis)
     elif metric is _SPEEDUP:
@@ -274,7 +295,7 @@ def _y_axis(axes: Axes, metric: _Metric, values: Sequence[float]) -> None:
         axes.set_ylim(max(0, low - margin), high + margin)
     else:
         top = axes.dataLim.y1 if axes.dataLim.y1 > 0 else 1
-        axes.set_ylim(0, 1.08 * (max(top, 100) if metric.percent and top > 50 else top))
+        axes.set_ylim(1.08 * min(0, *values), 1.08 * (max(top, 100) if metric.percent and top > 50 else top))
 
 
 def _x_axis(axes: Axes, x: str, values: Sequence[Any], slanted: bool) -> Callable[[Any], float]:

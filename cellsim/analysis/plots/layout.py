@@ -26,7 +26,6 @@ _T = TypeVar("_T")
 _AXIS_NAMES = {
     "spes": "SPEs (count)",
     "buffers": "Buffers (count)",
-    "block": "Block (pivots)",
     "unroll": "Unrolling (copies of the loop)",
     "max_iterations": "Limit (iterations)",
     "time_limit": "Limit (host seconds)",
@@ -96,7 +95,11 @@ class PlotData:
         if stopped := [run.record for run in self.timed if run.record["status"].endswith("_limit")]:
             which = "Each run" if len(stopped) == len(self.timed) else f"{len(stopped)} of the runs"
             counts = {record.get("iterations") for record in stopped}
-            when = f"after {counts.pop()} iterations" if len(counts) == 1 else "at a limit"
+            when = (
+                f"after {counts.pop()} iterations"
+                if len(counts) == 1 and None not in counts
+                else "at a limit"
+            )
             notes.append(f"{which} stopped {when}.")
         if troubled := sum(run.record["status"] == "numerical_trouble" for run in self.timed):
             notes.append(f"{troubled} ended in numerical trouble.")

@@ -19,6 +19,7 @@ import site
 import sys
 import sysconfig
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from importlib import import_module
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -186,7 +187,10 @@ def _function_parts(function: FunctionType) -> list[Any]:
     instructions = list(_instructions(function.__code__))
     names = [each.argval for each in instructions if each.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
     used = {name: function.__globals__[name] for name in names if name in function.__globals__}
-    enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
+    enclosed = []
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # The variable has no value yet.
+            enclosed.append(cell.cell_contents)
     # A module that the function imports only when it runs is not among its globals.
     folder = Path(function.__code__.co_filename).parent
     neighbours = [folder / f"{each.argval}.py" for each in instructions if each.opname == "IMPORT_NAME"]

@@ -20,18 +20,6 @@ Record = Mapping[str, Any]
 _REQUIRED = {"status": str, "config": dict, "units": dict, "cycles": int | None, "startup_cycles": int | None}
 
 
-def as_records(runs: Any) -> list[Record]:
-    """The records of a sweep, of one result or record, or of several."""
-    if isinstance(runs, Mapping) or hasattr(runs, "to_dict"):
-        runs = [runs]
-    if isinstance(runs, str | bytes) or not isinstance(runs, Iterable):
-        raise InputError(f"expected a sweep, results or their records, not {type(runs).__name__}")
-    records = [run.to_dict() if hasattr(run, "to_dict") else run for run in runs]
-    if not all(map(is_record, records)):
-        raise InputError("expected a sweep, results or their records")
-    return records
-
-
 def is_record(value: Any) -> bool:
     """Whether `value` has the keys that every run's record has, with values of the right types."""
     return (

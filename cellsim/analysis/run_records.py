@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, is_dataclass
 from typing import Any
 
 from cellsim.analysis.bottleneck import find_bottleneck
+from cellsim.analysis.caveats import machine_of
 from cellsim.analysis.cost import cost_of, describe_cost
 from cellsim.analysis.provenance import Provenance
 from cellsim.analysis.records import (
@@ -85,7 +86,7 @@ def summary(run: WorkloadRun) -> Iterator[tuple[str, str]]:
     given = [f"{name}={format_value(value)}" for name, value in options.items() if value is not None]
     yield "workload", printable(run.config["workload"])
     yield "options", ", ".join(given)
-    yield "machine", run.config["machine"]
+    yield "machine", machine_of(record)
     yield "status", "\n".join([run.status, *(f"{unit} was {at}" for unit, at in run.stopped_at.items())])
     time = f"{format_seconds(solving_seconds(record) or 0)}, {solving_cycles(record):,} cycles"
     yield "simulated", time + (", without start-up" if run.startup_cycles else "")

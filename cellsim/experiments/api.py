@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from cellsim.analysis import comparison
+from cellsim.analysis.inputs import as_records
 from cellsim.analysis.recorder import Window
 from cellsim.analysis.recording import Recording, check_outputs
-from cellsim.analysis.records import as_records
 from cellsim.analysis.run_records import WorkloadRun, summary
 from cellsim.chip import Listener
 from cellsim.experiments.subjects.lookup import Named, workload_of

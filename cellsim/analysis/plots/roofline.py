@@ -119,10 +119,21 @@ def _roof(run: Point) -> _Roof:
     known = settings(run.record)
     machine = Machine().with_settings({key: known[key] for key in _PEAK_PARAMETERS})
     spes = spe_count(run.record)
-    single = known.get("precision") in ("single", "mixed")  # A mixed solve works mostly in single precision.
+    single = _is_single(run.record, machine)
     varied = {name: run.at[name] for name in ("machine", *_PEAK_PARAMETERS) if name in run.at}
     name = label(varied | {"spes": spes, "precision": "single" if single else "double"})
     return _Roof(peak_gflops(machine, spes, single), known["memory.bandwidth"], spes, name)
+
+
+def _is_single(record: Record, machine: Machine) -> bool:
+    """Whether a run worked mostly in single precision, as a mixed solve does.
+
+    A workload that names no precision did if its arithmetic was faster than that on doubles can be.
+    """
+    if (precision := settings(record).get("precision")) in ("single", "mixed", "double"):
+        return bool(precision != "double")
+    busy = sum(unit.get("flop_cycles", 0) for unit in record["units"].values())
+    return (flops(record) or 0) * machine.chip.clock > 1.001 * busy * peak_gflops(machine, 1, False)
 
 
 def _choose_roofs(roofs: set[_Roof]) -> list[_Roof]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import pickle
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
@@ -31,6 +32,8 @@ def sweep_subjects(
 ) -> Sweep:
     """Run each subject with every combination of the options and parameters. `how` goes to `run_sweep`."""
     points, command = plan_of(subjects, options, parameters, together)
+    for subject in subjects:
+        pickle.dumps(subject)  # One that cannot be sent to a worker says so now, and not for each point.
     packages = subjects[0].packages
     return run_sweep(Runner(_sample, packages, code_version(*packages)), points, command=command, **how)
 

@@ -29,7 +29,7 @@ def test_thirty_lines_go_through_run_a_killed_sweep_plot_and_report(cellsim, min
     assert len([line for line in mine.read_text().splitlines() if line]) <= 30
     status, out, _ = cellsim("run", DOUBLE, "--spes", 2, "--json", "--report", "a.html", "--trace", "a.json")
     record = json.loads(out)
-    assert status == 0 and record.keys() == KEYS | {"status", "metrics", "stops"}
+    assert status == 0 and record.keys() == KEYS | {"status", "metrics", "stops", "cost", "provenance"}
     seconds = (record["cycles"] - record["startup_cycles"]) / 3.2e9
     assert record["metrics"] == {"gb_per_second": pytest.approx(8 * 16384 / seconds / 1e9)}
     assert "gb_per_second" in (tmp_path / "a.html").read_text(encoding="utf-8")

@@ -160,3 +160,5 @@ def test_the_runs_of_a_bare_chip_are_plotted_and_compared(manual_code):
     assert cellsim.compare(runs[0], runs[1])["speedup"] == pytest.approx(
         runs[0].net_cycles / runs[1].net_cycles
     )
+    roofs = [text.get_text() for text in cellsim.plot(runs, "roofline").axes[0].texts]
+    assert "4 SPEs, single: 102 GFLOP/s" in roofs  # 4 x 3.2 GHz x 8, since the kernel's data is float32.

@@ -68,7 +68,7 @@ def test_a_larger_sweep_takes_over_what_is_there(tmp_path):
 def test_results_of_another_sweep_or_version_are_left_as_they_are(tmp_path):
     fill(tmp_path, 1, 2)
     before = contents(tmp_path)
-    with pytest.raises(InputError, match=r"not of this sweep \(1, the first of task=2\)"):
+    with pytest.raises(InputError, match=r"not of this sweep \(1, the first of task 2\)"):
         missing(tmp_path, 1, 3)
     with pytest.raises(InputError, match="version 1 of the code, and this is 2"):
         missing(tmp_path, 1, 2, version="2")

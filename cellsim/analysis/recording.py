@@ -7,8 +7,10 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import TypeGuard
 
+from cellsim.analysis.panel import Panel
 from cellsim.analysis.recorder import Recorder, Window
 from cellsim.analysis.records import Record
+from cellsim.analysis.replay import ReplayRecorder
 from cellsim.analysis.tables import Table
 from cellsim.chip import Listener, Run
 from cellsim.errors import InputError
@@ -57,7 +59,8 @@ class Recording:
             raise InputError(
                 "--trace-window and --trace-limit need the --trace or --report of a run on the chip"
             )
-        self._recorder = Recorder(window, limit) if wanted else None
+        recorder = Recorder if report is None else ReplayRecorder
+        self._recorder = recorder(window, limit) if wanted else None
         self.listeners: list[Listener] = [self._recorder] if self._recorder else []
 
     def write(
@@ -67,6 +70,7 @@ class Recording:
         run: Run | None,
         summary: Iterable[tuple[str, str]],
         tables: Iterable[Table] = (),
+        panels: Mapping[Panel, object] | None = None,
     ) -> list[str]:
         """Write the files, and give what the user should know of them."""
         machine = timeline = None
@@ -88,5 +92,6 @@ class Recording:
                 run=run,
                 machine=machine,
                 timeline=timeline,
+                panels=panels,
             )
         return [timeline.note] if timeline and timeline.dropped else []

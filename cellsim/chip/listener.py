@@ -1,5 +1,6 @@
 """How to watch a run. Watching changes no cycle."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,8 @@ class Dma:
     finished: int
     payload: tuple[NDArray[np.uint8], ...]
     """The bytes where they landed, valid during the call. Changing them injects a fault."""
+    source_buffer: str = ""
+    """The name of the buffer that it read; empty if it read none."""
 
 
 class Listener:
@@ -42,11 +45,20 @@ class Listener:
     def kernel(self, unit: str, name: str, start: int, end: int) -> None:
         """A unit ran a kernel."""
 
+    def operands(self, unit: str, buffers: Sequence[str], start: int, end: int) -> None:
+        """The kernel that was reported last read or wrote the buffers of these names."""
+
     def phase(self, unit: str, name: str, start: int, end: int) -> None:
         """A unit has left a `with unit.phase(name)` block."""
 
     def word(self, sender: str, receiver: str, register: str, sent: int, arrived: int) -> None:
         """A word has passed between the PPE and an SPE's `mailbox` or `signal` register, without a DMA."""
+
+    def role(self, unit: str, name: str) -> None:
+        """A unit has taken up a role in a network of `cellsim.runtime.messages`."""
+
+    def message(self, sender: str, receiver: str, name: str, sent: int, read: int) -> None:
+        """A unit has read a message of such a network. `name` is that of the message's class."""
 
     def startup(self, start: int, end: int) -> None:
         """SPE threads are about to be started or stopped, and meanwhile no SPE runs a program."""

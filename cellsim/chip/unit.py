@@ -103,6 +103,8 @@ class Unit:
     def __init__(self, fabric: Fabric, clock: Clock, space: Space, processor: str, control: int) -> None:
         self.name = clock.name
         self.machine = fabric.machine
+        self.listeners = fabric.listeners
+        """The watchers of the run, to which a library can report events of its own."""
         self._fabric = fabric
         self._clock = clock
         self._space = space
@@ -276,6 +278,8 @@ class Unit:
         clock.now += cycles
         for listener in self._fabric.listeners:
             listener.kernel(self.name, loaded.name, clock.now - cycles, clock.now)
+            buffers = [arguments[position].name for position, _ in loaded.accesses]
+            listener.operands(self.name, buffers, clock.now - cycles, clock.now)
         return result
 
     def _halt_in_kernel(self, loaded: LoadedKernel, cycles: int) -> NoReturn:

@@ -3,12 +3,13 @@
 import os
 import re
 from importlib.resources import files
+from importlib.resources.abc import Traversable
 
 from cellsim.errors import InputError
 from solvers.lp.formats.builder import Builder
 from solvers.lp.formats.lp_reader import is_lp_format, read_lp
 from solvers.lp.formats.mps_reader import read_mps
-from solvers.lp.formats.text import NOT_UTF_8, Text, decode, read_text
+from solvers.lp.formats.text import NOT_UTF_8, STANDARD_INPUT, Text, decode, read_text
 from solvers.lp.generators import parse_generator
 from solvers.lp.problem import Problem
 
@@ -35,6 +36,16 @@ def load(source: Source) -> Problem:
     return _read(read_text(source))
 
 
+def load_standard_input(content: bytes) -> Problem:
+    """The problem that "-" gives when standard input holds `content`."""
+    return _read(decode(STANDARD_INPUT, content))
+
+
+def example_names() -> list[str]:
+    """The words that name the examples, such as "example:foundry"."""
+    return [f"example:{name}" for name in sorted(_example_files())]
+
+
 def peek_shape(source: Source) -> tuple[int, int] | None:
     """The rows and columns that a generator would give, without running it. None for anything else."""
     generator = parse_generator(source) if isinstance(source, str) else None
@@ -58,13 +69,16 @@ def _example(spec: str) -> Text:
             f"{spec}: no such file; the generators are dense:ROWSxCOLUMNS and klee-minty:N, "
             "and example:NAME is an example"
         )
-    examples = {
+    for name, file in _example_files().items():
+        if wanted.lower() in (name, file.name):
+            return decode(file.name, file.read_bytes())
+    listed = ", ".join(example_names())
+    raise InputError(f"{spec}: no such example; there are {listed}")
+
+
+def _example_files() -> dict[str, Traversable]:
+    return {
         file.name.partition(".")[0]: file
         for file in files("solvers").joinpath("examples").iterdir()
         if file.name.endswith((".mps", ".lp"))
     }
-    for name, file in examples.items():
-        if wanted.lower() in (name, file.name):
-            return decode(file.name, file.read_bytes())
-    listed = ", ".join(f"example:{name}" for name in sorted(examples))
-    raise InputError(f"{spec}: no such example; there are {listed}")

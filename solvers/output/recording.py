@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
+from cellsim.analysis.panel import Panel
 from cellsim.analysis.recorder import Window
 from cellsim.analysis.recording import Recording
 from cellsim.analysis.tables import Table
@@ -27,7 +30,9 @@ class SolveRecording(Recording):
             raise InputError("--precision exact, which solves on the host, takes no --trace")
         super().__init__(trace, report, window, limit, on_chip=not exact)
 
-    def write_solve(self, record: Record, run: Run | None) -> list[str]:
+    def write_solve(
+        self, record: Record, run: Run | None, panels: Mapping[Panel, object] | None = None
+    ) -> list[str]:
         """Write the files, and give what the user should know of them."""
         answer = (Table(*table) for table in tables(record))
-        return self.write(record["problem"], record["config"], run, summary(record), answer)
+        return self.write(record["problem"], record["config"], run, summary(record), answer, panels)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from time import monotonic
 from typing import NamedTuple
 
 from solvers.lp import Scaled
 from solvers.lp.matrix import Integers
+from solvers.simplex.path import Move, SimplexPath, is_small
 
 HISTORY = 200
 """The most entries that a history keeps, beside its last."""
@@ -58,6 +59,9 @@ class Monitor:
         """The entering and leaving variable of each iteration: the columns from 0, then the rows."""
         self.stopped = False
         """Whether the time limit or the callback has lowered the limit."""
+        self.path: SimplexPath | None = None
+        """The iterations of the first run, if its problem is small enough for its tableaux to be shown."""
+        self._runs = 0
         self._seconds = seconds
         self._deadline = math.inf
         self._callback = callback
@@ -78,6 +82,9 @@ class Monitor:
         """
         problem = scaled.problem
         units = scaled.units
+        self._runs += 1
+        if self._runs == 1 and is_small(problem.shape):
+            self.path = SimplexPath(problem, units.variables, self.pivots)
         self._numbers = range(sum(problem.shape)) if variables is None else variables.tolist()
         self._names = problem.column_names + problem.row_names
         self._units = units.variables
@@ -106,6 +113,9 @@ class Monitor:
             if len(self._kept) > HISTORY:
                 self._kept = self._kept[::2]
                 self._every *= 2
+        if self.path and self._runs == 1:
+            length = float(abs(step) * self._units[entering])
+            self.path.moves.append(Move(entering, leaving, length, feasible))
         if self._callback is not None:
             names = self._names
             length = float(abs(step) * self._units[entering])
@@ -115,6 +125,11 @@ class Monitor:
                 self._stop()
         if monotonic() >= self._deadline:
             self._stop()
+
+    def note_rows(self, owners: Mapping[int, str]) -> None:
+        """Note the basic variables of a fresh tableau, in order, each with the unit that owns its row."""
+        if self.path and self._runs == 1:
+            self.path.owners[len(self.pivots)] = dict(owners)
 
     def _stop(self) -> None:
         if (made := len(self.pivots) - self._earlier_iterations) < self.limit:

@@ -69,9 +69,13 @@ class Iteration(ABC):
                 await self.columns.apply_to(entering.position, kernels.clear_field, field)
             await self.columns.price()
 
-    async def reinvert(self, least_pivot: float) -> tuple[int, int]:
-        """Pivot in each column that was basic, on its largest free entry. Count the pivots and the losses."""
-        pivots = lost = 0
+    async def reinvert(self, least_pivot: float) -> tuple[list[tuple[int, int]], int]:
+        """Pivot in each column that was basic, on its largest free entry.
+
+        Return the row and the entering variable of each pivot, and the number of columns that were lost.
+        """
+        pivots = []
+        lost = 0
         await self.columns.find_returning()
         while entering := await self.choose_column():
             await self._fetch_column(entering)
@@ -81,8 +85,8 @@ class Iteration(ABC):
                 await self.columns.apply_to(entering.position, kernels.clear_field, WAS_BASIC)
                 lost += 1
             else:
-                await self._pivot(entering, owner, cost_share=0.0, perturbation=0.0)
-                pivots += 1
+                leaving = await self._pivot(entering, owner, cost_share=0.0, perturbation=0.0)
+                pivots.append((leaving.position, entering.number))
             await self.columns.find_returning()
         return pivots, lost
 

@@ -19,6 +19,7 @@ from solvers.standard.field_indices import PROBE_SUM, VALUE_SUM
 from solvers.standard.iteration import Iteration, NoPivot
 from solvers.standard.rows import Leaving
 from solvers.standard.termination import REBUILD_INTERVAL, StandardTerminationControl
+from solvers.standard.worker import Worker
 
 
 @dataclass
@@ -45,6 +46,21 @@ class Log:
     def note_objective(self, rank: int, part: float) -> None:
         """Take a worker's part of the objective at a rebuild. All workers report before the next pivot."""
         self._parts[rank] = part
+
+    def note_tableau(self, worker: Worker, pivots: list[tuple[int, int]]) -> None:
+        """Say who owns each row of a fresh tableau, in which `pivots` have replaced logicals."""
+        if path := self.monitor.path:
+            height, width = path.problem.shape
+            heading = dict(enumerate(range(width, width + height)))
+            heading |= {row: self._unpadded(variable) for row, variable in pivots}
+            on_spes = worker.stage.options.spes > 0
+            owners = {
+                heading[row]: f"spe{rank}" if on_spes else worker.unit.name
+                for rank, rows in enumerate(worker.layout.row_ranges)
+                for row in rows
+                if row < height
+            }
+            self.monitor.note_rows(owners)
 
     def note_iteration(self, entering: Entering, leaving: Leaving | None, feasible: bool, cycle: int) -> None:
         """Rank 0 calls this before the next collective, so all workers see the same limit after that."""
@@ -88,13 +104,16 @@ class Simplex:
             await self._communicator.barrier()
         with self._phase("refresh"):
             error = await self._multiply(values=not reinvert, probe=True)
+        pivots: list[tuple[int, int]] = []
         lost = 0
         if reinvert:
             pivots, lost = await self._iteration.reinvert(self._control.least_reinversion_pivot)
             self._counts.rebuilds += 1
-            self._counts.rebuild_pivots += pivots
+            self._counts.rebuild_pivots += len(pivots)
             error = await self._rebuild_values()
         self._control.note_tableau(error, lost)
+        if self._communicator.rank == 0:
+            self._log.note_tableau(self._worker, pivots)
 
         status = await self._alternate()
         with self._phase("load"):

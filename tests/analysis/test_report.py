@@ -187,6 +187,6 @@ def test_each_kind_of_solve_has_a_report(tmp_path, examples, show, options):
     result = solve(examples / "foundry.mps", report=tmp_path / "r.html", **options)
     page = show(tmp_path / "r.html")
     assert f"{result.x['steel']:.10g}" in page.inner_text("#solution")
-    parts = [page.locator(part).count() for part in ("#stalls", "canvas", "svg")]
+    parts = [page.locator(part).count() for part in ("#stalls", "canvas", "#chip svg")]
     assert parts == [int(result.cycles is not None)] * 3
     assert page.locator("#stores .bar").count() == sum(name.startswith("spe") for name in result.units)

@@ -2,14 +2,6 @@
 
 const FIRST_ROWS = 12;
 
-function element(name, ...children) {
-  const made = document.createElement(name);
-  made.append(...children);
-  return made;
-}
-
-const grouped = (number) => Math.round(number).toLocaleString("en-US");
-
 function showTable(frame, rows) {
   const header = frame.querySelectorAll("th");
   const body = frame.querySelector("tbody");

@@ -1,82 +1,36 @@
-// The timeline, on a canvas. A lane is a strip of events in order of their starts.
+// The timeline, on a canvas, with the cursor of the replay.
 
-const GUTTER = 58;
-const AXIS = 40;
-const HEIGHTS = { phase: 14, program: 20, get: 6, put: 6, message: 4 };
-const MOST_LANES = 2; // for one unit's transfers of one kind; any more share the last
 const MOST_ARROWS = 150;
 const NARROWEST = 20; // cycles
+const LABELLED_HEIGHT = 12; // a lower lane has no room for text
 
-function layOut({ units, kinds, events }) {
-  const rows = new Map(units.map((unit) => [unit, { phase: [], program: [[]], get: [], put: [], message: [] }]));
-  const arrows = [];
-  for (const kind of kinds) kind.rgb = [1, 3, 5].map((at) => parseInt(kind.colour.slice(at, at + 2), 16));
-  for (let at = 0; at < events.length; at += 3) {
-    const event = { kind: kinds[events[at]], start: events[at + 1], end: events[at + 1] + events[at + 2] };
-    const row = rows.get(event.kind.unit)[event.kind.row];
-    const free = row.find((lane) => !lane.length || lane.at(-1).end <= event.start);
-    if (!free && row.length < MOST_LANES) row.push([]);
-    (free ?? row.at(-1)).push(event);
-    if (event.kind.arrow) arrows.push(event);
-  }
-  const lanes = [];
-  const bands = new Map();
-  let y = AXIS;
-  for (const [unit, unitRows] of rows) {
-    const band = { top: y };
-    y += 5;
-    for (const [name, row] of Object.entries(unitRows)) {
-      if (name === "program") band.middle = y + HEIGHTS.program / 2;
-      for (const events of row) {
-        lanes.push({ events, y, height: HEIGHTS[name] });
-        y += HEIGHTS[name] + 1;
-      }
-    }
-    y += 4;
-    bands.set(unit, band);
-  }
-  return { lanes, bands, arrows, height: y };
-}
-
-function showTimeline(timeline, canvas) {
-  const { lanes, bands, arrows, height } = layOut(timeline);
+// `seek` is given the cycle that the user points out. A compact timeline fits the height of its frame.
+function showTimeline(timeline, seek, compact) {
+  const canvas = document.querySelector("#strip canvas");
+  const sizesNow = () => (compact ? compactSizes(timeline.units.length, byId("strip").clientHeight) : ROOMY);
+  let sizes = sizesNow();
+  let layout = layOut(timeline, sizes);
   const context = canvas.getContext("2d");
   const strip = document.createElement("canvas");
-  const tooltip = document.getElementById("tooltip");
-  const arrowsWanted = document.getElementById("arrows");
-  let [from, to] = [timeline.start, timeline.end];
-  let dragged = null;
-  canvas.style.height = `${height}px`;
+  const tooltip = byId("tooltip");
+  const arrowsWanted = byId("arrows");
+  let from = timeline.start;
+  let to = timeline.end;
+  let cursor = timeline.start;
+  let drag = null;
+  let width = canvas.clientWidth;
 
-  const room = () => Math.max(canvas.clientWidth - GUTTER, 1);
+  const room = () => Math.max(width - GUTTER, 1);
   const cycleAt = (x) => from + ((x - GUTTER) / room()) * (to - from);
   const visible = (events) => events.filter((event) => event.end > from && event.start < to);
 
   function duration(cycles) {
     const text = `${grouped(cycles)} cycles`;
-    if (!timeline.clock) return text;
-    const time = cycles / timeline.clock;
-    const [size, unit] = [[1e9, "s"], [1e6, "ms"], [1e3, "µs"]].find(([size]) => time >= size) ?? [1, "ns"];
-    return `${text} (${+(time / size).toPrecision(3)} ${unit})`;
+    return timeline.clock ? `${text} (${timeOf(cycles, timeline.clock)})` : text;
   }
 
-  // A pixel mixes the colours of its events by their time in it, so that short ones neither vanish nor dominate.
   function paint(lane, events) {
-    const width = strip.width;
-    const scale = width / (to - from);
-    const sums = new Float64Array(4 * width);
-    for (const { kind, start, end } of events) {
-      const left = Math.max((start - from) * scale, 0);
-      const right = Math.min((end - from) * scale, width);
-      for (let x = Math.floor(left); x < right; x++) {
-        const share = Math.min(right, x + 1) - Math.max(left, x);
-        for (let channel = 0; channel < 3; channel++) sums[4 * x + channel] += share * kind.rgb[channel];
-        sums[4 * x + 3] += share;
-      }
-    }
-    const image = new ImageData(width, 1);
-    for (let at = 0; at < sums.length; at++) image.data[at] = at % 4 === 3 ? 255 * sums[at] : sums[at] / sums[at | 3];
-    strip.getContext("2d").putImageData(image, 0, 0);
+    strip.getContext("2d").putImageData(pixelsOf(events, from, to, strip.width), 0, 0);
     context.drawImage(strip, GUTTER, lane.y, room(), lane.height);
   }
 
@@ -88,7 +42,7 @@ function showTimeline(timeline, canvas) {
       context.fillStyle = "#fff";
       if (end < to) context.fillRect(right - 1, lane.y, 1, lane.height);
       context.fillStyle = kind.ink;
-      if (lane.height >= HEIGHTS.phase && context.measureText(kind.name).width + 6 < right - left) {
+      if (lane.height >= LABELLED_HEIGHT && context.measureText(kind.name).width + 6 < right - left) {
         context.fillText(kind.name, (left + right) / 2, lane.y + lane.height / 2 + 1);
       }
     }
@@ -96,20 +50,21 @@ function showTimeline(timeline, canvas) {
 
   function axis(xOf) {
     const least = ((to - from) / room()) * (context.measureText(grouped(to)).width + 50);
-    const power = 10 ** Math.floor(Math.log10(Math.max(least, 1)));
-    const step = power * [1, 2, 5, 10].find((factor) => factor * power >= least);
-    context.fillStyle = "#566270";
-    context.fillText("cycles after start-up", GUTTER + room() / 2, 8);
-    for (let cycle = Math.ceil(from / step) * step; cycle <= to; cycle += step) {
+    context.fillStyle = SOFT;
+    if (compact) context.fillText("cycles", 20, sizes.axis - 12);
+    else context.fillText("cycles after start-up", GUTTER + room() / 2, 8);
+    for (const cycle of ticks(from, to, Math.max(least, 1))) {
       const text = grouped(cycle);
-      if (xOf(cycle) + context.measureText(text).width / 2 < GUTTER + room()) context.fillText(text, xOf(cycle), AXIS - 14);
-      context.fillRect(xOf(cycle), AXIS - 5, 1, 5);
+      const half = context.measureText(text).width / 2;
+      if (xOf(cycle) + half < width && xOf(cycle) - half > 42) context.fillText(text, xOf(cycle), sizes.axis - 12);
+      context.fillRect(xOf(cycle), sizes.axis - 5, 1, 5);
     }
   }
 
   function arrow({ kind, start, end }, xOf) {
-    const [tail, head] = kind.arrow.map((unit) => bands.get(unit));
-    if (!tail || !head || tail === head || start < from || end > to) return;
+    if (start < from || end > to) return;
+    const tail = layout.bands.get(kind.source);
+    const head = layout.bands.get(kind.target);
     const [x, y] = [xOf(end), head.middle];
     const angle = Math.atan2(y - tail.middle, x - xOf(start));
     context.beginPath();
@@ -123,19 +78,21 @@ function showTimeline(timeline, canvas) {
   }
 
   function draw() {
+    const { lanes, bands, arrows, height } = layout;
     const ratio = window.devicePixelRatio;
     const scale = room() / (to - from);
     const xOf = (cycle) => GUTTER + (cycle - from) * scale;
-    [canvas.width, canvas.height] = [canvas.clientWidth * ratio, height * ratio];
+    canvas.style.height = `${height}px`;
+    [canvas.width, canvas.height] = [width * ratio, height * ratio];
     [strip.width, strip.height] = [Math.ceil(room() * ratio), 1];
     context.scale(ratio, ratio);
     Object.assign(context, { imageSmoothingEnabled: false, textBaseline: "middle", strokeStyle: "#0007" });
-    context.font = "600 14px system-ui, sans-serif";
+    context.font = `600 ${Math.min(14, sizes.heights.program + 6)}px system-ui, sans-serif`;
     for (const [unit, band] of bands) {
-      context.fillStyle = "#d9dee4";
-      context.fillRect(0, band.top, canvas.clientWidth, 1);
-      context.fillStyle = "#1b2430";
-      context.fillText(unit, 2, band.middle);
+      context.fillStyle = RULE;
+      context.fillRect(0, band.top, width, 1);
+      context.fillStyle = INK;
+      context.fillText(unit, 2, band.middle + 1);
     }
     Object.assign(context, { font: "12px system-ui, sans-serif", textAlign: "center" });
     axis(xOf);
@@ -146,7 +103,36 @@ function showTimeline(timeline, canvas) {
     }
     const near = visible(arrows);
     if (arrowsWanted.checked && near.length <= MOST_ARROWS) for (const each of near) arrow(each, xOf);
-    document.getElementById("range").value = `${grouped(from)} to ${grouped(to)}: ${duration(to - from)}`;
+    byId("range").value = `${grouped(from)} to ${grouped(to)}: ${duration(to - from)}`;
+    placeCursor();
+  }
+
+  function placeCursor() {
+    byId("cursor").hidden = !timeline.chip || cursor < from || cursor > to;
+    byId("cursor").style.transform = `translateX(${GUTTER + ((room() - 1) * (cursor - from)) / (to - from)}px)`;
+  }
+
+  // Moves the cursor, and turns the page if it has left the view.
+  function follow(cycle) {
+    cursor = cycle;
+    if (cycle < from || cycle > to) view(cycle, cycle < from ? 0.5 : 0.05, to - from);
+    placeCursor();
+  }
+
+  function resize() {
+    const fitting = sizesNow();
+    if (!canvas.clientWidth || (canvas.clientWidth === width && fitting.each === sizes.each)) return;
+    width = canvas.clientWidth;
+    sizes = fitting;
+    layout = layOut(timeline, sizes);
+    draw();
+  }
+
+  function save() {
+    const saved = layOut(timeline, compactSizes(timeline.units.length, Infinity));
+    const legend = figureLegend(timeline.legend, GUTTER, saved.height + 8, 1000 - GUTTER);
+    const parts = [axisAsShapes(from, to, 1000, 20), lanesAsShapes(saved, from, to, 1000), legend.group];
+    saveFigure(figure(1000, saved.height + 8 + legend.height, "Timeline", ...parts), "timeline");
   }
 
   // Shows `length` cycles, with `cycle` at the fraction `place` of the width. Says whether that changed the view.
@@ -158,13 +144,15 @@ function showTimeline(timeline, canvas) {
     draw();
     return true;
   }
-  const zoom = (factor, place = 0.5) => view(from + place * (to - from), place, (to - from) * factor);
+  // A button zooms round the cursor, once that has been moved and while it is in view.
+  const focus = () => (cursor > from && cursor < to ? (cursor - from) / (to - from) : 0.5);
+  const zoom = (factor, place = focus()) => view(from + place * (to - from), place, (to - from) * factor);
   const pan = (share) => view(from + share * (to - from), 0, to - from);
   const placeOf = (x) => (x - GUTTER) / room();
 
   function describe({ offsetX, offsetY, clientX, clientY }) {
     const cycle = cycleAt(offsetX);
-    const lane = lanes.find(({ y, height }) => y <= offsetY && offsetY < y + height + 1);
+    const lane = layout.lanes.find(({ y, height }) => y <= offsetY && offsetY < y + height + 1);
     let found = null;
     let least = (2 * (to - from)) / room(); // two pixels, in cycles
     for (const event of lane && offsetX >= GUTTER ? lane.events : []) {
@@ -191,25 +179,39 @@ function showTimeline(timeline, canvas) {
     if (moved || event.deltaY < 0) event.preventDefault(); // once all is shown, the page scrolls on
     describe(event);
   };
+  // A drag moves the cursor on the axis and on a compact timeline. Elsewhere, or with Shift, it pans.
   canvas.onpointerdown = (event) => {
-    dragged = cycleAt(event.offsetX);
+    const seeks = (compact || event.offsetY < sizes.axis) && !event.shiftKey;
+    drag = { seeks, cycle: cycleAt(event.offsetX), x: event.offsetX };
     tooltip.hidden = true;
     canvas.setPointerCapture(event.pointerId);
+    if (seeks) seekAt(event);
   };
-  canvas.onpointermove = (event) => (dragged === null ? describe(event) : view(dragged, placeOf(event.offsetX), to - from));
-  canvas.onpointerup = canvas.onpointercancel = () => (dragged = null);
+  const seekAt = ({ offsetX }) => seek(clamp(cycleAt(offsetX), from, to));
+  canvas.onpointermove = (event) => {
+    if (!drag) describe(event);
+    else if (drag.seeks) seekAt(event);
+    else view(drag.cycle, placeOf(event.offsetX), to - from);
+  };
+  canvas.onpointerup = (event) => {
+    if (drag?.x === event.offsetX) seekAt(event);
+    drag = null;
+  };
+  canvas.onpointercancel = () => (drag = null);
   canvas.onpointerleave = () => (tooltip.hidden = true);
   const keys = { ArrowLeft: () => pan(-0.2), ArrowRight: () => pan(0.2), ArrowUp: () => zoom(0.5), ArrowDown: () => zoom(2) };
   canvas.onkeydown = (event) => {
     if (keys[event.key]?.()) event.preventDefault();
   };
-  document.getElementById("zoom-in").onclick = () => zoom(0.5);
-  document.getElementById("zoom-out").onclick = () => zoom(2);
-  document.getElementById("zoom-all").onclick = () => view(timeline.start, 0, Infinity);
-  arrowsWanted.onchange = window.onresize = draw;
+  byId("zoom-in").onclick = () => zoom(0.5);
+  byId("zoom-out").onclick = () => zoom(2);
+  byId("zoom-all").onclick = () => view(timeline.start, 0, Infinity);
+  byId("save-timeline").onclick = save;
+  byId("event-legend").replaceChildren(...Object.entries(timeline.legend).map((entry) => swatch(...entry)));
+  arrowsWanted.onchange = draw;
   window.onscroll = canvas.onpointerleave;
+  const watcher = new ResizeObserver(() => requestAnimationFrame(resize));
+  watcher.observe(byId("strip"));
   draw();
+  return { follow, view, close: () => watcher.disconnect() };
 }
-
-const timelineCanvas = document.querySelector("#timeline canvas");
-if (timelineCanvas) showTimeline(data.timeline, timelineCanvas);

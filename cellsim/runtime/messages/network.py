@@ -114,6 +114,8 @@ class _Scheduler:
                 if unit == self._unit.name:
                     port = self._ports[number] = Port(self._directory, name, self.endpoint)
                     turns.append((port, program(port, *arguments)))
+                    for listener in self._unit.listeners:
+                        listener.role(unit, name)
             while turns:
                 if _any_can_run(turns):
                     await _take_turn(turns, results)
@@ -129,6 +131,11 @@ class _Scheduler:
         kind, lends, sender, receiver = read_route(route)
         content = self._directory.codec.decode(kind, fields)
         message = Message(self._directory.names[sender], content, link, link.received)
+        if listeners := self._unit.listeners:
+            sent = self._directory.unread[sender, receiver].popleft()
+            ends = self._directory.units[link.peer], self._unit.name
+            for listener in listeners:
+                listener.message(*ends, type(content).__name__, sent, self._unit.now)
         if lends:
             link.held[link.received] = None
         if self._delay is None:

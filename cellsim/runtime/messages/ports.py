@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Generator, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
@@ -76,6 +76,8 @@ class Directory:
         self.addresses = AddressMap(memory, self.units)
         self.codec = Codec()
         self.counts = MessageCounts()
+        self.unread: defaultdict[tuple[int, int], deque[int]] = defaultdict(deque)
+        """Only for listeners: when each unread message was sent, by the numbers of its two roles."""
 
     def numbers(self, name: str) -> tuple[int, int]:
         """Return the number of a role and the number of its unit."""
@@ -131,6 +133,8 @@ class Port:
         with endpoint.busy:
             for number, place in receivers:
                 link = endpoint.links[place]
+                if self.unit.listeners:
+                    directory.unread[self._number, number].append(self.unit.now)
                 await endpoint.post(link, route(kind, bool(bodies), self._number, number), fields)
                 loan.append((link, link.sent))
         directory.counts.messages += len(receivers)

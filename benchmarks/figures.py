@@ -15,11 +15,13 @@ import interpreter
 import methods
 import published
 import speedups
+import workloads
 from page import write_section
 from runs import ROOT, MissingFilesError, Scope, progress
 
 SECTIONS = {
     "validation": ("Validation against hardware", published.validation),
+    "workloads": ("The workloads", workloads.trade_offs),
     "answers": ("Answers", methods.answers),
     "hard": ("Hard problems", checking.hard),
     "checking": ("The cost of checking", checking.costs),

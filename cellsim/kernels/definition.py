@@ -5,8 +5,10 @@ from __future__ import annotations
 import copy
 import dataclasses
 import functools
+import inspect
 import json
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from typing import Any, Generic, ParamSpec, TypeVar, overload
 
 import numpy as np
@@ -19,17 +21,20 @@ from cellsim.kernels.compiler.instructions import Processor
 from cellsim.kernels.compiler.ppu import describe_ppu
 from cellsim.kernels.compiler.spu import describe_spu
 from cellsim.kernels.compiler.statements import Lowered, Options, lower
+from cellsim.kernels.direct import call_on_arrays
 from cellsim.kernels.language.software_cache import paged_program
 from cellsim.kernels.language.source import HasSource, Source
 from cellsim.kernels.language.statements import translate
 from cellsim.kernels.language.tree import Type
 from cellsim.kernels.meter import DTYPES, Compiled
-from cellsim.machine import Machine
+from cellsim.machine import Machine, load_machine
 from cellsim.machine.cores import PpuParameters, SpuParameters
 from cellsim.native.cache import cached, source_digest
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
+_as_python: ContextVar[bool] = ContextVar("as_python", default=False)
+"""Whether a kernel is running as plain Python, so that the kernels that it calls must too."""
 
 
 class Kernel(HasSource):
@@ -127,10 +132,39 @@ def _paged_arrays(words: IntVector, numbers: Vector64, table: IntVector) -> None
 
 
 class _TypedKernel(Kernel, Generic[_Parameters, _Result]):
-    """A kernel whose calls from other kernels a type checker can follow."""
+    """A kernel whose calls a type checker can follow."""
 
-    def __call__(self, *arguments: _Parameters.args, **named: _Parameters.kwargs) -> _Result:
-        raise ProgramError(f"kernel {self.name} runs on the chip: use `await unit.run({self.name}, ...)`")
+    def __call__(self, /, *arguments: _Parameters.args, **named: _Parameters.kwargs) -> _Result:
+        """Run the kernel on NumPy arrays, outside any chip. The results are an SPE's, bit for bit."""
+        if _as_python.get():
+            result: _Result = self.source.function(*arguments, **named)
+            return result
+        values = self._host_arguments(arguments, named)
+        result = call_on_arrays(self.compile(load_machine("cell"), "spu", self.precision_of(values)), values)
+        return result
+
+    def python(self, /, *arguments: _Parameters.args, **named: _Parameters.kwargs) -> _Result:
+        """Run the kernel's source as plain Python, with Python's arithmetic, so that a debugger can step."""
+        values = self._host_arguments(arguments, named)
+        token = _as_python.set(True)
+        try:
+            result: _Result = self.source.function(*values)
+        finally:
+            _as_python.reset(token)
+        return result
+
+    def _host_arguments(self, arguments: Sequence[Any], named: dict[str, Any]) -> tuple[Any, ...]:
+        try:
+            values = inspect.signature(self.source.function).bind(*arguments, **named).args
+        except TypeError as error:
+            raise ProgramError(f"kernel {self.name}: {error}") from None
+        for position in self.arrays:
+            if not isinstance(values[position], np.ndarray):
+                raise ProgramError(
+                    f"a direct call of a kernel takes NumPy arrays, not {values[position]!r:.60}; "
+                    f"on buffers, use `await unit.run({self.name}, ...)`"
+                )
+        return values
 
 
 @overload

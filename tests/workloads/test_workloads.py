@@ -149,5 +149,6 @@ def test_gather_is_fastest_by_lists_without_locality_and_by_a_cache_with_it():
 
     ppe, cache, lists = by_way(locality=0)
     assert 1.5 * lists < min(ppe, cache)
-    _, local_cache, local_lists = by_way(locality=1)
+    local_ppe, local_cache, local_lists = by_way(locality=1)
+    assert local_ppe < ppe / 5
     assert local_cache < local_lists == pytest.approx(lists, rel=0.3)

@@ -13,6 +13,7 @@ from cellsim.kernels.compiler.costs import code_bytes, time_edges, usual_edge
 from cellsim.kernels.compiler.graph import Block, Edge
 from cellsim.kernels.compiler.instructions import HINT, Instruction, Processor, Register
 from cellsim.kernels.compiler.pipeline import Pipeline
+from cellsim.kernels.compiler.ppu_pipeline import PpuPipeline
 from cellsim.kernels.compiler.statements import Loop, Lowered
 from cellsim.kernels.language.tree import BYTES
 
@@ -176,6 +177,9 @@ def _summary(loop: Loop, timed: Mapping[Edge, Pipeline], processor: Processor) -
         elif issue.instruction.name not in processor.padding.values():
             bounds[f"{timing.pipe} pipe"] += timing.busy
     bounds["latency"] = _latency_bound(path, timed, processor)
+    for pipeline in (timed[edge] for edge in path):
+        if isinstance(pipeline, PpuPipeline):
+            bounds["fetch"] += pipeline.fetch_cycles
     bounds["branch misses"] = causes["branch_miss"]
     ranked = {resource: bound for resource, bound in bounds.most_common() if bound > 0}
     cycles = causes.total()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -25,6 +25,16 @@ _PreparedCall = tuple[LoadedKernel, Call, list[int]]
 _MOST_PREPARED_CALLS = 4096
 
 
+def conflict_rate(first: Mapping[str, float], second: Mapping[str, float], least_gain: float) -> float:
+    """The cycles that each thread loses for each cycle in which both run.
+
+    `first` and `second` are the share of its time for which each thread holds each pipe. When both threads
+    want the same pipe, they take turns. Together they do at least `least_gain` times the work of one.
+    """
+    conflicts = sum(share * second.get(pipe, 0) for pipe, share in first.items())
+    return min(conflicts, 2 / least_gain - 1)
+
+
 class Pipeline:
     """The pipeline that the PPE's two threads share."""
 
@@ -33,6 +43,8 @@ class Pipeline:
         """Whether the second thread has been spawned and not yet joined."""
         self.busy_until = [0] * PPE_THREADS
         """The cycle at which each thread's kernel will end, if the other thread starts no new one."""
+        self.pipe_shares: list[dict[str, float]] = [{} for _ in range(PPE_THREADS)]
+        """The share of its time for which each thread's kernel holds each pipe."""
 
 
 class Ppu(Unit):
@@ -71,7 +83,7 @@ class Ppu(Unit):
             if loaded.meter.accesses()[position][1]:
                 self._publish_stores(arguments[position], start)
         if self._pipeline.shared:
-            await self._share_pipeline(start)
+            await self._share_pipeline(start, loaded.meter)
         else:
             self._pipeline.busy_until[self._thread] = clock.now
         self._stall_in_caches(misses)
@@ -124,13 +136,15 @@ class Ppu(Unit):
         self._fabric.caches.load_buffer(buffer)
         await self._wait_for_misses()
 
-    async def _share_pipeline(self, start: int) -> None:
-        """Slow down both threads while both are in kernels: each runs at half of `ppe.thread_gain`."""
+    async def _share_pipeline(self, start: int, meter: Meter) -> None:
+        """Slow down both threads while both are in kernels, as far as the kernels need the same pipes."""
         clock = self._clock
         ends = self._pipeline.busy_until
         other = 1 - self._thread
         overlap = max(min(clock.now, ends[other]) - start, 0)
-        delay = round(overlap * (2 / self.machine.ppe.thread_gain - 1))
+        shares = self._pipeline.pipe_shares
+        shares[self._thread] = meter.pipe_shares(clock.now - start)
+        delay = round(overlap * conflict_rate(shares[0], shares[1], self.machine.ppe.thread_gain))
         ends[self._thread] = clock.now + delay
         ends[other] += delay
         await clock.synchronise()

@@ -8,7 +8,7 @@ CAUSES: dict[str, str] = {
     "hint_stall": "a hinted SPU branch waited because its hint came too late",
     "dependency": "the next instruction waited for an operand",
     "double_stall": "the SPU issued nothing after a double-precision operation",
-    "fetch_stall": "the SPU ran out of instructions, because loads and stores had kept their fetch waiting",
+    "fetch_stall": "the fetch of instructions fell behind, for an SPU's loads and stores or a PPE's branch",
     "port_stall": "an SPU load or store waited while DMA had the local store's port",
     "unit_busy": "the next PPE instruction waited for a divide or multiply that is not pipelined",
 }
@@ -18,6 +18,6 @@ UNIT_CAUSES: dict[str, tuple[str, ...]] = {
         *("single_issue", "dual_issue", "nop", "branch_miss", "hint_stall", "dependency", "double_stall"),
         *("fetch_stall", "port_stall"),
     ),
-    "ppu": ("single_issue", "dual_issue", "branch_miss", "dependency", "unit_busy"),
+    "ppu": ("single_issue", "dual_issue", "branch_miss", "dependency", "unit_busy", "fetch_stall"),
 }
 """The causes that each kind of processor can report, in the order of tables."""

@@ -91,8 +91,10 @@ class Compiled:
         self.writes = tuple(sorted({element.array.position for element in stores_in(program.body)}))
         """The positions of the arguments that the kernel may store to."""
         self.spu_singles = unit == "spu" and any(array.type == "single" for array in program.arrays)
-        self.access_weights = np.array(costs.accesses, np.int64).reshape(-1, 3, program.counters)
-        """The loads, stores and scattered accesses that one count adds, by array and counter."""
+        self.access_weights = np.array(costs.accesses, np.int64).reshape(-1, 2, program.counters)
+        """The loads and stores that one count adds, by array and counter."""
+        self.pipe_weights = np.array(list(costs.pipes.values()), np.int64)
+        """The cycles for which one count holds a pipe, by pipe and counter."""
 
     def meter(self, line_tables: LineTables | None = None) -> Meter:
         """A new meter. The first one compiles the host code, unless the cache has it.
@@ -142,17 +144,18 @@ class Meter:
         # The PPU has two floating-point pipes, and a divide may outlast its kernel.
         return flops, min(held, sum(self.causes().values()))
 
-    def accesses(self) -> dict[int, tuple[int, int, bool]]:
-        """What the last call did with each array argument, by position.
-
-        That is the elements loaded, the elements stored, and whether most of them were scattered: reached
-        through an index from memory, or down a column.
-        """
+    def accesses(self) -> dict[int, tuple[int, int]]:
+        """The elements that the last call loaded and stored, for each array argument by its position."""
         counts = (self._compiled.access_weights @ self.counts).tolist()
         return {
-            array.position: (loads, stores, 2 * scattered > loads + stores)
-            for array, (loads, stores, scattered) in zip(self._compiled.program.arrays, counts, strict=True)
+            array.position: (loads, stores)
+            for array, (loads, stores) in zip(self._compiled.program.arrays, counts, strict=True)
         }
+
+    def pipe_shares(self, cycles: int) -> dict[str, float]:
+        """The share of the last call's `cycles` for which it held each pipe."""
+        shares = (self._compiled.pipe_weights @ self.counts / cycles).tolist()
+        return dict(zip(self._compiled.costs.pipes, shares, strict=True))
 
     def _report(self) -> None:
         cycles = int(self._cycles_by_cause.sum(axis=0) @ self.counts)

@@ -79,13 +79,15 @@ class PpuParameters:
     """The pipeline of the PPE's processor."""
 
     fixed_latency: int = _latency(2, "an integer add, compare, shift or logical operation", _GCC_PPU)
-    multiply_latency: int = _latency(9, "an integer multiply, which is not pipelined", _GCC_PPU)
-    divide_latency: int = _latency(32, "an integer divide, which is not pipelined", _GCC_PPU)
-    load_latency: int = _latency(6, "a load that hits the level-1 cache", "M36", "fitted")
+    multiply_latency: int = _latency(
+        11, "an integer multiply, which is not pipelined", "G208, G230", "fitted"
+    )
+    divide_latency: int = _latency(48, "an integer divide, which is not pipelined", "G209", "fitted")
+    load_latency: int = _latency(5, "a load that hits the level-1 cache", _GCC_PPU)
     load_hit_store: int = parameter(
         40,
         "cycles",
-        "latency of a move between register files, through memory",
+        "least time from a store to a load of its address, as in a move between register files",
         "assumed",
         least=1,
         most=1000,
@@ -93,14 +95,40 @@ class PpuParameters:
     )
     float_latency: int = _latency(10, "scalar floating-point arithmetic", _GCC_PPU)
     float_compare_latency: int = _latency(6, "a floating-point compare, until its branch", _GCC_PPU)
-    float_divide_latency: int = _latency(74, "a floating-point divide, which is not pipelined", _GCC_PPU)
-    square_root_latency: int = _latency(84, "a square root, which is not pipelined", _GCC_PPU)
+    float_divide_latency: int = _latency(
+        81, "a floating-point divide, which is not pipelined", "G233", "fitted"
+    )
+    square_root_latency: int = _latency(88, "a square root, which is not pipelined", "G234", "fitted")
     vector_simple_latency: int = _latency(4, "a simple VMX operation or a permute", _GCC_PPU)
-    vector_complex_latency: int = _latency(10, "a VMX integer multiply", _GCC_PPU)
+    vector_complex_latency: int = _latency(9, "a VMX integer multiply", "G242", "fitted")
     vector_float_latency: int = _latency(12, "VMX floating-point arithmetic", _GCC_PPU)
     dual_issue: bool = parameter(
         True, "flag", "two instructions for different units can issue together", "documented", _GCC_PPU
     )
     branch_miss: int = parameter(
         23, "cycles", "penalty of a mispredicted branch", "assumed", most=1000, plausible=(18, 26)
+    )
+    taken_branch: int = parameter(
+        8,
+        "cycles",
+        "time from fetching a taken branch to fetching its target",
+        "fitted",
+        "PPE loops",
+        most=1000,
+    )
+    untaken_branch: int = parameter(
+        4,
+        "cycles",
+        "time from fetching a branch that is not taken to the next fetch",
+        "fitted",
+        "PPE loops",
+        most=1000,
+    )
+    fetch_ahead: int = parameter(
+        16,
+        "cycles",
+        "how far the fetch of instructions can run ahead of their issue",
+        "assumed",
+        most=100,
+        plausible=(8, 32),
     )

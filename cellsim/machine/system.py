@@ -83,7 +83,13 @@ class PpeParameters:
         10, "code between kernels, for each operation", "assumed", least=1, plausible=(5, 40)
     )
     thread_gain: float = parameter(
-        1.3, "ratio", "throughput of two busy threads over one", "documented", "cellmark", least=1, most=2
+        1.0,
+        "ratio",
+        "least throughput of two busy threads over one, however they conflict",
+        "assumed",
+        least=1,
+        most=2,
+        plausible=(1.0, 1.3),
     )
     l1: int = _line_bytes(32 << 10, "level-1 data cache", _GLIBC, 128, 1 << 30)
     l2: int = _line_bytes(512 << 10, "level-2 cache", _GLIBC, 128, 1 << 30)
@@ -93,7 +99,13 @@ class PpeParameters:
     l2_ways: int = parameter(
         8, "ways", "associativity of the level-2 cache", "assumed", least=1, most=256, plausible=(4, 16)
     )
-    l2_latency: int = delay(34, "extra time of a load that misses level 1", "fitted", "M37")
+    l2_latency: int = delay(36, "extra time of a load that misses level 1", "fitted", "G217")
+    early_restart: int = delay(
+        78,
+        "how much sooner the PPE goes on after a miss than an MFC is done with a line",
+        "fitted",
+        "G218, G249",
+    )
     outstanding: int = parameter(
         5, "requests", "misses of a sequential walk in flight at once", "fitted", "M42", least=1, most=64
     )

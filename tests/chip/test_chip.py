@@ -9,6 +9,7 @@ from cellsim.chip import Chip, Listener
 from cellsim.chip.causes import CAUSES, PPE_CAUSES, SPE_CAUSES
 from cellsim.chip.spe import free_bytes
 from cellsim.errors import InputError, ProgramError
+from cellsim.kernels import Vector, kernel
 from tests.chip.harness import (
     check_cycle_totals,
     fill,
@@ -308,8 +309,8 @@ def second_pass(size, between=None):
 
 def test_the_caches_hold_what_fits():
     assert second_pass(32 << 10) == [0, 0]
-    assert second_pass(512 << 10) == [4096 * 34, 0]
-    assert second_pass(1 << 20)[1] == pytest.approx(8192 * 470 / 5, rel=0.02)
+    assert second_pass(512 << 10) == [4096 * 36, 0]
+    assert second_pass(1 << 20)[1] == pytest.approx(8192 * (470 - 78) / 5, rel=0.02)
 
 
 @pytest.mark.parametrize(("operation", "lines"), [("put", 2), ("get", 0)])
@@ -318,7 +319,7 @@ def test_a_put_takes_its_lines_from_the_caches(operation, lines):
         await getattr(spe, operation)(spe.alloc("local", 32), data[16:48])
         await spe.wait(0)
 
-    assert second_pass(4096, program)[0] == lines * 34
+    assert second_pass(4096, program)[0] == lines * 36
 
 
 def test_scattered_loads_miss_one_at_a_time_and_load_the_bus():
@@ -333,29 +334,38 @@ def test_scattered_loads_miss_one_at_a_time_and_load_the_bus():
 
     run = chip.run(main)
     # The first line of the places is one more such miss, and their other three overlap.
-    assert run.units["ppe0"].cycles["l2_miss"] / 102 == pytest.approx(471, rel=0.02)
+    assert run.units["ppe0"].cycles["l2_miss"] / 102 == pytest.approx(471 - 78, rel=0.02)
     assert run.traffic.memory_bytes_read == 104 * 128
 
 
-def test_two_busy_threads_do_thirty_percent_more_than_one():
+@kernel
+def reciprocals(values: Vector) -> None:
+    for index in range(len(values)):
+        values[index] = 1.0 / (values[index] + 1.0)
+
+
+# A sum holds the float pipe and the memory pipe for 1 cycle in 10 each. A divide and an add hold the
+# first for 82 cycles in 85.
+@pytest.mark.parametrize(("body", "gain"), [(total, 2 / 1.02), (reciprocals, 2 / (1 + (82 / 85) ** 2))])
+def test_two_threads_gain_as_far_as_they_leave_each_other_the_pipes(body, gain):
     async def work(ppe, data):
         for _ in range(200):
-            await ppe.run(total, data)
+            await ppe.run(body, data)
 
     def cycles(threads):
         chip = make_chip()
-        data = chip.memory.alloc("data", 2048)
+        data = chip.memory.alloc("data", (2, 1024))
 
         async def main(ppe):
             if threads == 2:
-                ppe.spawn(work, data)
-            await work(ppe, data)
+                ppe.spawn(work, data[1])
+            await work(ppe, data[0])
 
         run = chip.run(main)
         check_cycle_totals(run)
         return run.cycles
 
-    assert 2 * cycles(1) / cycles(2) == pytest.approx(1.3, rel=0.01)
+    assert 2 * cycles(1) / cycles(2) == pytest.approx(gain, rel=0.01)
 
 
 def ring_of_streams(chip, rounds):

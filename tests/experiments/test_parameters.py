@@ -120,7 +120,7 @@ def baseline(probe):
 def other_value(key, value):
     special = {"chip.placement": (7, 0, 1, 2, 3, 4, 5, 6), "ppe.thread_gain": 2, "bus.ring_transfers": 1}
     special |= {"spu.hint_reach": 40, "bus.coherent_interval": 32, "ppe.l1": 1 << 16, "ppe.l2": 1 << 20}
-    special |= {"ppe.l1_ways": 1, "ppe.l2_ways": 1}
+    special |= {"ppe.l1_ways": 1, "ppe.l2_ways": 1, "memory.banks": 2}
     if key in special:
         return special[key]
     if isinstance(value, bool):

@@ -39,7 +39,7 @@ _TRANSFER = layout(
     "piece next_local next_remote left first last"  # progress; `first` and `last` bound the current piece
 )
 _REQUESTER = layout(
-    "stop outstanding setup command_interval request_interval turn "
+    "stop outstanding setup command_interval request_interval turn early_restart "
     "timed put oldest "  # `timed` is a mask of the entries that wait for their `time`
     "next_event next_request decoder_free",
     ready=(np.int64, 2),  # masks of the gets and of the puts that have requests left
@@ -241,6 +241,7 @@ def _request(bus: Record, requester: Record, number: int, request: int, now: int
         sendable, lateness = _reach_memory(bus, transfer, sendable, written)
         acknowledgement = bus.memory.acknowledgement[put]
     arrived = rings.send(bus.network, transfer.source, transfer.target, sendable)
+    arrived = max(arrived - requester.early_restart, sendable)
 
     requester.released[index(request)] = arrived + acknowledgement
     transfer.time = max(transfer.time, arrived)

@@ -166,6 +166,7 @@ def _set_requesters(state: Record, machine: Machine, ppe_stop: int) -> None:
         requesters[name][:spes] = getattr(machine.mfc, name) * TICKS
     requesters["outstanding"][spes:count] = machine.ppe.outstanding
     requesters["setup"][spes:count] = TICKS
+    requesters["early_restart"][spes:count] = machine.ppe.early_restart * TICKS
 
 
 def _calendar_pages(state: Record) -> int:

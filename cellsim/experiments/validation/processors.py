@@ -1,6 +1,6 @@
 """Measurements of the two processors."""
 
-from cellsim.experiments.validation import pipelines, programs, spu_loops
+from cellsim.experiments.validation import pipelines, ppe_loops, programs, spu_loops
 from cellsim.experiments.validation.measurements import Group, Measurement
 
 
@@ -23,6 +23,7 @@ def groups() -> list[Group]:
         Measurement(
             "M34", "PPE scalar multiply-add, 8 chains", 4.93, "GFLOP/s", "CM", pipelines.ppe_scalar_gflops
         ),
+        Measurement("M34b", "The same on both threads", 6.1, "GFLOP/s", "CM", ppe_loops.two_threads_gflops),
         Measurement(
             "M35", "PPE VMX multiply-add, 6 chains", 12.2, "GFLOP/s", "CM", pipelines.ppe_vector_gflops
         ),
@@ -42,6 +43,7 @@ def groups() -> list[Group]:
     return [
         spu_loops.group(),
         Group("SPU benchmarks", spu),
+        ppe_loops.group(),
         Group("PPE benchmarks", ppe),
         Group("PPE, set-up uncertain", chases, mean_limit=0.25, worst_limit=0.25),
     ]

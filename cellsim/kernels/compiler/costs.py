@@ -9,13 +9,14 @@ from cellsim.kernels.causes import UNIT_CAUSES
 from cellsim.kernels.compiler.graph import Block, Edge
 from cellsim.kernels.compiler.instructions import Processor
 from cellsim.kernels.compiler.pipeline import InFlight, Pipeline
+from cellsim.kernels.compiler.ppu_pipeline import PpuPipeline
 from cellsim.kernels.compiler.spu_pipeline import Layout, SpuPipeline
 from cellsim.kernels.compiler.statements import Lowered
 from cellsim.kernels.language.tree import Program
 from cellsim.spu.isa import INSTRUCTION_BYTES
 
-_SETTLING_PASSES = 4
-"""An in-order pipeline forgets quickly: after this many passes, a loop is in its steady state."""
+_SETTLING_PASSES = {"spu": 4, "ppu": 32}
+"""After this many passes, a loop is in its steady state. The PPU's fetch can be slow to lose its lead."""
 
 _ARITHMETIC = {
     name: (operations, lanes)
@@ -40,7 +41,11 @@ def usual_edge(block: Block) -> Edge:
 def time_block(block: Block, edge: Edge, before: InFlight, processor: Processor, layout: Layout) -> Pipeline:
     """Run a block, which is entered along `edge` with `before` in flight."""
     before = before.copied(edge.copies)
-    pipeline = SpuPipeline(processor, layout, before) if processor.spu else Pipeline(processor, before)
+    pipeline: PpuPipeline | SpuPipeline
+    if processor.ppu:
+        pipeline = PpuPipeline(processor, processor.ppu, before)
+    else:
+        pipeline = SpuPipeline(processor, layout, before)
     pipeline.enter(edge, block)
     return pipeline.run(block.instructions)
 
@@ -53,7 +58,7 @@ def time_edges(blocks: list[Block], processor: Processor) -> dict[Edge, Pipeline
     def run(edge: Edge, block: Block) -> Pipeline:
         return time_block(block, edge, left[edge.source], processor, layout)
 
-    for _ in range(_SETTLING_PASSES):
+    for _ in range(_SETTLING_PASSES[processor.name]):
         previous = dict(left)
         for block in blocks:
             edge = usual_edge(block)
@@ -76,18 +81,21 @@ class CostTable:
     cycles: dict[str, list[int]]
     """A row of cycles for each cause."""
     accesses: list[list[int]]
-    """Three rows for each array: elements loaded, elements stored, and how many of both are scattered."""
+    """Two rows for each array: elements loaded, and elements stored."""
     widths: list[int]
     """For a counter that begins a loop, the trips that one pass of the loop takes."""
     arithmetic: list[list[int]]
     """Two rows: floating-point operations, and the cycles for which their instructions hold a pipe."""
+    pipes: dict[str, list[int]]
+    """A row for each pipe, of the cycles for which it is held."""
 
     @staticmethod
     def of(program: Program, lowered: Lowered) -> CostTable:
         """Spread the cost of each edge over the counters that give its count."""
         causes = UNIT_CAUSES[lowered.processor.name]
-        kinds = [(array.position, kind) for array in program.arrays for kind in ("load", "store", "scatter")]
-        keys = (*causes, *kinds, "flops", "flop_cycles")
+        kinds = [(array.position, kind) for array in program.arrays for kind in ("load", "store")]
+        pipes = dict.fromkeys(timing.pipe for timing in lowered.processor.timings.values())
+        keys = (*causes, *kinds, *pipes, "flops", "flop_cycles")
         rows: dict[object, list[int]] = {key: [0] * program.counters for key in keys}
         for edge, pipeline in time_edges(lowered.blocks, lowered.processor).items():
             for key, amount in _amounts(pipeline):
@@ -102,20 +110,21 @@ class CostTable:
             [rows[kind] for kind in kinds],
             widths,
             [rows["flops"], rows["flop_cycles"]],
+            {pipe: rows[pipe] for pipe in pipes},
         )
 
 
 def _amounts(pipeline: Pipeline) -> Iterator[tuple[object, int]]:
-    """Cycles by cause, elements by array and direction, and arithmetic."""
+    """Cycles by cause and by pipe, elements by array and direction, and arithmetic."""
     yield from pipeline.causes.items()
     for issue in pipeline.issues:
         if access := issue.instruction.access:
             yield (access.array.position, "store" if access.is_store else "load"), access.elements
-            yield (access.array.position, "scatter"), access.elements * access.is_scattered
         name = issue.instruction.name
         result = issue.instruction.result
+        timing = pipeline.processor.timings[name]
+        yield timing.pipe, timing.busy
         if name in _ARITHMETIC:
             operations, lanes = _ARITHMETIC[name]
-            timing = pipeline.processor.timings[name]
             yield "flops", operations * (lanes if result and result.vector else 1)
             yield "flop_cycles", max(timing.busy, 1 + timing.stall)

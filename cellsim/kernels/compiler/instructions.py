@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from cellsim.kernels.language.tree import WIDENING, ArrayParameter, Type
-from cellsim.machine.cores import SpuParameters
+from cellsim.machine.cores import PpuParameters, SpuParameters
 
 QUADWORD = 16
 
@@ -64,13 +64,6 @@ class Access:
     """No element this far away, or further, is touched."""
     elements: int
     is_store: bool
-
-    @property
-    def is_scattered(self) -> bool:
-        """Whether the innermost loop that moves it goes from row to row, or follows an index."""
-        depth = max((register.depth for register, _ in self.row.terms + self.column.terms), default=0)
-        jumping = [*self.row.terms, *(term for term in self.column.terms if not term[0].is_induction)]
-        return depth > 0 and any(register.depth == depth for register, _ in jumping)
 
     def conflicts(self, other: Access) -> bool:
         """Whether the two must stay in order. Different parameters are taken not to overlap."""
@@ -140,6 +133,8 @@ class Processor:
     """If pairs must be aligned: the pipes in the order of a pair, each with its no-op."""
     spu: SpuParameters | None = None
     """The parameters of its pipeline, if it is an SPU."""
+    ppu: PpuParameters | None = None
+    """The same, if it is the PPU."""
 
 
 HINT = "hbr"

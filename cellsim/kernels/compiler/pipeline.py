@@ -1,7 +1,7 @@
 """An in-order pipeline that issues up to two instructions a cycle, and gives every cycle one cause.
 
-It times the PPU. The scheduler also consults it for SPU code that has no addresses yet, but an SPU's cycles
-come from `SpuPipeline`.
+The scheduler consults it for code that has no addresses yet. A kernel's cycles come from `PpuPipeline` or
+`SpuPipeline`, which add the fetch of instructions and the branches.
 """
 
 from __future__ import annotations
@@ -10,7 +10,6 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from cellsim.kernels.compiler.graph import Block, Edge
 from cellsim.kernels.compiler.instructions import Instruction, Processor, Register
 
 
@@ -21,7 +20,7 @@ class InFlight:
     registers: Mapping[Register, int] = field(default_factory=dict)
     pipes: Mapping[str, int] = field(default_factory=dict)
     front_end: Mapping[str, int] = field(default_factory=dict)
-    """The state of the SPU's instruction fetch and hints."""
+    """The state of the instruction fetch, and of the SPU's hints."""
 
     def copied(self, copies: Iterable[tuple[Register, Register]]) -> InFlight:
         """The same, after each (destination, source) pair has been made one register."""
@@ -57,11 +56,6 @@ class Pipeline:
         for instruction in instructions:
             self.issue(instruction)
         return self
-
-    def enter(self, edge: Edge, block: Block) -> None:
-        """Arrive along `edge`, with a refill if its branch went the unexpected way."""
-        if edge.missed:
-            self._spend("branch_miss", self.processor.branch_miss)
 
     def earliest(self, instruction: Instruction) -> tuple[int, str]:
         """The cycle in which `instruction` would issue if it came next, and what it would wait for."""

@@ -7,6 +7,8 @@ that has to wait for the store just before it.
 from cellsim.kernels.compiler.instructions import Processor, Timing, pattern_table, timing_table
 from cellsim.machine.cores import PpuParameters
 
+_LONG_MULTIPLY = 3
+"""The extra cycles of a 64-bit multiply, from the row G208. It has no parameter, since no kernel uses it."""
 _ORDER = "less less_equal greater greater_equal"
 _EQUALITY = "equal not_equal"
 
@@ -104,10 +106,12 @@ _VMX_SINGLE = {
 
 def describe_ppu(ppu: PpuParameters) -> Processor:
     """The PPU that has these parameters."""
+    long_multiply = ppu.multiply_latency + _LONG_MULTIPLY
     timings = timing_table(
         ("add subf neg and or xor slw sraw cmpw li mr mfcr", Timing("fixed", ppu.fixed_latency)),
         ("mullw mulhw", Timing("fixed", ppu.multiply_latency, busy=ppu.multiply_latency)),
-        ("divw", Timing("fixed", ppu.divide_latency, busy=ppu.divide_latency)),
+        ("mulld", Timing("fixed", long_multiply, busy=long_multiply)),
+        ("divw divd", Timing("fixed", ppu.divide_latency, busy=ppu.divide_latency)),
         ("lwz lfd lvx", Timing("memory", ppu.load_latency)),
         ("stw std stfd stvx", Timing("memory")),
         ("reload", Timing("memory", ppu.load_hit_store)),
@@ -150,4 +154,5 @@ def describe_ppu(ppu: PpuParameters) -> Processor:
         branches={"branch": "bc", "jump": "b", "return": "blr"},
         dual_issue=ppu.dual_issue,
         branch_miss=ppu.branch_miss,
+        ppu=ppu,
     )

@@ -139,9 +139,10 @@ def test_vmx_speeds_up_singles_and_not_doubles():
 
 
 @pytest.mark.parametrize("n", [0, 1, 2, 7, 8, 9, 16, 35])
-@pytest.mark.parametrize("unit", ["spu", "ppu"])
-def test_the_sum_over_edges_is_what_running_the_whole_trace_gives(unit, n):
-    lowered = axpy.lower(CELL, unit, np.float32)
+@pytest.mark.parametrize(("unit", "lead"), [("spu", 0), ("ppu", 0), ("ppu", CELL.ppu.fetch_ahead)])
+def test_the_sum_over_edges_is_what_running_the_whole_trace_gives(unit, lead, n):
+    machine = CELL.with_settings({"ppu.fetch_ahead": lead})
+    lowered = axpy.lower(machine, unit, np.float32)
     passes, left = {}, n
     for loop in lowered.loops:
         passes[loop.blocks[0]], left = divmod(left, loop.lanes * loop.copies)
@@ -152,7 +153,8 @@ def test_the_sum_over_edges_is_what_running_the_whole_trace_gives(unit, n):
             pipeline = time_block(block, edge, in_flight, lowered.processor, Layout(lowered.blocks))
             elapsed += pipeline.cycles
             in_flight, source = pipeline.in_flight(), block
-    assert axpy_cycles(axpy, n, np.float32, unit=unit) == elapsed
+    # The edges know only the usual lead of the PPU's fetch. Without a lead, they are exact.
+    assert axpy_cycles(axpy, n, np.float32, unit=unit, machine=machine) == pytest.approx(elapsed, abs=lead)
 
 
 def test_unrolling_costs_code():
@@ -184,12 +186,12 @@ def test_a_loop_of_known_length_has_only_the_parts_that_run():
             x[j] = 0.0
 
     assert [(loop.copies, loop.lanes) for loop in clear.lower(CELL, "spu").loops] == [(4, 2), (1, 1)]
-    assert call(clear, np.ones(20))[2].accesses() == {0: (0, 17, False)}
+    assert call(clear, np.ones(20))[2].accesses() == {0: (0, 17)}
 
 
-def test_accesses_by_an_index_or_down_a_column_are_scattered():
+def test_accesses_are_counted_for_each_array():
     *_, meter = call(gather, np.ones(5), np.ones(9), np.zeros(5, np.int32), np.ones((5, 3)), unit="ppu")
-    assert meter.accesses() == {0: (0, 5, False), 1: (5, 0, True), 2: (5, 0, False), 3: (5, 0, True)}
+    assert meter.accesses() == {0: (0, 5), 1: (5, 0), 2: (5, 0), 3: (5, 0)}
 
 
 @pytest.mark.parametrize(

@@ -229,7 +229,7 @@ def test_each_meter_keeps_its_own_counts_and_a_failed_call_adds_none():
         meter.call(described([y, y, 1.0, 31]))
     _, second = meter.call(described([y, y, 1.0, 7]))
     assert (sum(meter.causes().values()), sum(fresh.causes().values())) == (first + second, other)
-    assert meter.accesses() == {0: (7, 7, False), 1: (7, 0, False)}
+    assert meter.accesses() == {0: (7, 7), 1: (7, 0)}
 
 
 @pytest.mark.parametrize(

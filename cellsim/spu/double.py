@@ -6,7 +6,7 @@ every NaN result is the default one. A number is held as the bits of a signed 64
 
 from cellsim.native.functions import Record, bit_length, compiled, inner
 from cellsim.spu.operations import Op
-from cellsim.spu.registers import RESULT, STATUS, mask, raise_flags, set_word, signed, word
+from cellsim.spu.registers import STATUS, mask, raise_flags, set_word, signed, word
 from cellsim.spu.single import shift_sticky
 
 NEAREST, TOWARD_ZERO, UPWARD, DOWNWARD = range(4)
@@ -37,7 +37,7 @@ _LIMB_MASK = (1 << _LIMB) - 1
 
 
 @compiled
-def execute(core: Record, operation: int, ra: int, rb: int, rc: int) -> None:
+def execute(core: Record, operation: int, rt: int, ra: int, rb: int, rc: int) -> None:
     """Apply an operation to each of the two lanes."""
     for lane in range(2):
         a = _doubleword(core, ra, lane)
@@ -52,8 +52,8 @@ def execute(core: Record, operation: int, ra: int, rb: int, rc: int) -> None:
             result = mask(_kind(a) & b != 0)
         else:
             result = mask(_compare(operation, _operand(core, lane, a), _operand(core, lane, b)))
-        set_word(core, RESULT, 2 * lane, result >> 32)
-        set_word(core, RESULT, 2 * lane + 1, result)
+        set_word(core, rt, 2 * lane, result >> 32)
+        set_word(core, rt, 2 * lane + 1, result)
 
 
 @inner

@@ -2,12 +2,22 @@
 
 from cellsim.native.functions import Record, bit_length, inner
 from cellsim.spu.operations import Op
-from cellsim.spu.registers import LANES, RESULT, mask, set_word, signed, word
+from cellsim.spu.registers import LANES, mask, set_word, signed, word
 
 
 @inner
-def execute(core: Record, operation: int, width: int, ra: int, rb: int, rc: int) -> None:
-    """Apply an operation to every element."""
+def execute(core: Record, operation: int, width: int, rt: int, ra: int, rb: int, rc: int) -> None:
+    """Apply an operation to every element. A constant width gives faster code."""
+    if width == 32:
+        _apply(core, operation, 32, rt, ra, rb, rc)
+    elif width == 16:
+        _apply(core, operation, 16, rt, ra, rb, rc)
+    else:
+        _apply(core, operation, 8, rt, ra, rb, rc)
+
+
+@inner
+def _apply(core: Record, operation: int, width: int, rt: int, ra: int, rb: int, rc: int) -> None:
     ones = (1 << width) - 1
     for lane in range(LANES):
         a = word(core, ra, lane)
@@ -16,13 +26,13 @@ def execute(core: Record, operation: int, width: int, ra: int, rb: int, rc: int)
         result = 0
         shift = 0
         while shift < 32:
-            result |= (element(operation, width, a >> shift & ones, b >> shift & ones, c) & ones) << shift
+            result |= (_element(operation, width, a >> shift & ones, b >> shift & ones, c) & ones) << shift
             shift += width
-        set_word(core, RESULT, lane, result)
+        set_word(core, rt, lane, result)
 
 
 @inner
-def element(operation: int, width: int, a: int, b: int, c: int) -> int:
+def _element(operation: int, width: int, a: int, b: int, c: int) -> int:
     """One element of the result, in the low bits. Only operations on whole words have a `c`."""
     if operation == Op.ADD:
         return a + b + (c & 1)

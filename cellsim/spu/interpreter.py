@@ -17,6 +17,7 @@ from cellsim.spu.registers import (
     RESULT,
     STATUS,
     ZERO,
+    copy,
     set_scalar,
     set_word,
     signed,
@@ -77,6 +78,7 @@ def _step(core: Record, state: Record, address: int, instruction: int, row: Reco
     ra = instruction >> 7 & 127 if row.reads_a else ZERO
     rb = instruction >> 14 & 127 if row.reads_b else IMMEDIATE
     rc = instruction & 127 if row.reads_c else ZERO
+    rt = instruction >> row.target_shift & 127 if row.writes else RESULT
     if operation == Op.ILLEGAL:
         core.code = instruction
         return ILLEGAL
@@ -89,38 +91,37 @@ def _step(core: Record, state: Record, address: int, instruction: int, row: Reco
         _record(core, state, address, instruction, cycle)
     pipeline.issue(state, address, row.traits)
 
-    _set_immediate(core, address, instruction, row)
+    if not row.reads_b:
+        _set_immediate(core, address, instruction, row)
     core.pc = _wrap(core, address + INSTRUCTION_BYTES)
     reason = RUNNING
     taken = False
     if operation <= Op.EXTEND_SIGN:
-        integer.execute(core, operation, row.width, ra, rb, rc)
+        integer.execute(core, operation, row.width, rt, ra, rb, rc)
     elif operation <= Op.RIGHT_BYTES_OF_BITS:
-        quadword.execute(core, operation, row.width, ra, rb, rc)
+        quadword.execute(core, operation, row.width, rt, ra, rb, rc)
     elif operation <= Op.INTERPOLATE:
-        single.execute(core, operation, ra, rb, rc)
+        single.execute(core, operation, rt, ra, rb, rc)
     elif operation <= Op.TEST_SPECIAL_VALUE:
-        double.execute(core, operation, ra, rb, rc)
+        double.execute(core, operation, rt, ra, rb, rc)
+    elif operation == Op.NOTHING:
+        pass
     elif operation <= Op.WRITE_STATUS:
-        _move(core, operation, ra, rb, rc)
+        _move(core, operation, rt, ra, rb, rc)
     elif operation == Op.HINT:
         _hint(core, state, address, instruction, row, _target(core, ra, rb))
     elif operation <= Op.RETURN_FROM_INTERRUPT or operation == Op.BRANCH_IF_EVENT:
-        set_scalar(core, core.pc)  # the link
+        link = core.pc
         taken = _is_taken(core, operation, row.width, word(core, rc, 0))
         if taken:
             core.pc = core.srr0 if operation == Op.RETURN_FROM_INTERRUPT else _target(core, ra, rb)
+        set_scalar(core, rt, link)
         if taken and row.reads_a:
             reason = _switch_interrupts(core, instruction)
     else:
-        reason = _control(core, state, instruction, operation, word(core, ra, 0), word(core, rb, 0))
+        reason = _control(core, state, instruction, operation, rt, word(core, ra, 0), word(core, rb, 0))
     core.is_answered = 0
-
-    if row.writes:
-        rt = instruction >> row.target_shift & 127
-        for lane in range(LANES):
-            set_word(core, rt, lane, word(core, RESULT, lane))
-        core.ready[index(rt)] = cycle + row.latency
+    core.ready[index(rt)] = cycle + row.latency
     pipeline.resolve(state, address, core.pc, taken)
     return reason
 
@@ -135,19 +136,18 @@ def _set_immediate(core: Record, address: int, instruction: int, row: Record) ->
 
 
 @inner
-def _move(core: Record, operation: int, ra: int, rb: int, rc: int) -> None:
+def _move(core: Record, operation: int, rt: int, ra: int, rb: int, rc: int) -> None:
     """Move a quadword between a register and the local store or the status register."""
     address = _target(core, ra, rb) & -QUADWORD_BYTES
     if operation == Op.LOAD:
         for lane in range(LANES):
-            set_word(core, RESULT, lane, _load_word(core, address + 4 * lane))
+            set_word(core, rt, lane, _load_word(core, address + 4 * lane))
     elif operation == Op.STORE:
         for lane in range(LANES):
             _store_word(core, address + 4 * lane, word(core, rc, lane))
     elif operation == Op.READ_STATUS:
-        for lane in range(LANES):
-            set_word(core, RESULT, lane, word(core, STATUS, lane))
-    elif operation == Op.WRITE_STATUS:
+        copy(core, rt, STATUS)
+    else:
         for lane in range(LANES):
             set_word(core, STATUS, lane, word(core, ra, lane) & _STATUS_BITS[lane])
 
@@ -192,7 +192,7 @@ def _interrupt(core: Record, state: Record) -> None:
 
 
 @compiled
-def _control(core: Record, state: Record, instruction: int, operation: int, a: int, b: int) -> int:
+def _control(core: Record, state: Record, instruction: int, operation: int, rt: int, a: int, b: int) -> int:
     """Synchronise, halt or stop, or finish a channel instruction that has had its answer."""
     if operation == Op.SYNCHRONISE:
         pipeline.synchronise(state, core.pc)
@@ -207,7 +207,7 @@ def _control(core: Record, state: Record, instruction: int, operation: int, a: i
         pipeline.forget_hint(state)
         return STOPPED
     else:
-        set_scalar(core, core.value)
+        set_scalar(core, rt, core.value)
         if operation == Op.COUNT_CHANNEL:
             pipeline.note_count(state, core.channel)
     return RUNNING

@@ -281,7 +281,7 @@ def _row(opcode: Opcode, spu: SpuParameters) -> dict[str, int]:
     element_mask = (1 << (width if operation <= Op.EXTEND_SIGN else 32)) - 1
     return {
         "operation": operation,
-        "width": width,
+        "width": 32 if operation in (Op.AND, Op.OR, Op.XOR) else width,  # Whole words are faster.
         "traits": pipeline.traits(opcode, spu),
         "latency": pipeline.latency(opcode, spu),
         "reads_a": "ra" in opcode.reads,

@@ -2,11 +2,11 @@
 
 from cellsim.native.functions import Record, compiled, inner
 from cellsim.spu.operations import Op
-from cellsim.spu.registers import LANES, RESULT, mask, set_scalar, set_word, signed, word
+from cellsim.spu.registers import LANES, RESULT, copy, mask, set_scalar, set_word, signed, word
 
 
 @compiled
-def execute(core: Record, operation: int, width: int, ra: int, rb: int, rc: int) -> None:
+def execute(core: Record, operation: int, width: int, rt: int, ra: int, rb: int, rc: int) -> None:
     """Apply an operation to whole registers."""
     a = word(core, ra, 0)
     b = word(core, rb, 0)
@@ -21,11 +21,12 @@ def execute(core: Record, operation: int, width: int, ra: int, rb: int, rc: int)
     elif operation == Op.GATHER_BITS:
         _gather_bits(core, ra, width)
     elif operation == Op.OR_ACROSS:
-        set_scalar(core, a | word(core, ra, 1) | word(core, ra, 2) | word(core, ra, 3))
+        set_scalar(core, RESULT, a | word(core, ra, 1) | word(core, ra, 2) | word(core, ra, 3))
     else:  # EXTEND_WORD
         for lane in (1, 3):
             set_word(core, RESULT, lane - 1, mask(signed(word(core, ra, lane), 32) < 0))
             set_word(core, RESULT, lane, word(core, ra, lane))
+    copy(core, rt, RESULT)
 
 
 @inner
@@ -106,4 +107,4 @@ def _gather_bits(core: Record, ra: int, width: int) -> None:
     for lane in range(LANES):
         for shift in range(32 - width, -1, -width):
             bits = bits << 1 | word(core, ra, lane) >> shift & 1
-    set_scalar(core, bits)
+    set_scalar(core, RESULT, bits)

@@ -12,7 +12,10 @@ WORD_MASK = 0xFFFFFFFF
 ZERO = REGISTERS
 IMMEDIATE = REGISTERS + 1
 RESULT = REGISTERS + 2
-"""An instruction builds its result here, since its target may also be an operand."""
+"""An instruction that works across lanes builds its result here, since its target may be an operand.
+
+It is also the target of an instruction that has none.
+"""
 STATUS = REGISTERS + 3
 """The floating-point status and control register."""
 FILE_SIZE = REGISTERS + 4
@@ -31,11 +34,18 @@ def set_word(core: Record, register: int, lane: int, value: int) -> None:
 
 
 @inner
-def set_scalar(core: Record, value: int) -> None:
-    """Make `value` the result, in the preferred slot, with zeros in the other words."""
-    set_word(core, RESULT, 0, value)
+def set_scalar(core: Record, register: int, value: int) -> None:
+    """Put `value` in a register's preferred slot, and zeros in its other words."""
+    set_word(core, register, 0, value)
     for lane in range(1, LANES):
-        set_word(core, RESULT, lane, 0)
+        set_word(core, register, lane, 0)
+
+
+@inner
+def copy(core: Record, target: int, source: int) -> None:
+    """Copy a whole register."""
+    for lane in range(LANES):
+        set_word(core, target, lane, word(core, source, lane))
 
 
 @inner

@@ -8,7 +8,7 @@ import numpy as np
 
 from cellsim.native.functions import Record, bit_length, compiled, inner
 from cellsim.spu.operations import Op
-from cellsim.spu.registers import LANES, RESULT, mask, raise_flags, set_word, signed, word
+from cellsim.spu.registers import LANES, mask, raise_flags, set_word, signed, word
 
 # The flags of a lane, in that lane's word of the status register.
 OVERFLOW = 4
@@ -47,7 +47,7 @@ _ROOTS = np.array([
 
 
 @compiled
-def execute(core: Record, operation: int, ra: int, rb: int, rc: int) -> None:
+def execute(core: Record, operation: int, rt: int, ra: int, rb: int, rc: int) -> None:
     """Apply an operation to each of the four lanes."""
     for lane in range(LANES):
         a = word(core, ra, lane)
@@ -64,7 +64,7 @@ def execute(core: Record, operation: int, ra: int, rb: int, rc: int) -> None:
             result = _estimate(core, lane, operation, a)
         else:
             result = _interpolate(core, lane, a, b)
-        set_word(core, RESULT, lane, result)
+        set_word(core, rt, lane, result)
 
 
 @inner

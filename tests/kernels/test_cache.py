@@ -20,7 +20,7 @@ STEP = {step}
 @kernel
 def inner(n: int) -> int:
     return n {operator} STEP
-@kernel
+@kernel(hints=False)  # The wait for a hinted return would hide so little arithmetic.
 def outer(n: int) -> int:
     return inner(n)
 """

@@ -19,9 +19,9 @@ OVERLAY_TAG = TAGS
 _PROXY_TAGS = 16
 _ANY_COMMAND = -1
 
-BUSY, ISSUED, _COUNT, _WATCH, _AFTER_ALL, _LIVE, _AFTER, _ENTRY = (
+BUSY, ISSUED, PORT_UNTIL, _COUNT, _WATCH, _AFTER_ALL, _LIVE, _AFTER, _ENTRY = (
     (queues.QUEUE.names or ()).index(name)
-    for name in ("busy", "issued", "count", "watch", "after_all", "live", "after", "entry")
+    for name in ("busy", "issued", "port_until", "count", "watch", "after_all", "live", "after", "entry")
 )
 """Indices into `CommandQueue.words`."""
 

@@ -34,6 +34,7 @@ QUEUE = layout(
     "busy issued count "  # a bit for each tag in use; the last serial; the number of commands
     "watch "  # Python waits until these tags are done; if negative, for any command
     "after_all number requester depth unit first_strand "  # `after_all`: the serial before a barrier command
+    "port_until "  # the cycle until which its commands use the local store's port, at the bus's full rate
     "entry first_entry last_entry "  # the one whose turn it is, and the ends of its range
     "live held barrier_all",  # masks of entries: all, those held back, and the last barrier command
     after=(np.int64, TAGS + 1),  # by tag: the serial before its last barrier,
@@ -242,6 +243,8 @@ def _admit(
     queue.live |= bit
     queue.entries[tag] |= bit
     queue.busy |= 1 << tag
+    lines = max(transfer.count, (transfer.size + LINE - 1) // LINE)
+    queue.port_until = max(queue.port_until, cycle) + lines * state.bus.network.port_time // TICKS
     queue.issued += 1
     queue.count += 1
     return int(number * ENTRIES + entry)

@@ -95,6 +95,8 @@ class Compiled:
         """The loads and stores that one count adds, by array and counter."""
         self.pipe_weights = np.array(list(costs.pipes.values()), np.int64)
         """The cycles for which one count holds a pipe, by pipe and counter."""
+        self.port_weights = np.array(costs.port_cycles, np.int64)
+        """The cycles for which one count has the local store's port, by counter."""
 
     def meter(self, line_tables: LineTables | None = None) -> Meter:
         """A new meter. The first one compiles the host code, unless the cache has it.
@@ -156,6 +158,10 @@ class Meter:
         """The share of the last call's `cycles` for which it held each pipe."""
         shares = (self._compiled.pipe_weights @ self.counts / cycles).tolist()
         return dict(zip(self._compiled.costs.pipes, shares, strict=True))
+
+    def port_cycles(self) -> int:
+        """The cycles in which the last call's loads and stores had the local store's port."""
+        return int(self._compiled.port_weights.dot(self.counts))
 
     def _report(self) -> None:
         cycles = int(self._cycles_by_cause.sum(axis=0) @ self.counts)

@@ -42,6 +42,7 @@ def groups() -> list[Group]:
     ]
     return [
         spu_loops.group(),
+        spu_loops.port_group(),
         Group("SPU benchmarks", spu),
         ppe_loops.group(),
         Group("PPE benchmarks", ppe),

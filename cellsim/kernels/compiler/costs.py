@@ -14,6 +14,7 @@ from cellsim.kernels.compiler.spu_pipeline import Layout, SpuPipeline
 from cellsim.kernels.compiler.statements import Lowered
 from cellsim.kernels.language.tree import Program
 from cellsim.spu.isa import INSTRUCTION_BYTES
+from cellsim.spu.pipeline import USES_PORT
 
 _SETTLING_PASSES = {"spu": 4, "ppu": 32}
 """After this many passes, a loop is in its steady state. The PPU's fetch can be slow to lose its lead."""
@@ -88,6 +89,8 @@ class CostTable:
     """Two rows: floating-point operations, and the cycles for which their instructions hold a pipe."""
     pipes: dict[str, list[int]]
     """A row for each pipe, of the cycles for which it is held."""
+    port_cycles: list[int]
+    """The cycles in which an SPU's loads and stores have the local store's port."""
 
     @staticmethod
     def of(program: Program, lowered: Lowered) -> CostTable:
@@ -95,7 +98,7 @@ class CostTable:
         causes = UNIT_CAUSES[lowered.processor.name]
         kinds = [(array.position, kind) for array in program.arrays for kind in ("load", "store")]
         pipes = dict.fromkeys(timing.pipe for timing in lowered.processor.timings.values())
-        keys = (*causes, *kinds, *pipes, "flops", "flop_cycles")
+        keys = (*causes, *kinds, *pipes, "flops", "flop_cycles", "port")
         rows: dict[object, list[int]] = {key: [0] * program.counters for key in keys}
         for edge, pipeline in time_edges(lowered.blocks, lowered.processor).items():
             for key, amount in _amounts(pipeline):
@@ -111,6 +114,7 @@ class CostTable:
             widths,
             [rows["flops"], rows["flop_cycles"]],
             {pipe: rows[pipe] for pipe in pipes},
+            rows["port"],
         )
 
 
@@ -124,6 +128,7 @@ def _amounts(pipeline: Pipeline) -> Iterator[tuple[object, int]]:
         result = issue.instruction.result
         timing = pipeline.processor.timings[name]
         yield timing.pipe, timing.busy
+        yield "port", int(bool(timing.traits & USES_PORT))
         if name in _ARITHMETIC:
             operations, lanes = _ARITHMETIC[name]
             yield "flops", operations * (lanes if result and result.vector else 1)

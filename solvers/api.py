@@ -115,7 +115,13 @@ def solve(
     )
     if isinstance(options, ChipOptions):
         machine = load_machine("cell", options.parameters)
-        new_chip = partial(Chip, machine, options.check_races, [*listeners, *recording.listeners])
+        new_chip = partial(
+            Chip,
+            machine,
+            options.check_races,
+            [*listeners, *recording.listeners],
+            timing_seed=options.timing_seed,
+        )
         result = solve_on_chip(problem, options, new_chip, basis, callback)
     else:
         result = _solve_exactly(problem, options, basis, callback)
@@ -185,6 +191,7 @@ def solve_on_chip(
         units=total.units,
         traffic=total.traffic,
         bottleneck=find_bottleneck(total, machine),
+        timing_dependent=options.timing_dependent,
         cost=cost_of(total, machine),
         host_seconds=total.host_seconds,
         warnings=_warnings(problem, start) + (runs.outcomes[0].warnings if runs.outcomes else ()),

@@ -72,6 +72,7 @@ class Result:
     refinement: list[Round] = field(default_factory=list)
     iterations: int
     pivot_digest: str
+    timing_dependent: bool = False
     history: list[Moment] = field(default_factory=list)
     counts: dict[str, int] = field(default_factory=dict)
     cycles: int | None = None

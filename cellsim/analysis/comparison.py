@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from cellsim.analysis import caveats, records
 from cellsim.analysis.records import Record, format_metric, format_value, mean_cycles, printable, settings
 from cellsim.analysis.series import comparable, same_pivots, speedup
+from cellsim.analysis.spread import ONE_RUN, depends_on_timing, spread_of
 from cellsim.analysis.tables import Table, TableFormat, format_seconds, time_unit
 from cellsim.analysis.times import clock_rate, clocks_differ, total_seconds
 from cellsim.errors import InputError
@@ -175,6 +176,7 @@ def _notes(a: Record, b: Record) -> Iterator[str]:
         yield "The workloads differ, so the work may differ as well as its speed."
     elif not same_pivots(a, b):
         yield "They made different pivots, so the work differs as well as its speed."
+    yield from _seed_notes(a, b)
     if clocks_differ([a, b]):
         yield "The clocks differ, so times are compared, and not cycles."
     if caveats.layout(a) and caveats.layout(b) and caveats.layout(a) != caveats.layout(b):
@@ -185,6 +187,22 @@ def _notes(a: Record, b: Record) -> Iterator[str]:
         for name in differing:
             if reason := caveats.why_unchanged(name, a, b):
                 yield f"{reason[0].upper()}{reason[1:]}."
+
+
+def _seed_notes(a: Record, b: Record) -> Iterator[str]:
+    """Whether the runs, or the sets of seeds that they stand for, can settle which is faster."""
+    spread_a = spread_of(a)
+    spread_b = spread_of(b)
+    if spread_a is None or spread_b is None:
+        if depends_on_timing(a) or depends_on_timing(b):
+            yield ONE_RUN
+        return
+    yield (
+        f"A is the median run of {len(a['seeds'])} timing seeds, which spread from {spread_a}, "
+        f"and B is that of {len(b['seeds'])}, from {spread_b}."
+    )
+    if spread_a.overlaps(spread_b):
+        yield "Those ranges overlap, so these runs cannot settle which is faster."
 
 
 def _table(title: str, changes: _Changes, scale: _Scale) -> Table:

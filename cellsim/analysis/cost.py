@@ -1,6 +1,6 @@
-"""First-order estimates of a machine's area and power, and of a run's energy. See docs/machines.md."""
+"""First-order estimates of a machine's area and power, and of a run's energy. See docs/cost.md."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,6 +57,15 @@ def cost_of(run: Run, machine: Machine) -> Cost:
     net = idle_watts * run.net_cycles / hertz + work + transfers
     startup = (idle_watts + (1 - cost.idle_share) * ppe_watts) * run.startup_cycles / hertz
     return Cost(area(machine), peak_power(machine), net + startup, net)
+
+
+def pareto_front(points: Sequence[tuple[float, float]]) -> list[int]:
+    """The positions of the pairs of a cost and a time that no other beats in both, the cheapest first."""
+    front: list[int] = []
+    for position in sorted(range(len(points)), key=points.__getitem__):
+        if not front or points[position][1] < points[front[-1]][1]:
+            front.append(position)
+    return front
 
 
 def describe_cost(cost: Mapping[str, Any]) -> str:

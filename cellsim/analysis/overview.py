@@ -22,6 +22,7 @@ from cellsim.analysis.series import (
     series_along,
     speedup,
 )
+from cellsim.analysis.spread import median_runs, spread_notes, spread_of
 from cellsim.analysis.tables import Table, time_unit, unit_table
 from cellsim.analysis.times import clocks_differ, total_seconds
 from cellsim.errors import InputError
@@ -37,20 +38,27 @@ class _Column(NamedTuple):
 
 
 def overview(runs: Sequence[Record]) -> Table:
-    """A row for each run, with its axes, its outcome and its time. The notes say how to read them."""
-    points = place(runs)
+    """A row for each run, with its axes, its outcome and its time. The notes say how to read them.
+
+    Runs that differ only in their timing seed share the row of their median run.
+    """
+    medians = median_runs(runs)
+    points = place(list(medians.values()))
     x = main_axis(points)
     all_series = [] if x in (None, *SUBJECT_AXES) else series_along(points, str(x))
     bases = {point: base for series in all_series if (base := baseline(series, str(x))) for point in series}
     layouts = _layouts(points)
     columns = [
-        _Column("#", [str(number) for number in range(1, len(points) + 1)]),
+        _Column("#", [str(position + 1) for position in medians]),
         *(_axis_column(points, name, values) for name, values in axes(points).items()),
+        *(_tied_column(points, name) for point in points[:1] for name in point.tied),
         _column("status", points, lambda run: run["status"], left=True),
         _column("iterations", points, lambda run: run.get("iterations"), ","),
         _column("objective", points, lambda run: run.get("objective"), ".10g"),
         *_metrics(points),
         *_times(points, bases, with_startup=len(axes(points).get("spes", ())) > 1),
+        _column("spread", points, spread_of, left=True),
+        *_areas(points),
         _column("limit", points, lambda run: (run.get("bottleneck") or {}).get("resource"), left=True),
         _Column("tableau", layouts, left=True),
     ]
@@ -62,7 +70,7 @@ def overview(runs: Sequence[Record]) -> Table:
         header=[column.heading for column in shown],
         rows=list(zip(*(column.cells for column in shown), strict=True)),
         left=[number for number, column in enumerate(shown) if column.left],
-        notes=notes + caveats.unchanged_notes(points),
+        notes=notes + spread_notes(list(medians.values())) + caveats.unchanged_notes(points),
     )
 
 
@@ -82,7 +90,7 @@ def _column(
     heading: str, points: Sequence[Point], of: Callable[[Record], Any], form: str = "", left: bool = False
 ) -> _Column:
     values = (of(point.record) for point in points)
-    return _Column(heading, ["" if value is None else format(value, form) for value in values], left)
+    return _Column(heading, ["" if value is None else f"{value:{form}}" for value in values], left)
 
 
 def _axis_column(points: Sequence[Point], name: str, values: Sequence[Any]) -> _Column:
@@ -97,6 +105,18 @@ def _metrics(points: Sequence[Point]) -> Iterator[_Column]:
     """A column for each of the workload's own figures."""
     for name in records.metric_names(point.record for point in points):
         yield _Column(name, [format_metric(records.metric(point.record, name)) for point in points])
+
+
+def _tied_column(points: Sequence[Point], name: str) -> _Column:
+    tied = [Point(point.record, point.tied) for point in points]
+    return _axis_column(tied, name, [tied[0].at[name]])
+
+
+def _areas(points: Sequence[Point]) -> Iterator[_Column]:
+    """The column of the estimated areas, if the machines differ in that."""
+    column = _column("est. mm2", points, lambda run: (run.get("cost") or {}).get("area_mm2"), ".0f")
+    if len(set(column.cells) - {""}) > 1:
+        yield column
 
 
 def _times(points: Sequence[Point], bases: Mapping[Point, Point], with_startup: bool) -> Iterator[_Column]:

@@ -22,7 +22,7 @@ _NOT_COLUMNS = ("schema", "problem", "point_id")
 def flat_rows(runs: Sequence[Record]) -> list[Row]:
     """A row for each record, all with the same columns. docs/sweeps.md defines the columns."""
     points = place(runs)
-    varied = axes(points)
+    varied = [*axes(points), *(points[0].tied if points else ())]
     baselines = {
         point: baseline(series, "spes") for series in series_along(points, "spes") for point in series
     }
@@ -94,7 +94,7 @@ def _derived(record: Record, base: Record | None) -> Row:
 
 def _counters(record: Record) -> Row:
     row: Row = {}
-    for group in ("counts", "ratios", "traffic"):
+    for group in ("counts", "ratios", "traffic", "cost"):
         row |= _prefixed(group, record.get(group) or {})
     row |= _prefixed("cause", records.mean_cycles(record))
     return row | _prefixed("phase", records.mean_cycles(record, "phases"))

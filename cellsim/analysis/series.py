@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import combinations
 from typing import Any
 
 from cellsim.analysis.records import Record, settings, solving_seconds, spe_count
@@ -28,6 +29,8 @@ class Point:
     record: Record
     at: Coordinates
     """The run's value on each axis that varies among the runs and applies to this one."""
+    tied: Coordinates = field(default_factory=dict)
+    """Its value on each other axis that only varies in step with one of those."""
 
     def without(self, *axes: str | None) -> Coordinates:
         """The coordinates on all other axes."""
@@ -38,13 +41,29 @@ Series = Sequence[Point]
 """Runs that differ along one axis only."""
 
 
-def place(records: Sequence[Record]) -> list[Point]:
-    """A point for each record. The axes are those of the records' sweep, or else the settings that differ."""
+def place(records: Sequence[Record], leader: str | None = None) -> list[Point]:
+    """A point for each record. The axes are those of the records' sweep, or else the settings that differ.
+
+    Of axes that vary in step, only the `leader` or else the first is an axis of the points.
+    """
     grid = [record["point"] for record in records if isinstance(record.get("point"), dict)]
     if _distinct(grid) < len(records):
         grid = _infer_coordinates(records)
     varied = [name for name in _names(grid) if _distinct(at[name] for at in grid if name in at) > 1]
-    return [Point(record, _only(varied, at)) for record, at in zip(records, grid, strict=True)]
+    tied = _tied_axes(grid, sorted(varied, key=lambda name: name not in (leader, "spes")))
+    free = [name for name in varied if name not in tied]
+    return [Point(record, _only(free, at), _only(tied, at)) for record, at in zip(records, grid, strict=True)]
+
+
+def _tied_axes(grid: Sequence[Coordinates], names: Sequence[str]) -> list[str]:
+    """The axes whose values go one to one with those of an earlier axis."""
+    in_all = [name for name in names if all(name in at for at in grid)]
+
+    def count(*axes: str) -> int:
+        return _distinct(_only(axes, at) for at in grid)
+
+    pairs = combinations(in_all, 2)
+    return [second for first, second in pairs if count(first) == count(second) == count(first, second)]
 
 
 def axes(points: Sequence[Point]) -> dict[str, list[Any]]:

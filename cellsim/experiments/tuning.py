@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar, cast
 
+from cellsim.analysis.spread import SEED, USUAL_SEEDS, Spread, depends_on_timing
 from cellsim.errors import InputError, ProgramError
 from cellsim.experiments.subjects.subject import Axis, Measurement, Setting, Subject
 from cellsim.experiments.sweeps import grid
@@ -85,6 +86,8 @@ class Tuning(Generic[_Result]):
     search: Search
     default_run: Measurement | None = field(repr=False)
     best_run: Measurement = field(repr=False)
+    spreads: dict[str, Spread] = field(default_factory=dict)
+    """The cycles of the "default" and the "best" over several timing seeds, if one run cannot settle it."""
 
     @property
     def default(self) -> _Result | None:
@@ -117,6 +120,7 @@ def tune_subject(
     which others are searched.
     """
     fixed, listed = _fixed_and_listed(subject, options)
+    seeds = listed.pop(SEED, None)
     axes: list[Axis] = [[{name: value} for value in values] for name, values in listed.items()]
     for axis in subject.tuning_axes(fixed):
         changes = [{name: value for name, value in change.items() if name not in listed} for change in axis]
@@ -131,7 +135,14 @@ def tune_subject(
         raise trials.fault or error from None
     searched = tuple(dict.fromkeys(name for axis in axes for change in axis for name in change))
     best = trials.runs[frozenset(found.best.setting.items())]
-    return Tuning(subject, fixed, searched, found, trials.runs.get(frozenset()), best)
+    default = trials.runs.get(frozenset())
+    spreads = {}
+    if default and found.best.setting and (seeds or depends_on_timing(best.record)):
+        for name, setting in (("default", {}), ("best", found.best.setting)):
+            spreads[name] = Spread.of(
+                [trials.cycles({**setting, SEED: seed}) for seed in seeds or USUAL_SEEDS]
+            )
+    return Tuning(subject, fixed, searched, found, default, best, spreads)
 
 
 def _fixed_and_listed(
@@ -173,7 +184,7 @@ class _Trials:
         flags = " ".join(f"{flag(name)} {value}" for name, value in setting.items())
         self.progress(f"run {self.count}: {flags}")
         try:
-            trial = self.subject.run(self.subject.configure(**self.fixed, **setting))
+            trial = self.subject.run(self.subject.configure(**{**self.fixed, **setting}))
         except ProgramError as error:  # A setting's buffers may not fit the local store, for one.
             if not setting:
                 self.fault = error

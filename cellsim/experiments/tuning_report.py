@@ -7,6 +7,7 @@ from typing import Any
 
 from cellsim.analysis.provenance import command_line
 from cellsim.analysis.records import format_metric
+from cellsim.analysis.spread import Spread
 from cellsim.analysis.tables import format_table
 from cellsim.experiments.subjects.subject import Measurement
 from cellsim.experiments.tuning import Tuning
@@ -36,6 +37,7 @@ def record(tuning: Tuning[Any]) -> dict[str, Any]:
         "command_to_the_end": command_line(subject.command, subject.word, tuning.options),
         "gain": found.gain,
         **pivots,
+        "spreads": {name: spread._asdict() for name, spread in tuning.spreads.items()},
         "default": default and _run(default, tuning.searched),
         "best": _run(tuning.best_run, tuning.searched),
         "trials": [{"options": dict(t.setting), "cycles": t.cost, "skipped": t.reason} for t in found.trials],
@@ -77,9 +79,22 @@ def summary(tuning: Tuning[Any], *, startup: bool) -> str:
     else:
         counted = "with" if startup else "without"
         lines.append(f"Gain: {found['gain']:.3f} times as fast as the defaults, {counted} start-up.")
-        if found.get("same_pivots") is False:
+        if tuning.spreads:
+            lines += _over_seeds(tuning.spreads["default"], tuning.spreads["best"])
+        elif found.get("same_pivots") is False:
             lines.append("The two take different pivots, so some of that may be the luck of the path.")
     lines += ["", f"    {found['command']}"]
     if found["command"] != found["command_to_the_end"]:
         lines += ["", "That gives the cycles above. Leave out --max-iterations to solve to the end."]
     return "\n".join(lines)
+
+
+def _over_seeds(default: Spread, best: Spread) -> list[str]:
+    """Whether a gain that one run of each setting showed still holds over several timing seeds."""
+    lines = [
+        f"Over several timing seeds, the gain of the medians is {default.median / best.median:.3f}.",
+        f"The defaults spread from {default}, and the best from {best}.",
+    ]
+    if best.overlaps(default):
+        lines.append("Those ranges overlap, so these runs cannot settle which is faster.")
+    return lines

@@ -29,12 +29,14 @@ class RevisedOptions(PrimalOptions):
 @dataclass(frozen=True, kw_only=True)
 class TwoProcessorOptions(PrimalOptions):
     most_spes: ClassVar[int | None] = 2
+    timing_dependent: ClassVar[bool] = True
 
 
 @dataclass(frozen=True, kw_only=True)
 class AsynplexOptions(PrimalOptions):
     title: ClassVar[str] = "ASYNPLEX"
     least_spes: ClassVar[int] = 1
+    timing_dependent: ClassVar[bool] = True
 
     iteration_processes: Annotated[
         int,

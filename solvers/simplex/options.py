@@ -55,6 +55,8 @@ class ChipOptions(Options):
     least_spes: ClassVar[int] = 0
     most_spes: ClassVar[int | None] = None
     """None if the method can use all the SPEs that the machine has."""
+    timing_dependent: ClassVar[bool] = False
+    """Whether the method's pivots depend on which unit gets somewhere first."""
     only_for_spes: ClassVar[tuple[str, ...]] = ()
     """The options that have no effect on the PPE alone."""
 
@@ -79,6 +81,12 @@ class ChipOptions(Options):
     ] = "mapped"
     simd: Annotated[bool, Option("Use vector instructions.")] = True
     check_races: Annotated[bool, Option("Look for DMA races, which costs no cycle.")] = True
+    timing_seed: Annotated[
+        int | None,
+        Option(
+            "Add small delays from this seed to the hardware's timing.", least=0, default_text="no delays"
+        ),
+    ] = None
     machine: str | os.PathLike[str] | Machine | None = None
     """A preset, a machine file or a machine."""
     parameters: Mapping[str, object] | None = None

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cellsim.analysis.series import axes, place
+from cellsim.analysis.spread import SEED, median_runs
 from cellsim.analysis.timeline import Timeline
 from cellsim.errors import InputError
 from cellsim.files import PathLike, replacing
@@ -21,6 +22,7 @@ __all__ = ["KINDS", "plot", "plot_timelines"]
 
 _KINDS = {
     "scaling": ("curves", "runs on the chip that differ in an option or a parameter"),
+    "cost": ("pareto", "runs of the same job that differ in their estimated area or energy"),
     "metrics": ("curves", "runs of a workload that has metrics, which differ in an option or a parameter"),
     "causes": ("bars", "a run on the chip"),
     "buffers": ("curves", "runs that differ in their buffers"),
@@ -30,8 +32,8 @@ _KINDS = {
     "objective": ("objective", "a run on the chip that made an iteration"),
 }
 """The module that draws each kind, and what it needs."""
-KINDS = tuple(kind for kind in _KINDS if kind != "metrics")
-"""The kinds that a sweep of solves can have. A workload may also have `metrics`."""
+KINDS = tuple(kind for kind in _KINDS if kind not in ("cost", "metrics"))
+"""The kinds that a sweep over SPEs and buffers has. Some runs also have a `cost` or `metrics` to plot."""
 FORMATS = ("png", "svg", "pdf")
 FILE_NAMES = re.compile(rf"({'|'.join(_KINDS)})(-[0-9]+)?\.({'|'.join(FORMATS)})")
 _MOST_PAGES = 12
@@ -47,7 +49,7 @@ def plot(
     title: str | None = None,
     size: str = "screen",
 ) -> Figure:
-    """One of the `KINDS` of plot, or "metrics", for a sweep, or for `Run`s, results or records.
+    """One of the `KINDS` of plot, "cost" or "metrics", for a sweep, or for `Run`s, results or records.
 
     `x` names the option or parameter along the x axis. A plot that is too large for one figure has pages.
     `panel` chooses one of a plot's panels, such as "speedup". `size` is "screen", "slide" or "column".
@@ -92,8 +94,12 @@ def save_all(
     """Write every kind that has something to show. `remove_stale` removes older plots in those formats."""
     for form in formats:
         _check_format(form)
+    from cellsim.analysis.inputs import as_records
+
     written = []
     drawings = {kind: _pages(runs, kind, x, size)[:_MOST_PAGES] for kind in _KINDS}
+    if len({(run.get("cost") or {}).get("area_mm2") for run in as_records(runs)} - {None}) < 2:
+        del drawings["cost"]  # On one machine, energy mostly follows time.
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for kind, pages in drawings.items():
@@ -130,8 +136,11 @@ def _pages(
 
     if size not in MEDIA:
         raise InputError(f"the sizes of a plot are {', '.join(MEDIA)}, not {size!r}")
-    points = place(as_records(source))
-    if x is not None and (x := x.replace("-", "_")) not in axes(points):
+    x = x and x.replace("-", "_")
+    runs = as_records(source)
+    medians = list(median_runs(runs).values())
+    points = place(runs if x == SEED or len(medians) == 1 else medians, x)
+    if x is not None and x not in axes(points):
         raise InputError(f"the runs do not differ in {x!r}, but in {', '.join(axes(points)) or 'nothing'}")
     data = PlotData(points, x, getattr(source, "timeline", lambda record: None), MEDIA[size], title, panel)
     module = import_module(f"{__name__}.{_KINDS[kind][0]}")

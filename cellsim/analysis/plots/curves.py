@@ -239,6 +239,10 @@ def _draw_metric(
         # The PPE alone is another processor, and words have nothing between them, so no line joins those.
         joined = [is_number(run.at[x]) and (x, run.at[x]) != ("spes", 0) for run in series]
         axes.plot(xs, np.where(joined, ys, math.nan), color=look["color"])
+        if any("seeds" in run.record for run in series):
+            bands = np.array([_band(metric.of, base.record, run.record) for run in series]) / size
+            axes.fill_between(xs, *bands.T, color=look["color"], alpha=0.18, linewidth=0)
+            known += (size * bands[np.isfinite(bands)]).tolist()
         hollow = np.array([metric.relative and not same_pivots(base.record, run.record) for run in series])
         changes = _layout_changes(series, x)
         for marked, marks in (
@@ -266,6 +270,12 @@ def _draw_metric(
     over = min(names) if len(names) == 1 else "the first point"
     width = 22 if data.medium.narrow else 34
     axes.set_ylabel(style.plain(metric.label.format(unit=unit, baseline=over), width))
+
+
+def _band(of: _Value, base: Record, median: Record) -> tuple[float, float]:
+    """The least and the greatest value of the runs that a median run stands for."""
+    values = [value for run in median.get("seeds", [median]) if (value := of(base, run)) is not None]
+    return min(values, default=math.nan), max(values, default=math.nan)
 
 
 def _draw_ppe_alone(axes: Axes, lines: Mapping[float, tuple[str, bool]], medium: style.Medium) -> None:

@@ -13,8 +13,9 @@ from matplotlib.lines import Line2D
 
 from cellsim.analysis.caveats import machine_of
 from cellsim.analysis.plots.style import MOST_SERIES, SCREEN, Medium, Plot, new_figure, series_style
-from cellsim.analysis.records import FAILED, Record, asked, label, solving_cycles
+from cellsim.analysis.records import FAILED, Record, asked, format_value, label, solving_cycles
 from cellsim.analysis.series import Point, Series, axes, group_by, is_number, main_axis
+from cellsim.analysis.spread import spread_notes
 from cellsim.analysis.timeline import Timeline
 from cellsim.analysis.times import clocks_differ
 from cellsim.errors import InputError
@@ -90,8 +91,11 @@ class PlotData:
 
     @property
     def notes(self) -> list[str]:
-        """Notes on where the runs stopped, and on which are not shown."""
-        notes = []
+        """Notes on the seeds, on settings that vary in step, on limits, and on runs that are not shown."""
+        notes = spread_notes([run.record for run in self.timed])
+        for name in self.runs[0].tied if self.runs else ():
+            values = dict.fromkeys(format_value(run.tied[name]) for run in self.runs)
+            notes.append(f"Varied in step with those: {name_of(name)} {', '.join(values)}.")
         if stopped := [run.record for run in self.timed if run.record["status"].endswith("_limit")]:
             which = "Each run" if len(stopped) == len(self.timed) else f"{len(stopped)} of the runs"
             counts = {record.get("iterations") for record in stopped}

@@ -8,6 +8,7 @@ from typing import Any
 
 from cellsim.analysis.records import Record, asked, format_value, parse_record, read_lines
 from cellsim.analysis.series import axes, place
+from cellsim.analysis.spread import median_runs
 from cellsim.errors import InputError
 from cellsim.experiments.sweeps.store import read_manifest, read_results
 from cellsim.machine.parameter import parse_size
@@ -16,7 +17,8 @@ from cellsim.machine.parameter import parse_size
 def stored_run(name: str) -> Record:
     """The record in `FILE.json`, or one record of a sweep: `DIR:NUMBER` or `DIR:spes=4,buffers=1`.
 
-    A file with a record on each line may stand in place of the sweep's folder.
+    A file with a record on each line may stand in place of the sweep's folder. Runs that differ only in
+    their timing seed stand for their median run.
     """
     path, choice = _split(name)
     runs = stored_runs(Path(path))
@@ -33,6 +35,7 @@ def stored_run(name: str) -> Record:
             values = dict.fromkeys(format_value(asked(run)[key]) for run in candidates)
             listed = ", ".join(list(values)[:12]) or "none"
             raise InputError(f"{path}: no such run has {key}={wanted}; the values there are {listed}")
+    matching = list(median_runs(matching).values())
     if len(matching) > 1:
         raise InputError(
             f"{name} is {len(matching)} runs, which differ in {', '.join(axes(place(matching)))}: "

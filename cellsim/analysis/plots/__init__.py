@@ -49,7 +49,7 @@ def plot(
     title: str | None = None,
     size: str = "screen",
 ) -> Figure:
-    """One of the `KINDS` of plot, "cost" or "metrics", for a sweep, or for `Run`s, results or records.
+    """One of the `KINDS` of plot, "cost" or "metrics", for a sweep, or for runs, results or records.
 
     `x` names the option or parameter along the x axis. A plot that is too large for one figure has pages.
     `panel` chooses one of a plot's panels, such as "speedup". `size` is "screen", "slide" or "column".

@@ -1,6 +1,10 @@
 """Helpers for the tests that run machine code."""
 
+import os
+from pathlib import Path
+
 import numpy as np
+import pytest
 
 from cellsim.machine import load_machine
 from cellsim.spu.assembler import assemble
@@ -8,6 +12,12 @@ from cellsim.spu.processor import Processor
 
 CELL = load_machine("cell")
 QS22 = load_machine("qs22")
+DATA = Path(os.environ.get("CELLSIM_SPU_DATA", Path(__file__).resolve().parents[3] / "shared" / "spu"))
+
+
+def skip_without(*names):
+    if not all((DATA / name).is_file() for name in names):
+        pytest.skip("the SPU's public tables are absent: set CELLSIM_SPU_DATA to their folder")
 
 
 def processor_for(text, machine=CELL, origin=0, size=256 << 10):

@@ -2,7 +2,6 @@
 
 import csv
 import gzip
-import os
 import re
 import subprocess
 import sys
@@ -23,9 +22,7 @@ from cellsim.spu.processor import (
     Processor,
     Stop,
 )
-from tests.spu.machine_code import CELL, QS22, processor_for, quadword, words
-
-VECTORS = Path(os.environ.get("CELLSIM_SPU_DATA", Path(__file__).resolve().parents[3] / "shared/spu"))
+from tests.spu.machine_code import CELL, DATA, QS22, processor_for, quadword, skip_without, words
 
 
 def test_every_instruction_has_a_meaning():
@@ -33,9 +30,8 @@ def test_every_instruction_has_a_meaning():
 
 
 def test_every_public_vector_passes():
-    if not (VECTORS / "vectors.csv.gz").is_file():
-        pytest.skip("the SPU's test vectors are absent: set CELLSIM_SPU_DATA to their folder")
-    with gzip.open(VECTORS / "vectors.csv.gz", "rt") as file:
+    skip_without("vectors.csv.gz")
+    with gzip.open(DATA / "vectors.csv.gz", "rt") as file:
         rows = list(csv.DictReader(file))
     assert len(rows) > 900
     store = np.zeros(256 << 10, np.uint8)

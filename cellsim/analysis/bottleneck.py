@@ -39,6 +39,8 @@ _WAITS = {
     "spin_wait": "spinning on flags",
     "atomic_wait": "in atomic commands",
     "timer_wait": "waiting for the decrementer",
+    "event_wait": "waiting for events",
+    "stop_wait": "waiting for the PPE to handle a stop",
     "mmio": "reading and writing the SPEs' registers",
     "system_call": "in the operating system",
     "join": "waiting for other programs to end",

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, is_dataclass
 from typing import Any
 
+from cellsim.analysis import machine_code
 from cellsim.analysis.bottleneck import find_bottleneck
 from cellsim.analysis.caveats import machine_of
 from cellsim.analysis.cost import cost_of, describe_cost
@@ -41,7 +42,8 @@ class WorkloadRun(Run):
 
     def to_dict(self) -> dict[str, Any]:
         """The record that `cellsim run --json` prints."""
-        return record_of(self, self.config) | {"provenance": plain(self.provenance)}
+        entries = machine_code.record_entries(self, self.config)
+        return record_of(self, self.config) | entries | {"provenance": plain(self.provenance)}
 
 
 def record_of(run: Run, config: Record | None = None) -> dict[str, Any]:
@@ -55,7 +57,7 @@ def record_of(run: Run, config: Record | None = None) -> dict[str, Any]:
         "schema": SCHEMA,
         "status": run.status,
         "metrics": run.metrics,
-        "stops": {},
+        "stops": run.stops,
         "cycles": run.cycles,
         "startup_cycles": run.startup_cycles,
         "units": run.units,
@@ -93,6 +95,7 @@ def summary(run: WorkloadRun) -> Iterator[tuple[str, str]]:
     if run.startup_cycles:
         yield "start-up", f"{run.startup_cycles:,} more cycles start and stop the SPEs"
     yield "cost", describe_cost(record["cost"])
+    yield from machine_code.facts(run)
     for name, value in run.metrics.items():
         yield printable(name), format_metric(value)
 
@@ -112,4 +115,4 @@ def as_text(run: WorkloadRun) -> str:
         sections.append(share_table(title, causes, list(CAUSES)))
         if any(unit.keys() - {"other", "idle"} for unit in phases.values()):
             sections.append(share_table(f"{title}, by phase", phases))
-    return "\n\n".join(sections)
+    return "\n\n".join([*sections, *machine_code.listings(run, run.config)])

@@ -18,13 +18,20 @@ from cellsim.kernels.compiler.statements import Loop, Lowered
 from cellsim.kernels.language.tree import BYTES
 
 _COLUMNS = 60
-_WAITS = {"dependency": "-", "hint_stall": "h", "fetch_stall": "f", "port_stall": "p", "unit_busy": "u"}
-_LEGEND = (
+_WAITS = {
+    "dependency": "-",
+    "hint_stall": "h",
+    "fetch_stall": "f",
+    "port_stall": "p",
+    "unit_busy": "u",
+    "wait": "w",
+}
+LEGEND = (
     "I issues alone, D issues in a pair, = result on its way, # stalls all issue (double precision)\n"
     "Waits for: - an operand, h its hint, f its fetch, u a busy unit, m the refill after a miss. "
-    f"Time wraps at {_COLUMNS} cycles.\n"
-    "r1' is r1 in the next pass. A load or store names its array and displacement."
+    f"Time wraps at {_COLUMNS} cycles."
 )
+_NAMES_LEGEND = "r1' is r1 in the next pass. A load or store names its array and displacement."
 
 
 @dataclass(frozen=True)
@@ -91,7 +98,7 @@ def schedule_of(lowered: Lowered) -> Schedule:
 def format_schedule(schedule: Schedule) -> str:
     """The listing, and then a table of the innermost loops."""
     width = max(len(row.instruction) for block in schedule.blocks for row in block.rows)
-    lines = [_LEGEND]
+    lines = [LEGEND, _NAMES_LEGEND]
     for block in schedule.blocks:
         lines += ["", f"{block.label} ({block.cycles} cycles)"]
         lines += [
@@ -138,17 +145,27 @@ def _listing(label: str, pipeline: Pipeline, names: Mapping[Register, str]) -> B
     rows = []
     for position, issue in enumerate(pipeline.issues):
         timing = pipeline.processor.timings[issue.instruction.name]
-        refill = "" if position else "m" * pipeline.causes["branch_miss"]
-        before = refill + _WAITS.get(issue.cause, "") * issue.waited
-        after = ("#" * timing.stall).ljust(timing.latency - 1 if issue.instruction.result else 0, "=")
-        timeline = _wrap(issue.cycle, before, "D" if together[issue.cycle] == 2 else "I", after)
-        rows.append(Row(_assembly(issue.instruction, names), timing.pipe, issue.cycle, timeline))
+        drawn = timeline(
+            issue.cycle,
+            0 if position else pipeline.causes["branch_miss"],
+            issue.cause,
+            issue.waited,
+            is_paired=together[issue.cycle] == 2,
+            stall=timing.stall,
+            latency=timing.latency if issue.instruction.result else 0,
+        )
+        rows.append(Row(_assembly(issue.instruction, names), timing.pipe, issue.cycle, drawn))
     return BlockListing(label, pipeline.cycles, rows)
 
 
-def _wrap(cycle: int, before: str, issue: str, after: str) -> str:
+def timeline(
+    cycle: int, refilled: int, cause: str, waited: int, *, is_paired: bool, stall: int, latency: int
+) -> str:
     """An instruction's timeline, wrapped at the last column. A long wait or latency is cut to fit."""
+    before = "m" * min(refilled, _COLUMNS) + _WAITS.get(cause, "") * min(waited, _COLUMNS)
     before = before[-(_COLUMNS // 2) :]
+    issue = "D" if is_paired else "I"
+    after = ("#" * stall).ljust(latency - 1, "=")
     ring = [" "] * _COLUMNS
     for at, character in enumerate((before + issue + after)[:_COLUMNS], cycle - len(before)):
         ring[at % _COLUMNS] = character

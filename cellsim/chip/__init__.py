@@ -4,6 +4,8 @@ from cellsim.chip.buffer import Buffer
 from cellsim.chip.chip import Chip
 from cellsim.chip.dma.rules import STALL, DmaError
 from cellsim.chip.listener import Dma, Listener
+from cellsim.chip.machine_code.addresses import effective_address, spe_address
+from cellsim.chip.machine_code.thread import SpeStop
 from cellsim.chip.ppe import Ppe
 from cellsim.chip.races.checker import RaceError
 from cellsim.chip.results import CycleLimitError, Run, Traffic, UnitCycles
@@ -22,7 +24,10 @@ __all__ = [
     "RaceError",
     "Run",
     "Spe",
+    "SpeStop",
     "Traffic",
     "Unit",
     "UnitCycles",
+    "effective_address",
+    "spe_address",
 ]

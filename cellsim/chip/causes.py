@@ -19,12 +19,14 @@ CAUSES: dict[str, str] = pipeline.CAUSES | {
     "spin_wait": "looping on loads until another unit changes a flag",
     "overlay_wait": "waiting for a kernel's code to arrive",
     "timer_wait": "waiting for the decrementer",
+    "event_wait": "machine code waited for an event",
+    "stop_wait": "machine code had stopped, and waited for the PPE to resume it",
     "join": "the PPE waited for SPE programs, or its other thread, to end",
     "startup": "SPE threads were being started or stopped",
     "idle": "the unit had no program",
 }
 
-_SPE_WAITS = ("dma", "queue", "mailbox", "signal", "atomic", "spin", "overlay", "timer")
+_SPE_WAITS = ("dma", "queue", "mailbox", "signal", "atomic", "spin", "overlay", "timer", "event", "stop")
 SPE_CAUSES = (
     *pipeline.UNIT_CAUSES["spu"],
     *("control", "channel"),

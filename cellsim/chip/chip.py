@@ -14,9 +14,9 @@ from cellsim.chip.buffer import Buffer, contents
 from cellsim.chip.dma.rules import misplaced
 from cellsim.chip.fabric import Fabric
 from cellsim.chip.listener import Listener
-from cellsim.chip.memory import MainMemory
 from cellsim.chip.ppe import Ppe, Threads
 from cellsim.chip.results import CycleLimitError, Run, Traffic
+from cellsim.chip.spe import Spe
 from cellsim.chip.unit import Program, check_program
 from cellsim.errors import InputError, ProgramError
 from cellsim.machine import Machine, load_machine
@@ -45,7 +45,7 @@ class Chip:
         fabric = Fabric(self.machine, check_races, listeners, _checked_seed(timing_seed))
         self._fabric: Fabric | None = fabric
         self._running = False
-        self.memory = MainMemory(fabric.memory, self.machine.memory.size, fabric.engine.running_rank)
+        self.memory = fabric.main_memory
 
     def write(self, buffer: Buffer, values: ArrayLike) -> None:
         """Fill a buffer in main memory from the host, before or after the run. It takes no simulated time."""
@@ -105,6 +105,9 @@ class Chip:
                 unit.name: engine.halted[unit.name] for unit in in_order if unit.name in engine.halted
             },
             machine=self.machine,
+            executions={
+                unit.name: unit._execution for unit in in_order if isinstance(unit, Spe) and unit._execution
+            },
         )
         if engine.halted and engine.limit == self._max_cycles != max_cycles:
             raise CycleLimitError(run)

@@ -15,7 +15,7 @@ from cellsim.chip.dma.mfc import CommandQueue
 from cellsim.chip.dma.transport import Transport
 from cellsim.chip.engine import Engine
 from cellsim.chip.listener import Listener
-from cellsim.chip.memory import LocalStore
+from cellsim.chip.memory import LocalStore, MainMemory
 from cellsim.chip.races.checker import RaceChecker
 from cellsim.machine import Machine
 
@@ -34,6 +34,7 @@ class Fabric:
             machine, self.memory.chip, self.races.address if self.races else 0, timing_seed
         )
         self.engine = Engine(self.transport.step, self.listeners)
+        self.main_memory = MainMemory(self.memory, machine.memory.size, self.engine.running_rank)
         self.caches = Caches(machine)
         self.reservations = Reservations(machine, self.transport)
         self.spes = [SpeHardware(self, index) for index in range(machine.chip.spes)]

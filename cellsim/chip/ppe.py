@@ -10,11 +10,13 @@ from cellsim.chip.buffer import Buffer, VectorClock
 from cellsim.chip.channels import Mailbox
 from cellsim.chip.dma import rules
 from cellsim.chip.dma.commands import Copy
-from cellsim.chip.engine import WaitQueue
+from cellsim.chip.engine import WaitQueue, until_any
 from cellsim.chip.fabric import Fabric, SpeHardware
+from cellsim.chip.machine_code.thread import MachineThread, SpeStop
 from cellsim.chip.ppu import Pipeline, Ppu
 from cellsim.chip.spe import Spe
 from cellsim.chip.unit import Program, Unit, check_program
+from cellsim.spu import Image
 
 
 class Job:
@@ -24,6 +26,7 @@ class Job:
         self.unit = unit
         self.done = False
         self.result: Any = None
+        self.machine_code: MachineThread | None = None
         self.vector_clock: VectorClock | None = None
 
 
@@ -76,11 +79,17 @@ class Ppe(Ppu):
         self._threads = threads
 
     async def start(
-        self, programs: Mapping[int, tuple[Any, ...]], mapped: bool = True, signal_mode: str = "overwrite"
+        self,
+        programs: Mapping[int, tuple[Any, ...]],
+        mapped: bool = True,
+        signal_mode: str = "overwrite",
+        window: tuple[int, int] = (0, 0),
     ) -> None:
         """Start `{spe: (program, *arguments)}`. All begin together, when the last thread has been created.
 
-        Unless `mapped`, each access to their registers is a system call.
+        A program is an `async def` function, or an `Image` of machine code. Unless `mapped`, each access to
+        their registers is a system call. `window` is a cycle of the machine code and a number of its
+        instructions, which are kept from that cycle on for `Run.executions`.
         """
         self._check_signal_mode(signal_mode)
         if not isinstance(programs, Mapping) or not all(
@@ -91,27 +100,85 @@ class Ppe(Ppu):
         threads = self._threads
         await self._clock.synchronise()
         for index, call in calls.items():
-            check_program(call[0])
+            if not isinstance(call[0], Image):
+                check_program(call[0])
             if index in threads.spe_jobs:
                 raise self._error(f"spe{index} has been started and not yet joined")
         self._spend_startup(len(calls) * self.machine.ppe.spe_start)
         for index, call in calls.items():
             self._fabric.reset_spe(index, mapped, signal_mode)
             spe = threads.units.get(f"spe{index}") or Spe(self._fabric, index)
-            threads.spe_jobs[index] = self._launch(spe, *call)
+            if isinstance(call[0], Image):
+                assert isinstance(spe, Spe)
+                thread = MachineThread(spe, call[0], call[1:], threads, window)
+                threads.spe_jobs[index] = self._launch(spe, thread.run)
+                threads.spe_jobs[index].machine_code = thread
+            else:
+                threads.spe_jobs[index] = self._launch(spe, *call)
 
     async def join(self, *spes: int) -> dict[int, Any]:
-        """Wait for SPE programs, by default all, stop their threads, and return their results by SPE."""
+        """Wait for SPE programs, by default all, stop their threads, and return their results by SPE.
+
+        The result of machine code is its stop code.
+        """
         running = self._threads.spe_jobs
         await self._clock.synchronise()
-        indices = sorted({self._check_running(index) for index in spes} or running)
-        jobs = {index: running[index] for index in indices}
+        jobs = self._jobs(spes)
+        for job in jobs.values():
+            if job.machine_code:
+                job.machine_code.is_abandoned = self._is_alone
+                self._threads.notify(self.now)
         await self._await_jobs(jobs.values())
         stopped = [index for index, job in jobs.items() if running.get(index) is job]
         for index in stopped:
             del running[index]
         self._spend_startup(len(stopped) * self.machine.ppe.spe_stop)
         return {index: job.result for index, job in jobs.items()}
+
+    async def wait_stop(self, *spes: int) -> SpeStop | None:
+        """Sleep until machine code on one of `spes`, by default any, executes a `stop` that is not an exit.
+
+        Each stop is given once. None means that all of their machine code has exited or is left stopped.
+        """
+        clock = self._clock
+        clock.charge(self._control)
+        await clock.synchronise()
+        jobs = self._jobs(spes).values()
+        code = [(job, job.machine_code) for job in jobs if job.machine_code]
+
+        def stopped() -> list[MachineThread]:
+            return [thread for _, thread in code if thread.stop and not thread.is_noticed]
+
+        def running() -> str:
+            return ", ".join(job.unit.name for job, thread in code if not (job.done or thread.stop))
+
+        await self._threads.until(
+            clock, lambda: stopped() or not running(), "join", lambda: f"{running()} to stop"
+        )
+        for thread in stopped():
+            assert thread.stop
+            stop = thread.stop
+            thread.is_noticed = True
+            self._acquire(thread.message)
+            clock.stall("system_call", stop.cycle + self._cycles(self.machine.ppe.interrupt) - clock.now)
+            return stop
+        return None
+
+    async def resume(self, spe: int) -> None:
+        """Let an SPE go on after the stop that `wait_stop` gave. After a host call it skips the argument."""
+        await self._enter(spe, privileged=True)
+        thread = self._threads.spe_jobs[spe].machine_code
+        if not (thread and thread.stop and thread.is_noticed):
+            raise self._error(f"spe{spe} cannot be resumed, since wait_stop has given no stop of it")
+        thread.resume(self.now, self._release())
+
+    def local_store(self, spe: int, volatile: bool = False) -> Buffer:
+        """All the bytes of the local store of an SPE that runs machine code, as an end for DMA."""
+        if not self._threads.spe_jobs[self._check_running(spe)].machine_code:
+            raise self._error(f"spe{spe} runs a Python program, which allocates its own buffers")
+        store = self._fabric.spes[spe].store
+        store.expose(self.now)
+        return store.whole(bool(volatile))
 
     def spawn(self, program: Program, *arguments: Any) -> None:
         """Run `program(ppe, *arguments)` on the second hardware thread."""
@@ -155,6 +222,37 @@ class Ppe(Ppu):
         hardware = await self._enter(spe, privileged=True)
         latency = self._cycles(self.machine.ppe.interrupt)
         return await self._take(hardware.interrupt, spe, "interrupt", latency, reads=1)
+
+    async def read_any_mailbox(self, *spes: int) -> tuple[int, int] | None:
+        """Wait for a word in either outbound mailbox of one of `spes`, by default any, and take it.
+
+        Return the SPE and the word. None means that no word is left, and that all their programs have ended
+        or machine code has a stop for `wait_stop`.
+        """
+        await self._clock.synchronise()
+        jobs = self._jobs(spes)
+        hardware = {index: self._fabric.spes[index] for index in jobs}
+        mailboxes = [(index, box) for index, spe in hardware.items() for box in (spe.outbound, spe.interrupt)]
+
+        def full() -> list[tuple[int, Mailbox]]:
+            return [(index, box) for index, box in mailboxes if box.count()]
+
+        def is_over() -> bool:
+            code = (job.machine_code for job in jobs.values() if job.machine_code)
+            return all(job.done for job in jobs.values()) or any(thread.stop for thread in code)
+
+        def reason() -> str:
+            return "a word from, or the end of, " + ", ".join(
+                job.unit.name for job in jobs.values() if not job.done
+            )
+
+        queues = [self._threads, *(box for _, box in mailboxes)]
+        await until_any(queues, self._clock, lambda: full() or is_over(), "join", reason)
+        if not full():
+            return None
+        index, box = min(full(), key=lambda entry: entry[1].delivered)
+        read = self.read_mailbox if box is hardware[index].outbound else self.read_interrupt_mailbox
+        return index, await read(index)
 
     async def mailbox_status(self, spe: int) -> tuple[int, int]:
         """The number of words in an SPE's outbound mailbox, and the room in its inbound one."""
@@ -210,6 +308,16 @@ class Ppe(Ppu):
             queue.enqueue(self._clock, Copy(put, local, remote), tag, fence, barrier)
         self._read_register()
         return accepted
+
+    def _jobs(self, spes: Collection[int]) -> dict[int, Job]:
+        """The programs on some SPEs, or on all that have one if none is named."""
+        running = self._threads.spe_jobs
+        return {index: running[index] for index in sorted(set(map(self._check_running, spes)) or running)}
+
+    def _is_alone(self) -> bool:
+        """Whether there is no other thread, which could handle a stop while this one waits."""
+        second = self._threads.second_thread
+        return second is None or second.done
 
     def _check_running(self, spe: int) -> int:
         spe = self._check_spe(spe)

@@ -200,26 +200,15 @@ class Spe(Spu):
 
     async def getllar(self, local: Buffer, line: Buffer) -> None:
         """Get one 128-byte line of a volatile buffer in main memory, and reserve it."""
-        self._issue_atomic("getllar", local, line)
-        await self._fabric.reservations.reserve(self._clock, self.index, line.address)
-        self._copy_line("getllar", line, local)
-        self._read_atomic_status()
+        await self._issue_atomic("getllar", local, line)
 
     async def putllc(self, local: Buffer, line: Buffer) -> bool:
         """Put a line if nothing has written it since this SPE's `getllar`, and say whether it was put."""
-        self._issue_atomic("putllc", local, line)
-        reserved = await self._fabric.reservations.claim(self._clock, self.index, line.address)
-        if reserved:
-            self._store_line("putllc", local, line)
-        self._read_atomic_status()
-        return reserved
+        return await self._issue_atomic("putllc", local, line)
 
     async def putlluc(self, local: Buffer, line: Buffer) -> None:
         """Put a line unconditionally."""
-        self._issue_atomic("putlluc", local, line)
-        await self._fabric.reservations.overwrite(self._clock, self.index, line.address)
-        self._store_line("putlluc", local, line)
-        self._read_atomic_status()
+        await self._issue_atomic("putlluc", local, line)
 
     async def wait_reservation_lost(self) -> None:
         """Wait until another unit has written the line of this SPE's last `getllar`."""
@@ -345,27 +334,39 @@ class Spe(Spu):
         await mailbox.until(self._clock, mailbox.room, "mailbox_wait", lambda: reason)
         mailbox.deliver((word, self._release()), self._clock.now)
 
-    def _issue_atomic(self, operation: str, local: Buffer, line: Buffer) -> None:
+    async def _issue_atomic(self, operation: str, local: Buffer, line: Buffer) -> bool:
         rules.check_atomic(self.name, operation, self._space, self._fabric.memory, local, line)
         self._clock.charge(self._command)
+        done = await self._atomic(operation, local, line)
+        self._clock.charge(self._channel_read)
+        return done
 
-    def _copy_line(self, operation: str, source: Buffer, target: Buffer) -> None:
+    async def _atomic(self, operation: str, local: Buffer, line: Buffer, place: str = "") -> bool:
+        """Carry out a legal atomic command, and say whether it succeeded. `place` is for machine code."""
+        clock = self._clock
+        reservations = self._fabric.reservations
+        done = True
+        if operation == "getllar":
+            await reservations.reserve(clock, self.index, line.address)
+            self._copy_line(operation, line, local, place)
+        elif operation == "putllc":
+            done = await reservations.claim(clock, self.index, line.address)
+        else:
+            await reservations.overwrite(clock, self.index, line.address)
+        if done and operation != "getllar":
+            self._copy_line(operation, local, line, place)
+            line.allocation.invalidate(line.offset, LINE)
+            reservations.revoke(line.address, LINE, clock.rank, clock.now, keep=self.index)
+            line.allocation.spinners.notify(clock.now)
+        clock.stall("atomic_wait", self.machine.mfc.atomic_latency)
+        return done
+
+    def _copy_line(self, operation: str, source: Buffer, target: Buffer, place: str) -> None:
         if races := self._races:
-            site = races.site(operation)
+            site = races.site(operation, place)
             races.access(self._clock.rank, READ, site, source)
             races.access(self._clock.rank, WRITE, site, target)
         contents(target).reshape(-1).view(np.uint8)[:] = contents(source).reshape(-1).view(np.uint8)
-
-    def _store_line(self, operation: str, local: Buffer, line: Buffer) -> None:
-        self._copy_line(operation, local, line)
-        clock = self._clock
-        line.allocation.invalidate(line.offset, LINE)
-        self._fabric.reservations.revoke(line.address, LINE, clock.rank, clock.now, keep=self.index)
-        line.allocation.spinners.notify(clock.now)
-
-    def _read_atomic_status(self) -> None:
-        self._clock.stall("atomic_wait", self.machine.mfc.atomic_latency)
-        self._clock.charge(self._channel_read)
 
     async def _warn_of_outstanding_dma(self, program: Any) -> None:
         """Warn, at the line that defines it, of a program that has ended before its commands."""

@@ -21,7 +21,7 @@ from cellsim.chip.engine import Clock
 from cellsim.chip.fabric import Fabric
 from cellsim.chip.memory import whole_lines
 from cellsim.chip.races.shadow import WRITE
-from cellsim.chip.results import UnitCycles
+from cellsim.chip.results import Execution, UnitCycles
 from cellsim.chip.unit import LoadedKernel, Unit
 from cellsim.kernels import Kernel
 
@@ -70,6 +70,9 @@ class Spu(Unit):
         self._cycles_per_tick = 1000 * machine.chip.clock / machine.chip.timebase
         self._decrementer_zero = 0
         """The tick of the timebase at which the decrementer reads 0."""
+        self._instructions = 0
+        """The machine instructions that it has executed."""
+        self._execution: Execution | None = None
 
     @property
     def free_bytes(self) -> int:
@@ -131,12 +134,12 @@ class Spu(Unit):
     async def write_decrementer(self, value: int) -> None:
         """Set the 32-bit decrementer, which counts down at the rate of the timebase."""
         self._clock.charge(self._channel_access)
-        self._decrementer_zero = self._tick() + self._check_word(value)
+        self._set_decrementer(self._check_word(value))
 
     async def read_decrementer(self) -> int:
         """The decrementer's value. After 0 it wraps round."""
         self._clock.charge(self._channel_access)
-        return (self._decrementer_zero - self._tick()) % WORD_LIMIT
+        return self._decrementer()
 
     async def wait_decrementer(self) -> None:
         """Wait until the decrementer has passed 0."""
@@ -144,6 +147,16 @@ class Spu(Unit):
         clock.charge(self._channel_access)
         clock.stall("timer_wait", math.ceil((self._decrementer_zero + 1) * self._cycles_per_tick) - clock.now)
         await clock.synchronise()
+
+    def _set_decrementer(self, value: int) -> None:
+        self._decrementer_zero = self._tick() + value
+
+    def _decrementer(self) -> int:
+        return (self._decrementer_zero - self._tick()) % WORD_LIMIT
+
+    def _decrementer_passes_zero(self) -> int:
+        """The next cycle at which the decrementer wraps round."""
+        return math.ceil((self._tick() + self._decrementer() + 1) * self._cycles_per_tick)
 
     def _tick(self) -> int:
         return int(self._clock.now / self._cycles_per_tick + 1e-6)  # the margin absorbs rounding at a tick
@@ -217,4 +230,5 @@ class Spu(Unit):
         self._decrementer_zero = self._tick()
 
     def _account(self, cycles: int, startup: int) -> UnitCycles:
-        return replace(super()._account(cycles, startup), local_store=self._hardware.store.fullest())
+        account = super()._account(cycles, startup)
+        return replace(account, local_store=self._hardware.store.fullest(), instructions=self._instructions)

@@ -33,7 +33,10 @@ from cellsim.options import Option, flag
 _PREFIX = "option_"
 """It keeps the names of a subject's options apart from those of the command's Python parameters."""
 
-_WORKLOAD = "A shipped workload such as triad, or FILE.py:NAME. Name it before --help to see its options."
+_WORKLOAD = (
+    "A shipped workload such as triad, FILE.py:NAME, or SPU code as FILE.s or an ELF file. "
+    "Name it before --help to see its options."
+)
 _EITHER = f"A problem as for `cellsim solve`, or a workload. {_WORKLOAD.partition('. ')[2]}"
 
 _MachineList = Annotated[

@@ -1,1 +1,10 @@
-"""The SPU's instruction set: its table, assembler, disassembler, ELF loader, interpreter and pipeline."""
+"""SPU machine code: its assembler, disassembler, ELF loader and interpreter. The manual is docs/spu.md."""
+
+from cellsim.spu.abi import start
+from cellsim.spu.assembler import AssemblyError, assemble
+from cellsim.spu.disassembler import disassemble
+from cellsim.spu.image import Image
+from cellsim.spu.loader import load
+from cellsim.spu.processor import Processor
+
+__all__ = ["AssemblyError", "Image", "Processor", "assemble", "disassemble", "load", "start"]

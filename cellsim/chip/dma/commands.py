@@ -41,10 +41,15 @@ class Command:
     endpoints: Endpoints
     payload: Payload
     stalls = False
+    place = ""
+    """The instruction that issued it, if machine code did."""
     _vector_clock: VectorClock | None = None
 
     def issue(self, observers: Observers) -> None:
         """Do what is due when the command enters its queue."""
+
+    def settle(self, observers: Observers) -> None:
+        """The SPU has been told of a list's stall, so it may use what the list has moved so far."""
 
     def complete(self, observers: Observers, cycle: int) -> None:
         """Take effect, now that the bus has carried the command's bytes."""
@@ -88,7 +93,7 @@ class Copy(Command):
 
     def issue(self, observers: Observers) -> None:
         if races := observers.races:
-            self._check(races, races.site(self.operation))
+            self._check(races, races.site(self.operation, self.place))
             if self._target.allocation.volatile:
                 self._vector_clock = races.release_through(self.order)
 
@@ -166,7 +171,6 @@ class ListCopy(Copy):
         super().issue(observers)
 
     def settle(self, observers: Observers) -> None:
-        """The SPU has been told of the stall, so it may use what the list has moved so far."""
         if observers.races:
             self._check(observers.races, 0, settle=True)
 

@@ -35,7 +35,8 @@ def unknown_workload(word: str) -> InputError:
     names = shipped_names()
     nearest = "".join(f" (the nearest is {name})" for name in get_close_matches(word, names, 1))
     cause = "not a workload" if os.path.exists(word) else "no such file or workload"
-    return InputError(f"{word}: {cause}{nearest}; a workload is FILE.py:NAME or one of {', '.join(names)}")
+    kinds = f"FILE.s, an SPU's ELF file, FILE.py:NAME or one of {', '.join(names)}"
+    return InputError(f"{word}: {cause}{nearest}; a workload is {kinds}")
 
 
 def load_shipped(name: str) -> Callable[..., Any]:

@@ -9,10 +9,11 @@ from importlib.metadata import entry_points
 from cellsim.errors import InputError
 from cellsim.experiments.subjects.function import FunctionWorkload
 from cellsim.experiments.subjects.loader import unknown_workload
+from cellsim.experiments.subjects.machine_code import MachineCodeWorkload
 from cellsim.experiments.subjects.subject import Subject
 from cellsim.experiments.subjects.workload import Workload
 
-WORKLOAD_KINDS: tuple[type[Workload], ...] = (FunctionWorkload,)
+WORKLOAD_KINDS: tuple[type[Workload], ...] = (FunctionWorkload, MachineCodeWorkload)
 
 Named = str | os.PathLike[str] | Callable[..., object] | Subject
 """A word of the command line, a workload's function, or a subject."""

@@ -119,13 +119,16 @@ def fft(
             await get_block(spe, copy, table)
         await spe.wait(0)
         column_bytes = 2 * dtype.itemsize * max(3 * rows, 2 * columns)
-        list_length = min(4 * columns, 1024)
-        widest = (spe.free_bytes // 2 - 8 * list_length - 1024) // column_bytes
+        list_length = 2 * len(y) * columns
         narrowest = 16 // (step * dtype.itemsize)  # the columns of a quadword
-        if widest < narrowest:
+        for buffers in (2, 1):
+            widest = (spe.free_bytes // buffers - 8 * list_length - 1024) // column_bytes
+            if widest >= narrowest:
+                break
+        else:
             raise InputError(f"a strip of columns of --size {size} does not fit the local store")
         width = 1 << widest.bit_length() - 1
-        stream = Stream(spe, 2, width * column_bytes + 640, list_length=list_length)
+        stream = Stream(spe, buffers, width * column_bytes + 640, list_length=list_length)
 
         def strips(count: int) -> list[tuple[int, int]]:
             share = group.share(spe, count, multiple=narrowest)

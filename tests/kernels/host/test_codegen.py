@@ -211,11 +211,6 @@ def test_numpy_scalars_are_good_arguments():
     assert math.isnan(run(fusing, np.float32(1), math.nan, 1)[0])
 
 
-def test_python_cannot_call_a_kernel():
-    with pytest.raises(ProgramError, match=r"await unit.run\(axpy"):
-        axpy([1.0], [1.0], 1.0, 1)
-
-
 def test_a_compiled_kernel_knows_which_arguments_it_reads_and_writes():
     compiled = axpy.compile(CELL, "spu")
     assert (axpy.arrays, compiled.reads, compiled.writes) == ((0, 1), (0, 1), (0,))

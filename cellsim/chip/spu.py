@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from cellsim.chip.buffer import Buffer, Index, Shape
-from cellsim.chip.bus.topology import PPE_THREADS
+from cellsim.chip.bus.topology import PPE_THREADS, packet_cycles
 from cellsim.chip.causes import SPE_CAUSES
 from cellsim.chip.channels import WORD_LIMIT
 from cellsim.chip.dma.commands import CodeFetch, Command
-from cellsim.chip.dma.mfc import OVERLAY_TAG
+from cellsim.chip.dma.mfc import OVERLAY_TAG, PORT_UNTIL
 from cellsim.chip.dma.rules import LARGEST_DMA, misplaced
 from cellsim.chip.engine import Clock
 from cellsim.chip.fabric import Fabric
@@ -65,6 +65,7 @@ class Spu(Unit):
         self._tag_request = clock.cost(control=control, channel=2 * channel)  # the mask, then the request
         self._channel_read = clock.cost(channel=channel)  # the result of an operation that has waited
 
+        self._line_cycles, _ = packet_cycles(machine)
         self._quantum = QUANTUM if fabric.races else 0
         self._linked: dict[LoadedKernel, _Segment | None] = {}
         self._cycles_per_tick = 1000 * machine.chip.clock / machine.chip.timebase
@@ -129,7 +130,11 @@ class Spu(Unit):
         clock.charge(self._control)
         if clock.now >= self._next_sync:
             await self._synchronise()
-        return self._execute(loaded, loaded.meter.call, arguments)
+        start = clock.now
+        result = self._execute(loaded, loaded.meter.call, arguments)
+        if self._queue.words[PORT_UNTIL] > start:
+            self._stall_for_port(loaded, start)
+        return result
 
     async def write_decrementer(self, value: int) -> None:
         """Set the 32-bit decrementer, which counts down at the rate of the timebase."""
@@ -157,6 +162,14 @@ class Spu(Unit):
     def _decrementer_passes_zero(self) -> int:
         """The next cycle at which the decrementer wraps round."""
         return math.ceil((self._tick() + self._decrementer() + 1) * self._cycles_per_tick)
+
+    def _stall_for_port(self, loaded: LoadedKernel, start: int) -> None:
+        """Charge the call that began at `start` for its expected collisions with DMA at the store's port."""
+        clock = self._clock
+        overlap = min(self._queue.words[PORT_UNTIL], clock.now) - start
+        if overlap >= self._line_cycles:
+            share = loaded.meter.port_cycles() / (clock.now - start)
+            clock.stall("port_stall", round(overlap / self._line_cycles * share))
 
     def _tick(self) -> int:
         return int(self._clock.now / self._cycles_per_tick + 1e-6)  # the margin absorbs rounding at a tick

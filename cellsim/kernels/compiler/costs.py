@@ -119,7 +119,7 @@ class CostTable:
 
 
 def _amounts(pipeline: Pipeline) -> Iterator[tuple[object, int]]:
-    """Cycles by cause and by pipe, elements by array and direction, and arithmetic."""
+    """Cycles by cause, by pipe and at the port, elements by array and direction, and arithmetic."""
     yield from pipeline.causes.items()
     for issue in pipeline.issues:
         if access := issue.instruction.access:

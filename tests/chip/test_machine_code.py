@@ -86,6 +86,7 @@ def test_saxpy_gives_numpys_numbers_and_its_cycles_add_up(spes):
     assert unit.cycles["dma_wait"] > 0 == unit.cycles["control"] == outcome.units["ppe0"].instructions
     assert unit.instructions == unit.cycles["single_issue"] + 2 * unit.cycles["dual_issue"] + 6 // spes
     assert unit.phases["compute"] > 3 * 1536 // spes  # two loads and a store for each quadword
+    assert (spes == 1) <= unit.cycles["port_stall"] <= outcome.traffic.packets // spes
     assert unit.local_store.code == {"saxpy.s": load("saxpy.s").end}
 
 
@@ -264,6 +265,49 @@ def test_events_wake_the_spu_and_stay_until_they_are_acknowledged():
     )
     assert words(outcome, 10, 11, 12, 13, 14, 15) == [0, 0x20, 0xFFFFFFFF, 0, 0x220, 0x200]
     assert outcome.units["spe0"].cycles["event_wait"] > 9 * 223
+
+
+@pytest.mark.parametrize(
+    ("event", "text"),
+    [
+        (0x1, "dma GET,0x1000,$3,16; put_word $MFC_WrTagMask,1; put_word $MFC_WrTagUpdate,1"),
+        (0x2, "put_word $MFC_EAL,list; command GET+LIST,0x1000,16,0"),
+        (0x8, "n=0; .rept 16; dma GET,0x4000+4096*n,$3,4096; n=n+1; .endr"),
+        (0x10, ""),
+        (0x80, "wrch $SPU_WrOutMbox,$3"),
+        (0x400, "dma 0xd0,0x1000,$3,128"),
+    ],
+)
+def test_each_source_raises_its_event(event, text):
+    chip = Chip(MACHINE)
+    shared = chip.memory.alloc("shared", 1024, ">u4", volatile=True)
+
+    async def host(ppe):
+        await ppe.write_mailbox(0, 1)
+        await ppe.store(shared, 0, 1)
+        if event == 0x80:
+            await ppe.read_mailbox(0)
+
+    after = "rdch $10,$ch0; rchcnt $11,$ch25; brz $11,1f; rdch $11,$ch25; wrch $ch26,$0; 1:"
+    image = program(f"put_word $SPU_WrEventMask,{event}; {text}; {after}", "list: .long 16+(1<<31),0,16,0")
+    assert words(run(image, shared, chip=chip, host=host), 10) == [event]
+
+
+def test_a_race_between_machine_code_and_a_python_program_names_both():
+    chip = Chip(MACHINE)
+    target = chip.memory.alloc("target", 16)
+
+    async def python(spe):
+        await spe.get(spe.alloc("copy", 16), target)
+        await spe.wait(0)
+
+    async def main(ppe):
+        image = program("send: put_word $MFC_EAL,list; command PUT+LIST,0,8,0; wait", "list: .long 16,32")
+        await ppe.start({0: (image,), 1: (python,)})
+
+    with pytest.raises(RaceError, match="'target' of memory, within bytes 32 to 47") as race:
+        chip.run(main)
+    assert "<send+" in str(race.value) and "test_machine_code.py" in str(race.value)
 
 
 @pytest.mark.parametrize("victim", ["br victim", "rdch $9,$SPU_RdInMbox"])

@@ -7,7 +7,7 @@ import numpy as np
 
 from cellsim.chip.bus.topology import PPE_THREADS
 from cellsim.chip.dma import queues
-from cellsim.chip.dma.commands import Barrier, Command, ListCopy, Observers
+from cellsim.chip.dma.commands import Barrier, Command, Observers
 from cellsim.chip.dma.rules import whole_number
 from cellsim.chip.dma.transport import Transport
 from cellsim.chip.engine import Clock, Condition, Reason, WaitQueue, Wakeup
@@ -49,11 +49,11 @@ class CommandQueue(WaitQueue):
         record["first_strand"] = self.first_strand
         self.words: memoryview = record.view(np.int64).data
         """The queue's `queues.QUEUE` record, in the form from which one field is read fastest."""
-        self.stalled: list[ListCopy] = []
+        self.stalled: list[Command] = []
         """Lists that have stalled, of which the SPU has not been told."""
         self.barriers: dict[int, int] = {}
         """For each tag whose barrier command has not been seen to finish, the serial before that command."""
-        self._reported: list[ListCopy] = []
+        self._reported: list[Command] = []
         self._sleeper: Clock | None = None
         transport.handlers[queues.WATCHED + self.number] = self._progressed
 
@@ -65,6 +65,10 @@ class CommandQueue(WaitQueue):
     def has_room(self) -> bool:
         """Whether the queue can take another command."""
         return self.words[_COUNT] < self._depth
+
+    def room(self) -> int:
+        """The number of commands that the queue can still take."""
+        return self._depth - self.words[_COUNT]
 
     def next_entry_in_use(self) -> bool:
         """Whether the next entry is in use, as far as the bus has run. See `queues.ENTRY_RANGES`."""
@@ -153,7 +157,6 @@ class CommandQueue(WaitQueue):
     def _complete(self, command: Command, cycle: int) -> None:
         command.complete(self._observers, cycle)
         if command.stalls:
-            assert isinstance(command, ListCopy)
             self.stalled.append(command)
         self._progressed(cycle)
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from cellsim.chip.channels import WORD_LIMIT, Mailbox
-from cellsim.chip.dma.mfc import _COUNT, tags_in
+from cellsim.chip.dma.mfc import tags_in
 from cellsim.chip.engine import Alarm, WaitQueue, until_any
 from cellsim.chip.machine_code.mfc import PARAMETERS, MfcInterface
 from cellsim.chip.races.shadow import TAGS
@@ -95,7 +95,7 @@ class Channels:
                 lambda: int(bool(queue.stalled)), queue, "dma_wait", lambda: "a list to stall", 0x2
             ),
             Channel.MFC_Cmd: _Blocking(
-                lambda: queue._depth - queue.words[_COUNT],
+                queue.room,
                 queue,
                 "queue_wait",
                 lambda: f"room behind {queue.describe()}",

@@ -10,7 +10,7 @@ import numpy as np
 from cellsim.chip.buffer import Buffer, Space, contents
 from cellsim.chip.bus.packets import MEMORY_STOP, PIECE
 from cellsim.chip.channels import Mailbox
-from cellsim.chip.dma.commands import Copy, ListCopy, Observers, Word
+from cellsim.chip.dma.commands import Command, Copy, Observers, Word
 from cellsim.native.functions import address_of
 
 
@@ -32,7 +32,7 @@ class _Part(Copy):
             self._check(observers.races, 0, settle=True)
 
 
-class Scatter(ListCopy):
+class Scatter(Command):
     """A get or put of any number of pieces, which may lie in different buffers.
 
     It serves for a list, for a transfer that wraps round the local store, and for one of no bytes. The bus

@@ -4,8 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint docs examples figures notebooks wheel
 
 demo: .venv/installed
-	@$(BIN)/cellsim solve solvers/examples/foundry.mps --spes 1
-	@$(BIN)/cellsim solve solvers/examples/foundry.mps --spes 8
+	@$(BIN)/python docs/tools/demo.py
 
 test: .venv/installed-test
 	$(BIN)/pytest -q -n auto

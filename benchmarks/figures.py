@@ -9,6 +9,7 @@ import time
 import traceback
 from pathlib import Path
 
+import buffering
 import checking
 import host
 import interpreter
@@ -26,6 +27,7 @@ SECTIONS = {
     "hard": ("Hard problems", checking.hard),
     "checking": ("The cost of checking", checking.costs),
     "standard": ("The standard method", speedups.standard),
+    "buffering": ("How many buffers pay", buffering.regimes),
     "primal": ("The parallel revised methods", speedups.primal),
     "dual": ("The dual methods", speedups.dual),
     "race": ("The race of the methods", methods.race),

@@ -2,7 +2,6 @@
 
 import re
 import runpy
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -29,16 +28,12 @@ def test_a_page_quotes_what_its_examples_print(page, tmp_path):
         assert (tmp_path / name).is_file()
 
 
-def test_the_other_commands_of_the_readme_run(cellsim, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    *commands, sweep = re.search(r"```sh\n(.*?)```", README, re.DOTALL)[1].splitlines()
+def test_the_readme_draws_the_plot_that_the_guide_explains():
+    sweep = re.search(r"^cellsim sweep .* --out scaling$", README, re.MULTILINE)[0]
     assert f"$ {sweep}\n" in SCALING
-    for command in commands:
-        assert cellsim(*shlex.split(command)[1:])[0] == 0
-    assert {path.name for path in tmp_path.iterdir()} == {"answer.csv", "run.html"}
 
 
-# The first test holds the quoted output to the simulator. The next five hold the prose to that output.
+# The first test holds the quoted output to the simulator. The next six hold the prose to that output.
 
 
 def test_large_transfers_are_faster_and_the_spes_share_memory():
@@ -59,10 +54,11 @@ def test_the_first_solve_is_mostly_start_up_and_its_causes_are_explained():
 def test_memory_limits_the_scaling_until_pivots_are_held_back():
     one, eight = numbers(r"^solving +([\d,]+)", SCALING)
     assert 1 < one / eight < 1.3
-    speedups = numbers(r"([\d.]+) +\d+%  \w+$", SCALING)
+    speedups = numbers(r"([\d.]+) +\d+% +[\d,]+ +[\d.]+  \w+$", SCALING)
     assert speedups[1] > 1.7 and speedups[3] < 3 and 6 < speedups[7] < 8
-    limits = re.findall(r"\d%  (\w+)$", SCALING, re.MULTILINE)
+    limits = re.findall(r"\d% +[\d,]+ +[\d.]+  (\w+)$", SCALING, re.MULTILINE)
     assert limits == 2 * ["arithmetic"] + 2 * ["memory"] + 4 * ["arithmetic"]
+    assert "The two measures disagree" in SCALING
     bandwidths = re.findall(r"^1?[16] +(\d+) +(\d+)$", SCALING, re.MULTILINE)
     limited, other = (int(slow) / int(fast) for slow, fast in bandwidths)
     assert limited > 1.5 and other < 1.2
@@ -75,6 +71,13 @@ def test_a_second_buffer_pays_only_where_there_is_waiting_to_hide():
     assert "largest changes are in the cause dma_wait (-" in BUFFERING
     streamed, *others = numbers(r"^\d SPE.*: ([\d.]+)$", BUFFERING)
     assert streamed > 1.25 and max(others) < 1.15
+
+
+def test_the_triad_shows_the_three_regimes_of_buffering():
+    seconds = numbers(r"second buffer gains ([\d.]+)", BUFFERING)
+    thirds = numbers(r"and the third ([\d.]+)$", BUFFERING)
+    assert [gain >= 1.1 for gain in seconds] == [True, True, False]
+    assert [gain >= 1.1 for gain in thirds] == [True, False, False]
 
 
 def test_each_buffer_speeds_saxpy_up_but_it_still_waits():

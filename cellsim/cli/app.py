@@ -19,6 +19,7 @@ _BUILT_IN = {
     "tune": "cellsim.cli.tune:tune",
     "rerun": "cellsim.cli.rerun:rerun",
     "plot": "cellsim.cli.results:plot",
+    "table": "cellsim.cli.results:table",
     "compare": "cellsim.cli.results:compare",
     "machine": "cellsim.cli.machine:machine",
     "kernel": "cellsim.cli.kernel:kernel",

@@ -20,7 +20,7 @@ FORMAT = 1
 _LARGEST_FILE = 1 << 20
 _COMMON_MISTAKES = {
     r"=\s*[-+]?\d+,\d": "write a decimal point, no thousands separators, and a list in brackets",
-    r"=\s*[-+]?[\d.]+\s*[a-df-zA-DF-Z%]": "write the number without its unit",
+    r"=\s*[-+]?[\d.]+\s*[a-df-zA-DF-Z%]": 'write the number without its unit, or a size in quotes, as "128K"',
     r"=\s*[A-Za-z\u2018\u201c]": "put a word in straight quotes, and write true and false in lower case",
     r"^[\w.]+\s*:": "write = after a key",
 }

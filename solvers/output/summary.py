@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from cellsim.analysis.caveats import machine_of
 from cellsim.analysis.cost import describe_cost
 from cellsim.analysis.records import printable
 from cellsim.analysis.runs import without_startup
@@ -78,6 +79,8 @@ def summary(record: Record) -> Iterator[tuple[str, str]]:
         f"{printable(record['problem'])}, {record['rows']:,} rows x {record['columns']:,} columns",
     )
     yield "solver", _solver(config)
+    if machine := machine_of(record):
+        yield "machine", textwrap.fill(machine, _WIDTH - _LABEL_WIDTH)
     if config["method"] == "standard" and layouts and config["spes"]:
         yield "tableau", "; then ".join(map(_tableau, layouts))
     if layouts and "role" in layouts[0]:

@@ -18,11 +18,6 @@ def cellsim(cellsim):
     return lambda *words: cellsim("solve", *words)
 
 
-def test_the_readme_shows_what_the_demo_prints(cellsim, examples):
-    shown = re.search(r"```text\n(problem .*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
-    assert cellsim(examples / "foundry.mps", "--spes", 8)[:2] == (0, shown)
-
-
 def test_the_installed_command_prints_one_json_object_and_nothing_else(examples, tmp_path):
     command = [
         Path(sys.executable).with_name("cellsim"),

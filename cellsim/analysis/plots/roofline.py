@@ -48,7 +48,7 @@ def roofline(data: PlotData) -> list[Page]:
         figure = data.figure("Roofline", 4.2 * len(shown) if data.medium is style.SCREEN else 2.7, notes, 8.5)
         for (each,), panel in zip(figure.subplots(len(shown), 1, squeeze=False), shown, strict=True):
             _draw_runs(each, panel, numbered=along is not None)
-            _draw_roofs(each, [run for series in panel.series for run in series])
+            _draw_roofs(each, [run for series in panel.series for run in series], data.medium.narrow)
             each.set(xlabel="Intensity (FLOP per byte of memory traffic)", ylabel="Rate (GFLOP/s)")
             each.set_title(style.plain(panel.title, 40 if data.medium.narrow else 70))
             each.grid()
@@ -77,21 +77,21 @@ def _draw_runs(axes: Axes, panel: Panel, numbered: bool) -> None:
                 axes.annotate(number, points[end], (-6, 0), color=look["color"], va="center", **_CAPTION)
 
 
-def _draw_roofs(axes: Axes, runs: Sequence[Point]) -> None:
+def _draw_roofs(axes: Axes, runs: Sequence[Point], narrow: bool) -> None:
     """Draw the roofs of these runs, and scale the axes to hold them and the runs."""
     roofs = _choose_roofs(set(map(_roof, runs)))
     intensities, rates = zip(*(_intensity_and_rate(run.record) for run in runs), strict=True)
     ridges = [roof.gflops / roof.bandwidth for roof in roofs]
     peaks = {roof.gflops: roof.name for roof in roofs}
     left = min(*intensities, *ridges) / 3
-    right = max(*intensities, *ridges) * 12
+    right = max(*intensities, *ridges) * (40 if narrow else 12)
     bottom = min(*rates, *peaks) / 2
     axes.set(xscale="log", yscale="log", xlim=(left, right), ylim=(bottom, max(*rates, *peaks) * 1.8))
     for roof, ridge in zip(roofs, ridges, strict=True):
         heights = [left * roof.bandwidth, roof.gflops, roof.gflops]
         axes.plot([left, ridge, right], heights, color="#888888", linewidth=1.1, zorder=1)
     for peak, name in peaks.items():
-        caption = style.plain(f"{name}: {peak:.3g} GFLOP/s", 60)
+        caption = style.plain(f"{name}: {peak:.3g}" if narrow else f"{name}: {peak:.3g} GFLOP/s", 60)
         axes.annotate(caption, (right, peak), (-2, 3), color=style.GREY, **_CAPTION)
     for bandwidth in sorted({roof.bandwidth for roof in roofs}):
         height = max(1.25 * bottom, 1.15 * left * bandwidth)

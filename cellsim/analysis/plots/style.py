@@ -128,13 +128,13 @@ def new_figure(
     """A figure with `height` inches for the axes, a title above and notes below. `width` is for a screen."""
     width = width if medium is SCREEN else medium.width
     title_size = medium.type_size + (1 if medium.narrow else 2)
-    heading = textwrap.wrap(printable(title), letters(width, title_size), max_lines=8, placeholder=" ...")
+    heading = plain(title, letters(width, title_size)).split("\n")
     lines = textwrap.wrap(printable(" ".join(filter(None, notes))), letters(width, medium.small_size))
     figure = Plot(figsize=(width, height))
     figure.medium = medium
     figure.reserve(_inches(heading, title_size) + 0.12, _inches(lines, medium.small_size) + 0.08)
     top = figure.transFigure + ScaledTranslation(0.08, -0.06, figure.dpi_scale_trans)
-    words = "\n".join(map(plain, heading))
+    words = "\n".join(heading)
     figure.suptitle(words, x=0, y=1, transform=top, ha="left", size=title_size, in_layout=False)
     words = "\n".join(map(plain, lines))
     figure.text(

@@ -33,6 +33,7 @@ _LEGIBLE_EVENTS = 40
 """With no more of the lead unit's events than this, its transfers can be told apart."""
 _MOST_RUNS = 4
 _MOST_LANES = 16
+_LANES_ON_A_SLIDE = 6
 _LABELS = {"get": "DMA get", "put": "DMA put"}
 
 
@@ -69,7 +70,7 @@ def timeline(data: PlotData) -> list[Page]:
         }
         if views:
             data.chosen({"lanes": None})
-            return [partial(_draw, views, partial(data.figure, "Timeline"), data.in_seconds)]
+            return [partial(_draw, views, partial(data.figure, "Timeline"), data.medium, data.in_seconds)]
     return []
 
 
@@ -81,7 +82,7 @@ def draw(timelines: Mapping[str, Timeline], zoom: bool) -> Figure:
         name: _View(each, profile_of_timeline(each) if zoom else None) for name, each in timelines.items()
     }
     with style.styled():
-        return _draw(views, partial(style.new_figure, "Timeline"), in_seconds=False)
+        return _draw(views, partial(style.new_figure, "Timeline"), style.SCREEN, in_seconds=False)
 
 
 def _excerpts(views: Mapping[str, _View]) -> dict[str, _View]:
@@ -98,7 +99,10 @@ def _excerpts(views: Mapping[str, _View]) -> dict[str, _View]:
 
 
 def _draw(
-    views: Mapping[str, _View], new_figure: Callable[[float, list[str]], style.Plot], in_seconds: bool
+    views: Mapping[str, _View],
+    new_figure: Callable[[float, list[str]], style.Plot],
+    medium: style.Medium,
+    in_seconds: bool,
 ) -> Figure:
     """Draw the panels, all on one time scale."""
     if all(view.profile for view in views.values()):
@@ -107,14 +111,17 @@ def _draw(
     unit, size = style.time_scale(length, in_seconds)
     notes = ["Above each unit's kernels and waits are its DMAs, each from its issue to its end."]
     notes.append("Start-up is not counted.")
-    lanes = [len(_units(view.timeline)) for view in views.values()]
-    heights = [count * (0.6 if count < 3 else 0.3) for count in lanes]
+    lanes = [_units(view.timeline) for view in views.values()]
+    on_slide = medium is style.MEDIA["slide"]
+    if on_slide and sum(map(len, lanes)) > _LANES_ON_A_SLIDE:
+        lanes = [units[: max(1, _LANES_ON_A_SLIDE // len(lanes) - 1)] for units in lanes]
+        notes.append("Only the first units are shown.")
+    heights = [len(units) * (0.6 if len(units) < 3 and not on_slide else 0.3) for units in lanes]
     figure = new_figure(sum(heights) + 0.42 * len(lanes) + 0.5, notes)
-    medium = figure.medium
     grid = figure.subplots(len(lanes), 1, squeeze=False, sharex=True, height_ratios=heights)[:, 0]
     drawn: set[str] = set()
-    for panel, (name, view) in zip(grid, views.items(), strict=True):
-        drawn |= _draw_lanes(panel, view.timeline, length * view.rate, size * view.rate)
+    for panel, units, (name, view) in zip(grid, lanes, views.items(), strict=True):
+        drawn |= _draw_lanes(panel, view.timeline, units, length * view.rate, size * view.rate)
         panel.set_xlim(0, length / size)
         if medium is style.SCREEN:
             panel.set_title(style.plain(name, 40))
@@ -153,9 +160,8 @@ def _units(timeline: Timeline) -> list[str]:
     return [unit for unit in timeline.units if unit in spes or unit in active or not spes] or ["none"]
 
 
-def _draw_lanes(panel: Axes, timeline: Timeline, length: float, size: float) -> set[str]:
+def _draw_lanes(panel: Axes, timeline: Timeline, units: list[str], length: float, size: float) -> set[str]:
     """Draw `length` cycles of a timeline in units of `size` cycles. Return the names of what was drawn."""
-    units = _units(timeline)
     strips: dict[tuple[str, float, float], list[tuple[float, float]]] = defaultdict(list)
 
     def add(name: str, unit: str, start: int, end: int, top: float = 0.46, height: float = 0.4) -> None:

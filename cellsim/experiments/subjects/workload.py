@@ -15,6 +15,7 @@ from cellsim.errors import InputError
 from cellsim.experiments.subjects.subject import Axis, Config, Measurement, Subject
 from cellsim.machine import Machine, load_machine
 from cellsim.machine.presets import preset_named
+from cellsim.machine.wording import too_many_spes
 from cellsim.options import Option, flag, options_of, tuning_axes
 
 if TYPE_CHECKING:
@@ -82,10 +83,7 @@ class Workload(Subject):
         config = {name: _settled(option, given.get(name)) for name, option in self.options.items()}
         if self._counts_spes and config["spes"] is not None and config["spes"] > machine.chip.spes:
             if "spes" in given:
-                raise InputError(
-                    f"--spes {config['spes']} is more than the machine's {machine.chip.spes} SPEs; "
-                    f"--set chip.spes={config['spes']} makes a larger chip"
-                )
+                raise InputError(too_many_spes(config["spes"], machine))
             config["spes"] = machine.chip.spes
         parameters = {
             key: list(value) if isinstance(value, tuple) else value

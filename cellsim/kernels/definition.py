@@ -36,6 +36,9 @@ _Result = TypeVar("_Result")
 _as_python: ContextVar[bool] = ContextVar("as_python", default=False)
 """Whether a kernel is running as plain Python, so that the kernels that it calls must too."""
 
+_SOURCE = source_digest("kernels/**/*.py", "spu/isa.py", "spu/pipeline.py")
+"""Read on import, so that it is the digest of the running code even if the files change later."""
+
 
 class Kernel(HasSource):
     """A function that runs on the simulated chip, which is charged the cycles of its instructions."""
@@ -110,8 +113,7 @@ class Kernel(HasSource):
                 costs = CostTable.of(program, self.lower(machine, unit, precision))
                 return json.dumps(dataclasses.asdict(costs)).encode()
 
-            source = source_digest("kernels/**/*.py", "spu/isa.py", "spu/pipeline.py")
-            key = f"{source} {core} {self.options} {program}"
+            key = f"{_SOURCE} {core} {self.options} {program}"
             costs = CostTable(**json.loads(cached("costs", key, make_costs)))
             self._compiled[core, kind] = Compiled(program, unit, costs)
         return self._compiled[core, kind]

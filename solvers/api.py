@@ -49,6 +49,7 @@ from solvers.simplex.options import ChipOptions, Options
 from solvers.simplex.outcome import Outcome
 from solvers.simplex.refinement import Refinement
 from solvers.simplex.runs import Runs
+from solvers.tableaux.display import report_panels
 
 Start = str | os.PathLike[str] | NamedBasis | None
 """A basis file, or the `basis` of a result."""
@@ -126,8 +127,9 @@ def solve(
     else:
         result = _solve_exactly(problem, options, basis, callback)
     result = with_provenance(result, problem)
+    panels = report_panels(result) if report else None
     try:
-        notes = recording.write_solve(result.to_dict(), result._run) if trace or report else []
+        notes = recording.write_solve(result.to_dict(), result._run, panels) if trace or report else []
     except InputError as error:  # the result outlives a full disk
         notes = [str(error)]
     return replace(result, warnings=(*result.warnings, *notes))
@@ -306,6 +308,7 @@ def _common_fields(
     return {
         "problem": problem.name,
         "_model": problem,
+        "_path": monitor.path,
         "rows": problem.shape[0],
         "columns": problem.shape[1],
         "basis": last and last.named(problem),

@@ -25,6 +25,7 @@ from solvers.lp.proof.verification import Proof
 from solvers.output.solution import write_solution
 from solvers.output.summary import as_html
 from solvers.simplex.monitor import Moment
+from solvers.simplex.path import SimplexPath
 from solvers.simplex.refinement import Round
 
 SCHEMA = 1
@@ -88,6 +89,7 @@ class Result:
     host_seconds: float
     warnings: tuple[str, ...] = ()
     _model: Problem = field(compare=False)
+    _path: SimplexPath | None = field(default=None, compare=False)
     _run: Run | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:

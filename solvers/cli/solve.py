@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -21,6 +22,7 @@ from cellsim.cli.options import (
     with_flags,
 )
 from cellsim.cli.output import interruptible, notice, print_json, stop_if_output_is_lost, working
+from cellsim.errors import InputError
 from solvers.methods import OPTIONS
 
 if TYPE_CHECKING:
@@ -46,6 +48,9 @@ def solve(
         bool, output_option("Print every nonzero value, and the cycles by phase.", "--all")
     ] = False,
     log: Annotated[bool, output_option("Print each pivot as it is made.", "--log")] = False,
+    tableau: Annotated[
+        bool, output_option("Print the tableau before each pivot, for a small problem.", "--tableau")
+    ] = False,
     solution: Annotated[
         str | None, output_option("Write all values and duals.", metavar="FILE.csv|json")
     ] = None,
@@ -65,6 +70,7 @@ def solve(
     from solvers.output.solution import solution_format
     from solvers.output.summary import as_text
     from solvers.result import ANSWERS
+    from solvers.tableaux import display
 
     recording = SolveRecording(
         trace, report, trace_window, trace_limit, exact=options["precision"] == "exact"
@@ -73,6 +79,8 @@ def solve(
     check_outputs(paths, {"the problem": problem, "the basis": basis, "the machine": machine})
     if solution is not None:
         solution_format(solution)
+    if tableau:
+        _refuse_without_tableaux(problem, options)
 
     with (
         working() as show,
@@ -101,6 +109,11 @@ def solve(
 
     for warning in result.warnings:
         notice(f"warning: {warning}")
+    if tableau:
+        try:
+            (notice if json else print)("\n" * log + display.as_text(display.tableaux_of(result)) + "\n")
+        except InputError as error:  # The answer is still worth printing.
+            notice(f"warning: --tableau: {error}")
     record = result.to_dict()
     if json:
         print_json(record)
@@ -108,7 +121,7 @@ def solve(
         print("\n" * bool(log and result.iterations) + as_text(record, everything=everything), flush=True)
     if solution is not None:
         result.write_solution(solution)
-    for note in recording.write_solve(record, result._run):
+    for note in recording.write_solve(record, result._run, display.report_panels(result) if report else None):
         notice(f"warning: {note}")
     if write_basis is not None and result.basis is not None:
         result.write_basis(write_basis)
@@ -116,6 +129,16 @@ def solve(
         notice(f"warning: {write_basis} is not written: bounds cross, so there is no basis")
     if result.status not in ANSWERS:
         raise typer.Exit(1)
+
+
+def _refuse_without_tableaux(problem: str, options: dict[str, Any]) -> None:
+    """Refuse before a long solve. A pipe can be read only once, so its problem is not measured here."""
+    from solvers.lp import load, peek_shape
+    from solvers.tableaux.steps import refusal
+
+    shape = load(problem).shape if problem != "-" and os.path.isfile(problem) else peek_shape(problem)
+    if cause := refusal(options["method"] or "standard", options["form"], shape):
+        raise InputError(f"--tableau: {cause}")
 
 
 def _log_lines(pivot: Pivot) -> str:

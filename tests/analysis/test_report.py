@@ -1,5 +1,4 @@
 import re
-import shutil
 
 import pytest
 
@@ -10,20 +9,15 @@ from cellsim.analysis.runs import segment_packets
 from solvers import solve
 from solvers.methods import METHODS
 from tests.analysis.programs import relay
+from tests.browser import chromium
 
 NAME = "=$title${x}</script><b>&amp;\"'<!--"
 
 
 @pytest.fixture(scope="module")
 def browser():
-    playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
-    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if path is None:
-        pytest.skip("there is no browser: install Chromium, so that `chromium` is on the PATH")
-    with playwright.sync_playwright() as driver:
-        launched = driver.chromium.launch(executable_path=path)
+    with chromium() as launched:
         yield launched.new_page(viewport={"width": 1280, "height": 900}, offline=True)
-        launched.close()
 
 
 @pytest.fixture

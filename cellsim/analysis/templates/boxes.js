@@ -16,7 +16,10 @@ function drawUnit(group, top, unit, { trackOf, colours, roles }) {
   const bar = shape("rect", { x: PAD, y: top + 24, width: INNER_WIDTH, height: 20, rx: 3 });
   const activity = caption(BOX.width / 2, top + 38.5, "", { "text-anchor": "middle", "data-activity": unit });
   group.append(caption(PAD, top + 18, unit, { "font-size": 15, "font-weight": 700 }), phase, bar, activity);
-  if (roles[unit]) group.append(caption(PAD, top + 56, shortened(roles[unit], 28), { "font-size": 11, "font-style": "italic" }));
+  if (roles[unit]) {
+    const role = caption(PAD, top + 55.5, shortened(roles[unit], 26), { "font-size": 11, "font-style": "italic" });
+    group.append(shape("g", {}, shape("title", {}, roles[unit]), role));
+  }
 
   // Between kernels and waits a unit runs control code, as long as it has a program.
   const first = Math.min(program.starts[0] ?? Infinity, phases.starts[0] ?? Infinity);
@@ -104,6 +107,6 @@ function drawStop({ name, left, top, width }, run) {
     group.append(caption(width / 2, BOX.height / 2 + 4, label, { "text-anchor": "middle", fill: "#7a8694" }));
     return { group, updates: [] };
   }
-  const updates = units.map((unit, at) => drawUnit(group, at * 57, unit, run));
+  const updates = units.map((unit, at) => drawUnit(group, at * 56, unit, run));
   return { group, updates: [...updates, ...drawBuffers(group, run.roles[name] ? 60 : 49, name, run)] };
 }

@@ -64,7 +64,7 @@ function figureLegend(colours, left, top, width) {
   let x = left;
   let y = top;
   for (const [label, fill] of Object.entries(colours)) {
-    const needed = 30 + 7 * label.length;
+    const needed = 32 + 7.6 * label.length;
     if (x > left && x + needed > left + width) {
       x = left;
       y += 18;

@@ -4,12 +4,23 @@ const GUTTER = 58;
 const MOST_LANES = 2; // for one unit's transfers of one kind; any more share the last
 const ROOMY = { axis: 40, above: 5, below: 4, lanes: MOST_LANES, heights: { phase: 14, program: 20, get: 6, put: 6, message: 4 } };
 
-// The sizes with which `units` units fit a height. Phases and messages are left out.
+// The sizes with which `units` units fit a height. Phases and messages are left out, and DMAs too if need be.
 function compactSizes(units, height) {
   const axis = 20;
   const each = clamp(Math.floor((height - axis) / units), 11, 48);
   const transfer = clamp(Math.floor(each / 8), 2, 6);
-  return { axis, above: 1, below: 0, lanes: 1, each, heights: { program: each - 2 * transfer - 4, get: transfer, put: transfer } };
+  const heights = each < 15 ? { program: each - 2 } : { program: each - 2 * transfer - 4, get: transfer, put: transfer };
+  return { axis, above: 1, below: 0, lanes: 1, each, heights };
+}
+
+// The part of a timeline's legend that the eye can find in some lanes.
+function legendOf(timeline, { lanes }) {
+  const cycles = {};
+  for (const { events } of lanes) {
+    for (const { kind, start, end } of events) cycles[kind.colour] = (cycles[kind.colour] ?? 0) + end - start;
+  }
+  const least = 0.02 * (timeline.end - timeline.start);
+  return Object.fromEntries(Object.entries(timeline.legend).filter(([, colour]) => cycles[colour] >= least));
 }
 
 function layOut(timeline, sizes = ROOMY) {

@@ -1,22 +1,28 @@
 // The replay: one cycle, which the picture of the chip, the slider and the timeline's cursor all show.
 
 const SPEEDS = [1 / 16, 1 / 4, 1 / 2, 1, 2, 4, 16, 64];
-const TYPICAL_KERNEL_SECONDS = 0.8; // on the screen, at the usual speed
+const TYPICAL_EVENT_SECONDS = 0.8; // on the screen, at the usual speed
 const LONGEST_FRAME_SECONDS = 0.1; // after a longer gap, as in a hidden tab, the replay does not leap ahead
-const VIEW_SECONDS = 16; // of playing at the usual speed, that a compact timeline shows at first
+const VIEW_SECONDS = 30; // of playing at the usual speed, that a compact timeline shows at first
 
-// The usual speed in cycles a second. Half of the time in kernels is spent in those longer than the typical one.
-function usualSpeed(timeline, events) {
-  const kernels = events.filter(({ kind }) => kind.detail === "kernel");
-  const lengths = Float64Array.from(kernels, ({ start, end }) => end - start).sort();
+// The length of a typical event: half of all the events' time is spent in longer ones.
+function typicalLength(events) {
+  const lengths = Float64Array.from(events, ({ start, end }) => end - start).sort();
   let rest = lengths.reduce((sum, length) => sum + length, 0) / 2;
-  const typical = lengths.find((length) => (rest -= length) <= 0) ?? Infinity;
-  const speed = Math.min(typical / TYPICAL_KERNEL_SECONDS, (timeline.end - timeline.start) / 10);
+  return lengths.find((length) => (rest -= length) <= 0) ?? Infinity;
+}
+
+// The speed, in cycles a second, at which the eye can follow both kernels and messages.
+function usualSpeed(timeline, events) {
+  const kernel = typicalLength(events.filter(({ kind }) => kind.detail === "kernel"));
+  const messages = timeline.chip ? unpack(timeline.chip.messages).map(({ start, end }) => end - start) : [];
+  const message = Float64Array.from(messages).sort()[messages.length >> 1] ?? Infinity;
+  const speed = Math.min(Math.min(kernel, message) / TYPICAL_EVENT_SECONDS, (timeline.end - timeline.start) / 10);
   return Math.max(+speed.toPrecision(1), 16);
 }
 
-// Shows a run in the elements of replay.html.
-function showReplay(timeline, { compact = false } = {}) {
+// Shows a run in the elements of replay.html. `moment` is where to begin, as a share of the timeline.
+function showReplay(timeline, { compact = false, moment = 0 } = {}) {
   const events = unpack(timeline);
   const chip = timeline.chip && drawChip(timeline, events);
   byId("picture").replaceChildren(...(chip ? [chip.picture] : []));
@@ -24,7 +30,7 @@ function showReplay(timeline, { compact = false } = {}) {
   const strip = showTimeline(timeline, seek, compact);
   const moments = Float64Array.from(events.flatMap(({ start, end }) => [start, end])).sort();
   const speed = usualSpeed(timeline, events);
-  let cycle = timeline.start;
+  let cycle = timeline.start + Math.floor(moment * (timeline.end - timeline.start));
   let frame = null;
 
   function seek(wanted) {
@@ -78,14 +84,15 @@ function showReplay(timeline, { compact = false } = {}) {
     event.preventDefault();
     seek(cycle + (direction * byId("speed").value) / 4);
   };
-  if (compact) strip.view(timeline.start, 0, VIEW_SECONDS * speed);
-  seek(timeline.start);
+  if (compact) strip.view(cycle, 0.2, VIEW_SECONDS * speed);
+  seek(cycle);
 
   function close() {
     pause();
     strip.close();
   }
-  return { seek, play, pause, close, isPlaying: () => frame !== null };
+  const reached = () => (cycle - timeline.start) / (timeline.end - timeline.start || 1);
+  return { play, pause, close, reached, isPlaying: () => frame !== null };
 }
 
 // J, K and L work as in a video player, unless the user is typing.

@@ -7,6 +7,8 @@ const LABELLED_HEIGHT = 12; // a lower lane has no room for text
 // `seek` is given the cycle that the user points out. A compact timeline fits the height of its frame.
 function showTimeline(timeline, seek, compact) {
   const canvas = document.querySelector("#strip canvas");
+  const legend = compact ? legendOf(timeline, layOut(timeline, compactSizes(1, Infinity))) : timeline.legend;
+  byId("event-legend").replaceChildren(...Object.entries(legend).map((entry) => swatch(...entry)));
   const sizesNow = () => (compact ? compactSizes(timeline.units.length, byId("strip").clientHeight) : ROOMY);
   let sizes = sizesNow();
   let layout = layOut(timeline, sizes);
@@ -130,7 +132,7 @@ function showTimeline(timeline, seek, compact) {
 
   function save() {
     const saved = layOut(timeline, compactSizes(timeline.units.length, Infinity));
-    const legend = figureLegend(timeline.legend, GUTTER, saved.height + 8, 1000 - GUTTER);
+    const legend = figureLegend(legendOf(timeline, saved), GUTTER, saved.height + 8, 1000 - GUTTER);
     const parts = [axisAsShapes(from, to, 1000, 20), lanesAsShapes(saved, from, to, 1000), legend.group];
     saveFigure(figure(1000, saved.height + 8 + legend.height, "Timeline", ...parts), "timeline");
   }
@@ -207,7 +209,6 @@ function showTimeline(timeline, seek, compact) {
   byId("zoom-out").onclick = () => zoom(2);
   byId("zoom-all").onclick = () => view(timeline.start, 0, Infinity);
   byId("save-timeline").onclick = save;
-  byId("event-legend").replaceChildren(...Object.entries(timeline.legend).map((entry) => swatch(...entry)));
   arrowsWanted.onchange = draw;
   window.onscroll = canvas.onpointerleave;
   const watcher = new ResizeObserver(() => requestAnimationFrame(resize));

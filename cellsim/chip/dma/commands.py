@@ -56,7 +56,14 @@ class Command:
         raise NotImplementedError
 
     def _report(
-        self, observers: Observers, cycle: int, source: str, target: str, buffer: str = "", data: Any = ()
+        self,
+        observers: Observers,
+        cycle: int,
+        source: str,
+        target: str,
+        buffer: str = "",
+        data: Any = (),
+        source_buffer: str = "",
     ) -> None:
         size = self.payload[0]
         for listener in observers.listeners:
@@ -72,6 +79,7 @@ class Command:
                     self.issued,
                     cycle,
                     data,
+                    source_buffer,
                 )
             )
 
@@ -116,7 +124,7 @@ class Copy(Command):
                     observers.reservations.revoke(target.address + start, size, self.order.unit, cycle)
         if observers.listeners:
             data = tuple(target.data[start : start + size] for start, size in self._written())
-            self._report(observers, cycle, source.owner, target.owner, target.name, data)
+            self._report(observers, cycle, source.owner, target.owner, target.name, data, source.name)
         if target.volatile:
             target.spinners.notify(cycle)
 

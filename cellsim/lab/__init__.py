@@ -1,0 +1,1 @@
+"""The live page of `cellsim lab`. The manual is docs/lab.md."""

@@ -1,0 +1,1 @@
+"""The linear programs of `cellsim lab`, and the lessons about them."""

@@ -18,6 +18,7 @@ _BUILT_IN = {
     "sweep": "cellsim.cli.sweep:sweep",
     "tune": "cellsim.cli.tune:tune",
     "rerun": "cellsim.cli.rerun:rerun",
+    "lab": "cellsim.cli.lab:lab",
     "plot": "cellsim.cli.results:plot",
     "table": "cellsim.cli.results:table",
     "compare": "cellsim.cli.results:compare",

@@ -10,6 +10,7 @@ import traceback
 from pathlib import Path
 
 import buffering
+import browser
 import checking
 import host
 import interpreter
@@ -36,6 +37,7 @@ SECTIONS = {
     "bus": ("Host time of the bus", host.bus),
     "interpreter": ("Host time of machine code", interpreter.speed),
     "reading": ("Reading", host.reading),
+    "lab": ("The lab", browser.lab),
     "sweep": ("Sweeps", host.sweep),
 }
 

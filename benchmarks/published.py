@@ -46,7 +46,7 @@ def validation(scope: Scope) -> Iterator[str]:
         f"machine. On the {held_out['count']} rows that were held out of the fit, the arithmetic mean of the "
         f"absolute error is {held_out['mean']:.1%} and the worst is {held_out['worst']:.1%}. Over all "
         f"{total['errors']['count']} values, the mean is {record['mean_error']:.1%} and the worst is "
-        f"{record['worst_error']:.1%}. [Validation](validation.md) explains the method and credits the sources."
+        f"{record['worst_error']:.1%}. [Validation](validation.md) has the method and the sources."
     )
     yield f"![The model against the hardware, and the errors of each group]({picture})\n"
     yield "Each mean absolute error is followed by the number of its rows."

@@ -22,7 +22,8 @@ def test_the_model_is_within_its_limits_and_says_what_was_fitted(cellsim, tmp_pa
     assert all(row["holds"] for row in report["rows"])
     assert all(row["model"] < row["hardware"] for row in report["rows"] if row["kind"] != "value")
     claimed = {key for row in report["rows"] for key in row["fitted_parameters"]}
-    assert claimed == {entry.key for entry in describe() if entry.provenance == "fitted"}
+    fitted = {entry.key for entry in describe() if entry.provenance == "fitted"}
+    assert claimed == {key for key in fitted if not key.startswith("cost.")}  # those are of power, not time
 
     rows = {row["id"]: row for row in report["rows"]}
     assert fmean(abs(rows[row["id"]]["error"]) for row in read_table("dma.csv")) <= 0.04

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from cellsim.errors import InputError
-from tests.chip.harness import Landings, make_chip, run_spes
+from tests.chip.harness import make_chip, run_spes
+from tests.chip.host_orders import under_every_order
 
 ROUNDS = 20
 
@@ -60,11 +61,11 @@ def by_atomics(**options):
 
 
 @pytest.mark.parametrize("run", [by_dma, by_signals, by_mailboxes, by_atomics])
-def test_seeds_change_the_cycles_and_watching_does_not(run):
+def test_seeds_change_the_cycles_and_neither_watching_nor_the_hosts_order_does(run):
     units = [run(timing_seed=seed).units for seed in (None, 0, 1, 2)]
     assert all(units.count(each) == 1 for each in units)
-    assert run(timing_seed=1, check_races=False).units == units[2]
-    assert run(timing_seed=np.int64(1), listeners=[Landings()]).units == units[2]
+    repeats = under_every_order(lambda **options: run(timing_seed=np.int64(1), **options).units)
+    assert repeats == dict.fromkeys(repeats, units[2])
 
 
 def test_each_access_is_delayed_by_up_to_seven_cycles():

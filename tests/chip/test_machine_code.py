@@ -4,6 +4,7 @@ import pytest
 from cellsim.analysis.recorder import Recorder
 from cellsim.chip import Chip, DmaError, RaceError, effective_address, spe_address
 from cellsim.errors import InputError, ProgramError
+from cellsim.kernels import Vector, kernel
 from cellsim.machine import load_machine
 from cellsim.spu import assemble, load, start
 
@@ -84,7 +85,7 @@ def test_saxpy_gives_numpys_numbers_and_its_cycles_add_up(spes):
     unit = outcome.units["spe0"]
     assert outcome.traffic.dma_commands == 18
     assert unit.cycles["dma_wait"] > 0 == unit.cycles["control"] == outcome.units["ppe0"].instructions
-    assert unit.instructions == unit.cycles["single_issue"] + 2 * unit.cycles["dual_issue"] + 6 // spes
+    assert unit.instructions == unit.cycles["single_issue"] + 2 * unit.cycles["dual_issue"]
     assert unit.phases["compute"] > 3 * 1536 // spes  # two loads and a store for each quadword
     assert (spes == 1) <= unit.cycles["port_stall"] <= outcome.traffic.packets // spes
     assert unit.local_store.code == {"saxpy.s": load("saxpy.s").end}
@@ -141,6 +142,19 @@ def test_python_loads_and_stores_big_endian_elements():
 
     chip.run(main)
     assert chip.read(buffer.view(np.uint8))[8:].tolist() == [0, 0, 0, 0, 0, 0, 1, 2]
+
+
+def test_a_kernel_refuses_a_big_endian_buffer():
+    @kernel
+    def clear(x: Vector) -> None:
+        x[0] = 0.0
+
+    async def main(ppe, buffer):
+        await ppe.run(clear, buffer)
+
+    chip = Chip(MACHINE)
+    with pytest.raises(ProgramError, match=">f8"):
+        chip.run(main, chip.memory.alloc("b", 2, ">f8"))
 
 
 def test_mailboxes_and_signals_block_and_count():

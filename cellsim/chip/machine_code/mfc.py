@@ -18,7 +18,6 @@ from cellsim.chip.machine_code.commands import Scatter, Section, StoredWord
 from cellsim.chip.memory import whole_lines, zeroed_lines
 from cellsim.chip.races.shadow import READ, TAGS
 from cellsim.chip.spe import Spe
-from cellsim.spu.processor import Processor
 from cellsim.spu.syntax import Channel
 
 PARAMETERS = (Channel.MFC_LSA, Channel.MFC_EAH, Channel.MFC_EAL, Channel.MFC_Size, Channel.MFC_TagID)
@@ -76,16 +75,12 @@ class _Request(NamedTuple):
 class MfcInterface:
     """The channels through which machine code gives commands to its MFC."""
 
-    def __init__(self, spe: Spe, store: Buffer, processor: Processor) -> None:
+    def __init__(self, spe: Spe, store: Buffer) -> None:
         self._spe = spe
         self._store = store
-        self._processor = processor
         self.parameters: dict[int, int] = dict.fromkeys(PARAMETERS, 0)
         self.atomic_status: int | None = None
         """The result of the last atomic command, until it is read."""
-        bus = spe.machine.bus
-        self._line_cycles = max(LINE // bus.width, 1) * bus.cycle
-        self._port_used_until = 0
 
     async def issue(self, word: int, place: str) -> None:
         """Carry out the instruction at `place`, which writes `word` to MFC_Cmd. The queue has room."""
@@ -145,20 +140,10 @@ class MfcInterface:
         if not size:
             return []
         remote = buffer_at(self._spe._fabric, address, size, self._spe.now, put and size <= _LARGEST_FLAG)
-        self._take_port(size)
         first = self._store[local : local + size]
         if len(first) == size:
             return [(first, remote)]
         return [(first, remote[: len(first)]), (self._store[: size - len(first)], remote[len(first) :])]
-
-    def _take_port(self, size: int) -> None:
-        """Have a transfer compete for the local store's port from now on, at the full rate of the bus."""
-        now = self._processor.cycles
-        self._port_used_until = (
-            max(self._port_used_until, now) + whole_lines(size) // LINE * self._line_cycles
-        )
-        cycles = self._port_used_until - now
-        self._processor.share_port(cycles // self._line_cycles, cycles)
 
     def _sections(self, request: _Request) -> Iterator[Section]:
         """The sections of a list. The elements of each are read only when the list gets that far."""

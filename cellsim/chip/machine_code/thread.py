@@ -14,6 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellsim.chip.buffer import Buffer, VectorClock, contents
+from cellsim.chip.bus.topology import packet_cycles
+from cellsim.chip.dma.mfc import PORT_UNTIL
 from cellsim.chip.engine import Condition, WaitQueue
 from cellsim.chip.machine_code.addresses import effective_address, spe_address
 from cellsim.chip.machine_code.channels import Channels
@@ -26,6 +28,7 @@ from cellsim.spu.disassembler import instruction_text
 from cellsim.spu.image import Image
 from cellsim.spu.isa import INSTRUCTION_BYTES, decode
 from cellsim.spu.processor import ChannelAccess, Halt, IllegalInstruction, Processor, Stop
+from cellsim.spu.syntax import Channel
 
 SLICE = 4096
 SHORT_SLICE = 64
@@ -79,7 +82,7 @@ class MachineThread:
         processor.watch(window[1], window[0])
         self._processor = processor
         self._profile = _Profile(image, processor)
-        self._channels = Channels(spe, MfcInterface(spe, whole, processor), image.locate)
+        self._channels = Channels(spe, MfcInterface(spe, whole), image.locate)
         self._origin = 0
         """The chip's cycle at the processor's cycle 0."""
         self._span_start = 0
@@ -162,6 +165,14 @@ class MachineThread:
         if word is not None:
             processor.complete(word)
             self._catch_up()
+        if access.channel == Channel.MFC_Cmd:
+            self._share_port()
+
+    def _share_port(self) -> None:
+        """Have the commands in the queue compete for the local store's port, at the full rate of the bus."""
+        line_cycles, _ = packet_cycles(self._spe.machine)
+        cycles = max(self._spe._queue.words[PORT_UNTIL] - self._clock.now, 0)
+        self._processor.share_port(round(cycles / line_cycles), cycles)
 
     def _after_wait(self) -> None:
         self._processor.wait_until(self._clock.now - self._origin)

@@ -59,7 +59,8 @@ _start: ila     scratch, 0x10203
         il      size, BLOCK
         il      tag, 0
         ila     buffer, buffer0
-        ila     swap, buffer0 ^ buffer1
+        ila     swap, buffer1
+        xor     swap, swap, buffer
         brz     blocks, done
         fetch_block
 

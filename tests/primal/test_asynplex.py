@@ -129,7 +129,7 @@ def test_a_singular_basis_is_repaired_on_every_process(monkeypatch, first, delay
 
 
 def test_perturbations_and_rebuilds_reach_every_process(monkeypatch):
-    monkeypatch.setattr(RevisedTerminationControl, "stall_length", 2)
+    monkeypatch.setattr(RevisedTerminationControl, "stall_length", 1)
     monkeypatch.setattr(recovery, "REBUILD_INTERVAL", 7)
     result = run(LARGER, spes=4, delay=Delay(2, 100_000))
     assert agrees(result, LARGER)

@@ -26,7 +26,9 @@ _TIME_OF_CHANGE = """async ([name, changed]) => {
 _FRAME_TIMES = """async (frames) => {
     const times = [];
     byId("play").click();
-    while (times.length <= frames && state.replay.isPlaying()) times.push(await new Promise(requestAnimationFrame));
+    while (times.length <= frames && state.replay.isPlaying()) {
+        times.push(await new Promise(requestAnimationFrame));
+    }
     state.replay.pause();
     return times.slice(1).map((time, at) => time - times[at]);
 }"""
@@ -42,7 +44,7 @@ def lab(scope: Scope) -> Iterator[str]:
         page.set_default_timeout(300_000)
         page.goto(server.address)
         page.wait_for_selector("body[data-state=ready]")
-        yield f"The browser is headless Chromium {browser.version} at 1280 x 720, on the same host as the server. {host()}"
+        yield f"The browser is headless Chromium {browser.version} at 1280 x 720, beside the server. {host()}"
         yield from _lessons(page, 1 if scope is Scope.QUICK else 3)
         yield from _replay(page, 30 if scope is Scope.QUICK else 240)
 
@@ -73,7 +75,7 @@ def _replay(page: Page, frames: int) -> Iterator[str]:
         figures = (1000 * len(times) / sum(times), median(times), quantiles(times, n=20)[-1], max(times))
         rows.append([f"{factor} x the usual", *(f"{figure:.1f}" for figure in figures)])
     yield (
-        f"The replay of `{page.text_content('#command')}` has {events:,} events. It is played from its middle "
-        f"for up to {frames} frames. The browser draws at most 60 a second."
+        f"The replay of `{page.text_content('#command')}` has {events:,} events. It is played from its "
+        f"middle for up to {frames} frames. The browser draws at most 60 a second."
     )
     yield table(["Speed", "Frames a second", "Median frame, ms", "95th percentile", "Longest"], rows)

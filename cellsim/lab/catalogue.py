@@ -52,6 +52,10 @@ class Catalogue(ABC):
         """The options that apply beside the `chosen` ones, with the values that the lab accepts."""
 
     @abstractmethod
+    def is_prominent(self, option: str) -> bool:
+        """Whether an option is always in sight. The others are folded away while they have their defaults."""
+
+    @abstractmethod
     def facts(self, measured: Measurement) -> list[str]:
         """A few words each on what a run has found."""
 

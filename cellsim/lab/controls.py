@@ -25,8 +25,6 @@ SPECS = {key: spec for key, _, spec in parameters(Machine()) if key in PARAMETER
 PRESET = Option("A real machine to start from.", name="machine", choices=tuple(PRESETS), default="cell")
 
 _LABELS = PARAMETERS | {"spes": "SPEs", "simd": "SIMD", "machine": "Preset"}
-_PROMINENT = ("method", "spes", "buffers", "precision", "size")
-"""The options that are always in sight. The others are folded away while they have their defaults."""
 
 
 def offered(options: Mapping[str, Option]) -> dict[str, Option]:
@@ -59,10 +57,10 @@ def machine_options(preset: Machine) -> dict[str, Option]:
     return options
 
 
-def describe(option: Option, settled: object) -> dict[str, Any]:
+def describe(option: Option, settled: object, prominent: bool) -> dict[str, Any]:
     """What controls.js makes a control from. `settled` is the value that the run has, if that is known."""
     name = option.name
-    place = "run" if name in _PROMINENT else "more"
+    place = "run" if prominent else "more"
     label = _LABELS.get(name, name.replace("_", " ").capitalize())
     value = option.default if settled is None else settled
     return {

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from cellsim.analysis.provenance import command_line
 from cellsim.errors import InputError
 from cellsim.experiments.subjects.subject import Config, Subject
 from cellsim.lab import controls, limits
 from cellsim.lab.catalogue import Catalogue
 from cellsim.machine import load_machine
-from cellsim.options import Option, flag
+from cellsim.options import Option
 
 _LONGEST_WORD = 1000
 
@@ -68,9 +68,7 @@ class Form:
 
     def job(self, replay: bool = True) -> Job:
         """The run that the form describes. A value that cannot be used raises an `InputError`."""
-        keywords = self._values()
-        parameters = {key: keywords.pop(key) for key in controls.PARAMETERS if key in keywords}
-        config = self._subject.configure(**keywords, parameters=parameters)
+        config = self._subject.configure(**self._keywords())
         return Job(self._catalogue, self._subject, config, replay)
 
     def controls(self) -> list[dict[str, Any]]:
@@ -79,27 +77,28 @@ class Form:
         with suppress(InputError):
             settled = self.job().config
             settled |= settled["parameters"]
-        return [controls.describe(option, settled.get(name)) for name, option in self._options.items()]
+        return [
+            controls.describe(option, settled.get(name), self._catalogue.is_prominent(name))
+            for name, option in self._options.items()
+        ]
 
     def command(self) -> str:
         """The command line that makes the same run."""
-        words = ["cellsim", self._subject.command, self._settings.subject]
-        for name, value in self._values().items():
-            if name in controls.PARAMETERS:
-                words += ["--set", f"{name}={value}"]
-            else:
-                words += [flag(name, value)] if isinstance(value, bool) else [flag(name), str(value)]
+        line = command_line(self._subject.command, self._settings.subject, self._keywords())
         if self._settings.subject != "-":
-            return shlex.join(words)
+            return line
         lines = self._settings.text.removesuffix("\n").split("\n")
         marker = "EOF"
         while marker in lines:
             marker += "_"
-        return "\n".join([f"{shlex.join(words)} <<'{marker}'", *lines, marker])
+        return "\n".join([f"{line} <<'{marker}'", *lines, marker])
 
-    def _values(self) -> dict[str, Any]:
+    def _keywords(self) -> dict[str, Any]:
         values = {name: _parse(self._option(name), word) for name, word in self._settings.options.items()}
-        return {name: value for name, value in values.items() if value is not None}
+        parameters = {key: values.pop(key) for key in controls.PARAMETERS if key in values}
+        return {name: value for name, value in values.items() if value is not None} | {
+            "parameters": parameters
+        }
 
     def _option(self, name: str) -> Option:
         if name not in self._options:

@@ -9,6 +9,7 @@ from cellsim.analysis.records import format_metric, printable
 from cellsim.experiments.subjects.loader import shipped_names
 from cellsim.experiments.subjects.lookup import workload_of
 from cellsim.experiments.subjects.subject import Measurement, Subject
+from cellsim.experiments.subjects.workload import CHIP_OPTIONS
 from cellsim.lab import limits
 from cellsim.lab.catalogue import Catalogue, Entry
 from cellsim.lab.workload_lessons import LESSONS
@@ -43,6 +44,9 @@ class WorkloadCatalogue(Catalogue):
             if name in options and options[name].kind is int:
                 options[name] = replace(options[name], most=min(options[name].most, most))
         return options
+
+    def is_prominent(self, option: str) -> bool:
+        return option not in CHIP_OPTIONS
 
     def facts(self, measured: Measurement) -> list[str]:
         record = measured.record

@@ -61,6 +61,9 @@ class ProblemCatalogue(Catalogue):
         options["precision"] = replace(options["precision"], choices=on_chip)
         return {name: option for name, option in options.items() if name not in subject.unrepeatable}
 
+    def is_prominent(self, option: str) -> bool:
+        return option in ("method", "spes", "buffers", "precision")
+
     def facts(self, measured: Measurement) -> list[str]:
         record = measured.record
         objective = [] if record["objective"] is None else [f"objective {record['objective']:.12g}"]

@@ -38,7 +38,7 @@ class CondensedTableau:
         self._origins.append(bounds[0] if bounds else mpq(0))
         self._signs.append(1 if upper is None else -1)
         self.lower.append(mpq(0) if bounds else None)
-        self.upper.append(upper - lower if len(bounds) == 2 else None)
+        self.upper.append(bounds[0] - bounds[1] if len(bounds) == 2 else None)
 
     def from_activity(self, variable: int, activity: Rational) -> Rational:
         """The value of a variable, given its row's activity. A column's value stays as it is."""

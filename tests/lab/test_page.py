@@ -28,7 +28,7 @@ def browser():
 def page(browser):
     """The test fails if the console has anything to say."""
     opened = browser.new_page(viewport={"width": 1280, "height": 720})
-    opened.set_default_timeout(120_000)
+    opened.set_default_timeout(90_000)
     problems = []
     opened.on("console", lambda message: problems.append(message.text))
     opened.on("pageerror", lambda error: problems.append(str(error)))

@@ -42,7 +42,7 @@ function layOut(timeline, sizes = ROOMY) {
     const band = { top: y };
     y += sizes.above;
     for (const [name, height] of Object.entries(sizes.heights)) {
-      if (name === "program") band.middle = y + height / 2;
+      if (name === "program") band.middle = sizes.each ? band.top + sizes.each / 2 : y + height / 2;
       for (const events of unitRows[name]) {
         lanes.push({ events, y, height });
         y += height + 1;

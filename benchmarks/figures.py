@@ -9,8 +9,9 @@ import time
 import traceback
 from pathlib import Path
 
-import buffering
+import bottlenecks
 import browser
+import buffering
 import checking
 import host
 import interpreter
@@ -32,6 +33,7 @@ SECTIONS = {
     "primal": ("The parallel revised methods", speedups.primal),
     "dual": ("The dual methods", speedups.dual),
     "race": ("The race of the methods", methods.race),
+    "bottlenecks": ("The sentence on the bottleneck", bottlenecks.sentence),
     "papers": ("The papers", published.papers),
     "host": ("Host time of a solve", host.solves),
     "bus": ("Host time of the bus", host.bus),

@@ -12,18 +12,32 @@ from cellsim.errors import InputError, ProgramError
 
 if TYPE_CHECKING:
     from cellsim.analysis.plots import plot
-    from cellsim.experiments.api import compare, run, sweep, tune
+    from cellsim.experiments.api import compare, explain, run, sensitivity, sweep, tune
     from cellsim.experiments.sweeps.result import load_sweep
     from cellsim.options import Option
 
-__all__ = ["InputError", "Option", "ProgramError", "compare", "load_sweep", "plot", "run", "sweep", "tune"]
+__all__ = [
+    "InputError",
+    "Option",
+    "ProgramError",
+    "compare",
+    "explain",
+    "load_sweep",
+    "plot",
+    "run",
+    "sensitivity",
+    "sweep",
+    "tune",
+]
 
 _HOMES = {
     "Option": "options",
     "compare": "experiments.api",
+    "explain": "experiments.api",
     "load_sweep": "experiments.sweeps.result",
     "plot": "analysis.plots",
     "run": "experiments.api",
+    "sensitivity": "experiments.api",
     "sweep": "experiments.api",
     "tune": "experiments.api",
 }

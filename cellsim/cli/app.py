@@ -17,6 +17,8 @@ _BUILT_IN = {
     "run": "cellsim.cli.run:run",
     "sweep": "cellsim.cli.sweep:sweep",
     "tune": "cellsim.cli.tune:tune",
+    "explain": "cellsim.cli.what_if:explain",
+    "sensitivity": "cellsim.cli.what_if:sensitivity",
     "rerun": "cellsim.cli.rerun:rerun",
     "lab": "cellsim.cli.lab:lab",
     "plot": "cellsim.cli.results:plot",

@@ -12,11 +12,12 @@ from cellsim.analysis.recorder import Window
 from cellsim.analysis.recording import Recording, check_outputs
 from cellsim.analysis.run_records import WorkloadRun, summary
 from cellsim.chip import Listener
-from cellsim.experiments.subjects.lookup import Named, workload_of
+from cellsim.experiments.subjects.lookup import Named, subject_of, workload_of
 from cellsim.experiments.sweeps import grid
 from cellsim.experiments.sweeps.plan import sweep_subjects
 from cellsim.experiments.sweeps.result import Sweep
 from cellsim.experiments.tuning import Tuning, tune_subject
+from cellsim.experiments.what_if import Finding, explain_subject, sensitivity_of
 from cellsim.files import PathLike
 
 
@@ -85,6 +86,20 @@ def tune(
     With `startup`, starting and stopping the SPEs counts too.
     """
     return tune_subject(workload_of(workload), options, startup=startup, progress=progress)
+
+
+def explain(
+    subject: Named, /, *, seeds: int | None = None, workers: int | None = None, **options: Any
+) -> Finding:
+    """Rank the resources by the gain if each is twice as good, as `cellsim explain` does."""
+    return explain_subject(subject_of(subject), options, seeds, workers)
+
+
+def sensitivity(
+    subject: Named, /, *, seeds: int | None = None, workers: int | None = None, **options: Any
+) -> Finding:
+    """Find the assumed parameters that a workload or a problem leans on, as `cellsim sensitivity` does."""
+    return sensitivity_of(subject_of(subject), options, seeds, workers)
 
 
 class Comparison(dict[str, Any]):

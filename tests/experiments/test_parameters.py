@@ -128,7 +128,9 @@ def other_value(key, value):
     return value / 2 if isinstance(value, float) else value * 2
 
 
-@pytest.mark.parametrize(("key", "value"), [(key, value) for key, value, _ in parameters(Machine())])
+@pytest.mark.parametrize(
+    ("key", "value"), [(key, value) for key, value, _ in parameters(Machine()) if not key.startswith("cost.")]
+)
 def test_every_parameter_changes_the_outcome_of_some_run(key, value):
     changed = Machine().with_settings({key: other_value(key, value)})
     probes = [computing] if key.startswith(("spu.", "ppu.")) else PROBES

@@ -34,6 +34,12 @@ class ChipOptions:
         Option("End the run at this cycle, and say where each unit was.", least=1, default_text="no limit"),
     ] = None
     check_races: Annotated[bool, Option("Check every transfer and kernel for data races.")] = True
+    timing_seed: Annotated[
+        int | None,
+        Option(
+            "Add small delays from this seed to the hardware's timing.", least=0, default_text="no delays"
+        ),
+    ] = None
 
 
 CHIP_OPTIONS = options_of(ChipOptions)
@@ -41,7 +47,7 @@ CHIP_OPTIONS = options_of(ChipOptions)
 RESERVED = frozenset(
     {
         *CHIP_OPTIONS,
-        *("workload", "problem", "machine", "set", "parameters", "timing_seed", "execute", "listeners"),
+        *("workload", "problem", "machine", "set", "parameters", "seeds", "execute", "listeners"),
         *("help", "json", "out", "report", "trace", "trace_limit", "trace_window"),
         *("workers", "scheduler", "plots", "no_plots", "progress", "notify", "startup", "together"),
     }

@@ -10,7 +10,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from cellsim.analysis.provenance import code_version, sweep_command
-from cellsim.analysis.records import SCHEMA
+from cellsim.analysis.records import FAILED, SCHEMA
 from cellsim.errors import InputError
 from cellsim.experiments.subjects.subject import Config, Subject
 from cellsim.experiments.sweeps import grid
@@ -39,12 +39,17 @@ def sweep_subjects(
 
 
 def run_all(tasks: Sequence[tuple[Subject, Config]], workers: int | None = None) -> list[Record]:
-    """The record of each subject's run with its config, made on local processes. A run may have `failed`."""
+    """The record of each subject's run with its config, made on local processes. A run may have `failed`.
+
+    If `workers` is 0, the runs are made in this process.
+    """
     points = []
     for number, (subject, config) in enumerate(tasks):
         points.append(Point(str(number), {}, (subject, config), _blank(subject, config)))
     packages = tuple(dict.fromkeys(package for subject, _ in tasks for package in subject.packages))
     runner = Runner(_run, packages, code_version(*packages))
+    if workers == 0:
+        return [_record(point, runner.attempt(point.task)) for point in points]
     return list(run_sweep(runner, points, workers=workers))
 
 
@@ -91,6 +96,10 @@ def plan_of(
 
 def _blank(subject: Subject, config: Config) -> Record:
     return {"schema": SCHEMA, **_UNKNOWN, "units": {}, **subject.blank(config)}
+
+
+def _record(point: Point, outcome: Finished) -> Record:
+    return outcome.record or point.blank | {"status": FAILED, "error": outcome.error}
 
 
 def _run(task: tuple[Subject, Config]) -> Finished:

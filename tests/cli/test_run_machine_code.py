@@ -80,6 +80,12 @@ def test_arguments_reach_the_registers(cellsim):
     }
 
 
+@pytest.mark.parametrize("word", ["1.0e39", "0x100000000", "x,y"])
+def test_an_argument_that_fits_no_register_is_refused(cellsim, word):
+    status, _, errors = cellsim("run", "sum.s", "--arguments", word)
+    assert status == 2 and word in errors
+
+
 def test_a_compilers_output_runs_as_text_as_elf_and_embedded(cellsim):
     Path("sum.s").write_text(COMPILED)
     Path("program").write_bytes(elf_file(assemble(COMPILED)))

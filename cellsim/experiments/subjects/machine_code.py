@@ -21,6 +21,7 @@ if TYPE_CHECKING:  # These import NumPy and the compiler, for which `--help` nee
 
 _SUFFIXES = (".s", ".S", ".elf")
 _ELF_MAGIC = b"\x7fELF"
+_LARGEST_SINGLE = 3.4028234e38
 _LIBSPE = "id argp volatile:envp"
 _BUFFER = re.compile(r"(volatile:)?[A-Za-z_]\w*")
 
@@ -130,7 +131,12 @@ def _number(word: str) -> int | float | None:
     if _BUFFER.fullmatch(word):
         return None
     with suppress(ValueError):
-        return int(word, 0)
-    with suppress(ValueError):
-        return float(word)
-    raise InputError(f"--arguments takes numbers and names with spaces between, not {word!r}")
+        if "." in word:
+            if abs(float(word)) <= _LARGEST_SINGLE:
+                return float(word)
+        elif -(1 << 31) <= int(word, 0) < 1 << 32:
+            return int(word, 0)
+    raise InputError(
+        "--arguments takes integers of 32 bits, singles with a decimal point and names, "
+        f"with spaces between, not {word!r}"
+    )

@@ -34,8 +34,8 @@ def _explain_waste(one: Figures, several: Figures) -> str:
     counts = several.record["counts"]
     return (
         f"They give up {counts['candidates_unattractive']} of {counts['candidates']} candidates, after "
-        f"{counts['wasted_cycles']:,} cycles of work on them. A candidate was chosen by old prices, and "
-        "others' pivots can make it unattractive. So six processes are only "
+        f"{counts['wasted_cycles']:,} cycles of work on them. A candidate was chosen by old prices, and the "
+        "others' pivots can make it unattractive. The six processes are "
         f"{one.cycles / several.cycles:.1f} times as fast as one."
     )
 

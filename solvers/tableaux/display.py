@@ -64,9 +64,7 @@ def _numbers(step: Step) -> Iterator[Rational]:
 
 
 def _is_short(number: Rational) -> bool:
-    return bool(max(abs(number.numerator), number.denominator) < 10**_LONGEST_FRACTION) and (
-        len(str(number)) <= _LONGEST_FRACTION
-    )
+    return len(str(number)) <= _LONGEST_FRACTION
 
 
 def _decimal(number: Rational) -> str:
@@ -111,7 +109,9 @@ def _sentence(step: Step, names: Sequence[str], show: Format) -> str:
     assert move is not None
     entering = names[move.entering]
     place = step.nonbasic.index(move.entering)
-    if step.infeasibility:
+    if not step.improves:
+        reason = "the run's own prices favour it, as they can after a tie in phase 1 or by rounding"
+    elif not move.feasible:
         reason = f"it changes the infeasibility by {_decimal(step.infeasibility_rates[place])} a unit"
     else:
         reason = f"its reduced cost is {show(step.reduced_costs[place])}"

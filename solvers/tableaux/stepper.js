@@ -45,6 +45,8 @@ panels.simplex = (root, { key, steps, region }) => {
     next.ariaDisabled = number === last;
     sentence.textContent = steps[number].sentence;
     frame.replaceChildren(tableauTable(steps[number]));
+    const entering = frame.querySelector(".entering");
+    if (entering) frame.scrollLeft = entering.offsetLeft - 0.6 * frame.clientWidth; // a wide tableau scrolls
     if (region) plot.replaceChildren(drawRegion(region, number));
   }
 

@@ -45,6 +45,8 @@ class Step:
     move: Move | None = None
     change: Rational = 0
     """How far the entering variable rises."""
+    improves: bool = True
+    """Whether the move goes downhill in this tableau, as it does by the run's own prices."""
     ratios: list[Bound] = field(default_factory=list)
     """The step that each row allows, or None if it sets no limit."""
 
@@ -176,8 +178,11 @@ def _follow(tableau: CondensedTableau, step: Step, move: Move, unit: float) -> b
     step.move = move
     step.change = change
     step.ratios = [_ratio(tableau, basic, direction * rates[basic], abs(change)) for basic in tableau.basic]
+    step.improves = direction * _slope(tableau, step, move) < 0
     tableau.move(move.entering, change)
     if move.leaving != move.entering:
+        # Phase 1 may still count a variable that lies on its bound as violating it, and stop there at once.
+        step.ratios[step.basic.index(move.leaving)] = abs(change)
         tableau.exchange(move.entering, move.leaving)
     return True
 
@@ -189,9 +194,13 @@ def _direction(tableau: CondensedTableau, step: Step, move: Move) -> int:
         return 1
     if value == tableau.upper[move.entering]:
         return -1
+    return 1 if _slope(tableau, step, move) < 0 else -1
+
+
+def _slope(tableau: CondensedTableau, step: Step, move: Move) -> Rational:
+    """How fast the function that the run is minimising grows with the entering variable."""
     place = step.nonbasic.index(move.entering)
-    slope = tableau.sense * step.reduced_costs[place] if move.feasible else step.infeasibility_rates[place]
-    return 1 if slope < 0 else -1
+    return tableau.sense * step.reduced_costs[place] if move.feasible else step.infeasibility_rates[place]
 
 
 def _changes_to_bounds(tableau: CondensedTableau, variable: int, rate: Rational) -> list[Rational]:

@@ -58,6 +58,7 @@ def assert_true_of_the_run(problem, **options):
         assert all(ratio is None or ratio >= abs(step.change) for ratio in step.ratios)
         if pivot.entering != pivot.leaving:
             assert step.ratios[step.basic.index(step.move.leaving)] == abs(step.change)
+        assert step.improves or pivot.phase == 1
         assert (pivot.phase == 1) >= (step.infeasibility > 0)
         if pivot.phase == 2:
             assert float(after.objective) == pytest.approx(pivot.objective, rel=1e-3, abs=1e-3)
@@ -74,7 +75,7 @@ def assert_true_of_the_run(problem, **options):
 @pytest.mark.parametrize("way", WAYS, ids=str)
 def test_the_tableaux_follow_the_pivots_of_the_run(way):
     examples = [f"example:{name}" for name in ("workshop", "foundry", "infeasible", "unbounded")]
-    for problem in [*examples, *map(random_problem, range(4))]:
+    for problem in [*examples, *map(random_problem, (0, 1, 2, 19, 45))]:
         assert_true_of_the_run(problem, **way)
 
 

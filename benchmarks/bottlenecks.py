@@ -6,8 +6,9 @@ from typing import Any
 from page import table
 from runs import Scope, in_parallel
 
+from cellsim.analysis.bottleneck import CLEAR_LEAD
 from cellsim.experiments.subjects.lookup import subject_of
-from cellsim.experiments.what_if import CLEAR_LEAD, explain_subject
+from cellsim.experiments.what_if import explain_subject
 
 SPARSE = "dense:60x120,density=0.06,seed=3"
 WIDE = "dense:24x1500,density=0.2"

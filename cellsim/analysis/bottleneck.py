@@ -5,25 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from cellsim.analysis.colours import by_family
-from cellsim.analysis.runs import cycles_after_startup, kernel_cycles, segment_packets
-from cellsim.chip.bus.topology import packet_cycles, ring_order
+from cellsim.analysis.critical_path import Estimate, estimate, own_work
+from cellsim.analysis.runs import cycles_after_startup, kernel_cycles
 from cellsim.chip.results import Run, UnitCycles
 from cellsim.machine import Machine
+from cellsim.machine.resources import resources_of
 
-_SATURATED = 2 / 3
-"""Waits for data are blamed on latency unless memory or the bus is busy for this share of their time."""
-_NOTABLE = 1 / 4
-"""A second resource is named if it needs this share of the run."""
+CLEAR_LEAD = 0.05
+"""A resource dominates if making it twice as good gains this share of the run more than any other does."""
 
-_RESOURCES = {
-    "arithmetic": "arithmetic",
-    "memory": "memory bandwidth",
-    "synchronisation": "synchronisation",
-    "bus": "the bus",
-    "latency": "the latency of transfers",
-    "control": "control code",
-}
 _STALLS = {
     "double_stall": "the stall after each double-precision instruction",
     "dependency": "waiting for operands",
@@ -53,12 +43,14 @@ class Bottleneck:
     """The resource that limits a run, and the time that each of three would need if all else were free."""
 
     resource: str
-    """`arithmetic`, `memory`, `synchronisation`, `bus`, `latency` or `control`; `none` for an empty run."""
+    """The name that `cellsim explain` gives it, or `none` for an empty run."""
     sentence: str
     cycles: int
     """The cycles of the run without its start-up. No bound is larger."""
     bounds: dict[str, int]
     """The cycles that `arithmetic`, `memory` and `synchronisation` would each need."""
+    dominant: bool = False
+    """Whether the resource is clearly ahead of the next."""
 
 
 def find_bottleneck(run: Run, machine: Machine) -> Bottleneck:
@@ -75,30 +67,48 @@ def find_bottleneck(run: Run, machine: Machine) -> Bottleneck:
     if cycles == 0:
         return Bottleneck("none", "Nothing ran on the chip, so nothing limits it.", 0, bounds)
 
-    link, link_cycles = _busiest_link(run, machine)
-    families = by_family(run.units[busiest].cycles)
-    needs = bounds | {"bus": min(link_cycles, cycles), "control": families["control"]}
-    if max(needs["memory"], needs["bus"]) < _SATURATED * families["data waits"]:
-        needs["latency"] = families["data waits"]
-    first, second, *_ = sorted(needs, key=lambda resource: -needs[resource])
+    found = estimate(run, machine)
+    first, second, *_ = sorted(found.gains, key=lambda name: -found.gains[name])
+    dominant = found.gains[first] - found.gains[second] >= CLEAR_LEAD
+    resources = resources_of(has_spes=found.spe is not None)
+    reason = _reason(first, found, run, machine)
+    if dominant:
+        sentence = f"The limit is {resources[first].words}: {reason}."
+    else:
+        sentence = (
+            f"No one resource dominates. Most is lost to {resources[first].words}: {reason}. "
+            f"About as much is lost to {resources[second].words}."
+        )
+    return Bottleneck(first, sentence, cycles, bounds, dominant)
 
-    share = _percent(needs[first], cycles)
+
+def _reason(resource: str, found: Estimate, run: Run, machine: Machine) -> str:
+    """The counters that point to a resource."""
+    cycles = cycles_after_startup(run)
+    share = f"{found.shares[resource]:.0%}"
+    worker = found.spe or found.ppe
+    if resource.endswith("arithmetic"):
+        name = found.ppe if resource == "ppe_arithmetic" else worker
+        unit = run.units[name]
+        return f"{name} runs kernels for {_percent(kernel_cycles(unit), cycles)} of the time{_stalls(unit)}"
+    if resource == "synchronisation":
+        name = (
+            found.ppe
+            if 2 * own_work(run.units[found.ppe])["messages"] > found.shares[resource] * cycles
+            else worker
+        )
+        return f"it takes {share} of the time, with {name} mostly {_WAITS[_largest(_WAITS, run.units[name])]}"
+
+    busy = {name: f"busy for {each:.0%} of the time" for name, each in found.utilisations.items()}
     moved = run.traffic.memory_bytes_read + run.traffic.memory_bytes_written
     rate = f"{moved * machine.chip.clock / cycles:.1f} of its {machine.memory.bandwidth:g} GB/s"
-    transfers = "cache misses" if busiest.startswith("ppe") else "DMAs"
-    reason = {
-        "arithmetic": f"{computing} runs kernels for {share} of the time{_stalls(run.units[computing])}",
-        "memory": f"main memory is busy for {share} of the time, and moves {rate}",
-        "synchronisation": f"even the busiest unit, {busiest}, is held up by the others for "
-        f"{share} of the time, mostly {_WAITS[_largest(_WAITS, run.units[busiest])]}",
-        "bus": f"{link} is busy for {share} of the time",
-        "latency": f"{busiest} waits for its {transfers} for {share} of the time, "
-        f"though main memory is busy for only {_percent(needs['memory'], cycles)}",
-        "control": f"{busiest} spends {share} of the time between kernels, because its steps are small",
-    }[first]
-    if needs[second] >= _NOTABLE * cycles:
-        reason += f"; next comes {_RESOURCES[second]}, at {_percent(needs[second], cycles)}"
-    return Bottleneck(first, f"The limit is {_RESOURCES[first]}: {reason}.", cycles, bounds)
+    return {
+        "memory": f"main memory is {busy['memory']}, and moves {rate}",
+        "banks": f"they are {busy['banks']}, while memory moves only {rate}",
+        "bus": f"{found.link} is {busy['bus']}",
+        "latency": f"waits for data take {share} of the run, though main memory is {busy['memory']}",
+        "control": f"{share} of the time goes between kernels, because the steps are small",
+    }[resource]
 
 
 def peak_gflops(machine: Machine, spes: int, single: bool = False) -> float:
@@ -109,26 +119,9 @@ def peak_gflops(machine: Machine, spes: int, single: bool = False) -> float:
 
 
 def _own_cycles(unit: UnitCycles) -> int:
-    """The cycles that a unit would need if it never waited for another."""
-    families = by_family(unit.cycles)
-    return kernel_cycles(unit) + families["control"] + families["data waits"]
-
-
-def _busiest_link(run: Run, machine: Machine) -> tuple[str, int]:
-    """The ring, ring segment or port that needs most cycles for its packets, and those cycles."""
-    bus = machine.bus
-    traffic = run.traffic
-    port_cycles, ring_cycles = packet_cycles(machine)
-    links = {f"ring {ring}": busy / bus.ring_transfers for ring, busy in enumerate(traffic.ring_busy_cycles)}
-    for way, counts in (("out of", traffic.packets_sent), ("into", traffic.packets_received)):
-        links |= {f"the port {way} {port}": n * port_cycles for port, n in counts.items() if port != "memory"}
-    up, down = segment_packets(run, machine)
-    order = ring_order(machine)
-    for stop, name in enumerate(order):
-        packets = max(up[stop] / ((bus.rings + 1) // 2), down[stop] / max(bus.rings // 2, 1))
-        links[f"the ring segment between {name} and {order[(stop + 1) % len(order)]}"] = packets * ring_cycles
-    link = max(links, key=links.__getitem__)
-    return link, int(links[link])
+    """The cycles that a unit would need if it never waited for another, or sent it a word."""
+    work = own_work(unit)
+    return work.total() - work["messages"]
 
 
 def _stalls(unit: UnitCycles) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from cellsim.analysis.bottleneck import CLEAR_LEAD
 from cellsim.analysis.caveats import machine_of
 from cellsim.analysis.records import SCHEMA, Record, describe, format_value
 from cellsim.analysis.tables import Table
@@ -17,8 +18,6 @@ from cellsim.machine.resources import resources_of, twice_as_good
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-CLEAR_LEAD = 0.05
-"""A resource dominates if its gain exceeds every other's by this share of the run."""
 NOTABLE = 0.01
 """A run leans on a parameter whose range moves its time by this share."""
 _SHOWN = 0.0005

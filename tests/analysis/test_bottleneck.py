@@ -1,6 +1,8 @@
 import pytest
 
+import cellsim
 from cellsim.analysis.bottleneck import find_bottleneck
+from cellsim.analysis.runs import kernel_cycles
 from cellsim.chip import Chip
 from solvers import solve
 from tests.analysis.programs import on_spes, scale_and_add
@@ -107,3 +109,36 @@ def test_the_standard_method_is_limited_as_its_options_suggest(problem, options,
     found = record["bottleneck"]
     assert found["resource"] == resource
     assert max(found["bounds"].values()) <= found["cycles"] == record["cycles"] - record["startup_cycles"]
+
+
+def test_a_fast_memory_is_limited_by_its_banks_as_a_trial_confirms():
+    options = {"max_iterations": 4, "block": 1, "residency": "stream", "machine": "qs22"}
+    options["parameters"] = {"memory.bandwidth": 204.8}
+    found = solve("dense:384x512", **options).bottleneck
+    assert (found.resource, found.dominant) == ("banks", True) and "the memory's banks" in found.sentence
+    assert cellsim.explain("dense:384x512", workers=0, **options).record["resources"][0]["name"] == "banks"
+
+
+def test_the_thread_that_inverts_for_asynplex_is_not_blamed_for_being_busy(public_lp):
+    result = solve(public_lp("sc50a")[0], method="asynplex")
+    assert max(result.units, key=lambda name: kernel_cycles(result.units[name])) == "ppe1"
+    assert result.bottleneck.resource == "arithmetic" and "ppe1" not in result.bottleneck.sentence
+
+
+def test_a_boss_that_its_workers_wait_for_is_blamed():
+    found = solve("dense:24x32,density=0.3", method="dual").bottleneck
+    assert found.resource == "ppe_arithmetic" and "ppe0 runs kernels" in found.sentence
+
+
+async def computing_and_nibbling(spe, data):
+    local = spe.alloc("local", 96)
+    for _ in range(20):
+        await spe.get(local, data[:96])
+        await spe.wait(0)
+        await spe.run(scale_and_add, local, 0.5)
+
+
+def test_the_sentence_says_when_no_one_resource_dominates():
+    found = bottleneck_of(computing_and_nibbling, 1)
+    assert not found.dominant and found.sentence.startswith("No one resource dominates")
+    assert "arithmetic" in found.sentence and "latency" in found.sentence

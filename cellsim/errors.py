@@ -12,13 +12,19 @@ class ProgramError(RuntimeError):
 
 
 class CapacityError(InputError):
-    """The machine's `parameter` is too small. The step that failed needs `size`, or more."""
+    """The machine's `parameter` is too small. The step that failed needs `size`, or more.
 
-    def __init__(self, cause: str, parameter: str, size: int) -> None:
-        super().__init__(cause, parameter, size)
+    The message names the size only if it `suffices`: if the step is the last to ask for such room.
+    """
+
+    def __init__(self, cause: str, parameter: str, size: int, suffices: bool = False) -> None:
+        super().__init__(cause, parameter, size, suffices)
         self.cause = cause
         self.parameter = parameter
         self.size = size
+        self.suffices = suffices
 
     def __str__(self) -> str:
+        if self.suffices:
+            return f"{self.cause}; this unit needs --set {self.parameter}={self.size} or more"
         return f"{self.cause}; raise {self.parameter}"

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from cellsim.analysis.tables import format_seconds
 from cellsim.chip import Listener
 from cellsim.machine import load_machine
 from solvers import load_sweep, solve, sweep, tune
@@ -117,8 +118,14 @@ def test_a_stored_record_is_compared_and_its_config_solves_again(name, stored, c
     assert again["objective"] == pytest.approx(record["objective"], rel=1e-12)
     assert set(record) <= set(again) and set(record["counts"]) <= set(again["counts"])
     assert set(record["units"]["spe0"]["phases"]) <= set(again["units"]["spe0"]["phases"])
-    status, text, _ = cellsim("compare", stored / "standard.json", stored / name)
-    assert status == 0 and f"{record['cycles'] - record['startup_cycles']:,}" in text
+    cycles = record["cycles"] - record["startup_cycles"]
+    status, text, _ = cellsim("compare", stored / name, stored / name)
+    assert status == 0 and f"{cycles:,}" in text
+    # The two records have different clocks, so the text gives times.
+    both = ("compare", stored / "standard.json", stored / name)
+    status, text, _ = cellsim(*both)
+    assert status == 0 and format_seconds(record["seconds"] * cycles / record["cycles"]) in text
+    assert json.loads(cellsim(*both, "--json")[1])["b"]["solving_cycles"] == cycles
 
 
 def test_a_stored_sweep_opens_and_is_plotted(stored, tmp_path):

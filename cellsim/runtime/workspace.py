@@ -305,7 +305,7 @@ def store_too_small(machine: Machine, missing: int) -> CapacityError:
     """The error for a local store that lacks so many bytes."""
     size = machine.spe.local_store
     cause = f"a local store of {size:,} bytes cannot hold the code and the least buffers"
-    return CapacityError(cause, "spe.local_store", round_up(size + missing, 1024))
+    return CapacityError(cause, "spe.local_store", round_up(size + missing, 1024), suffices=True)
 
 
 def _cut(operand: Operand, first: int, width: int, length: int) -> Operand:

@@ -18,5 +18,7 @@ every_way = pytest.mark.parametrize("way", WAYS, ids=lambda way: "-".join(map(st
 
 
 def repeatable(result):
-    """The record without what differs between two runs that do the same."""
-    return result.to_dict() | dict.fromkeys(("host_seconds", "config", "status"))
+    """The record without what differs between two runs that do the same. The command names the options."""
+    record = result.to_dict()
+    record["provenance"]["command"] = None
+    return record | dict.fromkeys(("host_seconds", "config", "status"))

@@ -130,9 +130,10 @@ def test_a_paged_kernel_that_leaves_its_arrays_is_stopped():
         on_unit(49152, lambda space, values: space.run(overrun, values), np.zeros(8000))
 
 
-def test_a_local_store_that_is_too_small_is_told_what_would_do():
+@pytest.mark.parametrize("store", [16384, 20480])
+def test_a_local_store_that_is_too_small_is_told_what_would_do(store):
     with pytest.raises(InputError, match=r"spe\.local_store=(\d+)") as refusal:
-        on_unit(20480, wandering, *wandering_arrays(64))
+        on_unit(store, wandering, *wandering_arrays(64))
     enough = int(str(refusal.value).split("=")[1].split()[0])
     assert (
         on_unit(enough, wandering, *wandering_arrays(64))[0]

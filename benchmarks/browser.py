@@ -10,7 +10,7 @@ from runs import MissingFilesError, Scope, host
 
 from cellsim.lab.server import Lab
 
-LONG_RUN = "dense:256x512?max_iterations=96"
+LONG_RUN = "dense:256x512?max_iterations=144"
 """A run whose replay has more than 50,000 events."""
 
 _TIME_OF_CHANGE = """async ([name, changed]) => {

@@ -68,4 +68,5 @@ def test_every_parameter_of_the_cost_changes_an_estimate():
     run = cellsim.run("triad", size=4096, spes=2, parameters=design)
     for key, value in run.machine.settings().items():
         if key.startswith("cost."):
-            assert cost_of(run, run.machine.with_settings({key: value / 2 or 1})) != cost_of(run, run.machine), key
+            changed = run.machine.with_settings({key: value / 2 or 1})
+            assert cost_of(run, changed) != cost_of(run, run.machine), key

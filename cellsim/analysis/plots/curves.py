@@ -268,7 +268,7 @@ def _draw_metric(
     _y_axis(axes, metric, known)
     names = {label({x: base.at[x]}) for base in bases}
     over = min(names) if len(names) == 1 else "the first point"
-    width = 22 if data.medium.narrow else 34
+    width = 24 if data.medium.narrow else 34
     axes.set_ylabel(style.plain(metric.label.format(unit=unit, baseline=over), width))
 
 

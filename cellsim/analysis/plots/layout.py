@@ -24,6 +24,7 @@ from cellsim.machine.wording import name_of, unit_of
 Page = Callable[[], Figure]
 _T = TypeVar("_T")
 
+_LONGEST_MACHINE_IN_TITLE = 70
 _AXIS_NAMES = {
     "spes": "SPEs (count)",
     "buffers": "Buffers (count)",
@@ -74,20 +75,24 @@ class PlotData:
         return [panel for name, panel in panels.items() if wanted in (None, name)]
 
     def figure(self, what: str, height: float, notes: Sequence[str], width: float = SCREEN.width) -> Plot:
-        """A figure for this medium. Under a title of the user's, the notes say what was run, and on what."""
-        if self.wanted_title is None:
-            return new_figure(self.title(what), height, notes, width, self.medium)
-        return new_figure(self.wanted_title, height, [f"{self.title(what)}.", *notes], width, self.medium)
+        """A figure for this medium. What the title does not say of the runs and the machine, the notes do."""
+        subject = self._subject(what)
+        machine = machine_of(*(run.record for run in self.timed))
+        title = f"{subject}, on {machine}"
+        if self.wanted_title is not None:
+            return new_figure(self.wanted_title, height, [f"{title}.", *notes], width, self.medium)
+        if len(machine) > _LONGEST_MACHINE_IN_TITLE:
+            return new_figure(subject, height, [f"The machine is {machine}.", *notes], width, self.medium)
+        return new_figure(title, height, notes, width, self.medium)
 
-    def title(self, what: str) -> str:
-        """A title, followed by the problem, method and SPEs where all runs agree on them, and the machine."""
+    def _subject(self, what: str) -> str:
+        """What is plotted, followed by the problem, method and SPEs where all runs agree on them."""
         shared = {}
         for name in ("problem", "workload", "method", "spes"):
             values = [asked(run.record).get(name) for run in self.timed]
             if values and values[0] is not None and values.count(values[0]) == len(values):
                 shared[name] = values[0]
-        subject = f": {label(shared)}" if shared else ""
-        return f"{what}{subject}, on {machine_of(*(run.record for run in self.timed))}"
+        return f"{what}: {label(shared)}" if shared else what
 
     @property
     def notes(self) -> list[str]:

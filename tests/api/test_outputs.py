@@ -64,8 +64,10 @@ def test_the_log_has_a_line_for_each_pivot(cellsim):
     [
         *(
             (f"--{option} absent/x.json", "folder does not exist")
-            for option in ("solution", "write-basis", "trace", "report")
+            for option in ("solution", "write-basis", "trace")
         ),
+        ("--report absent/x.html", "folder does not exist"),
+        ("--report x.json", "writes HTML"),
         ("--trace .", "that is a folder"),
         ("--solution out.txt", "must end in .csv or .json"),
         ("--write-basis ./tiny.mps", "would overwrite the problem"),

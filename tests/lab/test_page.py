@@ -114,15 +114,19 @@ def test_the_replay_plays_steps_and_shows_the_events_of_the_run(page, lab):
 def test_a_pinned_run_is_compared_and_the_address_brings_both_back(page, lab):
     visit(page, lab, "triad?size=8192&spes=1&chip.spes=3")
     pinned = page.inner_text("#cycles")
+    sentences = [page.inner_text("#bottleneck")]
     page.click("#pin")
     page.fill("#option-spes", "2")
     settle(page)
+    sentences.append(page.inner_text("#bottleneck"))
     page.click("#tab-compare")
     comparison = page.text_content("#together")
     assert (
         f"Pinned (SPEs 1): {pinned}" in comparison and f"(SPEs 2): {page.inner_text('#cycles')}" in comparison
     )
-    assert comparison.count("The limit is") == 2 and page.locator("#scaling circle").count() == 2
+    lines = " ".join(page.locator("#together text").all_text_contents())
+    assert all(sentence in lines for sentence in sentences)
+    assert page.locator("#scaling circle").count() == 2
     page.click("#fill")
     settle(page)
     assert page.locator("#scaling circle").count() == 3

@@ -71,6 +71,7 @@ class Recording:
         summary: Iterable[tuple[str, str]],
         tables: Iterable[Table] = (),
         panels: Mapping[Panel, object] | None = None,
+        command: str | None = None,
     ) -> list[str]:
         """Write the files, and give what the user should know of them."""
         machine = timeline = None
@@ -93,5 +94,6 @@ class Recording:
                 machine=machine,
                 timeline=timeline,
                 panels=panels,
+                command=command,
             )
         return [timeline.note] if timeline and timeline.dropped else []

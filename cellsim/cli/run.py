@@ -49,7 +49,8 @@ def run(
             notice(f"At the cycle limit, {unit} was {place}")
     else:
         print(as_text(result), flush=True)
-    for note in recording.write(workload.label, config, result, summary(result)):
+    command = measured.record["provenance"]["command"]
+    for note in recording.write(workload.label, config, result, summary(result), command=command):
         notice(f"warning: {note}")
     if result.status != "finished":
         raise typer.Exit(1)

@@ -35,4 +35,5 @@ class SolveRecording(Recording):
     ) -> list[str]:
         """Write the files, and give what the user should know of them."""
         answer = (Table(*table) for table in tables(record))
-        return self.write(record["problem"], record["config"], run, summary(record), answer, panels)
+        command = (record.get("provenance") or {}).get("command")
+        return self.write(record["problem"], record["config"], run, summary(record), answer, panels, command)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from cellsim.analysis import colours
+from cellsim.analysis.assumptions import assumptions_table
 from cellsim.analysis.bottleneck import find_bottleneck
 from cellsim.analysis.panel import Panel
 from cellsim.analysis.report import charts
@@ -33,10 +35,12 @@ def write_report(
     machine: Machine | None = None,
     timeline: Timeline | None = None,
     panels: Mapping[Panel, object] | None = None,
+    command: str | None = None,
 ) -> None:
     """Write a page that loads nothing else. `summary` holds labels and texts. A `run` needs its `machine`.
 
-    `panels` gives each further view its data.
+    `panels` gives each further view its data. `command` is the `cellsim solve` or `cellsim run` that makes
+    the run, from which the page derives the command that measures the run's assumptions.
     """
     panels = panels or {}
     # A table can be very long, so the page has its header, and a script adds a few rows at a time.
@@ -53,6 +57,7 @@ def write_report(
         if machine is None:
             raise InputError("a report of a run needs the machine that it ran on")
         page |= _run_sections(run, machine)
+        page["sensitivity_command"] = command and re.sub(r"^cellsim \w+", "cellsim sensitivity", command)
     if timeline and timeline.cycles:
         page |= {"timeline": timeline, "phase_colours": phase_legend(timeline)}
         data["timeline"] = scene(timeline, machine, run)
@@ -64,6 +69,7 @@ def _run_sections(run: Run, machine: Machine) -> dict[str, Any]:
     sections = {"bottleneck": bottleneck, "bounds": charts.bounds(bottleneck, machine)}
     if run.cycles:
         sections |= {
+            "assumptions": assumptions_table(run, machine),
             "causes": charts.causes(run),
             "phases": charts.phases(run),
             "diagram": Diagram(run, machine),

@@ -7,6 +7,7 @@ from statistics import geometric_mean
 import highspy
 from page import table
 from runs import (
+    THREE_RUNS,
     TOLERANCE,
     Options,
     Reference,
@@ -15,12 +16,14 @@ from runs import (
     Source,
     in_parallel,
     read,
+    seeded,
     solve_all,
     solve_to_optimum,
     solving_cycles,
     way,
 )
 
+from cellsim.analysis.spread import Spread
 from solvers import Problem, Result
 from solvers.result import ANSWERS
 
@@ -34,6 +37,8 @@ PARALLEL = [
     way("pami", 8),
 ]
 TINY = Size(rows=50, nonzeros=120)
+CLOSE = 1.3
+"""In the race, a run within this factor of the fastest is repeated, if its path depends on timing."""
 
 
 def small(scope: Scope) -> Size:
@@ -139,11 +144,21 @@ def answers(scope: Scope) -> Iterator[str]:
     )
 
 
-def _race_row(name: str, shape: str, cycles: Sequence[float]) -> list[str]:
-    cells = [f"{each / 1e6:,.1f}" for each in cycles]
-    best = cycles.index(min(cycles))
+def _race_row(name: str, shape: str, sources: Sequence[Source], ways: Sequence[Options]) -> list[str]:
+    """The mean cycles of each method on these problems."""
+    first = [geometric_mean(map(solving_cycles, results)) for results in solve_to_optimum(sources, ways)]
+    spreads = []
+    for options, cycles in zip(ways, first, strict=True):
+        runs = solve_to_optimum(sources, seeded(options) if cycles <= CLOSE * min(first) else [options])
+        spreads.append(Spread.of([geometric_mean(map(solving_cycles, results)) for results in runs]))
+    cells = [f"{each.median / 1e6:,.1f}" for each in spreads]
+    best = min(range(len(spreads)), key=lambda position: spreads[position].median)
     cells[best] = f"**{cells[best]}**"
-    return [name, shape, *cells]
+    ranges = [
+        f" ({each.low / 1e6:,.1f} to {each.high / 1e6:,.1f})" if each.low < each.high else ""
+        for each in spreads
+    ]
+    return [name, shape, *map(str.__add__, cells, ranges)]
 
 
 def race(scope: Scope) -> Iterator[str]:
@@ -156,17 +171,18 @@ def race(scope: Scope) -> Iterator[str]:
     for source, *results in zip(sources, *solve_to_optimum(sources, ways), strict=True):
         name = source.name if isinstance(source, Reference) else f"`{source}`"
         shape = f"{results[0].rows} x {results[0].columns}"
-        rows.append(_race_row(name, shape, [solving_cycles(result) for result in results]))
+        rows.append(_race_row(name, shape, [source], ways))
     others = small(scope).problems("optimal")
     by_method = solve_to_optimum(others, ways)
-    means = [geometric_mean(map(solving_cycles, results)) for results in by_method]
-    rows.append(_race_row("Small problems", "", means))
+    rows.append(_race_row("Small problems", "", others, ways))
     rows.append(["Start-up", "", *(f"{results[0].startup_cycles / 1e6:.1f}" for results in by_method)])
     yield (
         "These are millions of cycles to the optimum, without start-up, which the last row gives. The "
         "number after a method is its SPEs, and the least of a row is bold. The public problems are the "
         f"feasible ones with {wide}, and those with {medium(scope)}. *Small problems* is the mean over the "
         f"{len(others)} with {small(scope)}. The methods take different pivots, so a small difference may be "
-        "luck. [Choosing a method](methods.md) draws the conclusions."
+        "luck. Those of `two-processor` and `asynplex` also depend on timing. Where one of them comes within "
+        f"{CLOSE - 1:.0%} of the least of its row, its figure is the median of {THREE_RUNS}, with their "
+        "range. [Choosing a method](methods.md) draws the conclusions."
     )
     yield table(("Problem", "Rows x columns", *map(label, ways)), rows)

@@ -23,6 +23,9 @@ ROOT = Path(__file__).resolve().parents[1]
 sys.path.append(str(ROOT))  # for the tests' oracle and generators
 DATA = Path(os.environ.get("CELLSIM_LP_DATA", ROOT.parent / "shared" / "lp"))
 TOLERANCE = 1e-6
+SEEDS = (None, 1, 2)
+"""The timing seeds of a run whose path depends on timing. Other sections share the run without one."""
+THREE_RUNS = "three runs, one without a timing seed and two with one"
 
 T = TypeVar("T")
 
@@ -143,6 +146,12 @@ _results: dict[tuple[Source, str], Result] = {}
 
 def way(method: str, spes: int, **options: Any) -> Options:
     return {"method": method, "spes": spes} | options
+
+
+def seeded(options: Options) -> list[Options]:
+    """The options of a run on each of the `SEEDS`. They differ only if its path depends on timing."""
+    varies = options["method"] in ("two-processor", "asynplex")
+    return [options | {"timing_seed": seed} if seed and varies else options for seed in SEEDS]
 
 
 def read(source: Source) -> Problem:

@@ -1,13 +1,16 @@
 """The sections on what each method gains from the SPEs, in simulated cycles."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import product
+from operator import attrgetter
 from statistics import fmean, geometric_mean
 
 from methods import TINY, medium
 from page import table
-from runs import Options, Scope, Size, solve_all, solve_to_optimum, solving_cycles, way
+from runs import THREE_RUNS, Options, Scope, Size, seeded, solve_all, solve_to_optimum, solving_cycles, way
 
+from cellsim.analysis.spread import Spread
 from cellsim.machine import load_machine
 from solvers import Result
 
@@ -145,30 +148,54 @@ def standard(scope: Scope) -> Iterator[str]:
     yield from _precisions(small)
 
 
+def _ratios(
+    figure: Callable[[Result], float], above: Sequence[Sequence[Result]], below: Sequence[Sequence[Result]]
+) -> list[Spread]:
+    """For each problem, the spread of a ratio. `above` and `below` have a row of results for each seed."""
+    by_seed = [
+        [figure(top) / figure(bottom) for top, bottom in zip(*rows, strict=True)]
+        for rows in zip(above, below, strict=True)
+    ]
+    return [Spread.of(ratios) for ratios in zip(*by_seed, strict=True)]
+
+
+def _mean(spreads: Sequence[Spread]) -> Spread:
+    return Spread(*map(geometric_mean, zip(*spreads, strict=True)))
+
+
 def _mean_speed_ups(size: Size, comparisons: dict[str, tuple[Options, Options]]) -> Iterator[str]:
     """A row for each comparison of a run with its baseline."""
     problems = size.problems("optimal")
-    solve_all(problems, [options for pair in comparisons.values() for options in pair])  # in one batch
+    every = [each for pair in comparisons.values() for options in pair for each in seeded(options)]
+    solve_all(problems, every)  # in one batch
     rows = []
     for name, ways in comparisons.items():
-        pairs = list(zip(*solve_to_optimum(problems, ways), strict=True))
-        gains = [solving_cycles(baseline) / solving_cycles(result) for result, baseline in pairs]
-        whole = geometric_mean(baseline.cycles / result.cycles for result, baseline in pairs)
-        iterations = geometric_mean(result.iterations / baseline.iterations for result, baseline in pairs)
-        spread = f"{min(gains):.2f} to {max(gains):.2f}"
-        rows.append((name, f"{geometric_mean(gains):.2f}", spread, f"{whole:.2f}", f"{iterations:.2f}"))
+        results, baselines = (solve_to_optimum(problems, seeded(options)) for options in ways)
+        gains = _ratios(solving_cycles, baselines, results)
+        medians = [each.median for each in gains]
+        gain = _mean(gains)
+        over_seeds = f" ({gain.low:.2f} to {gain.high:.2f})" if gain.low < gain.high else ""
+        whole = _mean(_ratios(attrgetter("cycles"), baselines, results))
+        iterations = _mean(_ratios(attrgetter("iterations"), results, baselines))
+        speed_up = f"{gain.median:.2f}{over_seeds}"
+        over_problems = f"{min(medians):.2f} to {max(medians):.2f}"
+        rows.append((name, speed_up, over_problems, f"{whole.median:.2f}", f"{iterations.median:.2f}"))
     yield f"The feasible problems with {size} ({', '.join(each.name for each in problems)}):"
     yield table(("Run, over its baseline", "Speed-up", "Range", "With start-up", "Ratio of iterations"), rows)
 
 
-MEANS = "These are means over whole solves. The speed-up and its range leave out start-up."
+MEANS = "These are means over whole solves. The speed-up and its range over the problems leave out start-up."
 
 
 def primal(scope: Scope) -> Iterator[str]:
     one, six = (
         {"method": "asynplex", "iteration_processes": count, "managers_on": "ppe"} for count in (1, 6)
     )
-    yield f"{MEANS} Where its iteration processes are counted, `asynplex` has its other roles on the PPE."
+    yield (
+        f"{MEANS} The pivots of these methods depend on timing, so each problem's ratio is the median of "
+        f"{THREE_RUNS}. In brackets are the means of each problem's least and of its greatest. Where its "
+        "iteration processes are counted, `asynplex` has its other roles on the PPE."
+    )
     comparisons = {
         "`two-processor` on 2 SPEs, over `revised` on 1 SPE": (way("two-processor", 2), way("revised", 1)),
         "`two-processor` on 2 SPEs, over `revised` on the PPE": (way("two-processor", 2), way("revised", 0)),
@@ -176,7 +203,8 @@ def primal(scope: Scope) -> Iterator[str]:
         "`asynplex` with 6 iteration processes, over `revised` on the PPE": (six, way("revised", 0)),
         "`asynplex` on 8 SPEs, over `revised` on the PPE": (way("asynplex", 8), way("revised", 0)),
     }
-    yield from _mean_speed_ups(medium(scope), comparisons)
+    size = replace(medium(scope), nonzeros=4500) if scope is Scope.USUAL else medium(scope)
+    yield from _mean_speed_ups(size, comparisons)
 
 
 def dual(scope: Scope) -> Iterator[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from solvers.papers.experiment import (
+    SEEDS,
     Claim,
     Experiment,
     Judgement,
@@ -10,8 +11,10 @@ from solvers.papers.experiment import (
     Rows,
     Solve,
     column,
+    format_mean,
     format_range,
     mean,
+    median_run,
     on_every,
     solving_cycles,
 )
@@ -36,13 +39,15 @@ _LONG = ("pilot.we", "pilot")
 
 def _times(name: str, solve: Solve) -> list[Row]:
     on_ppe, on_spe = (solve(method="revised", spes=spes) for spes in (0, 1))
-    runs = [solve(method="two-processor", spes=spes) for spes in (0, 1, 2)]
+    runs, spreads = zip(*(median_run(solve, method="two-processor", spes=n) for n in (0, 1, 2)), strict=True)
     paper_time, paper_interval = TABLE_1[name]
     return [
         {
             "paper_time": paper_time,
             "time_0": solving_cycles(runs[0]) / solving_cycles(on_ppe),
             **{f"time_{spes}": solving_cycles(runs[spes]) / solving_cycles(on_spe) for spes in (1, 2)},
+            "fastest": spreads[2].low / solving_cycles(on_spe),
+            "slowest": spreads[2].high / solving_cycles(on_spe),
             "paper_interval": paper_interval,
             "interval": runs[2].ratios["inversion_interval"],
             "etas_alone": on_spe.ratios["mean_eta_length"],
@@ -60,7 +65,8 @@ def _same_gain(rows: Rows) -> Judgement:
     ours = mean(rows, "time_2")
     theirs = mean(rows, "paper_time")
     others = f"it is {mean(rows, 'time_1'):.2f} on 1 SPE and {mean(rows, 'time_0'):.2f} on 0"
-    return Judgement(abs(ours - theirs) <= 0.1, f"{ours:.2f} against the paper's {theirs:.2f}; {others}")
+    figures = f"{format_mean(rows, 'time_2')} against the paper's {theirs:.2f}; {others}"
+    return Judgement(abs(ours - theirs) <= 0.1, figures)
 
 
 def _same_interval(rows: Rows) -> Judgement:
@@ -82,7 +88,8 @@ TWO_PROCESSORS = Experiment(
     setup="The cycles of two-processor without start-up, over those of revised on the unit that iterates. "
     "With 0 SPEs it runs on the PPE's two threads, and with 1 the PPE inverts. The verdicts are on 2 SPEs, "
     "which like the paper's processors are equal and apart. The interval is the iterations for each "
-    "inversion.",
+    f"inversion. Each run of two-processor is the median of {len(SEEDS)} timing seeds, and the fastest and "
+    "slowest are those on 2 SPEs.",
     differences=(
         "The paper ran CPLEX on a Sequent Symmetry, whose processors share memory. SPEs pass each inverse "
         "by DMA.",
@@ -97,6 +104,8 @@ TWO_PROCESSORS = Experiment(
         "problem": ("problem", ""),
         "paper_time": ("time: paper", ".2f"),
         "time_2": ("2 SPEs", ".2f"),
+        "fastest": ("fastest", ".2f"),
+        "slowest": ("slowest", ".2f"),
         "time_1": ("1 SPE", ".2f"),
         "time_0": ("0 SPEs", ".2f"),
         "paper_interval": ("interval: paper", ".2f"),

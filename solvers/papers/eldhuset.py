@@ -6,6 +6,7 @@ from collections import Counter
 from itertools import combinations
 
 from solvers.papers.experiment import (
+    SEEDS,
     Claim,
     Experiment,
     Judgement,
@@ -13,9 +14,11 @@ from solvers.papers.experiment import (
     Rows,
     Solve,
     column,
+    format_mean,
     format_range,
     is_generated,
     mean,
+    median_run,
     on_every,
     solving_cycles,
 )
@@ -270,13 +273,16 @@ STALL_TABLE = Experiment(
 
 def _processes(name: str, solve: Solve) -> list[Row]:
     revised = min(solving_cycles(solve(method="revised", spes=spes)) for spes in (0, 1))
-    runs = {count: solve(method="asynplex", iteration_processes=count) for count in (1, 2, 4)}
-    return [{"revised": revised} | {f"time_{n}": solving_cycles(run) / revised for n, run in runs.items()}]
+    spreads = {n: median_run(solve, method="asynplex", iteration_processes=n)[1] for n in (1, 2, 4)}
+    times = {f"time_{n}": spread.median / revised for n, spread in spreads.items()}
+    ends = {"fastest": spreads[4].low / revised, "slowest": spreads[4].high / revised}
+    return [{"revised": revised} | times | ends]
 
 
 def _slower(rows: Rows) -> Judgement:
-    one, four = (mean(rows, key) for key in ("time_1", "time_4"))
-    return Judgement(four > 1, f"it takes {four:.2f} of the time with 4 processes, and {one:.2f} with 1")
+    four = format_mean(rows, "time_4")
+    figures = f"it takes {four} of the time with 4 processes, and {mean(rows, 'time_1'):.2f} with 1"
+    return Judgement(mean(rows, "time_4") > 1, figures)
 
 
 ASYNPLEX = Experiment(
@@ -285,7 +291,8 @@ ASYNPLEX = Experiment(
     source=f"{_THESIS}, figure 4.3",
     analogue=True,
     setup="The cycles of asynplex with 1, 2 and 4 iteration processes, over those of revised on the PPE or "
-    f"an SPE, whichever is faster. Start-up is left out. Below 1, ASYNPLEX wins. {_NO_VALUES}",
+    f"an SPE, whichever is faster. Start-up is left out. Below 1, ASYNPLEX wins. Each time is the median of "
+    f"{len(SEEDS)} timing seeds, and the fastest and slowest are those with 4 processes. {_NO_VALUES}",
     differences=(
         "The thesis ran threads on a 2.83 GHz Core 2 Quad; its version for the Cell was not finished.",
         "Its baseline was Vanderbei's solver, and it suspects that copying data made its own slow. Here each "
@@ -300,6 +307,8 @@ ASYNPLEX = Experiment(
         "time_1": ("time with 1 process", ".2f"),
         "time_2": ("2", ".2f"),
         "time_4": ("4", ".2f"),
+        "fastest": ("fastest", ".2f"),
+        "slowest": ("slowest", ".2f"),
     },
     claims=(
         Claim(

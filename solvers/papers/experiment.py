@@ -7,7 +7,11 @@ from dataclasses import dataclass
 from statistics import geometric_mean
 from typing import Any, NamedTuple, Protocol
 
+from cellsim.analysis.spread import Spread
 from solvers import Result
+
+SEEDS = (1, 2, 3)
+"""The timing seeds of a run whose path depends on timing."""
 
 Row = dict[str, Any]
 """Figures by their column's key. The keys of a paper's own figures begin with `paper`."""
@@ -74,6 +78,14 @@ def solving_cycles(result: Result) -> int:
     return result.cycles - result.startup_cycles
 
 
+def median_run(solve: Solve, **options: Any) -> tuple[Result, Spread]:
+    """Solve on each timing seed. Give the run with the median time, and the spread of the solving cycles."""
+    runs = [solve(timing_seed=seed, **options) for seed in SEEDS]
+    cycles = [solving_cycles(run) for run in runs]
+    spread = Spread.of(cycles)
+    return runs[cycles.index(int(spread.median))], spread
+
+
 def column(rows: Iterable[Row], key: str) -> list[float]:
     """One figure from each row."""
     return [row[key] for row in rows]
@@ -82,6 +94,13 @@ def column(rows: Iterable[Row], key: str) -> list[float]:
 def mean(rows: Rows, key: str) -> float:
     """The geometric mean of a column."""
     return geometric_mean(column(rows, key))
+
+
+def format_mean(rows: Rows, key: str) -> str:
+    """The mean of a column of medians, with the means of the `fastest` and of the `slowest` seeds."""
+    return (
+        f"{mean(rows, key):.2f} ({mean(rows, 'fastest'):.2f} to {mean(rows, 'slowest'):.2f} over the seeds)"
+    )
 
 
 def near(ours: float, printed: float) -> bool:

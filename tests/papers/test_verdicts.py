@@ -1,5 +1,7 @@
 """Each claim holds on figures like the paper's, and fails on others."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from solvers.papers import bixby_martin, bixby_schwabacher, coutinho, eldhuset, huangfu_hall
@@ -24,6 +26,10 @@ def stalls(waiting, issue):
     return [thesis, {"spes": 1, "waiting": waiting, "single_issue": issue, "dual_issue": 0}]
 
 
+def processes(time):
+    return [{"time_1": 2, "time_4": time, "fastest": 0.9 * time, "slowest": 1.1 * time}]
+
+
 def shapes(inside, beyond, tall_cycles):
     common = {"speed_up_4": 3, "paper_8": 4.5, "blocked_8": 8}
     wide = {"problem": "wide", "rows": 1, "columns": 2, "fits": True, "speed_up_8": inside, "cycles_each": 1}
@@ -32,7 +38,7 @@ def shapes(inside, beyond, tall_cycles):
 
 
 def pair(time, interval, etas):
-    times = {"paper_time": 0.88, "time_0": 1, "time_1": 1, "time_2": time}
+    times = {"paper_time": 0.88, "time_0": 1, "time_1": 1, "time_2": time, "fastest": time, "slowest": time}
     return [{"problem": "a", **times, "paper_interval": 4.56, "interval": interval, "etas": etas}]
 
 
@@ -52,7 +58,7 @@ CASES = [
     (eldhuset.SIMD, simd(1.2, 1.4, 1.6, 2, 1.5), simd(3.9, 3.5, 3.1, 3, 3.5)),
     (eldhuset.SCALING, spes(1.1, 0.9, 2), spes(1.9, 1.2, 2)),
     (eldhuset.STALL_TABLE, stalls(80, 7), stalls(30, 40)),
-    (eldhuset.ASYNPLEX, [{"time_1": 2, "time_4": 3}], [{"time_1": 2, "time_4": 0.7}]),
+    (eldhuset.ASYNPLEX, processes(3), processes(0.7)),
     (coutinho.SHAPES, shapes(6, 3.5, 2), shapes(2.5, 2.5, 1.1)),
     (bixby_schwabacher.TWO_PROCESSORS, pair(0.85, 4, 6), pair(1.1, 20, 10)),
     (bixby_martin.BOSS_AND_WORKERS, workers((1.5, 3), (0.95, 1.2)), workers((1.5, 1.6), (1.05, 1.2))),
@@ -71,6 +77,15 @@ def test_a_claim_that_fails_names_the_problem():
     found = Reproduction(bixby_schwabacher.TWO_PROCESSORS, rows, {}, {})
     assert found.verdict == "partly agrees"
     assert found.judgements[0] == (False, "they take 0.70 to 1.05 of the time; it fails on b")
+
+
+def test_a_method_that_depends_on_timing_is_judged_by_its_median_seed():
+    def solve(method, timing_seed=None, **_):
+        cycles = 100 if method == "revised" else {1: 150, 2: 60, 3: 80}[timing_seed]
+        return SimpleNamespace(cycles=cycles + 7, startup_cycles=7)
+
+    (judgement,) = Reproduction(eldhuset.ASYNPLEX, eldhuset.ASYNPLEX.measure("a", solve), {}, {}).judgements
+    assert not judgement.holds and "0.80 (0.60 to 1.50 over the seeds)" in judgement.evidence
 
 
 def test_the_stall_table_adds_up_to_the_total_that_the_thesis_prints():

@@ -84,8 +84,9 @@ def _draw_panel(
     if beaten := [place(run) for run in runs if run not in front]:
         axes.plot(*zip(*beaten, strict=True), "o", color=style.GREY, markerfacecolor="white", markersize=4)
     axes.plot(*zip(*map(place, front), strict=True), drawstyle="steps-post", **style.series_style(0))
-    for run in front:
-        axes.annotate(letters.get(run, ""), place(run), (4, 4), textcoords="offset points")
+    for run in front:  # No run lies below and to the left of the front, so a letter there hides none.
+        letter = letters.get(run, "")
+        axes.annotate(letter, place(run), (-3, -3), textcoords="offset points", ha="right", va="top")
     energy = f"Estimated energy ({prefix.removesuffix('s')}J)"
     axes.set_xlabel(energy if prefix else "Estimated area (mm\u00b2)")
     axes.set_ylabel(f"Simulated time ({unit})")

@@ -8,9 +8,11 @@ from pathlib import Path
 
 import pytest
 
+from solvers import solve
+
 ROOT = Path(__file__).parents[1]
 EXAMPLES = runpy.run_path(str(ROOT / "docs" / "tools" / "examples.py"))
-README, CHIP, SOLVE, SCALING, BUFFERING, PROGRAM = (
+README, CHIP, SOLVE, SCALING, BUFFERING, PROGRAM, WRITE_UP = (
     page.read_text(encoding="utf-8") for page in EXAMPLES["PAGES"]
 )
 
@@ -24,8 +26,13 @@ def test_a_page_quotes_what_its_examples_print(page, tmp_path):
     text = page.read_text(encoding="utf-8")
     assert "```console\n$ " in text
     assert EXAMPLES["run_page"](page, tmp_path) == text, "`make examples` rewrites the output"
-    for name in re.findall(r"`(\w+/\w+\.png)`", text):
+    for name in re.findall(r"`(\w+/\w+\.(?:png|pdf|tex))`", text):
         assert (tmp_path / name).is_file()
+    for name in re.findall(r"--size column --out (\S+)", text):
+        pdf = (tmp_path / name).read_bytes()
+        assert b"/MediaBox [ 0 0 244.8 " in pdf and b"/Type3" not in pdf
+    for name in re.findall(r"--format latex > (\S+)", text):
+        assert (tmp_path / name).read_text(encoding="utf-8").startswith("\\begin{tabular}")
 
 
 def test_the_readme_draws_the_plot_that_the_guide_explains():
@@ -33,7 +40,7 @@ def test_the_readme_draws_the_plot_that_the_guide_explains():
     assert f"$ {sweep}\n" in SCALING
 
 
-# The first test holds the quoted output to the simulator. The next six hold the prose to that output.
+# The first test holds the quoted output to the simulator. The next ones hold the prose to that output.
 
 
 def test_large_transfers_are_faster_and_the_spes_share_memory():
@@ -84,6 +91,36 @@ def test_each_buffer_speeds_saxpy_up_but_it_still_waits():
     one, two, three = numbers(r"^buffers \d: ([\d,]+)", PROGRAM)
     assert one > two > 1.03 * three
     assert 40 < numbers(r"(\d+)% waiting", PROGRAM)[-1] < 60
+
+
+def test_the_write_up_finds_the_slowdown_by_both_measures():
+    alone, one, two, four, eight = numbers(r"iteration_limit +8 +([\d,]+)", WRITE_UP)
+    assert alone < two < one < 1.3 * two and two < four and 1.6 < eight / one < 2.4
+    totals = numbers(r"([\d,]+) +[\d.]+  -[\d.]+% to", WRITE_UP)
+    assert len(totals) == 5 and totals == sorted(totals)
+    assert max(numbers(r"[\d.]  -([\d.]+)% to", WRITE_UP) + numbers(r"to \+([\d.]+)%  \w", WRITE_UP)) < 1
+
+
+def test_the_write_up_blames_the_mailboxes_and_says_what_is_assumed():
+    assert numbers(r"^mmio +([\d.]+)", WRITE_UP)[0] > 90
+    assert numbers(r"^mailbox_wait +[\d.]+ +([\d.]+)", WRITE_UP)[0] > 80
+    assert numbers(r"^dma_wait +[\d.]+ +([\d.]+)", WRITE_UP)[0] < 5
+    messages, *others = numbers(r"^[a-z].* [\d,]{5,} +(-?[\d.]+)%$", WRITE_UP)
+    assert 40 < messages < 50 and max(others) < 3
+    assert "The limit is synchronisation" in WRITE_UP
+    assert "leans on ppe.mmio_read" in WRITE_UP and "also leans on ppe.spe_start" in WRITE_UP
+
+
+def test_what_the_write_up_says_of_the_low_end_and_of_energy():
+    options = {"protocol": "mailbox", "precision": "single", "max_iterations": 8}
+    alone, _, two, _, eight = numbers(r"iteration_limit +8 +([\d,]+)", WRITE_UP)
+    low, saved = re.search(r"^ppe.mmio_read +(\d+) +\d+ +-([\d.]+)%", WRITE_UP, re.MULTILINE).groups()
+    assert eight * (1 - float(saved) / 100) > two
+    faster = solve("dense:105x103", spes=2, parameters={"ppe.mmio_read": int(low)}, **options)
+    assert faster.cycles - faster.startup_cycles < alone
+
+    energies = [solve("dense:105x103", spes=spes, **options).cost.net_energy_joules for spes in (2, 4, 8)]
+    assert energies == sorted(energies)
 
 
 *STEPS, WITH_STREAM = re.findall(r"```python.*?\n(.*?)```", PROGRAM, re.DOTALL)

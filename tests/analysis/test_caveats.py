@@ -57,6 +57,15 @@ def test_more_spes_do_not_look_faster_when_start_up_makes_them_slower(small):
     assert longer in comparison_text(compare(one, four))
 
 
+def test_on_sc105_eight_spes_gain_only_without_start_up(public_lp):
+    path, _ = public_lp("sc105")
+    table = overview([record(path, spes=spes, max_iterations=None) for spes in (0, 1, 8)])
+    assert float(column(table, "speed-up")[2]) > 2
+    alone, one, eight = map(float, column(table, "total speed-up"))
+    assert alone > one > eight
+    assert any("8 SPEs without start-up, but the PPE alone with it" in note for note in table.notes)
+
+
 def test_measures_that_agree_are_not_said_to_disagree():
     runs = [record(spes=spes, parameters={"ppe.spe_start": 1, "ppe.spe_stop": 0}) for spes in (1, 4)]
     assert "disagree" not in overview(runs).formatted("text") + comparison_text(compare(*runs))

@@ -22,6 +22,7 @@ _LEAST_WAIT = 0.05
 _DATA_WAITS = ("dma_wait", "queue_wait", "atomic_wait", "overlay_wait")
 _CHARGES = {
     "spe.control": ("spe", "control"),
+    "spu.double_compare": ("spe", "double_stall"),
     "chip.timebase": ("spe", "timer_wait"),
     "ppe.control": ("ppe", "control"),
     "ppe.mmio_read": ("ppe", "mmio"),
@@ -33,7 +34,7 @@ _CHARGES = {
     "ppu.load_hit_store": ("ppe", "load_hit_store"),
     "ppu.fetch_ahead": ("ppe", "fetch_stall"),
 }
-"""The kind of unit, and the cause of its cycles, that each of these parameters governs."""
+"""The kind of unit, and the cause of its cycles, that each of these parameters has a part in."""
 _LATENCY = ("mfc.command_interval", "bus.command_latency", "bus.hop")
 _THROUGHPUT = ("mfc.turn", "bus.ring_gap", "bus.command_interval", "bus.coherent_interval")
 _MEMORY = ("memory.write_buffer", "memory.banks", "memory.bank_busy", "memory.turnaround", "memory.batch")

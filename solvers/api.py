@@ -30,7 +30,9 @@ from solvers.lp import (
 from solvers.lp.basis import Basis, NamedBasis
 from solvers.lp.formats.basis_file import read_basis
 from solvers.lp.generators import parse_generator
-from solvers.lp.proof.verification import Proof, verify
+from solvers.lp.proof.dense_system import OutOfTime
+from solvers.lp.proof.rounding import uncrossed
+from solvers.lp.proof.verification import Proof, verify, within
 from solvers.lp.rational import RationalProblem
 from solvers.methods import (
     METHODS,
@@ -178,7 +180,7 @@ def solve_on_chip(
             raise refusal_of(error, machine, ample_memory(scaled.shape, nonzeros), start_on) from None
 
     runs = Runs(solver, new_chip, monitor, options.scaling)
-    found, last = _solve_and_check(problem, start, options, runs)
+    found, last = _solve_and_check(problem, start, options, runs, monitor)
     if runs.stopped:
         found = {"status": _limit(monitor), "refinement": found.get("refinement", [])}
     total = runs.total()
@@ -209,20 +211,28 @@ def refuse_before_generating(source: Source, options: ChipOptions) -> None:
 
 
 def _solve_and_check(
-    problem: Problem, start: Basis | None, options: ChipOptions, runs: Runs
+    problem: Problem, start: Basis | None, options: ChipOptions, runs: Runs, monitor: Monitor
 ) -> tuple[dict[str, Any], Basis | None]:
     """Run the chip, check its last basis, and refine that if need be. Give the basis with the fields."""
     data = RationalProblem(problem)
+    relaxed, relaxation = uncrossed(data)
+    if relaxation and not options.prove:
+        problem = relaxed
+        data = RationalProblem(problem)
     if crossing := data.crossed_bounds():
         return answer_fields(problem, _crossing_proof(crossing)), None
     claim, last = (runs.solve_dual if options.form == "dual" else runs.solve)(problem, start)
     if runs.stopped:
         return {}, last
 
-    refinement = Refinement(data, last, claim, options.prove)
-    if options.precision != "single":
-        refinement.run(runs.solve_correction, options.scaling)
-    found = answer_fields(problem, refinement.proof)
+    refinement = Refinement(data, last, claim, options.prove, monitor.deadline)
+    try:
+        refinement.check()
+        if options.precision != "single":
+            refinement.run(runs.solve_correction, options.scaling)
+    except OutOfTime:
+        return {"status": "time_limit", "refinement": refinement.rounds}, refinement.basis
+    found = answer_fields(problem, within(refinement.proof, relaxation))
     found["refinement"] = refinement.rounds
     if runs.x is not None and found["status"] in ("optimal", "numerical_trouble"):
         found["chip_objective"] = problem.objective(runs.x)
@@ -239,9 +249,9 @@ def _advice(refinement: Refinement, options: ChipOptions) -> str:
             "Use --precision mixed, which finishes it in double precision, or --precision double."
         )
     strategies = "; ".join(dict.fromkeys(each.strategy for each in refinement.rounds))
-    tried = f"Iterative refinement ran {len(refinement.rounds)} times, with: {strategies}. " * bool(
-        strategies
-    )
+    tried = ""
+    if refinement.rounds:
+        tried += f"Iterative refinement ran {len(refinement.rounds)} times, with: {strategies}. "
     if refinement.refusal:
         tried += f"A correction could not be solved: {refinement.refusal}. "
     other = "revised" if options.method == "dual" else "dual"

@@ -63,7 +63,8 @@ class Monitor:
         """The iterations of the first run, if its problem is small enough for its tableaux to be shown."""
         self._runs = 0
         self._seconds = seconds
-        self._deadline = math.inf
+        self.deadline = math.inf
+        """When the time limit ends, by the `monotonic` clock."""
         self._callback = callback
         self._earlier_iterations = self._earlier_cycles = 0
         self._kept: list[Moment] = []
@@ -93,9 +94,9 @@ class Monitor:
         self.limit -= len(self.pivots) - self._earlier_iterations
         self._earlier_iterations = len(self.pivots)
         self._earlier_cycles = cycle
-        if self._seconds is not None and self._deadline == math.inf:
-            self._deadline = monotonic() + self._seconds
-        if monotonic() >= self._deadline:
+        if self._seconds is not None and self.deadline == math.inf:
+            self.deadline = monotonic() + self._seconds
+        if monotonic() >= self.deadline:
             self._stop()
 
     def pivot(
@@ -123,7 +124,7 @@ class Monitor:
                 self._callback(Pivot(count, names[entering], names[leaving], length, objective, phase, cycle))
             except StopIteration:
                 self._stop()
-        if monotonic() >= self._deadline:
+        if monotonic() >= self.deadline:
             self._stop()
 
     def note_rows(self, owners: Mapping[int, str]) -> None:

@@ -41,9 +41,14 @@ class Round:
 
 
 class Refinement:
-    """The check of the last `basis`, and the rounds that improve it. `claim` is the chip's own answer."""
+    """The check of the last `basis`, and the rounds that improve it. `claim` is the chip's own answer.
 
-    def __init__(self, data: RationalProblem, basis: Basis, claim: Answer | None, prove: bool) -> None:
+    A check raises `OutOfTime` if long exact arithmetic passes the `deadline`.
+    """
+
+    def __init__(
+        self, data: RationalProblem, basis: Basis, claim: Answer | None, prove: bool, deadline: float
+    ) -> None:
         self.basis = basis
         self._claim = claim
         self.rounds: list[Round] = []
@@ -51,10 +56,14 @@ class Refinement:
         """Why a correction could not be solved, such as that it did not fit the machine."""
         self._data = data
         self._prove = prove
-        self.proof, self._vertex = self._check()
+        self._deadline = deadline
+
+    def check(self) -> None:
+        """Set the `proof` from the present basis."""
+        self.proof, self._vertex = self._verify()
 
     def run(self, solve: Callable[[Correction], tuple[Outcome, int]], scaling: bool) -> None:
-        """Refine until the check passes, a limit stops a run, or nothing is left to try.
+        """After a `check`, refine until one passes, a limit stops a run, or nothing is left to try.
 
         `solve` runs the chip, and also gives the iterations made. `scaling` says which units come first.
         """
@@ -81,18 +90,20 @@ class Refinement:
             self._claim = outcome.answer and correction.recover_certificate(outcome.answer)
             if outcome.status == "iteration_limit":
                 return
-            self.proof, self._vertex = self._check()
+            self.check()
 
-    def _check(self) -> tuple[Proof, Vertex]:
+    def _verify(self) -> tuple[Proof, Vertex]:
         try:
-            return verify(self._data, self.basis, self._claim, self._prove)
+            return verify(self._data, self.basis, self._claim, self._prove, self._deadline)
         except SingularBasis as singular:
             # This only gives the next correction its origin. No basis passes unless the chip has ended on it.
             statuses = self.basis.statuses
             statuses[singular.variables] = AT_LOWER
             statuses[self._data.width + np.array(singular.rows)] = BASIC
             regular = Basis.of(statuses, self._data.width)
-            vertex = Vertex(self._data, regular, exact=self._prove, strict=self._prove)
+            vertex = Vertex(
+                self._data, regular, exact=self._prove, strict=self._prove, deadline=self._deadline
+            )
             return Proof(Check(False, "the last basis is singular")), vertex
 
 

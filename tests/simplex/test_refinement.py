@@ -9,6 +9,7 @@ from solvers import solve
 from solvers.lp import load
 from solvers.methods import METHODS
 from solvers.simplex import refinement
+from tests.lp.hard_models import MODELS, hard_model
 from tests.lp.hard_problems import hard_problem
 
 HARD = Path(__file__).parents[1] / "lp" / "hard"
@@ -49,6 +50,19 @@ def test_generated_hard_problems_agree_with_the_exact_solver(method, tmp_path):
         if result.status != "numerical_trouble":
             assert (seed, result.status, result.objective) == (seed, truth.status, truth.objective)
     assert troubles <= 1
+
+
+@pytest.mark.parametrize("method", ["standard", "revised", "dual"])
+def test_generated_hard_models_agree_with_the_exact_solver(method, tmp_path):
+    first = 100_000 + 100 * list(METHODS).index(method)
+    for seed in range(first, first + len(MODELS)):
+        name, text = hard_model(seed)
+        path = tmp_path / f"{seed}.lp"
+        path.write_text(text)
+        truth = solve(path, precision="exact")
+        result = solve(path, method=method, spes=0, check_races=False)
+        if (name, result.status) != ("hilbert_block", "numerical_trouble"):  # doubles fail from order 11
+            assert (seed, result.status, result.objective) == (seed, truth.status, truth.objective)
 
 
 def test_the_rounds_run_on_the_chip_and_are_counted_apart():

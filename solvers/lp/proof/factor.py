@@ -14,7 +14,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from solvers.lp.matrix import Floats
-from solvers.lp.proof.dense_system import DenseSystem, IllConditioned
+from solvers.lp.proof.dense_system import DenseSystem, IllConditioned, PreconditionedSystem, check_time
 from solvers.lp.rational import Rational, RationalProblem, SparseVector, to_double
 
 _WORK, _WORK_PER_ROW = 10_000, 20
@@ -42,10 +42,16 @@ class SingularBasis(ArithmeticError):
 
 
 class Factor:
-    """Solves with the columns of the sorted `basic` variables. With `exact`, no solution has an error."""
+    """Solves with the columns of the sorted `basic` variables. With `exact`, no solution has an error.
 
-    def __init__(self, data: RationalProblem, basic: list[int], exact: bool) -> None:
+    Work that can be long raises `OutOfTime` once the `monotonic` clock has passed the `deadline`.
+    """
+
+    def __init__(
+        self, data: RationalProblem, basic: list[int], exact: bool, deadline: float = math.inf
+    ) -> None:
         self._exact = exact
+        self._deadline = deadline
         self._row_units = data.problem.units.rows.tolist()
         self._steps: list[_Step] = []
         self._rows: dict[int, SparseVector] = {row: {} for row in range(data.height)}
@@ -58,13 +64,8 @@ class Factor:
             self._steps.append((row, variable, mpq(-1), self._rows.pop(row), {}))
         self._patterns = {variable: column.keys() & self._rows.keys() for variable, column in columns.items()}
 
-        self._dense: DenseSystem | None = None
         self._eliminate(_WORK + _WORK_PER_ROW * data.height)
-        if self._rows and all(self._rows.values()) and all(self._patterns.values()):
-            places = {variable: place for place, variable in enumerate(self._patterns)}
-            with suppress(IllConditioned):
-                rows = [{places[j]: entry for j, entry in row.items()} for row in self._rows.values()]
-                self._dense = DenseSystem(rows)
+        self._dense = self._schur_complement()
         if self._dense is None:
             self._eliminate(math.inf)
             if self._rows:
@@ -79,6 +80,17 @@ class Factor:
         """Solve B^T y = `right_side`, which is by variable. The solution is by row."""
         steps = [(variable, row, pivot, lower, upper) for row, variable, pivot, upper, lower in self._steps]
         return self._solve(right_side, steps, list(self._patterns), list(self._rows), transposed=True)
+
+    def _schur_complement(self) -> DenseSystem | PreconditionedSystem | None:
+        """What the elimination has left, if there is any and doubles can show it to be regular."""
+        if not (self._rows and all(self._rows.values()) and all(self._patterns.values())):
+            return None
+        places = {variable: place for place, variable in enumerate(self._patterns)}
+        rows = [{places[j]: entry for j, entry in row.items()} for row in self._rows.values()]
+        for system in (DenseSystem, PreconditionedSystem):
+            with suppress(IllConditioned):
+                return system(rows, self._deadline)
+        return None
 
     def _solve(
         self,
@@ -125,6 +137,8 @@ class Factor:
         shortest = [(len(pattern), variable) for variable, pattern in patterns.items()]
         heapq.heapify(shortest)
         while shortest:
+            if work == math.inf:
+                check_time(self._deadline)
             if singleton_rows:
                 row = singleton_rows.pop()
                 if len(rows.get(row, ())) != 1:

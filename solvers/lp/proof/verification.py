@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,17 +37,30 @@ class _TooInaccurate(ArithmeticError):
     """A bound on an error is above `LARGEST_ERROR`."""
 
 
-def verify(data: RationalProblem, basis: Basis, claim: Answer | None, prove: bool) -> tuple[Proof, Vertex]:
+@np.errstate(all="ignore")  # A value can be too large for a double. No such answer passes.
+def verify(
+    data: RationalProblem, basis: Basis, claim: Answer | None, prove: bool, deadline: float = math.inf
+) -> tuple[Proof, Vertex]:
     """Recompute the values of a basis, and judge them. With `prove`, only an exact proof passes.
 
-    The solver's `claim` only suggests which rows or which edge to try first. Raises `SingularBasis`.
+    The solver's `claim` only suggests which rows or which edge to try first. Raises `SingularBasis`,
+    or `OutOfTime` if long exact arithmetic passes the `deadline`.
     """
     try:
-        vertex = Vertex(data, basis, exact=prove, strict=prove)
+        vertex = Vertex(data, basis, exact=prove, strict=prove, deadline=deadline)
         return _judge(vertex, claim), vertex
     except _TooInaccurate:
-        vertex = Vertex(data, basis, exact=True, strict=prove)
+        vertex = Vertex(data, basis, exact=True, strict=prove, deadline=deadline)
         return _judge(vertex, claim), vertex
+
+
+def within(proof: Proof, error: float) -> Proof:
+    """The proof of a problem whose bounds differ from the user's by up to this `error`."""
+    check = proof.check
+    if not (check.passed and error):
+        return proof
+    reason = check.reason.rpartition(", ")[0]
+    return replace(proof, check=_accepted(reason, check.measures, error + (check.bound or 0)))
 
 
 def phase_one_costs(vertex: Vertex) -> Floats:
@@ -83,9 +96,7 @@ def _optimal(vertex: Vertex) -> Proof:
     x, activities = np.split(_feasible_point(vertex), [width])
     reduced_costs, duals = np.split(vertex.data.problem.sense * _cleaned(vertex.dual) + 0.0, [width])
     answer = Answer("optimal", x=x, duals=duals)
-    if not all(
-        np.isfinite(values).all() for values in (vertex.objective, x, activities, reduced_costs, duals)
-    ):
+    if not _all_finite(vertex.objective, x, activities, reduced_costs, duals):
         return Proof(Check(False, "a value of the optimum is too large for a double"))
     reason = "the solution is feasible and its duals close the gap"
     passed = _passed(vertex, answer, reason, vertex.primal, vertex.dual)
@@ -99,7 +110,8 @@ def _farkas_costs(vertex: Vertex, claim: Answer | None) -> Iterator[Floats]:
     if claim is not None and claim.farkas is not None and np.isfinite(claim.farkas).all():
         # The solver's own costs were 1 in its units, which are powers of two: few bits restore them.
         claimed = np.concatenate([vertex.data.problem.matrix.transposed_times(claim.farkas), -claim.farkas])
-        sizes = np.abs(claimed) * vertex.units * (costs != 0)
+        claimed = np.where(np.isfinite(claimed) & (costs != 0), claimed, 0.0)
+        sizes = np.abs(claimed) * vertex.units
         fractions, exponents = np.frexp(np.abs(claimed) * (sizes > 1e-7 * sizes.max()))
         yield np.sign(costs) * np.ldexp(np.rint(np.ldexp(fractions, _WEIGHT_BITS)), exponents - _WEIGHT_BITS)
     yield costs
@@ -111,21 +123,22 @@ def _farkas_costs(vertex: Vertex, claim: Answer | None) -> Iterator[Floats]:
 
 def _infeasible(vertex: Vertex, costs: Floats) -> Proof | None:
     """The nonbasic variables, each moved as far as it helps, cannot remove the weighted violations."""
-    if not costs.any():
+    if not costs.any() or not _all_finite(costs):
         return None
     rates = vertex.price(costs)
     _require_accuracy(rates, np.max(np.abs(costs) * vertex.units) / vertex.units)
     helpful = rates.violated
     room = np.where(rates.values < 0, vertex.room_up, vertex.room_down)[helpful]
     primal = vertex.primal
-    with np.errstate(all="ignore"):
-        needed = np.sum(np.abs(costs) * (np.abs(primal.violations) - primal.tolerances))
-        available = np.sum((np.abs(rates.values) + rates.errors)[helpful] * room)
+    needed = np.sum(np.abs(costs) * (np.abs(primal.violations) - primal.tolerances))
+    available = np.sum((np.abs(rates.values) + rates.errors)[helpful] * room)
     # The margin covers the rounding of the two sums and of the rates.
     if len(helpful) and not (1 + 1e-6) * available + 1e-290 < needed:
         return None
-    width = vertex.data.width
-    answer = Answer("infeasible", farkas=(_cleaned(rates) - costs)[width:] + 0.0)
+    farkas = (_cleaned(rates) - costs)[vertex.data.width :] + 0.0
+    if not _all_finite(farkas):
+        return None
+    answer = Answer("infeasible", farkas=farkas)
     reason = "the Farkas vector combines the rows into one that cannot be met"
     return Proof(_passed(vertex, answer, reason, primal, rates), answer)
 
@@ -149,7 +162,11 @@ def _unbounded(vertex: Vertex, variable: int) -> Proof | None:
     if len(edge.violated):
         return None
     width = vertex.data.width
-    answer = Answer("unbounded", x=_feasible_point(vertex)[:width], ray=_cleaned(edge)[:width])
+    x = _feasible_point(vertex)[:width]
+    ray = _cleaned(edge)[:width]
+    if not _all_finite(x, ray):
+        return None
+    answer = Answer("unbounded", x=x, ray=ray)
     reason = "the objective improves for ever along the ray from a feasible point"
     return Proof(_passed(vertex, answer, reason, vertex.primal, edge), answer)
 
@@ -157,10 +174,18 @@ def _unbounded(vertex: Vertex, variable: int) -> Proof | None:
 def _passed(vertex: Vertex, answer: Answer, reason: str, *evidence: Values) -> Check:
     """The check of a proof. Its measures are the residuals of the answer's doubles."""
     measures = check(vertex.data.problem, answer).measures
-    if not (error := max(values.bound for values in evidence)):
+    return _accepted(reason, measures, max(values.bound for values in evidence))
+
+
+def _accepted(reason: str, measures: dict[str, float], error: float) -> Check:
+    if not error:
         return Check(True, f"{reason}, in exact arithmetic", measures, "exact", 0.0)
     bound = float(f"1e{math.ceil(math.log10(max(error, LARGEST_ERROR)))}")
     return Check(True, f"{reason}, to within {bound:g}", measures, "bounded", bound)
+
+
+def _all_finite(*numbers: Floats | float) -> bool:
+    return all(np.isfinite(each).all() for each in numbers)
 
 
 def _require_accuracy(values: Values, units: Floats) -> None:

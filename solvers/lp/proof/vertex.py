@@ -64,7 +64,7 @@ class Values:
     @property
     def _tolerated(self) -> NDArray[np.bool_]:
         """This is false where an overflow has left either side not a number."""
-        return (self.violations == 0) | (np.abs(self.violations) <= self.tolerances)
+        return np.asarray((self.violations == 0) | (np.abs(self.violations) <= self.tolerances))
 
 
 class Vertex:
@@ -169,7 +169,7 @@ class Vertex:
         doubts = np.concatenate([ROUNDING * sizes * doubtful, np.zeros(self.data.height)])
         costs = np.abs(doubles) * self.units
         ceiling = _LARGEST_TYPICAL * (self.data.problem.units.objective if own_costs else costs.max())
-        ceiling = np.max(costs[: self.data.width][rounded.costs], initial=ceiling)
+        ceiling = max(ceiling, float(costs[: self.data.width][rounded.costs].max(initial=0)))
         limits = _LARGEST_EXCUSE * min(np.max(terms * self.units), ceiling) / self.units
         excuses = _effects(doubts, probe, sensitivity, np.abs(violations) - errors, limits)
         return Values(reduced, errors, violations, errors + excuses)

@@ -32,7 +32,14 @@ LESSONS = (
         name="buffers",
         title="Why three buffers?",
         subject="triad",
-        options={"spes": "1", "buffers": "1", "size": "16384"},
+        options={
+            "spes": "1",
+            "buffers": "1",
+            "size": "3072",
+            "block": "96",
+            "work": "2",
+            "precision": "single",
+        },
         change={"buffers": "3"},
         moment=0.2,
         introduction=(
@@ -40,12 +47,12 @@ LESSONS = (
             "works on it and puts it back, one thing at a time."
         ),
         question="How fast will it be with three buffers?",
-        choices=("About as fast as now", "About twice as fast", "Three times as fast"),
-        judge=by_speed_up(1.4, 2.5),
+        choices=("About as fast as now", "Up to twice as fast", "More than twice as fast"),
+        judge=by_speed_up(1.2, 2),
         explain=_explain_buffers,
         further=(
-            "Watch the three buffers take turns. Then try two: a third helps only if a put and a get "
-            "together outlast the kernel."
+            "Watch the three buffers take turns. Then try two, which are slower: a get must wait for the put "
+            "from the same buffer. With Work at 8 the kernel hides both, and two are enough."
         ),
     ),
     Lesson(

@@ -76,7 +76,7 @@ LESSONS = (
         name="asynplex",
         title="What ASYNPLEX wastes",
         subject="dense:48x192,density=0.1",
-        options={"method": "asynplex", "iteration_processes": "1", "max_iterations": "12"},
+        options={"method": "asynplex", "iteration_processes": "1", "max_iterations": "16"},
         change={"iteration_processes": "6"},
         moment=0.7,
         introduction=(

@@ -46,7 +46,9 @@ panels.simplex = (root, { key, steps, region }) => {
     sentence.textContent = steps[number].sentence;
     frame.replaceChildren(tableauTable(steps[number]));
     const entering = frame.querySelector(".entering");
-    if (entering) frame.scrollLeft = entering.offsetLeft - 0.6 * frame.clientWidth; // a wide tableau scrolls
+    // A wide tableau scrolls just so far that the entering column is in sight, beside the ratios.
+    const room = frame.clientWidth - frame.querySelector(".ratio").offsetWidth;
+    if (entering) frame.scrollLeft = entering.offsetLeft + entering.offsetWidth - room;
     if (region) plot.replaceChildren(drawRegion(region, number));
   }
 

@@ -11,7 +11,7 @@ from cellsim.lab.server import load_catalogues
 CATALOGUES = load_catalogues()
 LESSONS = {lesson.name: lesson for catalogue in CATALOGUES for lesson in catalogue.lessons}
 ANSWERS = {
-    "buffers": "About twice as fast",
+    "buffers": "More than twice as fast",
     "scaling": "Hardly faster than four",
     "precision": "More than three times as long",
     "signals": "More than three times as fast",
@@ -40,10 +40,12 @@ def test_the_answer_is_the_one_that_the_lesson_was_written_for(name):
 
 def test_buffers_hide_the_wait_and_two_suffice_when_the_kernel_is_the_longer():
     one, three = both("buffers")
-    assert one.share("dma_wait") > 0.3 > 0.15 > three.share("dma_wait")
+    assert one.share("dma_wait") > 0.5 > 0.2 > three.share("dma_wait")
     in_kernels = [figures.record["bottleneck"]["bounds"]["arithmetic"] for figures in (one, three)]
     assert in_kernels[0] == pytest.approx(in_kernels[1], rel=0.01)
-    assert run("buffers", buffers="2").cycles == pytest.approx(three.cycles, rel=0.1)
+    assert run("buffers", buffers="2").cycles > 1.1 * three.cycles
+    longer = [run("buffers", buffers=count, work="8").cycles for count in "23"]
+    assert longer[0] == pytest.approx(longer[1], rel=0.02)
 
 
 def test_memory_stops_the_scaling_unless_there_is_more_work():

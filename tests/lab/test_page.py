@@ -142,7 +142,7 @@ def test_a_lesson_asks_and_answers_and_its_tableaux_are_those_of_the_command(pag
     visit(page, lab, "?lab.lesson=simplex")
     page.click("text=They take another path")
     settle(page)
-    assert page.inner_text(".verdict") == "Not quite: the same path, with no real gain."
+    assert page.inner_text(".verdict") == "Not quite. The answer is: the same path, with no real gain."
     assert page.inner_text("#cycles") in page.inner_text("#lesson")
     printed = run_command(page, "--tableau").split("Tableau ")[1:]
     assert len(printed) == 4

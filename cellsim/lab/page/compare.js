@@ -2,7 +2,7 @@
 // Each takes a list of { name, short, run }, with the pinned run first if there is one.
 
 const WIDE = 940;
-const TIMELINES_HEIGHT = 330;
+const TIMELINES_HEIGHT = 310;
 
 // A heading, some buttons, and a figure that can be saved.
 function showFigure(root, title, drawing, ...buttons) {

@@ -27,7 +27,7 @@ function showQuestion(lesson, predict) {
 // `open` is given the next lesson, or null.
 function showAnswer(lesson, predicted, { choice, explanation }, open) {
   const right = predicted === choice;
-  const opening = right ? "You were right" : "Not quite";
+  const opening = right ? "You were right" : "Not quite. The answer is";
   const verdict = paragraph(`${opening}: ${lesson.choices[choice].replace(/^./, (first) => first.toLowerCase())}.`, { className: `verdict ${right ? "right" : "wrong"}`, tabIndex: -1 });
   const next = menu.lessons[menu.lessons.indexOf(lesson) + 1];
   const buttons = [button("Close", () => open(null))];

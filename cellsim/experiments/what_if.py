@@ -18,8 +18,8 @@ from cellsim.machine.resources import resources_of, twice_as_good
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-NOTABLE = 0.01
-"""A run leans on a parameter whose range moves its time by this share."""
+NOTABLE = 0.0095
+"""A run leans on a parameter whose range moves its time by this share, which prints as 1.0%."""
 _SHOWN = 0.0005
 
 

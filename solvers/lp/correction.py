@@ -23,6 +23,8 @@ FARTHEST_BOUND = 1e12
 """A bound that is farther off than this, in the correction's units, is left out."""
 LARGEST_COST = 1e6
 """A larger cost is cut to this, which is enough to keep its variable where it is."""
+_BOX = 1e3
+"""How far a variable of a boxed correction can move where it has no bound, in the correction's units."""
 _MOST_CANCELLATION = 1e7
 """A row is magnified by at most this, to show a change in its activity that is small beside its terms."""
 
@@ -68,11 +70,14 @@ class Correction:
 
 
 @np.errstate(all="ignore")  # A number that overflows makes `Problem` refuse the correction.
-def correction_of(vertex: Vertex, units: Units, *, phase_one: bool, along_edge: bool) -> Correction:
+def correction_of(
+    vertex: Vertex, units: Units, *, phase_one: bool, along_edge: bool, boxed: bool = False
+) -> Correction:
     """The correction of a vertex, magnified from the `units` so that its largest violations are near 1.
 
     With `phase_one`, it minimises the violations of the bounds and ignores the objective. With `along_edge`,
-    it is scaled for the edge that improves most: see `_edge_units`.
+    it is scaled for the edge that improves most: see `_edge_units`. With `boxed`, each variable gets the
+    bounds that it lacks, so that the solver cannot end on a false ray.
     """
     prices = vertex.price(phase_one_costs(vertex)) if phase_one else vertex.dual
     lower, upper = _shifted_bounds(vertex, phase_one)
@@ -83,6 +88,9 @@ def correction_of(vertex: Vertex, units: Units, *, phase_one: bool, along_edge: 
         scales = _edge_units(vertex, prices, lower, upper, scales)
     lower[lower < -FARTHEST_BOUND * scales] = -np.inf
     upper[upper > FARTHEST_BOUND * scales] = np.inf
+    if boxed:
+        lower = np.where(np.isinf(lower), np.minimum(upper, 0) - _BOX * scales, lower)
+        upper = np.where(np.isinf(upper), np.maximum(lower, 0) + _BOX * scales, upper)
 
     cost = np.where(lower == upper, 0.0, prices.values - prices.excused)
     sizes = np.abs(cost * scales)

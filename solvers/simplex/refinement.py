@@ -118,3 +118,4 @@ def _strategies(vertex: Vertex, scaling: bool) -> _Strategies:
         if infeasible:
             yield f"phase I in {name}", partial(correct, phase_one=True, along_edge=False)
         yield "the units of an edge", partial(correct, phase_one=infeasible, along_edge=True)
+        yield "a box round an edge", partial(correct, phase_one=infeasible, along_edge=True, boxed=True)

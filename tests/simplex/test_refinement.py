@@ -61,8 +61,18 @@ def test_generated_hard_models_agree_with_the_exact_solver(method, tmp_path):
         path.write_text(text)
         truth = solve(path, precision="exact")
         result = solve(path, method=method, spes=0, check_races=False)
-        if (name, result.status) != ("hilbert_block", "numerical_trouble"):  # doubles fail from order 11
+        if (name, result.status) != (
+            "hilbert_block",
+            "numerical_trouble",
+        ):  # doubles fail from about order 10
             assert (seed, result.status, result.objective) == (seed, truth.status, truth.objective)
+
+
+@pytest.mark.parametrize("seed", [2123, 3683])
+def test_a_box_keeps_the_dual_method_off_the_false_rays_of_a_fit_to_milliseconds(seed, tmp_path):
+    path = tmp_path / "fit.lp"
+    path.write_text(hard_model(seed)[1])
+    assert solve(path, method="dual", spes=0).objective == solve(path, precision="exact").objective
 
 
 def test_the_rounds_run_on_the_chip_and_are_counted_apart():

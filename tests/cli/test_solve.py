@@ -58,7 +58,7 @@ def test_the_config_repeats_the_run_even_when_the_machine_file_has_gone(cellsim,
         (["unbounded.mps"], 0, "unbounded"),
         (["foundry.mps", "--max-iterations", 3], 1, "iteration_limit"),
         (["foundry.mps", "--max-iterations", 0], 1, "iteration_limit"),
-        (["foundry.mps", "--precision", "single"], 1, "numerical_trouble"),
+        ([ROOT / "tests/lp/hard/big_m_a.lp", "--precision", "single"], 1, "numerical_trouble"),
     ],
 )
 def test_the_exit_status_says_whether_there_is_an_answer(cellsim, examples, words, code, status):

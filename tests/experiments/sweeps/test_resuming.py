@@ -45,7 +45,13 @@ def ended(process):
 def stopped_after(folder, count, stop):
     """Start the command, and stop it once it has so many results. None of its processes may stay."""
     command = [*COMMAND, folder, "--workers", "1"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
+    with subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
+    ) as process:
         try:
             wait_for(lambda: len(lines(folder)) >= count or process.poll() is not None)
             assert process.poll() is None, process.stderr.read()

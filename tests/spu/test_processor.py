@@ -178,9 +178,26 @@ def test_an_unusable_store_is_refused(store):
         Processor(CELL.spu, store)
 
 
-def test_timing_kernels_does_not_import_the_interpreter():
-    code = "import sys, cellsim.kernels.assembly; sys.exit('cellsim.spu.interpreter' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+WHO_LOADS_THE_INTERPRETER = """
+from cellsim.native import functions
+
+loaded = set()
+entry_point = functions.entry_point
+functions.entry_point = lambda function: loaded.add(function) or entry_point(function)
+
+import solvers
+from cellsim.spu import assemble, interpreter, start
+
+solvers.solve("example:workshop", spes=1)
+print(interpreter.run in loaded)
+start(assemble("stop"))
+print(interpreter.run in loaded)
+"""
+
+
+def test_a_fast_run_does_not_compile_or_load_the_interpreter():
+    printed = subprocess.check_output([sys.executable, "-c", WHO_LOADS_THE_INTERPRETER], text=True)
+    assert printed.split() == ["False", "True"]
 
 
 def test_the_manuals_example_prints_what_the_manual_shows(capsys):

@@ -76,8 +76,10 @@ def test_a_number_whose_double_would_be_zero_is_refused(read, terms):
         read(f"min\n {terms}\nend")
 
 
-def test_a_rescaled_problem_means_its_doubles(read):
-    assert disguise(read(f"min\n {LONG} x\nend"), seed=1).decimals is None
+def test_a_disguise_rescales_a_decimal_with_its_double(read):
+    disguised = disguise(read(f"min\n {LONG} x\nend"), seed=1)
+    assert disguised.cost.tolist() == [0.1 / 16]
+    assert disguised.decimals == {("cost", 0): Fraction(LONG) / 16}
 
 
 def test_writing_says_when_it_rounds_a_decimal(read, tmp_path):

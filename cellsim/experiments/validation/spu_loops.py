@@ -12,6 +12,8 @@ from cellsim.chip.bus.topology import packet_cycles
 from cellsim.errors import ProgramError
 from cellsim.experiments.validation.measurements import Group, Measurement, read_table
 from cellsim.machine import Machine
+from cellsim.spu.assembler import assemble
+from cellsim.spu.processor import ChannelAccess, Processor, Stop
 
 _COUNTER = 10
 _FIRST_LINE = 1024
@@ -56,10 +58,6 @@ def pass_cycles(machine: Machine, before: str, body: str, offset: int, beside_dm
 
     No channel ever has a count.
     """
-    # Only those who run machine code import the assembler and the interpreter.
-    from cellsim.spu.assembler import assemble
-    from cellsim.spu.processor import ChannelAccess, Processor, Stop
-
     lead_in = assemble(f"{before}\ntop: branch:").symbols["top"]
     image = assemble(f"{before}\ntop:\n{body}\nstop", origin=_FIRST_LINE + offset - lead_in)
 

@@ -31,7 +31,7 @@ import solvers
 from cellsim.native.cache import cached, source_digest
 from cellsim.native import jit
 
-folder, remake = sys.argv[1:]
+(folder,) = sys.argv[1:]
 usual_folder = os.environ.get("CELLSIM_CACHE", "")
 os.environ["CELLSIM_CACHE"] = folder
 missed = []
@@ -39,8 +39,6 @@ missed = []
 def watched(kind, key, compile):
     def make():
         missed.append(key)
-        if remake == "compile":
-            return compile()
         with patch.dict(os.environ, CELLSIM_CACHE=usual_folder):
             return cached(kind, key, compile)
     return cached(kind, key, make)
@@ -129,17 +127,17 @@ def test_a_damaged_kernel_is_compiled_again(start_afresh, cache, damage):
 
 
 def test_a_solve_gives_the_same_record_after_every_file_of_its_cache_is_damaged(tmp_path):
-    def solve(remake):
+    def solve():
         """The record, the number of functions that the cache lacked, and whether Numba was imported."""
-        return json.loads(subprocess.check_output([sys.executable, "-c", SOLVE, tmp_path, remake]))
+        return json.loads(subprocess.check_output([sys.executable, "-c", SOLVE, tmp_path]))
 
-    # Compiling the chip is slow, so all runs but one copy what they lack from the suite's usual cache.
-    record, functions, _ = solve("copy")
+    # Compiling the chip is slow, so the runs copy what they lack from the suite's usual cache.
+    record, functions, _ = solve()
     assert functions == len(list(tmp_path.glob("kernels/*.code"))) > 0
-    for damage, remake in ((cut_short, "copy"), (emptied, "copy"), (partly_zeroed, "compile")):
+    for damage in (cut_short, emptied, partly_zeroed):
         damage_every_file(tmp_path, damage)
-        assert solve(remake)[:2] == [record, functions]
-    assert solve("compile") == [record, 0, False]
+        assert solve()[:2] == [record, functions]
+    assert solve() == [record, 0, False]
 
 
 def test_an_entry_under_another_name_is_not_used(cache):

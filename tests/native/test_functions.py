@@ -97,6 +97,14 @@ def test_an_entry_follows_the_callees_and_constants_but_not_the_file_or_the_line
     assert start_afresh(operator="*") == (30, True)
 
 
+def test_a_damaged_entry_is_compiled_again(start_afresh, tmp_path):
+    start_afresh()
+    (entry,) = tmp_path.glob("kernels/*.code")
+    entry.write_bytes(entry.read_bytes()[:-100])
+    assert start_afresh() == (13, True)
+    assert start_afresh() == (13, False)
+
+
 def test_an_entry_follows_numbas_version_and_settings(start_afresh, monkeypatch):
     assert start_afresh() == (13, True)
     monkeypatch.setattr(native, "version", lambda _: "another Numba")

@@ -29,11 +29,11 @@ def test_every_spe_count_gives_the_reference_answer_by_the_same_pivots(public_lp
     assert results[0].objective == (objective and near(objective))
 
 
-@pytest.mark.parametrize("precision", ["double", "mixed"])
+@pytest.mark.parametrize(("precision", "spes"), [("double", 0), ("mixed", 1)])  # only singles differ by unit
 @pytest.mark.parametrize("name", ["bandm", "grow7", "scsd1", "klein1", "vol1", "pilot4i"])
-def test_hard_problems_are_solved_when_shuffled_and_rescaled(public_lp, name, precision):
+def test_hard_problems_are_solved_when_shuffled_and_rescaled(public_lp, name, precision, spes):
     path, objective = public_lp(name)
-    result = solve(disguise(load(path), 1), spes=1, precision=precision)
+    result = solve(disguise(load(path), 1), spes=spes, precision=precision)
     assert result.status == ("infeasible" if objective is None else "optimal")
     assert result.objective == (objective and near(objective))
 

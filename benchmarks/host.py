@@ -111,6 +111,7 @@ async def _stream(spe: Spe, partition: Buffer, pieces: int, listed: bool, passes
         else:
             for local, remote in zip(local_rows[tag], remote_rows[block], strict=True):
                 await spe.get(local, remote, tag)
+    await spe.wait(*range(BUFFERS))
 
 
 def _stream_on_all(pieces: int, listed: bool, passes: int) -> Run:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from cellsim.chip import Buffer
@@ -46,7 +47,8 @@ RowList = tuple[Buffer, int, int]
 """A DMA list to write: its elements, the bytes of a row, and the stride."""
 
 
-class Plan(NamedTuple):
+@dataclass(slots=True)
+class Plan:
     """What a step does in one slot."""
 
     slot: Slot
@@ -71,70 +73,92 @@ class Step:
         self.plans: dict[Slot, Plan] = {}
 
 
+class _Place(NamedTuple):
+    """Where a block goes in a slot, and how it is moved."""
+
+    incoming: Buffer
+    outgoing: Buffer
+    put_tag: int
+    row_list: RowList | None
+    is_one_command: bool
+    end: tuple[int, int]
+    """The bytes and the list elements that are taken up to and including the block."""
+
+
 class Slot:
     """The room for one step: a buffer and its tag, or with four buffers an input and an output."""
 
     def __init__(self, source: tuple[Buffer, int], target: tuple[Buffer, int], elements: Buffer) -> None:
         self._input, self._input_tag = source
         self._output, self._output_tag = target
-        self.tags = {self._input_tag, self._output_tag}
+        self.tags = tuple({self._input_tag, self._output_tag})
         self._elements = elements
-        self._views: dict[Hashable, Buffer] = {}
+        self._places: dict[Hashable, _Place] = {}
+        self._lists: dict[tuple[int, int], Buffer] = {}
         self.lists: list[RowList] = []
         """The DMA lists that the slot's list elements hold at present."""
 
-    def plan(self, items: Sequence[object]) -> Plan:
+    def plan(self, step: Step | Sequence[object]) -> Plan:
+        """What a step does in this slot."""
+        if isinstance(step, Step):
+            return step.plans.get(self) or step.plans.setdefault(self, self._lay_out(step.items))
+        if isinstance(step, Operand):
+            raise ProgramError(
+                f"{self._input.owner}: a step is a tuple or list of operands, even of only one"
+            )
+        return self._lay_out(step)
+
+    def _lay_out(self, items: Sequence[object]) -> Plan:
         """Lay the operands that are not local one after another, each starting on a 128-byte line."""
         lists: list[RowList] = []
         gets: list[Command] = []
         puts: list[Command] = []
         arguments: list[Any] = []
-        local = self._input.owner
-        start = listed = 0
+        local = self._input.allocation.owner
+        taken = (0, 0)
         for item in items:
             if type(item) is not Operand:
                 arguments.append(item)
                 continue
             block, fetched, stored, paired = item
-            incoming = outgoing = block
-            if block.owner != local:
-                incoming = outgoing = self._view(self._input, start, block)
-                put_tag = self._input_tag
-                elements = None
-                if paired and self._output is not self._input:
-                    outgoing = self._view(self._output, start, block)
-                    put_tag = self._output_tag
-                start += round_up(block.nbytes, LINE)
-                if suits_a_list(block) and listed + len(block) <= len(self._elements):
-                    elements = self._list(listed, len(block))
-                    listed += len(block)
-                    lists.append((elements, block.nbytes // len(block), block.stride))
-                if fetched:
-                    gets.extend(_commands(incoming, block, elements, self._input_tag))
-                if stored:
-                    puts.extend(_commands(outgoing, block, elements, put_tag))
-            arguments.extend((incoming, outgoing) if paired else (incoming,))
+            if block.allocation.owner == local:
+                arguments += (block, block) if paired else (block,)
+                continue
+            key = (taken, paired, block.shape, block.stride, block.dtype)
+            place = self._places.get(key) or self._places.setdefault(key, self._place(item, *taken))
+            incoming, outgoing, put_tag, row_list, is_one_command, taken = place
+            arguments += (incoming, outgoing) if paired else (incoming,)
+            elements = None
+            if row_list:
+                lists.append(row_list)
+                elements = row_list[0]
+            if fetched:
+                for ends in [(incoming, block)] if is_one_command else pieces(incoming, block):
+                    gets.append((*ends, elements, self._input_tag))
+            if stored:
+                for ends in [(outgoing, block)] if is_one_command else pieces(outgoing, block):
+                    puts.append((*ends, elements, put_tag))
         return Plan(self, bool(gets or puts), lists, gets, arguments, puts)
 
-    def _view(self, buffer: Buffer, start: int, block: Buffer) -> Buffer:
-        key = (buffer is self._input, start, block.shape, block.dtype)
-        if (view := self._views.get(key)) is None:
-            end = start + block.nbytes
-            if end > buffer.nbytes:
-                raise ProgramError(
-                    f"{buffer.owner}: with {block.name}, a step needs {end} bytes, "
-                    f"but a buffer of the stream holds {buffer.nbytes}"
-                )
-            view = self._views[key] = shaped_like(buffer[start:], block)
-        return view
-
-    def _list(self, start: int, length: int) -> Buffer:
-        if (view := self._views.get((start, length))) is None:
-            view = self._views[start, length] = self._elements[start : start + length]
-        return view
-
-
-def _commands(local: Buffer, remote: Buffer, elements: Buffer | None, tag: int) -> list[Command]:
-    if elements is not None:
-        return [(local, remote, elements, tag)]
-    return [(*ends, None, tag) for ends in pieces(local, remote)]
+    def _place(self, operand: Operand, start: int, listed: int) -> _Place:
+        """The place of an operand that comes after `start` bytes and `listed` list elements."""
+        block = operand.block
+        end = start + block.nbytes
+        if end > self._input.nbytes:
+            raise ProgramError(
+                f"{self._input.owner}: with {block.name}, a step needs {end} bytes, "
+                f"but a buffer of the stream holds {self._input.nbytes}"
+            )
+        incoming = outgoing = shaped_like(self._input[start:], block)
+        put_tag = self._input_tag
+        if operand.paired and self._output is not self._input:
+            outgoing = shaped_like(self._output[start:], block)
+            put_tag = self._output_tag
+        row_list = None
+        if suits_a_list(block) and listed + len(block) <= len(self._elements):
+            # Equal lists must be one object, by which the stream knows that it need not write them again.
+            elements = self._lists.setdefault((listed, len(block)), self._elements[listed:][: len(block)])
+            row_list = (elements, block.nbytes // len(block), block.stride)
+            listed += len(block)
+        is_one_command = row_list is not None or len(list(pieces(incoming, block))) == 1
+        return _Place(incoming, outgoing, put_tag, row_list, is_one_command, (round_up(end, LINE), listed))

@@ -10,7 +10,7 @@ While step n is worked on, the buffers hold:
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
+from collections.abc import AsyncIterator, Iterable, Sequence
 from itertools import cycle
 from typing import Any
 
@@ -64,7 +64,8 @@ class Stream:
         must not read what an earlier step of the same loop stores. All stores are complete when the loop
         ends, so do not leave it early.
         """
-        plans = self._plans(steps)
+        spe = self._spe
+        plans = map(Slot.plan, cycle(self._slots), steps)
         prefetch = len(self._slots) > 1
         stored = False
         current = next(plans, None)
@@ -75,28 +76,19 @@ class Stream:
             if prefetch and following and following.transfers:
                 await self._fetch(following)
             if current.transfers:
-                await self._spe.wait(*current.slot.tags)
+                await spe.wait(*current.slot.tags)
             yield current.arguments
-            if current.puts:
-                await self._store(current)
+            for local, remote, elements, tag in current.puts:
                 stored = True
+                if elements is None:
+                    await spe.put(local, remote, tag)
+                else:
+                    await spe.put_list(local, remote, elements, tag)
             if not prefetch and following and following.transfers:
                 await self._fetch(following)
             current = following
         if stored:
-            await self._spe.wait(*self._tags)
-
-    def _plans(self, steps: Steps) -> Iterator[Plan]:
-        """The plan of each step. The steps take the slots in turn."""
-        for slot, step in zip(cycle(self._slots), steps):
-            if isinstance(step, Step):
-                yield step.plans.get(slot) or step.plans.setdefault(slot, slot.plan(step.items))
-            elif isinstance(step, Operand):
-                raise ProgramError(
-                    f"{self._spe.name}: a step is a tuple or list of operands, even of only one"
-                )
-            else:
-                yield slot.plan(step)
+            await spe.wait(*self._tags)
 
     async def _fetch(self, plan: Plan) -> None:
         spe = self._spe
@@ -113,13 +105,6 @@ class Stream:
             else:
                 await spe.get_list(local, remote, elements, tag, barrier=barrier)
             barrier = False
-
-    async def _store(self, plan: Plan) -> None:
-        for local, remote, elements, tag in plan.puts:
-            if elements is None:
-                await self._spe.put(local, remote, tag)
-            else:
-                await self._spe.put_list(local, remote, elements, tag)
 
 
 class InPlace:

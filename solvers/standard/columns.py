@@ -82,7 +82,7 @@ class Columns(Passes[Segment]):
         access = update if writes else read
         best = NO_KEY
         async for state, pivot_rows, first in self._over(
-            lambda part: (access(part.state), read(part.held[: worker.held]), part.span.start),
+            lambda part: (access(part.state), read(part.first_held[worker.held]), part.span.start),
             (access, worker.held),
         ):
             best = await worker.run(kernel, worker.candidate, best, state, pivot_rows, first, *arguments)
@@ -95,7 +95,7 @@ class Columns(Passes[Segment]):
             lambda part: (
                 write(part.held[worker.held]),
                 read(stored[part.span.start : part.span.stop]),
-                (update if column in part.span else read)(part.held[: worker.held]),
+                (update if column in part.span else read)(part.first_held[worker.held]),
                 part.span.start,
             )
         ):

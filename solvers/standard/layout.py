@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from math import ceil
 
@@ -75,20 +76,20 @@ class Layout:
     resident_row_state: bool = False
     resident_column_state: bool = False
 
-    @property
+    @cached_property
     def itemsize(self) -> int:
         return np.dtype(self.precision).itemsize
 
-    @property
+    @cached_property
     def quad(self) -> int:
         """The number of elements in a quadword."""
         return QUADWORD // self.itemsize
 
-    @property
+    @cached_property
     def row_ranges(self) -> list[range]:
         return split(range(self.height), self.workers, self.quad)
 
-    @property
+    @cached_property
     def column_ranges(self) -> list[range]:
         """The columns that each worker prices."""
         if self.by_mailbox:

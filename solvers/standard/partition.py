@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 from cellsim.chip import Buffer
-from solvers.standard.field_indices import COLUMN_FIELDS
+from solvers.standard.field_indices import COLUMN_FIELDS, ENTRY
 from solvers.standard.layout import split_at_most
 from solvers.standard.memory_layout import MemoryLayout
 
@@ -19,6 +20,11 @@ class Segment:
     state: Buffer
     held: Buffer
 
+    @cached_property
+    def first_held(self) -> list[Buffer]:
+        """For each count from 0 up, the entries in that many of the first held-back pivots."""
+        return [self.held[:count] for count in range(len(self.held) + 1)]
+
     def part(self, span: range) -> Segment:
         positions = slice(span.start - self.span.start, span.stop - self.span.start)
         return Segment(span, self.state[:, positions], self.held[:, positions])
@@ -29,6 +35,11 @@ class Band(Segment):
     """Consecutive rows, with their entries in the stored tableau."""
 
     entries: Buffer
+
+    @cached_property
+    def column(self) -> Buffer:
+        """The rows' entries in the entering column."""
+        return self.state[ENTRY]
 
     def split(self, longest: int, multiple: int) -> list[Band]:
         bands = []

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from cellsim.runtime import read, update, write
 from solvers.standard import kernels
-from solvers.standard.field_indices import ENTRY, INFINITY, LARGEST_FINITE, NO_KEY, ROW_FIELDS, VALUE
+from solvers.standard.field_indices import INFINITY, LARGEST_FINITE, NO_KEY, ROW_FIELDS, VALUE
 from solvers.standard.layout import MOST_LISTED_ROWS
 from solvers.standard.partition import Band
 from solvers.standard.worker import Passes, Worker
@@ -42,9 +42,9 @@ class Rows(Passes[Band]):
         quadword = worker.layout.quadword_of(position)
         async for column, stored, multipliers, first in self._over(
             lambda part: (
-                write(part.state[ENTRY]),
+                write(part.column),
                 read(part.entries[:, quadword]),
-                read(part.held[: worker.held]),
+                read(part.first_held[worker.held]),
                 part.span.start,
             )
         ):
@@ -65,7 +65,7 @@ class Rows(Passes[Band]):
         worker = self._worker
         best = NO_KEY
         async for state, multipliers, first in self._over(
-            lambda part: (read(part.state), read(part.held[: worker.held]), part.span.start),
+            lambda part: (read(part.state), read(part.first_held[worker.held]), part.span.start),
             ("best row", worker.held),
         ):
             rest = (first, step, least_pivot, largest or self._by_size)
@@ -75,22 +75,24 @@ class Rows(Passes[Band]):
     async def follow_flip(self, change: float) -> None:
         """Update the basic values after the entering variable has moved to its other bound."""
         async for values, entries in self._over(
-            lambda part: (update(part.state[VALUE]), read(part.state[ENTRY])), "flip"
+            lambda part: (update(part.state[VALUE]), read(part.column)), "flip"
         ):
             await self._worker.run(kernels.add_multiple, values, change, entries)
 
     async def advance(self, row: int, change: float, cost_share: float, perturbation: float) -> None:
         """Take the step, keep the pivot's multipliers, and put the entering variable in `row`."""
         worker = self._worker
+        owner = next((part.span for part in self._parts if row in part.span), None)
         async for state, multipliers, earlier, span in self._over(
             lambda part: (
                 update(part.state),
                 write(part.held[worker.held]),
-                update(part.held[: worker.held]) if row in part.span else None,
+                update(part.first_held[worker.held]) if part.span is owner else None,
                 part.span,
-            )
+            ),
+            ("advance", worker.held, owner),
         ):
             await worker.run(kernels.advance, state, multipliers, change)
-            if row in span:
+            if span is owner:
                 rest = (row - span.start, worker.entering, change, cost_share, perturbation)
                 await worker.run(kernels.seat_entering, state, earlier, multipliers, *rest)

@@ -42,30 +42,36 @@ class Tableau:
         self._bands = [band for partition in partitions for band in partition.bands]
         self._band_starts = [band.span.start for band in self._bands]
         segments = [partition.columns for partition in partitions if partition.columns.span]
+        self._splits: dict[int, list[Band]] = {}
+        """This worker's rows as they are cut into tiles, by the width of the tiles."""
         self._panels = [self._panel(span, segments) for span in _panel_spans(segments, worker.layout)]
         # Workers start at different panels, so that they do not all get pivot rows from one port at once.
         start = len(self._panels) * communicator.rank // communicator.size
         self._update_order = self._panels[start:] + self._panels[:start]
 
     def _panel(self, span: range, segments: list[Segment]) -> _Panel:
-        worker = self._worker
-        layout = self._layout
         panel = _Panel(span, [], [])
         for segment in segments:
             if overlap := range(max(span.start, segment.span.start), min(span.stop, segment.span.stop)):
                 panel.segments.append(segment.part(overlap))
-        for band in worker.partition.bands:
-            if worker.reaches(band.state, band.entries):
-                parts = [band]
-            elif worker.reaches(band.entries):
-                parts = band.split(layout.tile_rows(0), layout.quad)
-            elif layout.resident_row_state:  # the tile has the buffer to itself
-                rows = layout.buffer_size // (len(span) * layout.itemsize)
-                parts = band.split(min(rows, MOST_LISTED_ROWS), 1)
-            else:
-                parts = band.split(layout.tile_rows(len(span)), layout.quad)
-            panel.tiles.extend((part, part.entries[:, span.start : span.stop]) for part in parts)
+        if len(span) not in self._splits:
+            bands = self._worker.partition.bands
+            self._splits[len(span)] = [part for band in bands for part in self._split(band, len(span))]
+        panel.tiles.extend(
+            (part, part.entries[:, span.start : span.stop]) for part in self._splits[len(span)]
+        )
         return panel
+
+    def _split(self, band: Band, width: int) -> list[Band]:
+        """Cut a band so that a buffer holds what is not resident of each part's tile and state."""
+        layout = self._layout
+        if self._worker.reaches(band.state, band.entries):
+            return [band]
+        if self._worker.reaches(band.entries):
+            return band.split(layout.tile_rows(0), layout.quad)
+        if layout.resident_row_state:  # the tile has the buffer to itself
+            return band.split(min(layout.buffer_size // (width * layout.itemsize), MOST_LISTED_ROWS), 1)
+        return band.split(layout.tile_rows(width), layout.quad)
 
     def stored_row(self, position: int) -> Buffer:
         """A row of the tableau, in whichever local store or memory it lives."""
@@ -119,8 +125,9 @@ class Tableau:
         if gathers not in known:
             known[gathers] = []
             for band, tile in panel.tiles:
-                column = write(band.state[fields.ENTRY]) if gathers else None
-                known[gathers].append(Step(transform(tile), read(band.held[:count]), column, band, panel))
+                multipliers = band.held if count == len(band.held) else band.held[:count]
+                column = write(band.column) if gathers else None
+                known[gathers].append(Step(transform(tile), read(multipliers), column, band, panel))
         return known[gathers]
 
     async def multiply(self) -> None:

@@ -56,6 +56,7 @@ class Worker:
         self.held = 0
         """How many pivots are held back."""
         self._addresses = addresses
+        self._candidates: dict[Buffer, Buffer] = {}
 
         self.entering = alloc("entering", self.candidate.shape, layout.precision)
         """The record of the entering column."""
@@ -96,7 +97,10 @@ class Worker:
     @property
     def candidate(self) -> Buffer:
         """The record of this worker's best row or column, which is broadcast if it is the best of all."""
-        return self.communicator.send_buffer.view(self.layout.precision)
+        words = self.communicator.send_buffer
+        if words not in self._candidates:
+            self._candidates[words] = words.view(self.layout.precision)
+        return self._candidates[words]
 
     def run(self, kernel: Kernel, *arguments: Buffer | float) -> Awaitable[Any]:
         return self.unit.run(self.stage.code[kernel], *arguments)

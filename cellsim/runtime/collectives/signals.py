@@ -11,6 +11,7 @@ all members must have allocated the same things when they connect.
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -108,12 +109,17 @@ class SignalCommunicator(Communicator):
         """Another member's copy of a symmetric buffer."""
         return self._addresses.remote(rank, own.address, own)
 
+    @cached_property
+    def _posted_key(self) -> Buffer:
+        """This member's place among the keys of rank 0."""
+        return self._on(0, self._keys)[self.rank]
+
     async def _send_key(self, key: float | None) -> None:
         spe = self._spe
         bits = 1 << self.rank
         if key is not None:
             await spe.store(self._own_key, 0, key)
-            await spe.put(self._own_key, self._on(0, self._keys)[self.rank], TAG)
+            await spe.put(self._own_key, self._posted_key, TAG)
             bits |= bits << _HAS_KEY
         await spe.send_signal(0, bits, 0, TAG, fence=key is not None)
 

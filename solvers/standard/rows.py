@@ -93,6 +93,6 @@ class Rows(Passes[Band]):
             ("advance", worker.held, owner),
         ):
             await worker.run(kernels.advance, state, multipliers, change)
-            if span is owner:
+            if row in span:
                 rest = (row - span.start, worker.entering, change, cost_share, perturbation)
                 await worker.run(kernels.seat_entering, state, earlier, multipliers, *rest)

@@ -6,6 +6,8 @@ a built-in function, through CPython's stable ABI, because a call through `ctype
 
 import ctypes
 import functools
+import hashlib
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -26,7 +28,7 @@ ENTRY = "entry"
 As in CPython's own functions, -1 with an exception set means failure.
 """
 
-_WRAPPER = "wrapper"
+_SOURCE = source_digest("native/jit.py")
 _METH_FASTCALL = 0x80
 _PYTHON_API = {
     "PyBytes_AsString": ir.FunctionType(POINTER, [POINTER]),
@@ -38,12 +40,11 @@ _PYTHON_API = {
     "PyObject_CallNoArgs": ir.FunctionType(POINTER, [POINTER]),
     "Py_DecRef": ir.FunctionType(ir.VoidType(), [POINTER]),
 }
-_PYTHON_SYMBOLS = {
-    name: ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value
-    for name in (*_PYTHON_API, "PyErr_SetString")
-} | {"cellsim_RuntimeError": id(RuntimeError)}  # Numba gives `PyExc_RuntimeError` its own meaning.
+_PYTHON_SYMBOLS = {name: ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value for name in _PYTHON_API}
 """The address of all that a module may use from outside itself."""
 _listeners: ContextVar[tuple[Callable[[str], object], ...]] = ContextVar("listeners", default=())
+_addresses: dict[str, int] = {}
+_link_lock = threading.Lock()
 
 
 class _PyMethodDef(ctypes.Structure):
@@ -71,24 +72,28 @@ def load(name: str, key: str, parameters: Sequence[Any], generate: Callable[[], 
     A parameter is a `WORD`, for which Python passes an integer, or a `POINTER`, for which it passes bytes.
     """
 
+    key = f"{_host()} {llvmlite.__version__} {llvm.llvm_version_info} {_SOURCE} {key}"
+    symbol = f"wrapper_{hashlib.sha256(key.encode()).hexdigest()[:32]}"
+
     def compile_module() -> bytes:
         for callback in _listeners.get():
             callback(name)
         module = generate()
-        module.link_in(llvm.parse_assembly(str(_wrapper(parameters))))
-        return _object_code(name, module)
+        module.link_in(parse(_wrapper(symbol, parameters)))
+        return _object_code(name, symbol, module)
 
-    compiler = f"{llvmlite.__version__} {llvm.llvm_version_info} {source_digest('native/jit.py')}"
-    code = cached("code", f"{_host()} {compiler} {key}", compile_module)
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
-    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    definition = _PyMethodDef(name.encode(), engine.get_function_address(_WRAPPER), _METH_FASTCALL)
+    address = _link(symbol, cached("code", key, compile_module))
+    definition = _PyMethodDef(name.encode(), address, _METH_FASTCALL)
     prototype = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)
     new_function = prototype(("PyCFunction_NewEx", ctypes.pythonapi))
-    # The function keeps its `self` alive, and with it the definition and the memory that the code is in.
-    function: Callable[..., int] = new_function(ctypes.byref(definition), (definition, engine), None)
+    # The function keeps its `self` alive, which is the definition.
+    function: Callable[..., int] = new_function(ctypes.byref(definition), definition, None)
     return function
+
+
+def parse(module: Any) -> Any:
+    """LLVM's own form of a module that `llvmlite.ir` has built."""
+    return llvm.parse_assembly(str(module))
 
 
 def call_python(builder: Any, address: Any) -> Any:
@@ -102,11 +107,11 @@ def call_python(builder: Any, address: Any) -> Any:
     return builder.icmp_unsigned("==", result, POINTER(None))
 
 
-def _wrapper(parameters: Sequence[Any]) -> Any:
+def _wrapper(symbol: str, parameters: Sequence[Any]) -> Any:
     """A module with the built-in function that converts Python's arguments and calls `ENTRY`."""
     module = ir.Module()
     entry = ir.Function(module, ir.FunctionType(WORD, parameters), ENTRY)
-    wrapper = ir.Function(module, ir.FunctionType(POINTER, [POINTER, POINTER.as_pointer(), WORD]), _WRAPPER)
+    wrapper = ir.Function(module, ir.FunctionType(POINTER, [POINTER, POINTER.as_pointer(), WORD]), symbol)
     builder = ir.IRBuilder(wrapper.append_basic_block())
     null = POINTER(None)
 
@@ -144,13 +149,13 @@ def _wrapper(parameters: Sequence[Any]) -> Any:
     return module
 
 
-def _object_code(name: str, module: Any) -> bytes:
+def _object_code(name: str, wrapper: str, module: Any) -> bytes:
     """Optimise a module, keeping only what its wrapper needs, and emit its machine code."""
     machine = _target_machine()
     module.triple = machine.triple
     module.data_layout = str(machine.target_data)
     for symbol in (*module.functions, *module.global_variables):
-        if not symbol.is_declaration and symbol.name != _WRAPPER:
+        if not symbol.is_declaration and symbol.name != wrapper:
             symbol.linkage = "internal"
     module.verify()
     passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
@@ -159,6 +164,22 @@ def _object_code(name: str, module: Any) -> bytes:
         if symbol.is_declaration and not symbol.name.startswith(("llvm.", *_PYTHON_SYMBOLS)):
             raise ProgramError(f"{name} cannot be compiled: its code needs {symbol.name} from a library")
     return bytes(machine.emit_object(module))
+
+
+def _link(symbol: str, code: bytes) -> int:
+    """Load object code into this process, where it stays, and give the address of its symbol."""
+    with _link_lock:
+        if symbol not in _addresses:
+            engine = _engine()
+            engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+            engine.finalize_object()
+            _addresses[symbol] = engine.get_function_address(symbol)
+        return _addresses[symbol]
+
+
+@functools.cache
+def _engine() -> Any:
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
 
 
 @functools.cache

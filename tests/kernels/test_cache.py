@@ -46,7 +46,7 @@ def watched(kind, key, compile):
 jit.cached = watched
 record = solvers.solve("example:foundry", spes=1).to_dict()
 del record["host_seconds"]
-print(json.dumps([record, len(missed), "numba" in sys.modules]))
+print(json.dumps([record, len(missed), "cellsim.native.translator" in sys.modules]))
 """
 
 
@@ -108,7 +108,7 @@ def test_an_edit_to_a_constant_or_a_callee_takes_effect(start_afresh):
     [
         (sys, "version", "another Python"),
         (llvmlite, "__version__", "another llvmlite"),
-        (jit, "source_digest", lambda _: "another compiler"),
+        (jit, "_SOURCE", "another compiler"),
         (jit, "_host", lambda host=jit._host: (*host()[:2], "")),
     ],
 )
@@ -128,7 +128,7 @@ def test_a_damaged_kernel_is_compiled_again(start_afresh, cache, damage):
 
 def test_a_solve_gives_the_same_record_after_every_file_of_its_cache_is_damaged(tmp_path):
     def solve():
-        """The record, the number of functions that the cache lacked, and whether Numba was imported."""
+        """The record, the number of functions that the cache lacked, and whether it loaded the translator."""
         return json.loads(subprocess.check_output([sys.executable, "-c", SOLVE, tmp_path]))
 
     # Compiling the chip is slow, so the runs copy what they lack from the suite's usual cache.

@@ -5,16 +5,26 @@ run experiments on them. What those packages and this one name in `__all__` is p
 them may change.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from cellsim.errors import InputError, ProgramError
+from cellsim.exports import lazy_exports
 
 if TYPE_CHECKING:
     from cellsim.analysis.plots import plot
     from cellsim.experiments.api import compare, explain, run, sensitivity, sweep, tune
     from cellsim.experiments.sweeps.result import load_sweep
     from cellsim.options import Option
+else:
+    __getattr__, __dir__ = lazy_exports(
+        globals(),
+        {
+            "analysis.plots": ["plot"],
+            "experiments.api": ["compare", "explain", "run", "sensitivity", "sweep", "tune"],
+            "experiments.sweeps.result": ["load_sweep"],
+            "options": ["Option"],
+        },
+    )
 
 __all__ = [
     "InputError",
@@ -29,26 +39,3 @@ __all__ = [
     "sweep",
     "tune",
 ]
-
-_HOMES = {
-    "Option": "options",
-    "compare": "experiments.api",
-    "explain": "experiments.api",
-    "load_sweep": "experiments.sweeps.result",
-    "plot": "analysis.plots",
-    "run": "experiments.api",
-    "sensitivity": "experiments.api",
-    "sweep": "experiments.api",
-    "tune": "experiments.api",
-}
-
-if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
-        """Each is imported on first use, so that `cellsim --help` need not wait for Numba."""
-        if name not in _HOMES:
-            raise AttributeError(f"module 'cellsim' has no attribute {name!r}")
-        return getattr(import_module(f"cellsim.{_HOMES[name]}"), name)
-
-    def __dir__() -> list[str]:
-        return sorted({*globals(), *__all__})

@@ -3,8 +3,9 @@
 What `__all__` names is public; the modules inside may change.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from cellsim.exports import lazy_exports
 
 if TYPE_CHECKING:
     from solvers.api import solve
@@ -13,6 +14,18 @@ if TYPE_CHECKING:
     from solvers.result import Result
     from solvers.scipy_interface import LinprogResult, linprog
     from solvers.simplex.monitor import Pivot
+else:
+    __getattr__, __dir__ = lazy_exports(
+        globals(),
+        {
+            "api": ["solve"],
+            "experiments.api": ["load_sweep", "sweep", "tune"],
+            "lp": ["Problem", "load", "write_problem"],
+            "result": ["Result"],
+            "scipy_interface": ["LinprogResult", "linprog"],
+            "simplex.monitor": ["Pivot"],
+        },
+    )
 
 __all__ = [
     "LinprogResult",
@@ -27,24 +40,3 @@ __all__ = [
     "tune",
     "write_problem",
 ]
-
-_HOMES = {
-    "scipy_interface": ("LinprogResult", "linprog"),
-    "lp": ("Problem", "load", "write_problem"),
-    "result": ("Result",),
-    "api": ("solve",),
-    "experiments.api": ("load_sweep", "sweep", "tune"),
-    "simplex.monitor": ("Pivot",),
-}
-
-if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
-        """Each is imported on first use, so that `cellsim --help` need not wait for Numba."""
-        for module, names in _HOMES.items():
-            if name in names:
-                return getattr(import_module(f"solvers.{module}"), name)
-        raise AttributeError(f"module 'solvers' has no attribute {name!r}")
-
-    def __dir__() -> list[str]:
-        return __all__

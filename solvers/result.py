@@ -14,7 +14,7 @@ from gmpy2 import mpq
 from cellsim.analysis.bottleneck import Bottleneck
 from cellsim.analysis.cost import Cost
 from cellsim.analysis.provenance import Provenance
-from cellsim.analysis.run_records import plain
+from cellsim.analysis.records import plain
 from cellsim.chip.results import Run, Traffic, UnitCycles
 from cellsim.errors import InputError
 from cellsim.files import PathLike

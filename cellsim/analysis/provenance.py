@@ -2,12 +2,12 @@
 
 import functools
 import hashlib
+import os
 import shlex
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 from cellsim.analysis.records import format_value
@@ -85,9 +85,16 @@ def code_version(*packages: str) -> str:
     """The release and a hash of the packages' source, so that an edited checkout is another version."""
     digest = hashlib.sha256()
     for package in packages:
-        root = Path(str(import_module(package).__file__)).parent
-        for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
-            # An editor's temporary files have names that cannot be imported.
-            if all(map(str.isidentifier, name.removesuffix(".py").split("/"))):
-                digest.update(name.encode() + b"\0" + (root / name).read_bytes().replace(b"\r\n", b"\n"))
+        for name, path in sorted(_source_files(os.path.dirname(str(import_module(package).__file__)))):
+            with open(path, "rb") as file:
+                digest.update(name.encode() + b"\0" + file.read().replace(b"\r\n", b"\n"))
     return f"{version('cellbe-sim')}+{digest.hexdigest()[:12]}"
+
+
+def _source_files(folder: str, prefix: str = "") -> Iterator[tuple[str, str]]:
+    """The name within a package, and the path, of each module. An editor's temporary files are left out."""
+    for entry in list(os.scandir(folder)):
+        if entry.name.isidentifier() and entry.name != "__pycache__" and entry.is_dir():
+            yield from _source_files(entry.path, f"{prefix}{entry.name}/")
+        elif entry.name.endswith(".py") and entry.name.removesuffix(".py").isidentifier():
+            yield prefix + entry.name, entry.path

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import codecs
 import json
+import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,17 @@ FAILED = "failed"
 Record = Mapping[str, Any]
 
 _REQUIRED = {"status": str, "config": dict, "units": dict, "cycles": int | None, "startup_cycles": int | None}
+
+
+def plain(value: Any) -> Any:
+    """A value as JSON has it, without dataclasses, tuples or infinities."""
+    if is_dataclass(value):
+        return plain(vars(value))
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def is_record(value: Any) -> bool:

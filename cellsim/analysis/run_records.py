@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import math
 import textwrap
 from collections.abc import Iterator
-from dataclasses import dataclass, field, is_dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from cellsim.analysis import machine_code
@@ -18,6 +17,7 @@ from cellsim.analysis.records import (
     Record,
     format_metric,
     format_value,
+    plain,
     printable,
     solving_cycles,
     solving_seconds,
@@ -68,17 +68,6 @@ def record_of(run: Run, config: Record | None = None) -> dict[str, Any]:
         "host_seconds": run.host_seconds,
     }
     return {key: plain(value) for key, value in record.items()}
-
-
-def plain(value: Any) -> Any:
-    """A value as JSON has it, without dataclasses, tuples or infinities."""
-    if is_dataclass(value):
-        return plain(vars(value))
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def summary(run: WorkloadRun) -> Iterator[tuple[str, str]]:

@@ -6,12 +6,14 @@ import numbers
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from cellsim.errors import ProgramError
 from cellsim.machine import Machine
-from cellsim.spu.image import Image
-from cellsim.spu.processor import Issue
+
+if TYPE_CHECKING:  # Only a run of machine code needs the interpreter.
+    from cellsim.spu.image import Image
+    from cellsim.spu.processor import Issue
 
 _CAUSES_IN_SUMMARY = 4
 

@@ -1,5 +1,6 @@
 """The command tree, and how failures become messages and exit statuses."""
 
+import gc
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -33,6 +34,7 @@ _BUILT_IN = {
 perhaps an attribute `examples`, a `SubjectCommand` or a Typer application. Each imports the simulator only
 when it runs, so that --help is quick."""
 
+_OBJECTS_AT_START_UP = 400_000
 _EXAMPLES = (
     "cellsim solve example:foundry",
     "cellsim run triad --spes 4",
@@ -43,6 +45,8 @@ _EXAMPLES = (
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line and exit: 0 on success, 1 without an answer, 2 for bad input, usage or output."""
+    if arguments is None:
+        _postpone_garbage_collection()
     with guarded_streams() as failures, showing_progress():
         try:
             _run(list(sys.argv[1:] if arguments is None else arguments))
@@ -52,6 +56,18 @@ def main(arguments: Sequence[str] | None = None) -> None:
             if failures and not isinstance(failures[0], BrokenPipeError):
                 notice(f"cellsim: cannot write to standard output: {failures[0].strerror}")
                 sys.exit(2)
+
+
+def _postpone_garbage_collection() -> None:
+    """Imports make many objects and no garbage, so put off the first collection until they are done."""
+    usual = gc.get_threshold()
+
+    def restore(*_: object) -> None:
+        gc.callbacks.remove(restore)
+        gc.set_threshold(*usual)
+
+    gc.callbacks.append(restore)
+    gc.set_threshold(_OBJECTS_AT_START_UP)
 
 
 def _run(words: list[str]) -> None:

@@ -15,6 +15,8 @@ from pathlib import Path
 
 import platformdirs
 
+from cellsim.native.clock import compiling
+
 _LOCK_TIMEOUT_SECONDS = 60
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
@@ -26,7 +28,7 @@ def cached(kind: str, key: str, make: Callable[[], bytes]) -> bytes:
     path = folder / "kernels" / f"{digest[:32]}.{kind}"
     content = _read(path)
     if content is None:
-        with _locked(folder / "locks" / path.name):
+        with compiling(), _locked(folder / "locks" / path.name):
             content = _read(path)
             if content is None:
                 content = make()
@@ -36,7 +38,10 @@ def cached(kind: str, key: str, make: Callable[[], bytes]) -> bytes:
 
 @functools.cache
 def source_digest(*patterns: str) -> str:
-    """A hash of the source files that match the patterns, which are relative to the `cellsim` package."""
+    """A hash of the source files that match the patterns, which are relative to the `cellsim` package.
+
+    Call this on import, so that it is the digest of the running code even if the files change later.
+    """
     package = Path(__file__).parents[1]
     files: list[Path] = []
     for pattern in patterns:

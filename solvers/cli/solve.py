@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -70,8 +72,8 @@ def solve(
     from solvers.output.solution import solution_format
     from solvers.output.summary import as_text
     from solvers.result import ANSWERS
-    from solvers.tableaux import display
 
+    atexit.register(gc.freeze)  # No user's code has run, so nothing needs a last, slow search for garbage.
     recording = SolveRecording(
         trace, report, trace_window, trace_limit, exact=options["precision"] == "exact"
     )
@@ -109,6 +111,8 @@ def solve(
 
     for warning in result.warnings:
         notice(f"warning: {warning}")
+    if tableau or report:
+        from solvers.tableaux import display
     if tableau:
         try:
             (notice if json else print)("\n" * log + display.as_text(display.tableaux_of(result)) + "\n")

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from time import monotonic
 from typing import NamedTuple
 
+from cellsim.native.clock import host_clock
 from solvers.lp import Scaled
 from solvers.lp.matrix import Integers
 from solvers.simplex.path import Move, SimplexPath, is_small
@@ -64,7 +64,7 @@ class Monitor:
         self._runs = 0
         self._seconds = seconds
         self.deadline = math.inf
-        """When the time limit ends, by the `monotonic` clock."""
+        """When the time limit ends, by `host_clock`."""
         self._callback = callback
         self._earlier_iterations = self._earlier_cycles = 0
         self._kept: list[Moment] = []
@@ -95,8 +95,8 @@ class Monitor:
         self._earlier_iterations = len(self.pivots)
         self._earlier_cycles = cycle
         if self._seconds is not None and self.deadline == math.inf:
-            self.deadline = monotonic() + self._seconds
-        if monotonic() >= self.deadline:
+            self.deadline = host_clock() + self._seconds
+        if host_clock() >= self.deadline:
             self._stop()
 
     def pivot(
@@ -124,7 +124,7 @@ class Monitor:
                 self._callback(Pivot(count, names[entering], names[leaving], length, objective, phase, cycle))
             except StopIteration:
                 self._stop()
-        if monotonic() >= self.deadline:
+        if host_clock() >= self.deadline:
             self._stop()
 
     def note_rows(self, owners: Mapping[int, str]) -> None:

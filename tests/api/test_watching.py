@@ -72,7 +72,7 @@ def test_a_time_limit_of_zero_allows_no_iteration(examples, way):
 
 def test_the_time_limit_ends_a_solve_that_is_under_way(monkeypatch):
     clock = iter(range(1000))
-    monkeypatch.setattr("solvers.simplex.monitor.monotonic", lambda: next(clock))
+    monkeypatch.setattr("solvers.simplex.monitor.host_clock", lambda: next(clock))
     result = solve("klee-minty:8", pricing="dantzig", spes=2, time_limit=10)
     assert (result.status, result.iterations) == ("time_limit", 9)
 

@@ -1,61 +1,103 @@
 """Points run by processes on this computer."""
 
 import os
-import re
+import pickle
 import signal
 import sys
 import threading
 import time
-import warnings
 from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import contextmanager
-from multiprocessing import resource_tracker
-from typing import Any
+from contextlib import contextmanager, suppress
+from multiprocessing import Pipe, resource_tracker
+from multiprocessing.connection import Connection, wait
 
+import cloudpickle
 import loky
+from loky.backend import get_context
 
-from cellsim.experiments.sweeps.points import Finished, Outcomes, Point, Runner, result_of
+from cellsim.experiments.sweeps.points import Finished, Outcomes, Point, Runner, failure
 
 _POLL_SECONDS = 0.2
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
 
 
 def run_locally(runner: Runner, points: Sequence[Point], workers: int | None) -> Outcomes:
     """Yield each point as it finishes. Closing the generator ends the workers at once.
 
-    A worker that dies breaks its whole pool. So each worker has a pool to itself, and is given one point at
-    a time, and a crash costs only that point.
+    Each worker is given one point at a time, so a crash costs only that point.
     """
     waiting = deque(points)
-    idle = [_new_pool() for _ in range(min(workers or loky.cpu_count(), len(points)))]
-    running: dict[Future[Finished], tuple[Point, Any]] = {}
+    pool: list[_Worker] = []
+    running: dict[_Worker, Point] = {}
     try:
-        with warnings.catch_warnings():
-            # loky replaces a worker that has grown much, as one does after a large problem, and warns of it.
-            warnings.filterwarnings("ignore", module="loky")
-            while waiting or running:
-                while waiting and idle:
-                    with _interrupts_blocked():
-                        pool = idle.pop()
-                        try:
-                            future = pool.submit(runner.attempt, waiting[0].task)
-                            running[future] = waiting.popleft(), pool
-                        except loky.BrokenProcessPool:
-                            pool.shutdown(kill_workers=True)
-                            idle.append(_new_pool())
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    point, pool = running.pop(future)
-                    idle.append(pool)
-                    yield point, _outcome(future)
+        for _ in range(min(workers or loky.cpu_count(), len(points))):
+            with _interrupts_blocked():
+                pool.append(_Worker())
+        while waiting or running:
+            for worker in pool:
+                while waiting and worker not in running:
+                    point = waiting.popleft()
+                    try:
+                        message = cloudpickle.dumps((runner, point.task))
+                    except Exception as error:  # A task may hold any object of the user's.
+                        yield point, failure(error)
+                    else:
+                        worker.send(message)
+                        running[worker] = point
+            answered = wait([worker.pipe for worker in running]) if running else []
+            for worker in pool:
+                if worker.pipe in answered:
+                    yield running.pop(worker), worker.receive()
     finally:
-        for pool in idle + [pool for _, pool in running.values()]:
-            pool.shutdown(kill_workers=True)
+        for worker in pool:
+            worker.stop()
 
 
-def _new_pool() -> Any:
-    return loky.ProcessPoolExecutor(1, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD)
+class _Worker:
+    """A process and the pipe to it.
+
+    A pool's queues would need named semaphores, which a killed sweep cannot remove. The process is loky's,
+    which does not import the user's script again.
+    """
+
+    def __init__(self) -> None:
+        self._start()
+
+    def _start(self) -> None:
+        self.pipe, far_end = Pipe()
+        self._process = get_context("loky").Process(
+            target=_serve, args=(far_end, os.getpid()), env=_ONE_THREAD
+        )
+        self._process.start()
+        far_end.close()
+
+    def stop(self) -> None:
+        if self._process.is_alive():
+            os.kill(self._process.pid, _KILL)
+            self._process.join()
+        self.pipe.close()
+
+    def send(self, message: bytes) -> None:
+        """Give the process a pickled runner and task. A process that has died is replaced first."""
+        if not self._process.is_alive():
+            self.stop()
+            with _interrupts_blocked():
+                self._start()
+        with suppress(OSError):  # If it dies now, `receive` says so.
+            self.pipe.send_bytes(message)
+
+    def receive(self) -> Finished:
+        """The outcome of the task that was sent."""
+        try:
+            outcome: Finished = self.pipe.recv()
+        except (EOFError, OSError):
+            self._process.join()
+            code = self._process.exitcode
+            cause = next((each.name for each in signal.Signals if each == -code), "EXIT")
+            return Finished(error=f"the worker process died: {cause}({code})")
+        return outcome
 
 
 @contextmanager
@@ -72,15 +114,21 @@ def _interrupts_blocked() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _outcome(future: Future[Finished]) -> Finished:
-    error = future.exception()
-    if not isinstance(error, loky.BrokenProcessPool):
-        return result_of(future)
-    cause = re.search(r"exit codes of the workers are \{(.+?)\}", str(error))
-    return Finished(error="the worker process died" + (f": {cause[1]}" if cause else ""))
+def _serve(pipe: Connection, parent: int) -> None:
+    """A worker's whole life: it answers each task with its outcome."""
+    _follow(parent)
+    with suppress(EOFError, OSError):  # The parent has gone.
+        while True:
+            message = pipe.recv_bytes()
+            try:
+                runner, task = pickle.loads(message)
+                answer = pickle.dumps(runner.attempt(task))
+            except BaseException as error:
+                answer = pickle.dumps(failure(error))
+            pipe.send_bytes(answer)
 
 
-def _start_worker(parent: int) -> None:
+def _follow(parent: int) -> None:
     """Make the worker leave Ctrl-C to its parent, and end when its parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.stdout = sys.stderr  # What a workload prints must not mix with the parent's JSON.

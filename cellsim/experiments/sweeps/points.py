@@ -60,16 +60,17 @@ class Runner:
             json.dumps(vars(outcome), allow_nan=False)  # What cannot be stored must fail here.
             return outcome
         except (Exception, SystemExit) as error:
-            return _failure(error)
+            return failure(error)
 
 
 def result_of(future: Future[Finished]) -> Finished:
     """The outcome of an `attempt` that is done. Its future has an error if the task could not be sent."""
     error = future.exception()
-    return future.result() if error is None else _failure(error)
+    return future.result() if error is None else failure(error)
 
 
-def _failure(error: BaseException) -> Finished:
+def failure(error: BaseException) -> Finished:
+    """The outcome of a point that has raised an error."""
     if isinstance(error, InputError | ProgramError):
         return Finished(error=str(error))
     if isinstance(error, MemoryError):

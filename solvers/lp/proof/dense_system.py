@@ -13,13 +13,13 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
-from time import monotonic
 from typing import Any
 
 import numpy as np
 from gmpy2 import lcm, mpq, mpz
 from numpy.typing import NDArray
 
+from cellsim.native.clock import host_clock
 from solvers.lp.matrix import Floats, Integers
 from solvers.lp.rational import Rational, SparseVector, to_double, to_doubles
 
@@ -44,7 +44,7 @@ class OutOfTime(Exception):
 
 
 def check_time(deadline: float) -> None:
-    if monotonic() >= deadline:
+    if host_clock() >= deadline:
         raise OutOfTime
 
 

@@ -44,7 +44,7 @@ class SingularBasis(ArithmeticError):
 class Factor:
     """Solves with the columns of the sorted `basic` variables. With `exact`, no solution has an error.
 
-    Work that can be long raises `OutOfTime` once the `monotonic` clock has passed the `deadline`.
+    Work that can be long raises `OutOfTime` once `host_clock` has passed the `deadline`.
     """
 
     def __init__(

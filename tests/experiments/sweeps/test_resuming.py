@@ -72,9 +72,10 @@ def test_a_sweep_that_is_interrupted_and_then_killed_resumes_to_the_same_results
     assert status == 130 and "run it again to go on" in said and "Traceback" not in said
     assert len((tmp_path / "results.csv").read_text().splitlines()) >= 2
 
-    status, _ = stopped_after(tmp_path, len(first) + 2, lambda pid: os.kill(pid, signal.SIGKILL))
+    status, said = stopped_after(tmp_path, len(first) + 2, lambda pid: os.kill(pid, signal.SIGKILL))
     *kept, last = lines(tmp_path)
     assert status == -signal.SIGKILL and kept[: len(first)] == first and len(kept) < len(GRID) - 1
+    assert "Warning" not in said and "Traceback" not in said
     (tmp_path / "results.jsonl").write_bytes(b"\n".join([*kept, last[:100]]))
 
     done = subprocess.run([*COMMAND, tmp_path, "--workers", "2"], capture_output=True, text=True, check=True)

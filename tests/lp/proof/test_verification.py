@@ -107,7 +107,7 @@ def test_a_deadline_ends_a_long_elimination_but_not_a_cheap_one():
 
 def test_the_time_limit_ends_a_long_proof(monkeypatch):
     monkeypatch.setattr(
-        monitor, "monotonic", lambda: -10.0
+        monitor, "host_clock", lambda: -10.0
     )  # The pivots take no time, and the proof is late.
     random = np.random.default_rng(3)
     problem = make_problem(random.normal(size=(45, 45)), [1] * 45, [(1, 1)] * 45, [(-INF, INF)] * 45)

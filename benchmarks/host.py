@@ -80,7 +80,7 @@ def _against_a_bare_loop(name: str, pivots: int, repeats: int) -> str:
 
 def solves(scope: Scope) -> Iterator[str]:
     yield (
-        "These are ratios of a solve's `host_seconds`, with its kernels compiled and the race checker on. "
+        "These are ratios of a solve's `host_seconds`, with its kernels compiled. "
         f"HiGHS {highspy.Highs().version()} runs straight after each solve, as in [Answers](#answers). The "
         f"chip's time leaves out start-up. {host()}"
     )

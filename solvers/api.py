@@ -124,6 +124,7 @@ def solve(
             options.check_races,
             [*listeners, *recording.listeners],
             timing_seed=options.timing_seed,
+            race_free=True,
         )
         result = solve_on_chip(problem, options, new_chip, basis, callback)
     else:

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from cellsim import progress
+from cellsim.chip.fabric import Fabric
 from cellsim.cli import main
 
 
@@ -12,6 +13,25 @@ from cellsim.cli import main
 def no_progress_lines(monkeypatch):
     """On a slow host, a line of progress would fail a test that expects nothing on standard error."""
     monkeypatch.setattr(progress, "_LOG_SECONDS", float("inf"))
+
+
+@pytest.fixture(autouse=True, scope="session")
+def race_checker():
+    """The solvers promise that they have no race. In the tests, the checker holds them to that promise."""
+    build = Fabric.__init__
+
+    def checked(fabric, machine, check_races, *others, race_free, **named):
+        build(fabric, machine, check_races or race_free, *others, race_free=race_free, **named)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Fabric, "__init__", checked)
+        yield build
+
+
+@pytest.fixture
+def unchecked(race_checker, monkeypatch):
+    """In this test, a solve has the race checker only if it asks for it."""
+    monkeypatch.setattr(Fabric, "__init__", race_checker)
 
 
 @pytest.fixture

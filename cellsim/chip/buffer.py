@@ -22,6 +22,11 @@ Index = int | tuple[int, int]
 VectorClock = NDArray[np.int64]
 """For the race checker: how far each strand of work is known to have finished."""
 
+STRUCT_CODES = {np.dtype(order + code): order + code for order in "<>" for code in "bBhHiIqQfd"}
+"""The format for `struct` of each type that a buffer can hold."""
+
+_ELEMENT_TYPES: dict[type, np.dtype[Any]] = {kind.type: np.dtype(kind.type) for kind in STRUCT_CODES}
+
 _new = object.__new__
 
 _PAGE_BITS = 14
@@ -39,8 +44,8 @@ class Space:
     """Tells the spaces of one chip from those of another."""
 
 
-DESCRIPTOR = layout("pointer address size stop chip page_heads page_bits cached")
-"""An allocation as compiled code sees it. `chip` is 0 if Python must handle it: volatile or freed."""
+DESCRIPTOR = layout("pointer address size stop chip volatile page_heads page_bits cached")
+"""An allocation as compiled code sees it. `chip` is 0 once it is freed."""
 
 
 class Allocation:
@@ -54,6 +59,8 @@ class Allocation:
         self.address = address
         self.volatile = volatile
         self.data = data
+        self.memory = data.data
+        """`data` in the form in which a few bytes are reached fastest."""
         self.pointer = pointer
         self.space: Space | None = space
         """None once it is freed."""
@@ -65,9 +72,9 @@ class Allocation:
         """The units that wait for a volatile buffer to change."""
         self.cached: NDArray[np.int64] | None = None
         """When each line was last used in the PPE's two caches, or 0. It is None until the PPE uses one."""
-        chip = 0 if volatile else id(space.chip)
+        pages = address_of(self.pages)
         self._record = np.array(
-            [(pointer, address, len(data), space.stop, chip, address_of(self.pages), _PAGE_BITS, 0)],
+            [(pointer, address, len(data), space.stop, id(space.chip), volatile, pages, _PAGE_BITS, 0)],
             DESCRIPTOR,
         )
         self.descriptor = address_of(self._record)
@@ -151,38 +158,45 @@ class Buffer(Array):
 
     def __getitem__(self, key: int | slice | tuple[int | slice, slice]) -> Buffer:
         shape = self.shape
+        if type(key) is not slice or len(shape) == 2:
+            return self._part_of_matrix(key)
+        # Views of vectors are made in inner loops, so this spells out what __init__ would do.
+        if key.step is not None:
+            raise self._no_view(key)
+        start, stop, _ = key.indices(shape[0])
+        length = stop - start if stop > start else 0
+        view = _new(Buffer)
+        view.allocation = self.allocation
+        view.dtype = self.dtype
+        view.stride = itemsize = self.stride
+        view.pointer = self.pointer + start * itemsize
+        view.shape = (length,)
+        view.nbytes = view.extent = length * itemsize
+        return view
+
+    def _part_of_matrix(self, key: Any) -> Buffer:
+        if len(self.shape) == 1:
+            raise self._no_view(key)
+        height, columns = self.shape
         pointer = self.pointer
         itemsize = self.dtype.itemsize
-        columns = shape[-1]
-        rows: Any = key
-        if len(shape) == 1 or type(key) is tuple:
-            span: Any = key
-            if len(shape) == 2 and len(span) == 2:
-                rows, span = span
-            if type(span) is not slice or span.step is not None:
+        rows = key
+        if type(key) is tuple:
+            if len(key) != 2 or type(key[1]) is not slice or key[1].step is not None:
                 raise self._no_view(key)
+            rows, span = key
             start, stop, _ = span.indices(columns)
             pointer += start * itemsize
             columns = stop - start if stop > start else 0
-        if len(shape) == 2:
-            if type(rows) is slice:
-                if rows.step is not None:
-                    raise self._no_view(key)
-                start, stop, _ = rows.indices(shape[0])
-                block = (stop - start if stop > start else 0, columns)
-                return Buffer(self.allocation, pointer + start * self.stride, self.dtype, block, self.stride)
-            if type(rows) is not int or not 0 <= rows < shape[0]:
-                rows = self._row(rows)
-            pointer += rows * self.stride
-        # Views of vectors are made in inner loops, so this spells out what __init__ would do.
-        view = _new(Buffer)
-        view.allocation = self.allocation
-        view.pointer = pointer
-        view.dtype = self.dtype
-        view.shape = (columns,)
-        view.stride = itemsize
-        view.nbytes = view.extent = columns * itemsize
-        return view
+        if type(rows) is slice:
+            if rows.step is not None:
+                raise self._no_view(key)
+            start, stop, _ = rows.indices(height)
+            block = (stop - start if stop > start else 0, columns)
+            return Buffer(self.allocation, pointer + start * self.stride, self.dtype, block, self.stride)
+        if type(rows) is not int or not 0 <= rows < height:
+            rows = self._row(rows)
+        return vector(self.allocation, pointer + rows * self.stride, self.dtype, columns)
 
     def __iter__(self) -> Iterator[Buffer]:
         """The rows of a matrix."""
@@ -201,6 +215,8 @@ class Buffer(Array):
 
     def reshape(self, *shape: Shape) -> Buffer:
         """The same contiguous elements in another shape. One extent may be -1."""
+        if shape == (-1,) and self.extent >= 0:
+            return vector(self.allocation, self.pointer, self.dtype, self.nbytes // self.dtype.itemsize)
         extents = extents_of(shape[0] if len(shape) == 1 else shape)
         count = self.nbytes // self.dtype.itemsize
         if extents.count(-1) == 1 and (known := -math.prod(extents)) > 0:
@@ -214,12 +230,26 @@ class Buffer(Array):
     def view(self, dtype: DTypeLike) -> Buffer:
         """The same bytes as elements of another type."""
         kind = element_type(dtype)
+        if len(self.shape) == 1 and not (self.nbytes | self.pointer) % kind.itemsize:
+            return vector(self.allocation, self.pointer, kind, self.nbytes // kind.itemsize)
         width = self.shape[-1] * self.dtype.itemsize
         rows = self.shape[:-1]
         stride = self.stride if rows else kind.itemsize
         if (width | self.pointer | stride) % kind.itemsize:
             raise ProgramError(f"the rows of {self!r} do not start and end on whole elements of {kind}")
         return Buffer(self.allocation, self.pointer, kind, (*rows, width // kind.itemsize), stride)
+
+
+def vector(allocation: Allocation, pointer: int, dtype: np.dtype[Any], length: int) -> Buffer:
+    """A buffer of one dimension. This is quicker than calling the class."""
+    view = _new(Buffer)
+    view.allocation = allocation
+    view.pointer = pointer
+    view.dtype = dtype
+    view.shape = (length,)
+    view.stride = itemsize = dtype.itemsize
+    view.nbytes = view.extent = length * itemsize
+    return view
 
 
 def dense(allocation: Allocation, pointer: int, dtype: np.dtype[Any], shape: tuple[int, ...]) -> Buffer:
@@ -240,8 +270,10 @@ def extents_of(shape: Any) -> tuple[int, ...]:
 
 def element_type(dtype: DTypeLike) -> np.dtype[Any]:
     """Return `dtype`, or raise an error if a buffer cannot hold it. It may have either byte order."""
+    if type(dtype) is type and dtype in _ELEMENT_TYPES:
+        return _ELEMENT_TYPES[dtype]
     kind = np.dtype(dtype)
-    if not (kind.kind in "iu" or kind.char in "fd"):
+    if kind not in STRUCT_CODES:
         raise ProgramError(f"a buffer holds integers, float32 or float64, not {kind}")
     return kind
 
@@ -276,4 +308,4 @@ def contents(buffer: Buffer) -> NDArray[Any]:
     if not buffer.nbytes:
         return np.empty(buffer.shape, buffer.dtype)
     strides = (buffer.stride, buffer.dtype.itemsize)[: len(buffer.shape)]
-    return np.ndarray(buffer.shape, buffer.dtype, buffer.allocation.data.data, buffer.offset, strides)
+    return np.ndarray(buffer.shape, buffer.dtype, buffer.allocation.memory, buffer.offset, strides)

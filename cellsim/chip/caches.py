@@ -6,34 +6,17 @@ holds their state.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
-from cellsim.chip.buffer import Allocation, Buffer, rows_of
+from cellsim.chip.buffer import Allocation, Buffer
 from cellsim.chip.bus.packets import LINE
 from cellsim.kernels.host.caches import ENTRY_BYTES, RECENT_STORES, Header, State, access_function
 from cellsim.machine import Machine
 from cellsim.native.functions import address_of
 
-
-class Misses(NamedTuple):
-    """What some accesses have cost beyond level-1 hits."""
-
-    l1: int
-    """Loads that went to level 2."""
-    streamed: int
-    """Lines from memory that can overlap: those of sequential loads, and of stores."""
-    blocking: int
-    """Lines from memory for all other loads, which come one at a time."""
-    written_back: int
-    """Dirty lines that went back to memory."""
-    store_stalls: int
-    """The cycles for which loads waited for stores to the same address."""
-
-
-_NO_MISSES = memoryview(bytes(8 * len(Misses._fields))).cast("q")
+_COUNTS = 5
+_NO_MISSES = memoryview(bytes(8 * _COUNTS)).cast("q")
 
 
 class Caches:
@@ -45,7 +28,7 @@ class Caches:
         self._state[State.L2_LATENCY] = ppe.l2_latency
         self._state[State.LOAD_HIT_STORE] = machine.ppu.load_hit_store
         self._ways = (self._level(State.L1, ppe.l1, ppe.l1_ways), self._level(State.L2, ppe.l2, ppe.l2_ways))
-        self._counts = self._state.data.cast("B").cast("q")[: len(Misses._fields)]
+        self._counts = self._state.data.cast("B").cast("q")[:_COUNTS]
         self._headers: dict[Allocation, int] = {}
         self._header_words: list[NDArray[np.int64]] = []
         self._access = access_function()
@@ -74,16 +57,21 @@ class Caches:
         """Load or store at an offset in a buffer's allocation. The result is 0 if nothing has missed."""
         return self._access(self.line_table(buffer), buffer.allocation.address + offset, store)
 
-    def load_buffer(self, buffer: Buffer) -> None:
-        """Load every line of a buffer."""
-        offset, width, stride, rows = rows_of(buffer)
-        for row in range(rows if width else 0):
-            start = offset + row * stride
-            for line in range(start - start % LINE, start + width, LINE):
-                self.access_byte(buffer, line, store=False)
+    def load_lines(self, buffer: Buffer, addresses: list[int]) -> None:
+        """Load some lines of a buffer."""
+        table = self.line_table(buffer)
+        for address in addresses:
+            self._access(table, address, False)
 
-    def collect(self) -> Misses:
-        """The misses since the last call."""
-        misses = Misses._make(self._counts.tolist())
+    def collect(self) -> list[int]:
+        """What the accesses since the last call have cost beyond level-1 hits. The five counts are:
+
+        - loads that went to level 2;
+        - lines from memory that can overlap: those of sequential loads, and of stores;
+        - lines from memory for all other loads, which come one at a time;
+        - dirty lines that went back to memory;
+        - the cycles for which loads waited for stores to the same address.
+        """
+        misses = self._counts.tolist()
         self._counts[:] = _NO_MISSES
         return misses

@@ -30,6 +30,8 @@ class Chip:
 
     A `timing_seed` adds a few random cycles to each access to the bus, as a real machine's noise would. The
     same seed gives the same cycles.
+
+    `race_free` promises that the programs have no race. The host then runs them faster without `check_races`.
     """
 
     def __init__(
@@ -39,10 +41,11 @@ class Chip:
         listeners: Sequence[Listener] = (),
         max_cycles: int | None = None,
         timing_seed: int | None = None,
+        race_free: bool = False,
     ) -> None:
         self._max_cycles = _checked_limit(max_cycles)
         self.machine = machine if isinstance(machine, Machine) else load_machine(machine)
-        fabric = Fabric(self.machine, check_races, listeners, _checked_seed(timing_seed))
+        fabric = Fabric(self.machine, check_races, listeners, _checked_seed(timing_seed), race_free=race_free)
         self._fabric: Fabric | None = fabric
         self._running = False
         self.memory = fabric.main_memory

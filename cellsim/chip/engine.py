@@ -8,15 +8,17 @@ handed to the bus with its cycle, which the bus has not yet reached.
 No clock passes the run's cycle limit. A unit that would pass it is halted there, in the middle of whatever it
 is doing, and the units that are waiting are halted last.
 
+Each unit has one SimPy event, whose callback continues the unit's coroutine. Changing from one coroutine to
+another is the dearest thing that the host does. So a unit that must wait first runs the bus itself, and goes
+on at once if no other unit has an event before the end of its wait.
+
 This is the only module that uses SimPy.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Coroutine, Generator, Mapping, Sequence
-from contextlib import suppress
-from types import coroutine
+from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
 from typing import Any, NoReturn
 
 import simpy
@@ -43,25 +45,36 @@ class _Halt(BaseException):
     """Ends a program at the cycle limit. Its argument says what the unit was doing."""
 
 
-class Wakeup(simpy.Event):
-    """An event that a coroutine can await.
+def _awaitable(*yielded: object) -> Awaitable[None]:
+    """An awaitable that yields these values. It needs no generator, and so is quick to await."""
+    awaitable: Awaitable[None] = type("Awaitable", (), {"__await__": yielded.__iter__})()
+    return awaitable
 
-    A unit waits for one thing at a time, so one event serves for all its waits. The event succeeds once, as
-    the unit's program is launched, and each later wait gives it new callbacks and schedules it again.
-    """
 
-    def __await__(self) -> Generator[Wakeup, None, None]:
-        yield self
+_PAUSED = object()
+_PAUSE = _awaitable(_PAUSED)
+"""A program awaits this to give the host back to the engine, until its unit's event happens."""
+GO_ON = _awaitable()
+"""What an operation returns when there is nothing to wait for."""
 
 
 class Engine:
     """Runs the programs and the bus in the order of simulated time."""
 
-    def __init__(self, step_bus: Callable[[int], bool], listeners: Sequence[Listener]) -> None:
+    def __init__(
+        self, step_bus: Callable[[int], bool], listeners: Sequence[Listener], bus_due: Sequence[int] = (0,)
+    ) -> None:
         self.environment = simpy.Environment()
+        self.environment.timeout(_END_OF_TIME)  # so that there is always a next event
+        self.horizon = _END_OF_TIME
+        """The cycle of SimPy's next event."""
         self.step_bus = step_bus
         """Runs the bus up to a cycle or to its next event, and says whether there was an event."""
+        self.bus_due = bus_due
+        """Its first element is a cycle before which the bus has nothing to do."""
         self.listeners = listeners
+        self.running: Clock | None = None
+        """The clock of the unit whose program the host is running."""
         self.launches = 0
         """The number of programs so far. The first program is alone on the chip until it starts another."""
         self.limit = _LAST_CYCLE
@@ -73,8 +86,7 @@ class Engine:
         self.overdue = False
         """Whether some unit would have gone on after the limit."""
         self.show_progress: Update = lambda text, done=0: None
-        self._programs: dict[Clock, Generator[Any, Any, None]] = {}
-        self._failures: list[BaseException] = []
+        self._programs: dict[Clock, Coroutine[Any, Any, None]] = {}
 
     def set_limit(self, cycles: int, at_limit: Callable[[], object]) -> None:
         """End the run at a cycle. This must come before the first unit is made."""
@@ -82,32 +94,42 @@ class Engine:
         self.at_limit = at_limit
 
     def launch(self, clock: Clock, program: Callable[[], Coroutine[Any, Any, None]]) -> None:
-        """Have `program` begin at the present cycle of its unit's clock."""
+        """Have `program` begin at the present cycle of its unit's clock.
+
+        The unit waits for one thing at a time, so one event serves for all its waits. The event succeeds
+        once, here, and each wait schedules it again.
+        """
         self.launches += 1
-        self._programs[clock] = self._supervise(clock, program)
-        clock.process = self.environment.process(self._programs[clock])
+        self._programs[clock] = coroutine = program()
+        send = coroutine.send
+        peek: Callable[[], Any] = self.environment.peek
+
+        def begin(event: simpy.Event) -> None:
+            event.callbacks = callbacks
+            self.horizon = peek()
+            clock.wakeup()
+
+        def go_on(event: simpy.Event) -> None:
+            event.callbacks = callbacks
+            self.horizon = peek()
+            self.running = clock
+            try:
+                if (awaited := send(None)) is not _PAUSED:
+                    raise ProgramError(f"{clock.name} can await only the chip's operations, not {awaited!r}")
+            except (StopIteration, _Halt) as ending:
+                self._end(clock, ending)
+            finally:
+                self.running = None
+
+        callbacks: Any = [go_on]
+        clock.event = self.environment.event()
+        clock.event.callbacks.append(begin)
+        clock.event.succeed()
+        self.horizon = peek()
 
     def running_rank(self) -> int | None:
         """The rank of the unit whose program the host is running, or None outside all programs."""
-        process = self.environment.active_process
-        return next((clock.rank for clock in self._programs if clock.process is process), None)
-
-    @coroutine
-    def _supervise(self, clock: Clock, program: Callable[[], Any]) -> Generator[Any, Any, None]:
-        try:
-            clock.event = Wakeup(self.environment)
-            yield clock.event.succeed()
-            yield clock.wakeup()
-            yield from program()
-            del self._programs[clock]
-        except GeneratorExit:
-            raise
-        except _Halt as halt:
-            self.overdue = True
-            self.halted[clock.name] = f"{halt}{last_line(halt)}"
-            del self._programs[clock]
-        except BaseException as failure:  # SimPy would raise a copy, made from its arguments
-            self._failures.append(failure)
+        return self.running.rank if self.running else None
 
     def run(self) -> None:
         """Run until each program has ended or been halted. Raise what one raises, or report a deadlock."""
@@ -124,26 +146,33 @@ class Engine:
                 waits = (f"{clock.name} waits for {clock.reason()}" for clock in self._programs)
                 raise ProgramError("deadlock: " + "; ".join(waits))
             for clock, program in list(self._programs.items()):
-                with suppress(StopIteration):
+                try:
                     program.throw(clock.give_up_waiting())
+                except (StopIteration, _Halt) as ending:
+                    self._end(clock, ending)
         finally:
             for program in self._programs.values():
                 program.close()
             self._programs.clear()
 
     def _run_until(self, limit: int) -> None:
-        peek: Callable[[], Any] = self.environment.peek
         step = self.environment.step
         step_bus = self.step_bus
-        failures = self._failures
-        while not failures:
-            upcoming = peek()
-            if step_bus(upcoming if upcoming < limit else limit):
-                continue
+        bus_due = self.bus_due
+        while True:
+            upcoming = self.horizon
             if upcoming > limit:
-                return
-            step()
-        raise failures.pop()
+                if not step_bus(limit):
+                    return
+            elif bus_due[0] > upcoming or not step_bus(upcoming):
+                step()
+
+    def _end(self, clock: Clock, ending: BaseException) -> None:
+        del self._programs[clock]
+        clock.event.callbacks.clear()  # They refer to the clock, which would keep the host's memory in use.
+        if isinstance(ending, _Halt):
+            self.overdue = True
+            self.halted[clock.name] = f"{ending}{last_line(ending)}"
 
     def run_bus_alone(self) -> None:
         """Run the bus to its next event. This is for the first program, while there is no other."""
@@ -151,6 +180,13 @@ class Engine:
             self.at_limit()
             if not self.step_bus(_END_OF_TIME):
                 raise ProgramError(_TOO_LONG)
+
+
+class Tally:
+    """The cycles of one phase of one unit."""
+
+    def __init__(self) -> None:
+        self.cycles = 0
 
 
 class Cost:
@@ -168,8 +204,7 @@ class Clock:
     Of the units that reach shared hardware in the same cycle, the one of lowest `rank` is served first.
     """
 
-    event: Wakeup
-    process: simpy.Process
+    event: simpy.Event
 
     def __init__(self, engine: Engine, name: str, rank: int, causes: Sequence[str]) -> None:
         self.engine = engine
@@ -178,16 +213,18 @@ class Clock:
         self.now = 0
         self.limit = engine.limit
         self.reason: Reason = str
-        self.phases: defaultdict[str, int] = defaultdict(int)
+        self.phases: defaultdict[str, Tally] = defaultdict(Tally)
         """The cycles of each phase, up to the last change of phase."""
+        self.phase = self.phases["idle"]
+        self.phase_start = 0
         self._environment = engine.environment
         self._checkpoint = 0
         """The cycle after which the next operation must test the limit and report progress."""
         self._spent = dict.fromkeys(causes, 0)
         self._costs: list[Cost] = []
         self._wait_cause = ""
-        self._phase = "idle"
-        self._phase_start = 0
+        self._lead = 0
+        self._is_suspended = False
 
     def cost(self, **causes: int) -> Cost:
         """Declare a kind of operation by the cycles that it spends on each cause."""
@@ -251,44 +288,70 @@ class Clock:
                 spent[cause] += cycles * cost.count
         return spent
 
-    def switch_phase(self, name: str) -> str:
-        """Begin to count cycles under the phase `name`, and return the phase that was in force."""
-        previous = self._phase
-        self.phases[previous] += self.now - self._phase_start
-        self._phase = name
-        self._phase_start = self.now
+    def switch_phase(self, phase: Tally) -> Tally:
+        """Begin to count cycles under one of `phases`, and return the one that was in force."""
+        previous = self.phase
+        previous.cycles += self.now - self.phase_start
+        self.phase = phase
+        self.phase_start = self.now
         return previous
 
-    def wakeup(self) -> Wakeup:
-        """An event at this unit's present cycle."""
-        self.event.callbacks = []
-        self._environment.schedule(self.event, self.rank, self.now - self._environment.now)
-        return self.event
-
-    async def synchronise(self) -> None:
-        """Let everything happen that comes before this unit's present cycle."""
+    def wakeup(self, lead: int = 0) -> Awaitable[None]:
+        """Schedule this unit's event, `lead` cycles after its present cycle."""
+        cycle = self.now + lead
         environment = self._environment
-        if environment.active_process is not self.process:
-            raise program_error(self.name, "only its own program can use a unit")
-        while environment.peek() > self.now:
-            if not self.engine.step_bus(self.now):
-                return
-        await self.wakeup()
+        environment.schedule(self.event, self.rank, cycle - environment.now)
+        if cycle < self.engine.horizon:
+            self.engine.horizon = cycle
+        return _PAUSE
 
-    def suspend(self, cause: str, reason: Reason) -> Wakeup:
-        """An event that happens when `resume` is called. The time until then is spent on `cause`."""
+    def synchronise(self) -> Awaitable[None]:
+        """Let everything happen that comes before this unit's present cycle."""
+        engine = self.engine
+        if engine.running is not self:
+            raise program_error(self.name, "only its own program can use a unit")
+        now = self.now
+        while engine.horizon > now:
+            if engine.bus_due[0] > now or not engine.step_bus(now):
+                return GO_ON
+        environment = self._environment
+        environment.schedule(self.event, self.rank, now - environment.now)
+        return _PAUSE
+
+    def suspend(self, cause: str, reason: Reason, lead: int = 0) -> Awaitable[None]:
+        """Wait until `resume` is called, and synchronise. The time until then is spent on `cause`.
+
+        A caller whose next step is to spend `lead` cycles and to synchronise again can say so here, and leave
+        that synchronisation out.
+        """
         self._wait_cause = cause
         self.reason = reason
-        self.event.callbacks = []
-        return self.event
+        self._lead = lead
+        self._is_suspended = True
+        engine = self.engine
+        if engine.running is not self:
+            raise program_error(self.name, "only its own program can use a unit")
+        while engine.bus_due[0] <= engine.horizon and engine.step_bus(min(engine.horizon, self.limit)):
+            if not self._is_suspended:
+                return self.wakeup(self._lead) if lead else self.synchronise()
+        return _PAUSE
 
     def resume(self, cycle: int) -> None:
         """End a suspension at `cycle`, or at this unit's own cycle if it had run further ahead."""
+        engine = self.engine
         if cycle > self.limit:
-            self.engine.overdue = True
+            engine.overdue = True
             return
-        self.stall(self._wait_cause, cycle - self.now)
-        self._environment.schedule(self.event, self.rank, self.now - self._environment.now)
+        if cycle > self.now:
+            for listener in engine.listeners:
+                listener.wait(self.name, self._wait_cause, self.now, cycle)
+            self._spent[self._wait_cause] += cycle - self.now
+            self.now = cycle
+        self._is_suspended = False
+        if self._lead and self.now + self._lead > self.limit:
+            self._lead = 0
+        if engine.running is not self:
+            self.wakeup(self._lead)
 
 
 class WaitQueue:
@@ -297,10 +360,16 @@ class WaitQueue:
     def __init__(self) -> None:
         self.waiters: list[tuple[Clock, Condition]] = []
 
-    def sleep(self, clock: Clock, ready: Condition, cause: str, reason: Reason) -> Wakeup:
-        """An event that happens when `notify` finds `ready()` true. It must be false now."""
+    def enlist(self, clock: Clock, ready: Condition) -> None:
+        """Have `notify` resume a unit once `ready()` is true."""
         self.waiters.append((clock, ready))
-        return clock.suspend(cause, reason)
+
+    def sleep(
+        self, clock: Clock, ready: Condition, cause: str, reason: Reason, lead: int = 0
+    ) -> Awaitable[None]:
+        """Suspend a unit until `notify` finds `ready()` true. It must be false now."""
+        self.enlist(clock, ready)
+        return clock.suspend(cause, reason, lead)
 
     async def until(self, clock: Clock, ready: Condition, cause: str, reason: Reason) -> None:
         """Return when `ready()` is true and the unit has synchronised."""
@@ -311,13 +380,13 @@ class WaitQueue:
 
     def notify(self, cycle: int) -> None:
         """The hardware has changed at `cycle`: resume the units whose condition now holds."""
-        waiters = self.waiters
-        self.waiters = []
-        for clock, ready in waiters:
-            if ready():
-                clock.resume(cycle)
-            else:
-                self.waiters.append((clock, ready))
+        if waiters := self.waiters:
+            self.waiters = []
+            for clock, ready in waiters:
+                if ready():
+                    clock.resume(cycle)
+                else:
+                    self.waiters.append((clock, ready))
 
 
 class Alarm(WaitQueue):
@@ -330,9 +399,11 @@ class Alarm(WaitQueue):
             engine.overdue = True
         elif cycle is not None:
             environment = engine.environment
-            environment.timeout(cycle - environment.now).callbacks.append(lambda _: self._ring(cycle))
+            environment.timeout(cycle - environment.now).callbacks.append(lambda _: self._ring(engine, cycle))
+            engine.horizon = min(engine.horizon, cycle)
 
-    def _ring(self, cycle: int) -> None:
+    def _ring(self, engine: Engine, cycle: int) -> None:
+        engine.horizon = int(engine.environment.peek())
         self.has_rung = True
         self.notify(cycle)
 
@@ -353,7 +424,7 @@ async def until_any(
     while not ready():
         is_asleep = True
         for queue in queues:
-            queue.sleep(clock, wakes, cause, reason)
-        await clock.event
+            queue.enlist(clock, wakes)
+        await clock.suspend(cause, reason)
         for queue in queues:
             queue.waiters = [waiter for waiter in queue.waiters if waiter[1] is not wakes]

@@ -24,16 +24,23 @@ class Fabric:
     """The bus, the caches, the SPEs' hardware, the event loop and the instruments."""
 
     def __init__(
-        self, machine: Machine, check_races: bool, listeners: Sequence[Listener], timing_seed: int | None
+        self,
+        machine: Machine,
+        check_races: bool,
+        listeners: Sequence[Listener],
+        timing_seed: int | None,
+        *,
+        race_free: bool,
     ) -> None:
         self.machine = machine
         self.listeners = tuple(listeners)
         self.memory = Space("memory", MEMORY_STOP, chip=object())
         self.races = RaceChecker(machine.chip.spes) if check_races else None
+        self.race_free = race_free
         self.transport = Transport(
             machine, self.memory.chip, self.races.address if self.races else 0, timing_seed
         )
-        self.engine = Engine(self.transport.step, self.listeners)
+        self.engine = Engine(self.transport.step, self.listeners, self.transport.due)
         self.main_memory = MainMemory(self.memory, machine.memory.size, self.engine.running_rank)
         self.caches = Caches(machine)
         self.reservations = Reservations(machine, self.transport)

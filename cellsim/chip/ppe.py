@@ -60,7 +60,7 @@ class Threads(WaitQueue):
                 await unit._warn_of_outstanding_dma(program)
             await unit._finish()
             await clock.synchronise()
-            clock.switch_phase("idle")
+            clock.switch_phase(clock.phases["idle"])
             job.vector_clock = unit._release()
             job.done = True
             self.notify(clock.now)
@@ -346,7 +346,7 @@ class Ppe(Ppu):
         await self._clock.synchronise()
 
     def _jitter(self) -> int:
-        return self._fabric.transport.jitter(self.machine.chip.spes + self._thread, self.now)
+        return self._fabric.transport.jitter(self._requester, self.now)
 
     async def _send(self, spe: int, register: Mailbox, kind: str, word: int) -> None:
         sent = self.now
@@ -396,7 +396,7 @@ class Ppe(Ppu):
         if cycles and all(job.done for job in self._threads.spe_jobs.values()):
             for listener in self._fabric.listeners:
                 listener.startup(clock.now, end)
-        outer = clock.switch_phase("startup")
+        outer = clock.switch_phase(clock.phases["startup"])
         clock.stall("startup", cycles)
         clock.switch_phase(outer)
 

@@ -5,22 +5,24 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from cellsim.chip.buffer import Buffer, Space, contents
+from cellsim.chip.buffer import Buffer, Space
 from cellsim.chip.bus.packets import LINE
 from cellsim.chip.channels import Mailbox, Signal
 from cellsim.chip.dma import rules
 from cellsim.chip.dma.commands import Barrier, Copy, ListCopy, Word
 from cellsim.chip.dma.mfc import BUSY, ISSUED, tags_in
-from cellsim.chip.dma.queues import BARRIER, FENCE
+from cellsim.chip.dma.queues import BARRIER, FENCE, REFUSED, TAKEN
 from cellsim.chip.fabric import Fabric
 from cellsim.chip.memory import LocalStore, whole_lines
 from cellsim.chip.races.shadow import READ, TAGS, WRITE
 from cellsim.chip.spu import Spu
+from cellsim.chip.unit import MOST_PREPARED
 from cellsim.kernels import Kernel
 from cellsim.machine import Machine
 
@@ -36,6 +38,14 @@ def free_bytes(machine: Machine, kernels: Iterable[Kernel] = (), precision: DTyp
     return empty - sum(whole_lines(compiled.code_bytes) for compiled in code)
 
 
+def _line_of(buffer: Buffer) -> memoryview:
+    return buffer.allocation.memory[buffer.offset : buffer.offset + LINE]
+
+
+def _a_loss() -> str:
+    return "a lost reservation"
+
+
 class Spe(Spu):
     """The first argument of an SPE program.
 
@@ -47,7 +57,8 @@ class Spe(Spu):
         super().__init__(fabric, index)
         races = fabric.races
         self._transport = fabric.transport
-        self._has_listeners = bool(fabric.listeners)
+        self._lines: dict[tuple[Buffer, Buffer], tuple[int, memoryview, memoryview]] = {}
+        """For the two ends of each recent atomic command: the line's address, and the bytes of both."""
         self._actions = [races.action(name) for name in _OPERATIONS] if races else []
         self._waited = races.vector_clocks[self._clock.rank][self._queue.first_strand :] if races else None
         """The part of this unit's vector clock that says how far it has waited for each of its tags."""
@@ -104,9 +115,8 @@ class Spe(Spu):
         clock = self._clock
         queue = self._queue
         mask = 0
-        for (
-            tag
-        ) in tags:  # this is an inner loop of most programs, so it avoids `queue.mask` and `queue.observe`
+        # This is an inner loop of most programs, so it avoids `queue.mask` and `queue.observe`.
+        for tag in tags:
             mask |= 1 << (tag if type(tag) is int and 0 <= tag < TAGS else queue.check_tag(self.name, tag))
         clock.charge(self._tag_request)
         if queue.words[BUSY] & mask:
@@ -198,9 +208,28 @@ class Spe(Spu):
         self._check_signal_mode(mode)
         self._signal(register).modes.append((self.now, mode))
 
-    async def getllar(self, local: Buffer, line: Buffer) -> None:
-        """Get one 128-byte line of a volatile buffer in main memory, and reserve it."""
-        await self._issue_atomic("getllar", local, line)
+    async def getllar(self, local: Buffer, line: Buffer, when_lost: bool = False) -> None:
+        """Get one 128-byte line of a volatile buffer in main memory, and reserve it.
+
+        With `when_lost`, first do what `wait_reservation_lost` does.
+        """
+        address, local_bytes, line_bytes = self._checked_line("getllar", local, line)
+        clock = self._clock
+        reservations = self._fabric.reservations
+        if when_lost:
+            clock.charge(self._channel_access)
+        if when_lost and not self._has_lost():
+            await reservations.sleep(clock, self._has_lost, "atomic_wait", _a_loss, self._command.cycles)
+            clock.charge(self._command)
+        else:
+            clock.charge(self._command)
+            await clock.synchronise()
+        await reservations.reserve(clock, self.index, address)
+        if self._races:
+            self._check_line("getllar", line, local, "")
+        local_bytes[:] = line_bytes
+        clock.stall("atomic_wait", self.machine.mfc.atomic_latency)
+        clock.charge(self._channel_read)
 
     async def putllc(self, local: Buffer, line: Buffer) -> bool:
         """Put a line if nothing has written it since this SPE's `getllar`, and say whether it was put."""
@@ -212,11 +241,11 @@ class Spe(Spu):
 
     async def wait_reservation_lost(self) -> None:
         """Wait until another unit has written the line of this SPE's last `getllar`."""
-        reservations = self._fabric.reservations
         self._clock.charge(self._channel_access)
-        await reservations.until(
-            self._clock, lambda: self.index in reservations.lost, "atomic_wait", lambda: "a lost reservation"
-        )
+        await self._fabric.reservations.until(self._clock, self._has_lost, "atomic_wait", _a_loss)
+
+    def _has_lost(self) -> bool:
+        return self.index in self._fabric.reservations.lost
 
     def _issue_quickly(
         self,
@@ -236,7 +265,7 @@ class Spe(Spu):
         clock = self._clock
         if not retry:
             clock.charge(self._command)
-        if type(tag) is not int or self._has_listeners:
+        if type(tag) is not int or self.listeners:
             return False
         transport = self._transport
         races = self._races
@@ -253,7 +282,7 @@ class Spe(Spu):
                     return False
                 list_descriptor = elements.allocation.descriptor
                 list_pointer = elements.pointer
-            return transport.copy(  # type: ignore[return-value]
+            outcome = transport.copy(
                 transport.address,
                 self._queue.number,
                 clock.now,
@@ -273,6 +302,11 @@ class Spe(Spu):
             )
         except (AttributeError, OverflowError, ValueError):
             return False
+        if outcome == TAKEN:
+            return True
+        if outcome != REFUSED:
+            transport.handlers[outcome] = partial(self._queue.land, remote)
+        return outcome != REFUSED
 
     async def _issue_slowly(
         self,
@@ -334,8 +368,25 @@ class Spe(Spu):
         await mailbox.until(self._clock, mailbox.room, "mailbox_wait", lambda: reason)
         mailbox.deliver((word, self._release()), self._clock.now)
 
-    async def _issue_atomic(self, operation: str, local: Buffer, line: Buffer) -> bool:
+    def _checked_line(
+        self, operation: str, local: Buffer, line: Buffer
+    ) -> tuple[int, memoryview, memoryview]:
+        """Refuse an illegal atomic command. Return the address of its line, and the bytes of its two ends."""
+        try:
+            return self._lines[local, line]
+        except (KeyError, TypeError):
+            pass
         rules.check_atomic(self.name, operation, self._space, self._fabric.memory, local, line)
+        if len(self._lines) >= MOST_PREPARED:
+            self._lines.clear()
+        return self._lines.setdefault((local, line), (line.address, _line_of(local), _line_of(line)))
+
+    def _forget_buffers(self) -> None:
+        super()._forget_buffers()
+        self._lines.clear()
+
+    async def _issue_atomic(self, operation: str, local: Buffer, line: Buffer) -> bool:
+        self._checked_line(operation, local, line)
         self._clock.charge(self._command)
         done = await self._atomic(operation, local, line)
         self._clock.charge(self._channel_read)
@@ -347,6 +398,7 @@ class Spe(Spu):
         reservations = self._fabric.reservations
         done = True
         if operation == "getllar":
+            await clock.synchronise()
             await reservations.reserve(clock, self.index, line.address)
             self._copy_line(operation, line, local, place)
         elif operation == "putllc":
@@ -362,11 +414,14 @@ class Spe(Spu):
         return done
 
     def _copy_line(self, operation: str, source: Buffer, target: Buffer, place: str) -> None:
+        self._check_line(operation, source, target, place)
+        _line_of(target)[:] = _line_of(source)
+
+    def _check_line(self, operation: str, source: Buffer, target: Buffer, place: str) -> None:
         if races := self._races:
             site = races.site(operation, place)
             races.access(self._clock.rank, READ, site, source)
             races.access(self._clock.rank, WRITE, site, target)
-        contents(target).reshape(-1).view(np.uint8)[:] = contents(source).reshape(-1).view(np.uint8)
 
     async def _warn_of_outstanding_dma(self, program: Any) -> None:
         """Warn, at the line that defines it, of a program that has ended before its commands."""

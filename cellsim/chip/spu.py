@@ -3,33 +3,33 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Awaitable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from cellsim.chip.buffer import Buffer, Index, Shape
+from cellsim.chip.buffer import Buffer, Shape
 from cellsim.chip.bus.topology import PPE_THREADS, packet_cycles
 from cellsim.chip.causes import SPE_CAUSES
 from cellsim.chip.channels import WORD_LIMIT
 from cellsim.chip.dma.commands import CodeFetch, Command
 from cellsim.chip.dma.mfc import OVERLAY_TAG, PORT_UNTIL
 from cellsim.chip.dma.rules import LARGEST_DMA, misplaced
-from cellsim.chip.engine import Clock
+from cellsim.chip.engine import GO_ON, Clock
 from cellsim.chip.fabric import Fabric
 from cellsim.chip.memory import whole_lines
 from cellsim.chip.races.shadow import WRITE
 from cellsim.chip.results import Execution, UnitCycles
-from cellsim.chip.unit import LoadedKernel, Unit
+from cellsim.chip.unit import LoadedKernel, PreparedCall, Unit
 from cellsim.kernels import Kernel
 
 QUANTUM = 100_000
 """The most cycles that an SPE works on its local store without synchronising.
 
-Running ahead is safe only because the race checker rules out accesses that another unit could see. The limit
-lets a program that polls plain memory reach its race report.
+Running ahead is safe only where the race checker, or the promise `race_free`, rules out accesses that another
+unit could see. The limit lets a program that polls plain memory reach its race report.
 """
 
 
@@ -66,7 +66,9 @@ class Spu(Unit):
         self._channel_read = clock.cost(channel=channel)  # the result of an operation that has waited
 
         self._line_cycles, _ = packet_cycles(machine)
-        self._quantum = QUANTUM if fabric.races else 0
+        self._quantum = QUANTUM if fabric.races or fabric.race_free else 0
+        self._next_sync = 0
+        """The cycle from which the SPE must synchronise before it touches its local store."""
         self._linked: dict[LoadedKernel, _Segment | None] = {}
         self._cycles_per_tick = 1000 * machine.chip.clock / machine.chip.timebase
         self._decrementer_zero = 0
@@ -97,6 +99,7 @@ class Spu(Unit):
             races.access(self._clock.rank, WRITE, races.site("freeing it"), buffer)
             races.forget(allocation)
         self._hardware.store.free(allocation)
+        self._forget_buffers()
 
     def ignore_races(self, buffer: Buffer) -> None:
         """Declare that from now on the contents of `buffer`, which may be a view, do not matter."""
@@ -125,13 +128,22 @@ class Spu(Unit):
 
     async def run(self, kernel: Kernel, *arguments: Any) -> Any:
         """Run a kernel on buffers in this SPE's local store, and return its result."""
-        loaded = self._ready_kernel(kernel, arguments) or await self._make_ready(kernel, arguments)
+        try:
+            loaded = self._ready[kernel]
+            prepared = loaded.prepared.get(arguments[: loaded.leading]) or self._prepare_quickly(
+                loaded, arguments
+            )
+        except (KeyError, TypeError):
+            prepared = None
+        if prepared is None:
+            loaded, prepared = await self._make_ready(kernel, arguments)
+        call, volatile = prepared
         clock = self._clock
         clock.charge(self._control)
-        if clock.now >= self._next_sync:
-            await self._synchronise()
         start = clock.now
-        result = self._execute(loaded, loaded.meter.call, arguments)
+        if volatile or start >= self._next_sync:
+            await self._synchronise()
+        result = self._execute(loaded, call, arguments)
         if self._queue.words[PORT_UNTIL] > start:
             self._stall_for_port(loaded, start)
         return result
@@ -187,16 +199,17 @@ class Spu(Unit):
             self._hardware.store.reserve(f"kernel {loaded.name}", loaded.compiled.code_bytes)
             self._linked[loaded] = None
 
-    async def _make_ready(self, kernel: Kernel, arguments: Sequence[Any]) -> LoadedKernel:
+    async def _make_ready(
+        self, kernel: Kernel, arguments: tuple[Any, ...]
+    ) -> tuple[LoadedKernel, PreparedCall]:
         """Check a call in full, and compile, link or fetch its kernel as needed."""
-        loaded = self._checked_kernel(kernel, arguments)
+        loaded, prepared = self._checked_call(kernel, arguments)
         self._link(loaded)
         segment = self._linked[loaded]
         if segment and segment.region.resident is not segment:
             await self._fetch(segment)
         self._ready[kernel] = loaded
-        self._next_sync = 0  # an argument may be volatile
-        return loaded
+        return loaded, prepared
 
     async def _fetch(self, segment: _Segment) -> None:
         for start in range(0, segment.size, LARGEST_DMA):
@@ -225,21 +238,26 @@ class Spu(Unit):
         if queue.next_entry_in_use():
             await self._synchronise()
 
-    async def _synchronise(self) -> None:
-        await self._clock.synchronise()
+    def _synchronise(self) -> Awaitable[None]:
         self._next_sync = self._clock.now + self._quantum
+        return self._clock.synchronise()
 
-    async def _access_element(self, buffer: Buffer, index: Index, kind: int) -> int:
-        offset = self._begin_access(buffer, index)
+    def _access_element(self, buffer: Buffer, offset: int, kind: int) -> Awaitable[None]:
         if buffer.allocation.volatile or self._clock.now >= self._next_sync:
-            await self._synchronise()
+            return self._access_in_order(buffer, offset, kind)
+        if self._races:
+            self._check_element(buffer, offset, kind)
+        return GO_ON
+
+    async def _access_in_order(self, buffer: Buffer, offset: int, kind: int) -> None:
+        await self._synchronise()
         self._check_element(buffer, offset, kind)
-        return offset
 
     def _begin(self, cycle: int) -> None:
         super()._begin(cycle)
         self._linked.clear()
         self._ready.clear()
+        self._forget_buffers()
         self._decrementer_zero = self._tick()
 
     def _account(self, cycles: int, startup: int) -> UnitCycles:

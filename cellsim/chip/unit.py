@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import inspect
 import struct
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Awaitable, Callable, Coroutine
+from contextlib import suppress
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from cellsim.chip.buffer import Buffer, Index, Space, VectorClock, contents, element_offset
+from cellsim.chip.buffer import STRUCT_CODES, Buffer, Index, Space, VectorClock, element_offset
 from cellsim.chip.channels import WORD_LIMIT
 from cellsim.chip.dma.rules import misplaced, whole_number
 from cellsim.chip.engine import Clock
 from cellsim.chip.fabric import Fabric
+from cellsim.chip.flags import Flags
+from cellsim.chip.phases import Phase, ReportedPhase
 from cellsim.chip.races.checker import RaceChecker
 from cellsim.chip.races.shadow import IGNORE, READ, WRITE
 from cellsim.chip.results import UnitCycles
@@ -26,8 +29,12 @@ from cellsim.kernels.meter import Call, CallAbandoned, Compiled, Meter
 Program = Callable[..., Coroutine[Any, Any, Any]]
 """`async def program(unit, *arguments)`."""
 
-_STRUCT_CODES = {np.dtype(order + code): order + code for order in "<>" for code in "bBhHiIqQfd"}
-"""The format for `struct` of each type that a buffer can hold."""
+PreparedCall = tuple[Call, list[int]]
+"""The function that runs a kernel on some arrays, and the positions of the volatile ones among them."""
+
+MOST_PREPARED = 128
+"""The most calls of one kernel, and the most views to spin on or to reserve, that a unit keeps prepared."""
+_MOST_RECENT = 16
 
 
 def check_program(program: object) -> None:
@@ -57,8 +64,29 @@ class LoadedKernel:
         """The position of each array argument that the kernel uses, with READ or WRITE."""
         self.dtypes: tuple[tuple[int, np.dtype[Any]], ...] = ()
         """The position and type of each array argument in the last call that was checked in full."""
+        arrays = [array.position for array in compiled.program.arrays]
+        self.leading = len(arrays) if arrays == list(range(len(arrays))) else 0
+        """The number of its arrays, if they are its first arguments."""
+        self.prepared: dict[tuple[Any, ...], PreparedCall] = {}
+        """Calls by their leading arrays, which need no check again."""
+        self._recent: set[tuple[Any, ...]] = set()
         self.cycles_cut = 0
         """The part of the last call that lay beyond the cycle limit."""
+
+    def prepare(self, arguments: tuple[Any, ...], volatile: list[int]) -> PreparedCall:
+        """Take a call that has been checked, and keep it if its arrays have come lately."""
+        if self.leading:
+            arrays = arguments[: self.leading]
+            if arrays in self._recent:
+                if len(self.prepared) >= MOST_PREPARED:
+                    self.prepared.clear()
+                with suppress(struct.error, TypeError, ValueError, OverflowError):  # the call will say why
+                    self.prepared[arrays] = self.meter.repeat(arguments), volatile
+            elif len(self._recent) < _MOST_RECENT:
+                self._recent.add(arrays)
+            else:
+                self._recent = {arrays}
+        return self.meter.call, volatile
 
     def account(self) -> tuple[dict[str, int], int, int]:
         """The cycles of all calls by cause, their flops, and the cycles for which those held a pipe.
@@ -77,28 +105,27 @@ class LoadedKernel:
         return causes, flops * kept // whole, flop_cycles * kept // whole
 
 
-class Phase:
-    """A `with` block whose cycles are counted under a name."""
-
-    def __init__(self, clock: Clock, name: str) -> None:
-        self._clock = clock
-        self._name = name
-        self._entered: list[tuple[str, int]] = []
-
-    def __enter__(self) -> None:
-        clock = self._clock
-        self._entered.append((clock.switch_phase(self._name), clock.now))
-
-    def __exit__(self, *failure: object) -> None:
-        clock = self._clock
-        outer, start = self._entered.pop()
-        clock.switch_phase(outer)
-        for listener in clock.engine.listeners:
-            listener.phase(clock.name, self._name, start, clock.now)
-
-
 class Unit:
     """A processor that runs one program at a time."""
+
+    # Python finds an object's attributes and methods more slowly once its dictionary has 30 entries.
+    __slots__ = (
+        "_called",
+        "_clock",
+        "_control",
+        "_fabric",
+        "_flags",
+        "_kernels",
+        "_load_latency",
+        "_phases",
+        "_processor",
+        "_races",
+        "_ready",
+        "_space",
+        "listeners",
+        "machine",
+        "name",
+    )
 
     def __init__(self, fabric: Fabric, clock: Clock, space: Space, processor: str, control: int) -> None:
         self.name = clock.name
@@ -112,13 +139,12 @@ class Unit:
         self._races = fabric.races
         self._control = clock.cost(control=control)
         self._load_latency: int = getattr(fabric.machine, processor).load_latency
-        self._next_sync = 0
-        """The cycle from which the unit must synchronise before it touches its memory."""
         self._kernels: dict[tuple[Kernel, np.dtype[Any]], LoadedKernel] = {}
         self._called: set[LoadedKernel] = set()
         self._ready: dict[Kernel, LoadedKernel] = {}
         """The kernels that are ready to run, in the precision of their last call."""
         self._phases: dict[str, Phase] = {}
+        self._flags: dict[Buffer, Flags] = {}
 
     @property
     def now(self) -> int:
@@ -127,7 +153,11 @@ class Unit:
 
     def phase(self, name: str) -> Phase:
         """Count the cycles of a `with` block under `name`. Blocks nest, and the innermost counts."""
-        return self._phases.get(name) or self._phases.setdefault(name, Phase(self._clock, name))
+        try:
+            return self._phases[name]
+        except KeyError:
+            kind = ReportedPhase if self.listeners else Phase
+            return self._phases.setdefault(name, kind(self._clock, name))
 
     def ignore_races(self, buffer: Buffer) -> None:
         """Declare that from now on the contents of `buffer`, which may be a view, do not matter."""
@@ -142,52 +172,65 @@ class Unit:
 
     async def load(self, buffer: Buffer, index: Index) -> Any:
         """Read one element of a buffer in this unit's own memory."""
-        offset = await self._access_element(buffer, index, READ)
-        return struct.unpack_from(_STRUCT_CODES[buffer.dtype], buffer.allocation.data.data, offset)[0]
+        offset = self._begin_access(buffer, index)
+        await self._access_element(buffer, offset, READ)
+        return struct.unpack_from(STRUCT_CODES[buffer.dtype], buffer.allocation.memory, offset)[0]
 
     async def store(self, buffer: Buffer, index: Index, value: float) -> None:
         """Write one element of a buffer in this unit's own memory."""
-        offset = await self._access_element(buffer, index, WRITE)
+        offset = self._begin_access(buffer, index)
+        await self._access_element(buffer, offset, WRITE)
         try:
-            packed = struct.pack(_STRUCT_CODES[buffer.dtype], value)
+            packed = struct.pack(STRUCT_CODES[buffer.dtype], value)
         except (struct.error, OverflowError, TypeError):
             raise self._error(f"{buffer!r} cannot hold {value!r}") from None
         allocation = buffer.allocation
-        allocation.data.data[offset : offset + len(packed)] = packed
+        allocation.memory[offset : offset + len(packed)] = packed
         if allocation.volatile:
             allocation.spinners.notify(self._clock.now)
 
     async def spin(self, flags: Buffer, seen: tuple[Any, ...] | None = None) -> tuple[Any, ...]:
         """Load all of a volatile view, row after row, until the values differ from those `seen`."""
-        if type(flags) is not Buffer or flags.allocation.space is not self._space:
-            raise self._error(f"cannot spin: {misplaced(flags, self._space)}")
-        allocation = flags.allocation
-        if not allocation.volatile:
-            raise self._error(f"cannot spin: buffer {flags.name!r} was not allocated with volatile=True")
+        try:
+            view = self._flags[flags]
+        except (KeyError, TypeError):
+            view = self._prepare_flags(flags)
         clock = self._clock
-        view = contents(flags)
-
-        def changed() -> bool:
-            return tuple(view.ravel().tolist()) != seen
-
+        clock.spend("control", view.cycles)
+        await clock.synchronise()
         while True:
-            clock.spend("control", self._control.cycles + view.size * self._load_latency)
-            await clock.synchronise()
-            values = tuple(view.ravel().tolist())
-            self._acquire(allocation.released)
-            await self._wait_for_loads(flags)
+            values = view.read()
+            if self._fabric.races:
+                self._acquire(flags.allocation.released)
+            if waiting := self._wait_for_loads(view):
+                await waiting
             if values != seen:
                 return values
-            if not changed():
-                await allocation.spinners.sleep(
-                    clock, changed, "spin_wait", lambda: f"a change in buffer {flags.name!r}"
-                )
+            view.seen = seen
+            if waiting and view.have_changed():
+                clock.spend("control", view.cycles)
+                await clock.synchronise()
+            else:
+                spinners = flags.allocation.spinners
+                await spinners.sleep(clock, view.have_changed, "spin_wait", view.describe_wait, view.cycles)
+                clock.spend("control", view.cycles)
 
-    async def _wait_for_loads(self, buffer: Buffer) -> None:
-        """Spend what loading a whole buffer costs beyond its instructions."""
+    def _prepare_flags(self, flags: Buffer) -> Flags:
+        if problem := misplaced(flags, self._space):
+            raise self._error(f"cannot spin: {problem}")
+        if not flags.allocation.volatile:
+            raise self._error(f"cannot spin: buffer {flags.name!r} was not allocated with volatile=True")
+        if len(self._flags) >= MOST_PREPARED:
+            self._flags.clear()
+        loads = flags.nbytes // flags.dtype.itemsize
+        return self._flags.setdefault(flags, Flags(flags, self._control.cycles + loads * self._load_latency))
 
-    async def _access_element(self, buffer: Buffer, index: Index, kind: int) -> int:
-        """Spend the time of a load or store, and return the element's offset in its allocation."""
+    def _wait_for_loads(self, flags: Flags) -> Awaitable[None] | None:
+        """Spend what loading flags costs beyond instructions. None means that nothing is to be awaited."""
+        return None
+
+    def _access_element(self, buffer: Buffer, offset: int, kind: int) -> Awaitable[None]:
+        """Do what a load or store needs beyond its instructions, before its bytes move."""
         raise NotImplementedError
 
     def _begin_access(self, buffer: Buffer, index: Index) -> int:
@@ -207,22 +250,29 @@ class Unit:
             size = buffer.dtype.itemsize
             races.access_rows(self._clock.rank, kind, site, buffer.allocation, offset, size, size, 1)
 
-    def _ready_kernel(self, kernel: Kernel, arguments: Sequence[Any]) -> LoadedKernel | None:
+    def _prepare_quickly(self, loaded: LoadedKernel, arguments: tuple[Any, ...]) -> PreparedCall | None:
         """The fast check of a call: None unless its arrays are in reach, and of the last call's types."""
+        volatile = []
+        space = self._space
         try:
-            loaded = self._ready[kernel]
             for position, dtype in loaded.dtypes:
                 buffer = arguments[position]
                 allocation = buffer.allocation
-                if allocation.space is not self._space or buffer.dtype is not dtype:
+                if allocation.space is not space or buffer.dtype is not dtype:
                     return None
                 if allocation.volatile:
-                    self._next_sync = 0
-        except (LookupError, AttributeError, TypeError):
+                    volatile.append(position)
+        except (LookupError, AttributeError):
             return None
-        return loaded
+        return loaded.prepare(arguments, volatile)
 
-    def _checked_kernel(self, kernel: Kernel, arguments: Sequence[Any]) -> LoadedKernel:
+    def _forget_buffers(self) -> None:
+        """Drop all that has been prepared for buffers, since one of them has been freed."""
+        self._flags.clear()
+        for loaded in self._called:
+            loaded.prepared.clear()
+
+    def _checked_call(self, kernel: Kernel, arguments: tuple[Any, ...]) -> tuple[LoadedKernel, PreparedCall]:
         """The full check of a call, which refuses arrays that this unit cannot reach."""
         if not isinstance(kernel, Kernel):
             raise self._error(f"only a @kernel can be run, not {kernel!r}")
@@ -236,7 +286,8 @@ class Unit:
             loaded.meter.is_too_long = self._clock.passes_limit
             self._called.add(loaded)
         loaded.dtypes = tuple((position, arguments[position].dtype) for position in kernel.arrays)
-        return loaded
+        volatile = [position for position in kernel.arrays if arguments[position].allocation.volatile]
+        return loaded, (loaded.meter.call, volatile)
 
     def _new_meter(self, compiled: Compiled) -> Meter:
         return compiled.meter()
@@ -273,14 +324,19 @@ class Unit:
             result, cycles = call(arguments)
         except CallAbandoned as abandoned:
             self._halt_in_kernel(loaded, abandoned.cycles)
-        if clock.now + cycles > clock.limit:
+        end = clock.now + cycles
+        if end > clock.limit:
             self._halt_in_kernel(loaded, cycles)
-        clock.now += cycles
-        for listener in self._fabric.listeners:
-            listener.kernel(self.name, loaded.name, clock.now - cycles, clock.now)
-            buffers = [arguments[position].name for position, _ in loaded.accesses]
-            listener.operands(self.name, buffers, clock.now - cycles, clock.now)
+        clock.now = end
+        if self.listeners:
+            self._report_kernel(loaded, arguments, end - cycles)
         return result
+
+    def _report_kernel(self, loaded: LoadedKernel, arguments: tuple[Any, ...], start: int) -> None:
+        buffers = [arguments[position].name for position, _ in loaded.accesses]
+        for listener in self.listeners:
+            listener.kernel(self.name, loaded.name, start, self.now)
+            listener.operands(self.name, buffers, start, self.now)
 
     def _halt_in_kernel(self, loaded: LoadedKernel, cycles: int) -> NoReturn:
         """End the program at the cycle limit, which falls inside a call of `cycles`."""
@@ -320,7 +376,7 @@ class Unit:
     def _begin(self, cycle: int) -> None:
         """Take up a program at `cycle`."""
         self._clock.spend("idle", cycle - self._clock.now)
-        self._clock.switch_phase("other")
+        self._clock.switch_phase(self._clock.phases["other"])
 
     async def _finish(self) -> None:
         """Do what must follow the end of a program."""
@@ -333,7 +389,7 @@ class Unit:
         """
         self._begin(cycles)
         causes = self._clock.causes()
-        phases = self._clock.phases
+        phases = {name: self._clock.phases[name].cycles for name in (*self._clock.phases, "startup")}
         flops = flop_cycles = 0
         for loaded in self._called:
             kernel_causes, operations, pipe_cycles = loaded.account()

@@ -80,7 +80,7 @@ class ChipOptions(Options):
         ),
     ] = "mapped"
     simd: Annotated[bool, Option("Use vector instructions.")] = True
-    check_races: Annotated[bool, Option("Look for DMA races, which costs no cycle.")] = True
+    check_races: Annotated[bool, Option("Look for DMA races, which costs no cycle.")] = False
     timing_seed: Annotated[
         int | None,
         Option(

@@ -34,9 +34,9 @@ def assert_repeats(run):
 
 
 @pytest.mark.parametrize("way", WAYS, ids=lambda way: "-".join(map(str, way.values())))
-def test_a_solve_has_the_same_record_in_every_order(way):
-    def run(**options):
-        result = solve("dense:24x36,seed=1", **way, **options)
+def test_a_solve_has_the_same_record_in_every_order(way, unchecked):
+    def run(check_races=True, **options):
+        result = solve("dense:24x36,seed=1", check_races=check_races, **way, **options)
         assert result.status == "optimal"
         return repeatable(result)
 

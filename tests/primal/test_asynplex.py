@@ -98,7 +98,7 @@ def test_a_run_repeats_from_its_record_and_reports_its_counters(larger):
         assert expected in text
 
 
-def test_the_instruments_change_no_cycle():
+def test_the_instruments_change_no_cycle(unchecked):
     plain = solve(SMALL, method="asynplex", check_races=False)
     watched = run(SMALL, listeners=[Events()])
     assert (plain.cycles, plain.pivot_digest) == (watched.cycles, watched.pivot_digest)

@@ -104,6 +104,12 @@ def start(bus: Record, number: int, entry: int, cycle: int) -> None:
 
 
 @inner
+def next_step(bus: Record) -> int:
+    """The least limit with which `next_finished` has something to do."""
+    return int(((bus.due[1] >> 5) + TICKS - 1) // TICKS)
+
+
+@inner
 def next_finished(bus: Record, limit: int) -> tuple[int, int]:
     """Run to cycle `limit` or the end of a transfer. Return its requester and entry, or an entry of -1."""
     earliest = bus.due[1]

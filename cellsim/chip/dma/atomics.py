@@ -6,9 +6,11 @@ turns with the other atomic commands and the puts to that line. A `getllar` gets
 has it, or else from memory.
 """
 
+from collections.abc import Awaitable
+
 from cellsim.chip.bus.packets import LINE, MEMORY_STOP
 from cellsim.chip.bus.topology import PPE_THREADS
-from cellsim.chip.dma.transport import Transfer, Transport
+from cellsim.chip.dma.transport import Transport
 from cellsim.chip.engine import Clock, WaitQueue
 from cellsim.machine import Machine
 
@@ -31,15 +33,20 @@ class Reservations(WaitQueue):
         """The SPEs whose last reservation was ended by another unit's write."""
 
     async def reserve(self, clock: Clock, spe: int, line: int) -> None:
-        """Fetch and reserve a line, for `getllar`."""
-        await clock.synchronise()
-        if self._copies.get(spe) != line:
+        """Fetch and reserve a line, for `getllar`. The SPE must have synchronised."""
+        copies = self._copies
+        if copies.get(spe) != line:
+            transport = self._transport
             self._wanted[spe] = line
             await self._take_turn(clock, line, self._fetch_hold)
-            holders = self._holders(line)
-            source = self._transport.spe_stops[holders[0]] if holders else MEMORY_STOP
-            await self._transport.transfer(clock, "atomic_wait", spe, Transfer(False, source, line, LINE))
-            self._copies[spe] = self._wanted.pop(spe)
+            source = MEMORY_STOP
+            for holder, held in copies.items():
+                if held == line:
+                    source = transport.spe_stops[holder]
+                    break
+            transport.occupy(spe, clock.now, False, source, line, LINE)
+            await transport.finish(spe, clock, "atomic_wait")
+            copies[spe] = self._wanted.pop(spe)
         self._reserved.add(spe)
         self.lost.discard(spe)
 
@@ -61,13 +68,17 @@ class Reservations(WaitQueue):
         await clock.synchronise()
         if not self._owns(spe, line):
             self._wanted[spe] = line
-            await self._transport.transfer(clock, "atomic_wait", spe, Transfer(True, MEMORY_STOP, line, LINE))
+            self._transport.occupy(spe, clock.now, True, MEMORY_STOP, line, LINE)
+            await self._transport.finish(spe, clock, "atomic_wait")
             del self._wanted[spe]
         if self._copies.get(spe) == line:
             self._reserved.discard(spe)
 
     def revoke(self, address: int, size: int, writer: int, cycle: int, keep: int | None = None) -> None:
         """The unit of rank `writer` has written some bytes, which voids all copies but that of SPE `keep`."""
+        start = address - address % LINE
+        if address + size <= start + LINE and start not in self._copies.values():
+            return
         for spe, line in list(self._copies.items()):
             if spe != keep and size and line < address + size and address < line + LINE:
                 del self._copies[spe]
@@ -85,12 +96,10 @@ class Reservations(WaitQueue):
     def _stands(self, spe: int, line: int) -> bool:
         return spe in self._reserved and self._copies[spe] == line
 
-    def _holders(self, line: int) -> list[int]:
-        return [spe for spe, held in self._copies.items() if held == line]
-
     def _owns(self, spe: int, line: int) -> bool:
-        return self._holders(line) == [spe] and line not in self._wanted.values()
+        holders = [holder for holder, held in self._copies.items() if held == line]
+        return holders == [spe] and line not in self._wanted.values()
 
-    async def _take_turn(self, clock: Clock, line: int, hold: int) -> None:
+    def _take_turn(self, clock: Clock, line: int, hold: int) -> Awaitable[None]:
         clock.stall("atomic_wait", self._transport.take_line(line, clock.now, hold) - clock.now)
-        await clock.synchronise()
+        return clock.synchronise()

@@ -1,16 +1,17 @@
 """Python's side of an MFC's command queue: the units that wait on it, and the commands that need Python."""
 
-from collections.abc import Iterable
+from collections.abc import Awaitable, Iterable
 from functools import partial
 
 import numpy as np
 
+from cellsim.chip.buffer import Buffer
 from cellsim.chip.bus.topology import PPE_THREADS
 from cellsim.chip.dma import queues
 from cellsim.chip.dma.commands import Barrier, Command, Observers
 from cellsim.chip.dma.rules import whole_number
 from cellsim.chip.dma.transport import Transport
-from cellsim.chip.engine import Clock, Condition, Reason, WaitQueue, Wakeup
+from cellsim.chip.engine import Clock, Condition, WaitQueue
 from cellsim.chip.races.checker import Order, first_strand
 from cellsim.chip.races.shadow import TAGS
 
@@ -103,16 +104,26 @@ class CommandQueue(WaitQueue):
         )
         transport.handlers[command.id] = partial(self._complete, command)
 
-    def all_done(self, clock: Clock, mask: int, cause: str = "dma_wait") -> Wakeup:
-        """An event for the SPU, which happens when no command has a tag in `mask`. Some must have one now."""
+    def all_done(self, clock: Clock, mask: int, cause: str = "dma_wait") -> Awaitable[None]:
+        """Suspend the SPU until no command has a tag in `mask`. Some must have one now."""
         self.words[_WATCH] = mask
         self._sleeper = clock
         return clock.suspend(cause, self._describe_watched)
 
-    def sleep(self, clock: Clock, ready: Condition, cause: str, reason: Reason) -> Wakeup:
+    def enlist(self, clock: Clock, ready: Condition) -> None:
         """As for any wait queue. Meanwhile the compiled model reports the end of every command."""
         self.words[_WATCH] = _ANY_COMMAND
-        return super().sleep(clock, ready, cause, reason)
+        super().enlist(clock, ready)
+
+    def land(self, target: Buffer, cycle: int) -> None:
+        """A put that compiled code has taken has written a volatile buffer."""
+        allocation = target.allocation
+        if allocation.owner == "memory":
+            self._observers.reservations.revoke(target.address, target.nbytes, PPE_THREADS + self._spe, cycle)
+        if allocation.spinners.waiters:
+            allocation.spinners.notify(cycle)
+        if self.words[_WATCH]:
+            self._progressed(cycle)
 
     def observe(self, clock: Clock, tags: Iterable[int]) -> None:
         """Tell the race checker that a unit has seen that `tags` have no commands left."""

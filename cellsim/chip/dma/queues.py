@@ -1,7 +1,8 @@
 """The MFCs' command queues, in Numba: their depths, tags, fences and barriers.
 
-An ordinary get, put or list lives here alone, from `copy` until it retires, and costs Python one call. Any
-other command comes in by `enqueue`, and Python is told when it finishes.
+An ordinary get, put or list lives here alone, from `copy` until it retires, and costs Python one call. Python
+is told when a put to a volatile buffer finishes, and so it is of a program's other commands, which come in by
+`enqueue`.
 """
 
 import numpy as np
@@ -29,6 +30,8 @@ _PIECE_BYTES = packets.PIECE.itemsize
 EVENT_BITS = 12
 WATCHED = REQUESTERS * ENTRIES
 """An event is a command's id, which is 64 x its requester + its entry, or WATCHED + a queue's number."""
+REFUSED, TAKEN = -2, WATCHED
+"""What `copy` returns in place of a command's id."""
 
 QUEUE = layout(
     "busy issued count "  # a bit for each tag in use; the last serial; the number of commands
@@ -44,6 +47,7 @@ QUEUE = layout(
 _COMMAND = layout("queue tag issued blockers reported stalls written")
 STATE = layout(
     "shadow chip pieces",  # the race checker's state, or 0; the mark of this chip's allocations; short lists
+    due=(np.int64, (1,)),  # the cycle of the bus's next step
     section=SECTION,
     queues=(QUEUE, QUEUE_KINDS * REQUESTERS),
     commands=(_COMMAND, REQUESTERS * ENTRIES),
@@ -69,54 +73,60 @@ def copy(
     list_descriptor: int,
     elements: int,
     length: int,
-) -> bool:
+) -> int:
     """Check and enqueue a get or put, which is a list if there is a `list_descriptor`.
 
-    Return False, and leave the command to Python, if it is illegal, races, finds the queue full or its next
-    entry in use, touches a volatile buffer, or is a list that is long or stalls. A size of -1 stands for a
-    buffer that is not contiguous.
+    Return TAKEN, or for a put to a volatile buffer the command's id, since its end is an event.
+
+    Return REFUSED, and leave the command to Python, if it is illegal, races, finds the queue full or its next
+    entry in use, or is a list that is long or stalls. The same goes for a volatile buffer, unless that is the
+    remote end of a plain command and there is no race checker. A size of -1 stands for a buffer that is not
+    contiguous.
     """
     state = array_at(address, 1, STATE)[0]
     queue = state.queues[number]
     allocation = array_at(remote_descriptor, 1, DESCRIPTOR)[0]
     if queue.count >= queue.depth or queue.live >> queue.entry & 1 or not 0 <= tag < TAGS or size < 0:
-        return False
+        return REFUSED
     if allocation.chip != state.chip or not _is_own(state, queue, local_descriptor):
-        return False
+        return REFUSED
+    if allocation.volatile and (state.shadow or list_descriptor):
+        return REFUSED
     pieces = count = 0
     if list_descriptor:
         if length > SHORT_LIST or local & 15 or elements & 7 or not _is_own(state, queue, list_descriptor):
-            return False
+            return REFUSED
         command = queue.requester * ENTRIES + queue.entry
         pieces = state.pieces + command * SHORT_LIST * _PIECE_BYTES
         section = state.section
         section.local_offset = section.done = 0
         if unroll(section, elements, length, pieces, size, remote_descriptor, remote) or section.stalls:
-            return False
+            return REFUSED
         size = section.size
         count = section.count
     elif size != remote_size or rule_broken_by(size, local, remote):
-        return False
+        return REFUSED
     if state.shadow:
         checker = array_at(state.shadow, 1, SHADOW)[0]
         after = queue.issued if options else queue.after[tag]
         if list_descriptor and shadow.check_unit(
             checker, queue.unit, READ, site, list_descriptor, elements, 8 * length
         ):
-            return False
+            return REFUSED
         shadow.set_accessor(
             checker, queue.unit, queue.first_strand + tag, queue.issued + 1, after, queue.after_all, site
         )
         dma_list = (list_descriptor, elements, 8 * length)
         ends = (local_descriptor, local, remote_descriptor, remote)
         if shadow.check_command(checker, put, 0, dma_list, ends, (size, pieces, count)):
-            return False
+            return REFUSED
     endpoints = put, allocation.stop, local, remote, allocation.address + remote - allocation.pointer
     command = _admit(state, queue, cycle, tag, options, endpoints, (size, pieces, count))
     state.commands[command].written = (
         remote_descriptor if put and allocation.stop == packets.MEMORY_STOP else 0
     )
-    return True
+    state.commands[command].reported = put & allocation.volatile
+    return command if put & allocation.volatile else TAKEN
 
 
 @compiled
@@ -135,12 +145,12 @@ def enqueue(
     pieces: int,
     count: int,
 ) -> int:
-    """Enqueue any command, for which there is room, and return its id. Its end is an event."""
+    """Enqueue any command, for which there is room, and return its id. The end of a program's is an event."""
     state = array_at(address, 1, STATE)[0]
     endpoints = (put, peer, local, remote, remote_address)
     payload = (size, pieces, count)
     command = _admit(state, state.queues[number], cycle, tag, options, endpoints, payload)
-    state.commands[command].reported = 1
+    state.commands[command].reported = number % QUEUE_KINDS != INTERNAL_QUEUE
     return command
 
 
@@ -152,6 +162,7 @@ def resume(address: int, command: int, cycle: int, stalls: int, size: int, piece
     state.commands[command].stalls = stalls
     packets.set_payload(state.bus.requesters[requester].transfers[entry], (size, pieces, count))
     packets.start(state.bus, requester, entry, cycle)
+    _note_due(state)
     return 0
 
 
@@ -177,6 +188,7 @@ def advance(address: int, limit: int) -> int:
     while True:
         requester, entry = packets.next_finished(state.bus, limit)
         if entry < 0:
+            _note_due(state)
             return -1
         command = state.commands[requester * ENTRIES + entry]
         transfer = state.bus.requesters[requester].transfers[entry]
@@ -186,6 +198,7 @@ def advance(address: int, limit: int) -> int:
             _invalidate(array_at(command.written, 1, DESCRIPTOR)[0], transfer)
         if not command.stalls:
             _retire(state, queue, command.tag, entry, cycle)
+        _note_due(state)
         if command.reported:
             return int(cycle << EVENT_BITS | requester * ENTRIES + entry)
         if queue.watch < 0 or (queue.watch and not queue.busy & queue.watch):
@@ -193,12 +206,16 @@ def advance(address: int, limit: int) -> int:
 
 
 @inner
+def _note_due(state: Record) -> None:
+    state.due[0] = packets.next_step(state.bus)
+
+
+@inner
 def _is_own(state: Record, queue: Record, descriptor: int) -> bool:
     """Whether an allocation is a plain one in the local store of a queue's SPE."""
     allocation = array_at(descriptor, 1, DESCRIPTOR)[0]
-    return bool(
-        allocation.chip == state.chip and allocation.stop == state.bus.requesters[queue.requester].stop
-    )
+    is_plain = allocation.chip == state.chip and not allocation.volatile
+    return bool(is_plain and allocation.stop == state.bus.requesters[queue.requester].stop)
 
 
 @inner
@@ -247,6 +264,7 @@ def _admit(
     queue.port_until = max(queue.port_until, cycle) + lines * state.bus.network.port_time // TICKS
     queue.issued += 1
     queue.count += 1
+    _note_due(state)
     return int(number * ENTRIES + entry)
 
 

@@ -1,7 +1,6 @@
 """Python's handle on the compiled model of the DMA queues and the bus."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Awaitable, Callable
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from cellsim.chip.bus import packets, topology
 from cellsim.chip.dma import queues
 from cellsim.chip.dma.queues import EVENT_BITS, INTERNAL_QUEUE, QUEUE_KINDS
 from cellsim.chip.dma.rules import unroll_list
-from cellsim.chip.engine import Clock, WaitQueue
+from cellsim.chip.engine import GO_ON, Clock
 from cellsim.chip.results import Traffic
 from cellsim.machine import Machine
 from cellsim.native.functions import address_of, entry_point, new_record
@@ -17,15 +16,8 @@ from cellsim.native.functions import address_of, entry_point, new_record
 _EVENT_MASK = (1 << EVENT_BITS) - 1
 
 
-class Transfer(NamedTuple):
-    """Bytes that take time on the bus but need no copying: those of a cache miss or an atomic command."""
-
-    put: bool
-    peer: int
-    address: int
-    size: int
-    blocking: bool = False
-    """Whether each request waits for the one before it."""
+def _the_bus() -> str:
+    return "the bus"
 
 
 class Transport:
@@ -48,6 +40,9 @@ class Transport:
             alike = self.queues[kind::QUEUE_KINDS]
             alike["entry"] = alike["first_entry"] = entries[0]
             alike["last_entry"] = entries[-1]
+        self.queues["watch"][INTERNAL_QUEUE::QUEUE_KINDS] = 1
+        self.due = state["due"].data
+        """Its one element is the cycle of the bus's next step."""
         self.copy = entry_point(queues.copy)
         self.enqueue = entry_point(queues.enqueue)
         self.resume = entry_point(queues.resume)
@@ -66,28 +61,24 @@ class Transport:
         self.handlers[event & _EVENT_MASK](event >> EVENT_BITS)
         return True
 
-    async def transfer(self, clock: Clock, cause: str, requester: int, *transfers: Transfer) -> None:
-        """Occupy the bus with some transfers, and stall the unit until all have finished."""
-        ends: list[int] = []
-        waiting = WaitQueue()
-
-        def finished(cycle: int) -> None:
-            ends.append(cycle)
-            waiting.notify(cycle)
-
+    def occupy(
+        self, requester: int, cycle: int, put: bool, peer: int, address: int, size: int, options: int = 0
+    ) -> None:
+        """Start a transfer that takes time but copies no bytes, for a cache miss or an atomic command."""
         queue = QUEUE_KINDS * requester + INTERNAL_QUEUE
-        for put, peer, address, size, blocking in transfers:
-            options = queues.BLOCKING if blocking else 0
-            event = self.enqueue(
-                self.address, queue, clock.now, 0, options, put, peer, 0, 0, address, size, 0, 0
-            )
-            self.handlers[event] = finished
+        self.enqueue(self.address, queue, cycle, 0, options, put, peer, 0, 0, address, size, 0, 0)
+
+    def finish(self, requester: int, clock: Clock, cause: str) -> Awaitable[None]:
+        """Stall a unit until all that it has started by `occupy` has finished."""
+        event = queues.WATCHED + QUEUE_KINDS * requester + INTERNAL_QUEUE
         if clock.engine.launches > 1:
-            await waiting.sleep(clock, lambda: len(ends) == len(transfers), cause, lambda: "the bus")
-        else:  # nothing else can happen meanwhile, so the host can skip the scheduler
-            while len(ends) < len(transfers):
-                clock.engine.run_bus_alone()
-            clock.stall(cause, ends[-1] - clock.now)
+            self.handlers[event] = clock.resume
+            return clock.suspend(cause, _the_bus)
+        ends: list[int] = []  # nothing else can happen meanwhile, so the host can skip the scheduler
+        self.handlers[event] = ends.append
+        clock.engine.run_bus_alone()
+        clock.stall(cause, ends[0] - clock.now)
+        return GO_ON
 
     def take_line(self, address: int, cycle: int, hold: int) -> int:
         """Hold a line for `hold` cycles, and return the first of them. The bus must have reached `cycle`."""

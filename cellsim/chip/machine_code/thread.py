@@ -177,13 +177,13 @@ class MachineThread:
     def _after_wait(self) -> None:
         self._processor.wait_until(self._clock.now - self._origin)
         self._span_start = self._clock.now
-        if self._spe._has_listeners:
+        if self._spe.listeners:
             self._profile.busiest()
 
     def _end_span(self) -> None:
         """Tell the listeners of the instructions since the last span, under the symbol that took longest."""
         now = self._clock.now
-        if self._spe._has_listeners and now > self._span_start:
+        if self._spe.listeners and now > self._span_start:
             symbol = self._profile.busiest()
             for listener in self._spe._fabric.listeners:
                 listener.kernel(self._spe.name, symbol, self._span_start, now)
@@ -249,10 +249,10 @@ class MachineThread:
         causes = Counter(processor.causes)
         del causes["wait"]  # the unit's clock has counted these, by what they waited for
         clock.credit(_trimmed(causes, beyond_limit))
-        clock.switch_phase("other")
-        clock.phases["other"] -= elapsed
+        clock.switch_phase(clock.phases["other"])
+        clock.phases["other"].cycles -= elapsed
         for symbol, cycles in _trimmed(self._profile.by_symbol(), beyond_limit).items():
-            clock.phases[f"{symbol}:" if symbol in _OWN_PHASES else symbol] += cycles
+            clock.phases[f"{symbol}:" if symbol in _OWN_PHASES else symbol].cycles += cycles
         registers = tuple(map(tuple, processor.registers.tolist()))
         self._spe._instructions += processor.instructions
         self._spe._execution = Execution(self._image, self._last_code, registers, tuple(processor.window))

@@ -12,7 +12,7 @@ QUICK = ("--unroll", 8, "--buffers", 2, "--buffer-size", 4096)
 
 
 def test_the_best_command_gives_the_cycles_claimed(cellsim):
-    given = (*QUICK, "--no-check-races", "--set", "chip.spes=2", "--set", "memory.bandwidth=0.5")
+    given = (*QUICK, "--check-races", "--set", "chip.spes=2", "--set", "memory.bandwidth=0.5")
     status, out, _ = cellsim(
         "tune", "dense:32x64", *given, "--residency", "stream", "--max-iterations", 16, "--json"
     )
@@ -20,7 +20,7 @@ def test_the_best_command_gives_the_cycles_claimed(cellsim):
     assert status == 0 and found["searched"] == ["spes", "block"] and found["same_pivots"]
     rerun = json.loads(cellsim(*shlex.split(found["command"])[1:], "--json")[1])
     assert (rerun["cycles"], rerun["iterations"]) == (found["best"]["cycles"], 16)
-    assert rerun["config"]["buffers"] == 2 and rerun["config"]["check_races"] is False
+    assert rerun["config"]["buffers"] == 2 and rerun["config"]["check_races"] is True
     least = min(trial["cycles"] for trial in found["trials"] if trial["cycles"])
     assert least == rerun["cycles"] - rerun["startup_cycles"]
     assert found["gain"] == found["trials"][0]["cycles"] / least > 1

@@ -18,6 +18,7 @@ import interpreter
 import methods
 import published
 import speedups
+import start_up
 import workloads
 from page import write_section
 from runs import ROOT, MissingFilesError, Scope, progress
@@ -36,6 +37,7 @@ SECTIONS = {
     "bottlenecks": ("The sentence on the bottleneck", bottlenecks.sentence),
     "papers": ("The papers", published.papers),
     "host": ("Host time of a solve", host.solves),
+    "start": ("The wait for a first solve", start_up.wait),
     "bus": ("Host time of the bus", host.bus),
     "interpreter": ("Host time of machine code", interpreter.speed),
     "reading": ("Reading", host.reading),

@@ -18,6 +18,8 @@ _LEAST_CHARGE = 0.003
 """A cost that is charged directly counts from this share of the time, since its range may quadruple it."""
 _LEAST_WAIT = 0.05
 """A wait counts from this share of the time, since any one parameter accounts for only a part of it."""
+_MAIN_SHARES = 4
+_NAMED_KEYS = 3
 
 _DATA_WAITS = ("dma_wait", "queue_wait", "atomic_wait", "overlay_wait")
 _CHARGES = {
@@ -57,6 +59,20 @@ def leaned_on(run: Run, machine: Machine) -> dict[str, Evidence]:
             found.setdefault(key, evidence)
     assumed = {key for key, _, spec in parameters(machine) if spec.plausible}
     return {key: evidence for key, evidence in found.items() if key in assumed}
+
+
+def main_assumptions_table(run: Run, machine: Machine) -> Table:
+    """A row for each of the few largest shares of the time, with the parameters that have a part in it."""
+    keys: dict[tuple[float, str], list[str]] = {}
+    for key, evidence in leaned_on(run, machine).items():
+        keys.setdefault((evidence.share, evidence.what), []).append(key)
+    rows = [(f"{share:.1%}", what, _first_few(names)) for (share, what), names in keys.items()]
+    return Table("", ("share", "of the time is", "assumed parameters"), rows[:_MAIN_SHARES], left=(1, 2))
+
+
+def _first_few(keys: list[str]) -> str:
+    more = f", and {len(keys) - _NAMED_KEYS} more" if len(keys) > _NAMED_KEYS else ""
+    return ", ".join(keys[:_NAMED_KEYS]) + more
 
 
 def assumptions_table(run: Run, machine: Machine) -> Table:

@@ -44,7 +44,11 @@ def test_the_report_gives_values_ranges_and_the_command(cellsim, tmp_path, comma
     cellsim(command, *words, "--report", tmp_path / "run.html")
     page = (tmp_path / "run.html").read_text(encoding="utf-8")
     section = re.search(r'<section id="assumptions">.*?</section>', page, re.DOTALL)[0]
-    cells = [html.unescape(cell).strip() for cell in re.findall(r"<td.*?>(.*?)</td>", section, re.DOTALL)]
-    assert cells[:4] == ["ppe.spe_start", "500.5", "300 to 4000", "us"]
+    shown, folded = (
+        [html.unescape(cell).strip() for cell in re.findall(r"<td.*?>(.*?)</td>", part, re.DOTALL)]
+        for part in section.split("<details>")
+    )
+    assert shown[1:3] == ["start-up", "ppe.spe_start, ppe.spe_stop"] and len(shown) <= 4 * 3
+    assert folded[:4] == ["ppe.spe_start", "500.5", "300 to 4000", "us"]
     quoted = shlex.split(html.unescape(re.search(r"<code>(.*)</code>", section)[1]))
     assert quoted[:3] == ["cellsim", "sensitivity", words[0]] and sorted(quoted[2:]) == sorted(words)

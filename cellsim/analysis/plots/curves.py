@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from cellsim.analysis import caveats, records
 from cellsim.analysis.plots import bars, style
-from cellsim.analysis.plots.layout import Page, Panel, PlotData, axis_name, pages, panels
+from cellsim.analysis.plots.layout import Page, Panel, PlotData, axis_name, metric_axis_name, pages, panels
 from cellsim.analysis.records import Record, format_value, label, spe_count
 from cellsim.analysis.series import (
     SUBJECT_AXES,
@@ -118,7 +118,7 @@ def metrics(data: PlotData) -> list[Page]:
 
 
 def _own_metric(name: str) -> _Metric:
-    label = name.replace("{", "{{").replace("}", "}}")
+    label = metric_axis_name(name).replace("{", "{{").replace("}", "}}")
     return _Metric(name, label, lambda _, run: records.metric(run, name), own=True)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -33,6 +34,7 @@ _AXIS_NAMES = {
     "time_limit": "Limit (host seconds)",
     "cutoff": "Cut-off (fraction)",
 }
+_UNIT_SYMBOLS = {"gflops": "GFLOP/s", "flops": "FLOPs", "gb per (s|second)": "GB/s"}
 
 
 @dataclass(frozen=True)
@@ -183,6 +185,16 @@ def axis_name(name: str, values: Sequence[Any], unit: str | None = None) -> str:
     if not any(map(is_number, values)):
         return words
     return _AXIS_NAMES.get(name, f"{words} ({unit})" if unit else words)
+
+
+def metric_axis_name(name: str) -> str:
+    """The label of an axis with a workload's metric. A name that is not in snake case is the user's label."""
+    if not re.fullmatch("[a-z][a-z0-9_]*", name):
+        return name
+    words = name_of(name)
+    for pattern, symbol in _UNIT_SYMBOLS.items():
+        words = re.sub(rf"\b{pattern}\b", symbol, words)
+    return words if words.startswith(("ns ", "ms ")) else words[0].upper() + words[1:]
 
 
 def _split_evenly(items: Sequence[_T], most: int) -> Iterator[Sequence[_T]]:

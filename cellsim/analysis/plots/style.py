@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import re
-import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -129,7 +128,7 @@ def new_figure(
     width = width if medium is SCREEN else medium.width
     title_size = medium.type_size + (1 if medium.narrow else 2)
     heading = plain(title, letters(width, title_size)).split("\n")
-    lines = textwrap.wrap(printable(" ".join(filter(None, notes))), letters(width, medium.small_size))
+    lines = _wrap(printable(" ".join(filter(None, notes))), letters(width, medium.small_size))
     figure = Plot(figsize=(width, height))
     figure.medium = medium
     figure.reserve(_inches(heading, title_size) + 0.12, _inches(lines, medium.small_size) + 0.08)
@@ -162,9 +161,24 @@ def plain(words: str, width: int | None = None) -> str:
             if lines[-1] and len(lines[-1] + part) >= width:
                 lines.append("")
             lines[-1] = f"{lines[-1]} {part}".lstrip()
-        folded = [short for line in lines for short in textwrap.wrap(line, width)]
+        folded = [short for line in lines for short in _wrap(line, width)]
         words = "\n".join(folded if len(folded) <= _MOST_LINES else [*folded[: _MOST_LINES - 1], "\u2026"])
     return words.replace("$", r"\$")
+
+
+def _wrap(text: str, width: int) -> list[str]:
+    """Lines that end between words. A word that is longer than a line is divided at its punctuation."""
+    # The rest of the word if it fits, or else as much as fits and ends in punctuation, or else a whole line.
+    pieces = rf".{{1,{width}}}$|.{{1,{max(width - 1, 1)}}}[-,/:_]|.{{{width}}}"
+    lines = [""]
+    for word in text.split():
+        first, *others = re.findall(pieces, word)
+        if len(lines[-1]) + len(first) < width:
+            lines[-1] = f"{lines[-1]} {first}".lstrip()
+        else:
+            lines.append(first)
+        lines += others
+    return [line for line in lines if line]
 
 
 def series_style(number: int) -> dict[str, Any]:
@@ -182,7 +196,9 @@ def legend(beside: Axes | Plot, entries: Sequence[tuple[Artist, str]]) -> None:
     handles = [handle for handle, _ in entries]
     # The names go in afterwards, because matplotlib hides one that starts with an underscore.
     blanks = ["-"] * len(entries)
-    width = 28 if figure.medium is SCREEN else 20
+    width, widest = (28, 44) if figure.medium is SCREEN else (20, 28)
+    longest_word = max((len(word) for _, name in entries for word in name.split()), default=0)
+    width = min(max(width, longest_word), widest)
     if figure.medium.narrow:
         columns = 2 if max(len(name) for _, name in entries) <= 18 else 1
         width = 40

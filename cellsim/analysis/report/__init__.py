@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from cellsim.analysis import colours
-from cellsim.analysis.assumptions import assumptions_table
+from cellsim.analysis.assumptions import assumptions_table, main_assumptions_table
 from cellsim.analysis.bottleneck import find_bottleneck
 from cellsim.analysis.panel import Panel
 from cellsim.analysis.report import charts
@@ -69,6 +69,7 @@ def _run_sections(run: Run, machine: Machine) -> dict[str, Any]:
     sections = {"bottleneck": bottleneck, "bounds": charts.bounds(bottleneck, machine)}
     if run.cycles:
         sections |= {
+            "main_assumptions": main_assumptions_table(run, machine),
             "assumptions": assumptions_table(run, machine),
             "causes": charts.causes(run),
             "phases": charts.phases(run),

@@ -1,0 +1,97 @@
+"""The wait for a tiny solve, with an empty cache and with a warm one.
+
+As a script, it compares this checkout with another, such as that of a release.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+
+from page import table
+from runs import ROOT, Scope, host
+
+WORDS = ("solve", "example:foundry")
+CASES = ("Empty cache", "Warm cache", "Warm cache, without Python's bytecode files for the project")
+
+
+class Checkout:
+    """Runs the command of one checkout, whichever is installed. Its files go to a `scratch` folder."""
+
+    def __init__(self, root: Path, scratch: Path) -> None:
+        self._root = root.resolve()
+        self._scratch = scratch
+        self._cache = ""
+        project = tomllib.loads((root / "pyproject.toml").read_text())["project"]
+        metadata = scratch / f"{project['name'].replace('-', '_')}-{project['version']}.dist-info"
+        metadata.mkdir(parents=True)
+        (metadata / "METADATA").write_text(f"Name: {project['name']}\nVersion: {project['version']}\n")
+        with (metadata / "entry_points.txt").open("w") as file:
+            for group, entries in project["entry-points"].items():
+                print(f"[{group}]", *(f"{name} = {to}" for name, to in entries.items()), sep="\n", file=file)
+
+    def seconds(self) -> list[float]:
+        """The wall time of each of the `CASES`. The warm ones are the best of three."""
+        self._cache = tempfile.mkdtemp(dir=self._scratch)
+        self._run(["-c", "import solvers.api, cellsim.cli"])  # This writes most of the bytecode.
+        command = ["-m", "cellsim", *WORDS]
+        cold = self._run(command)
+        warm = min(self._run(command) for _ in range(3))
+        for path in (self._scratch / "bytecode" / self._root.relative_to(self._root.anchor)).rglob("*.pyc"):
+            if "site-packages" not in path.parts:
+                path.unlink()
+        return [cold, warm, min(self._run(["-B", *command]) for _ in range(3))]
+
+    def _run(self, arguments: list[str]) -> float:
+        environment = os.environ | {
+            "CELLSIM_CACHE": self._cache,
+            "PYTHONPATH": os.pathsep.join(map(str, (self._root, self._scratch))),
+            "PYTHONPYCACHEPREFIX": str(self._scratch / "bytecode"),
+            "PYTHONDONTWRITEBYTECODE": "",
+        }
+        started = time.perf_counter()
+        subprocess.run(
+            [sys.executable, *arguments], cwd=self._root, env=environment, capture_output=True, check=True
+        )
+        return time.perf_counter() - started
+
+
+def best_seconds(roots: list[Path], repeats: int) -> list[list[float]]:
+    """For each checkout, the least time of each case. The checkouts take turns."""
+    with tempfile.TemporaryDirectory() as folder:
+        checkouts = [Checkout(root, Path(folder, str(number))) for number, root in enumerate(roots)]
+        rounds = [[checkout.seconds() for checkout in checkouts] for _ in range(repeats)]
+    return [list(map(min, zip(*times, strict=True))) for times in zip(*rounds, strict=True)]
+
+
+def wait(scope: Scope) -> Iterator[str]:
+    repeats = scope.pick(1, 2, 3)
+    yield (
+        f"These are the wall times of the whole command `cellsim {' '.join(WORDS)}`, as the best of {repeats} "
+        f"rounds. {host()}"
+    )
+    (times,) = best_seconds([ROOT], repeats)
+    yield table(("Case", "Seconds"), ((case, f"{each:.2f}") for case, each in zip(CASES, times, strict=True)))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("other", type=Path, help="the root of the other checkout")
+    parser.add_argument("--repeats", type=int, default=3, help="the rounds, of which the best counts")
+    asked = parser.parse_args()
+    print(host(), end="\n\n")
+    ours, theirs = best_seconds([ROOT, asked.other], asked.repeats)
+    rows = [
+        (case, f"{our:.2f}", f"{their:.2f}", f"{our / their:.2f}")
+        for case, our, their in zip(CASES, ours, theirs, strict=True)
+    ]
+    print(table(("Case", "Seconds here", "Seconds there", "Ratio"), rows))
+
+
+if __name__ == "__main__":
+    main()

@@ -3,6 +3,7 @@
 The annotations are protocols. They tell the compiler, and a type checker, what a kernel may do with an array.
 """
 
+from collections.abc import Iterator
 from typing import Any, Protocol, TypeVar, overload
 
 import numpy as np
@@ -15,6 +16,7 @@ class _Vector(Protocol[_Element]):
     @property
     def shape(self) -> tuple[int]: ...
     def __len__(self) -> int: ...
+    def __iter__(self) -> Iterator[_Element]: ...
     def __getitem__(self, index: int, /) -> _Element: ...
     def __setitem__(self, index: int, value: _Element, /) -> None: ...
 
@@ -23,6 +25,7 @@ class _Matrix(Protocol[_Element, _Row_co]):
     @property
     def shape(self) -> tuple[int, int]: ...
     def __len__(self) -> int: ...
+    def __iter__(self) -> Iterator[_Row_co]: ...
     @overload
     def __getitem__(self, index: int, /) -> _Row_co: ...
     @overload
@@ -52,6 +55,38 @@ class IntVector(_Vector[int], Protocol):
 
 class IntMatrix(_Matrix[int, IntVector], Protocol):
     """A 2-D array of int32."""
+
+
+class Int8Vector(_Vector[int], Protocol):
+    """A 1-D array of int8."""
+
+
+class Int8Matrix(_Matrix[int, Int8Vector], Protocol):
+    """A 2-D array of int8."""
+
+
+class UInt8Vector(_Vector[int], Protocol):
+    """A 1-D array of uint8."""
+
+
+class UInt8Matrix(_Matrix[int, UInt8Vector], Protocol):
+    """A 2-D array of uint8."""
+
+
+class Int16Vector(_Vector[int], Protocol):
+    """A 1-D array of int16."""
+
+
+class Int16Matrix(_Matrix[int, Int16Vector], Protocol):
+    """A 2-D array of int16."""
+
+
+class UInt16Vector(_Vector[int], Protocol):
+    """A 1-D array of uint16."""
+
+
+class UInt16Matrix(_Matrix[int, UInt16Vector], Protocol):
+    """A 2-D array of uint16."""
 
 
 class Array:

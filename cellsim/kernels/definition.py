@@ -139,7 +139,7 @@ class _TypedKernel(Kernel, Generic[_Parameters, _Result]):
     def __call__(self, /, *arguments: _Parameters.args, **named: _Parameters.kwargs) -> _Result:
         """Run the kernel on NumPy arrays, outside any chip. The results are an SPE's, bit for bit."""
         if _as_python.get():
-            result: _Result = self.source.function(*arguments, **named)
+            result: _Result = self.source.run(*arguments, **named)
             return result
         values = self._host_arguments(arguments, named)
         result = call_on_arrays(self.compile(load_machine("cell"), "spu", self.precision_of(values)), values)
@@ -150,7 +150,7 @@ class _TypedKernel(Kernel, Generic[_Parameters, _Result]):
         values = self._host_arguments(arguments, named)
         token = _as_python.set(True)
         try:
-            result: _Result = self.source.function(*values)
+            result: _Result = self.source.run(*values)
         finally:
             _as_python.reset(token)
         return result

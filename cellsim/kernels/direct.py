@@ -11,7 +11,10 @@ from cellsim.kernels.meter import Compiled
 
 
 def call_on_arrays(compiled: Compiled, arguments: Sequence[Any]) -> Any:
-    """Run a kernel's host code. An array with gaps between its elements is copied in and out."""
+    """Run a kernel's host code. An array with gaps between its elements is copied in and out.
+
+    NumPy does not promise to align an array on a quadword, so every array and every row counts as aligned.
+    """
     passed = list(arguments)
     copies = {}
     for position, array in enumerate(arguments):
@@ -24,7 +27,9 @@ def call_on_arrays(compiled: Compiled, arguments: Sequence[Any]) -> Any:
         if array.strides[-1] != array.itemsize or not array.flags.aligned:
             array = copies[position] = array.copy(order="C")
         passed[position] = Array(array.ctypes.data, np.dtype(array.dtype.str), array.shape, array.strides[0])
-    result, _ = compiled.meter().call(passed)
+    meter = compiled.meter()
+    meter.take_rows_as_aligned()
+    result, _ = meter.call(passed)
     for position in copies.keys() & compiled.writes:
         arguments[position][...] = copies[position]
     return result

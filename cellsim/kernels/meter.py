@@ -11,17 +11,12 @@ import numpy as np
 
 from cellsim.errors import ProgramError
 from cellsim.kernels.compiler.costs import CostTable
+from cellsim.kernels.host import flags
 from cellsim.kernels.host.accesses import PpeGenerator
-from cellsim.kernels.host.codegen import (
-    BAD_INDEX,
-    BAD_LENGTH,
-    REPORT,
-    Generator,
-    Row,
-    checks_of,
-    host_function,
-)
-from cellsim.kernels.language.tree import ArrayParameter, Program, Type, loads_in, stores_in
+from cellsim.kernels.host.codegen import Generator, checks_of, host_function
+from cellsim.kernels.host.state import Row, Word
+from cellsim.kernels.host.sums import MOST_PARTIALS
+from cellsim.kernels.language.tree import QUADWORD, ArrayParameter, Program, Type, loads_in, stores_in
 
 DTYPES: dict[Type, np.dtype[Any]] = {
     "int": np.dtype(np.int32),
@@ -71,6 +66,13 @@ def bind(function, state, address, check_arguments, fail, line_table):
 """
 
 
+def dtype_of(array: ArrayParameter) -> np.dtype[Any]:
+    """The type of the elements that an array parameter takes."""
+    if array.type != "int":
+        return DTYPES[array.type]
+    return np.dtype(f"{'int' if array.is_signed else 'uint'}{8 * array.size}")
+
+
 class CallAbandoned(Exception):
     """A call was ended early, after `cycles`, because its meter's `is_too_long` said so."""
 
@@ -118,13 +120,18 @@ class Meter:
         rows = self._state[Row.COST.start(program) : results_start].reshape(-1, program.counters)
         rows[Row.COST] = self._cycles_by_cause.sum(axis=0)
         rows[Row.WIDTH] = compiled.costs.widths
+        rows[Row.GUARD] = getattr(compiled.costs, "guards", 0)
+        rows[Row.LANES] = getattr(compiled.costs, "lanes", 1)
+        assert (rows[Row.WIDTH][rows[Row.LANES] > 1] <= MOST_PARTIALS).all()
+        self._state[Word.FIND_FLAGS] = flags.function_address()
+        self._state[Word.MISALIGNMENT] = QUADWORD - 1
         self.counts = rows[Row.LAST]
         """The value of each counter in the last call."""
         self._totals = rows[Row.TOTAL]
         self.is_too_long: Callable[[int], bool] = lambda cycles: False
         """Asked now and then during a long call, with its cycles so far, whether to abandon it."""
         self._reporter = self._report  # kept, since the compiled code holds only its address
-        self._state[REPORT] = id(self._reporter)
+        self._state[Word.REPORT] = id(self._reporter)
         has_caches = line_tables is not None
         function = _host_function(program, compiled.spu_singles, has_caches)
         check = functools.partial(_check_arguments, program)
@@ -134,6 +141,15 @@ class Meter:
         self.call: Call = call
         self.repeat: Callable[[Sequence[Any]], Call] = repeat
         """From the arguments of a call that has run, makes a quicker `call` for the same leading arrays."""
+
+    @property
+    def flags(self) -> int:
+        """The flags word of the last call, which says which of its arrays were unaligned or overlapped."""
+        return int(self._state[Word.FLAGS])
+
+    def take_rows_as_aligned(self) -> None:
+        """Let every array, and every row of one, count as starting on a quadword, wherever it is."""
+        self._state[Word.MISALIGNMENT] = 0
 
     def causes(self) -> dict[str, int]:
         """The cycles of all calls so far, by cause."""
@@ -173,7 +189,7 @@ class Meter:
         name = self._compiled.name
         site, problem = checks_of(self._compiled.program)[number - 1]
         caller = "" if site.kernel == name else f" (inlined in {name})"
-        problem = problem.format(index=self._state[BAD_INDEX], length=self._state[BAD_LENGTH])
+        problem = problem.format(index=self._state[Word.BAD_INDEX], length=self._state[Word.BAD_LENGTH])
         raise ProgramError(f"{site}{caller}: {problem}")
 
 
@@ -193,7 +209,7 @@ def _binder(program: Program, has_caches: bool) -> Callable[..., Any]:
     formats = ["=Q"]
     for name, parameter in zip(names, program.parameters.values(), strict=True):
         if isinstance(parameter, ArrayParameter):
-            array_tests.append(f"{name}.dtype is not {parameter.type}_dtype")
+            array_tests.append(f"{name}.dtype is not {dtype_of(parameter)}_dtype")
             array_tests.append(f"len({name}.shape) != {parameter.dimensions}")
             words += [f"{name}.pointer", f"{name}.shape[0]"]
             if parameter.dimensions == 2:
@@ -219,7 +235,7 @@ def _binder(program: Program, has_caches: bool) -> Callable[..., Any]:
     )
     result_formats = "".join(_WORD_FORMATS[variable.type] for variable in program.results)
     scope: dict[str, Any] = {
-        **{f"{kind}_dtype": dtype for kind, dtype in DTYPES.items()},
+        **{f"{dtype}_dtype": dtype for dtype in map(dtype_of, program.arrays)},
         "PackingError": struct.error,
         "pack": struct.Struct("".join(formats)).pack,
         "pack_tail": struct.Struct("=" + "".join(formats[1 + arrays :])).pack,
@@ -239,7 +255,7 @@ def _check_arguments(program: Program, arguments: Sequence[Any]) -> None:
         is_buffer = hasattr(given, "pointer")
         found = f"a {len(given.shape)}-D buffer of {given.dtype}" if is_buffer else f"{given!r:.60}"
         if isinstance(parameter, ArrayParameter):
-            wanted = f"a {parameter.dimensions}-D buffer of {DTYPES[parameter.type]}"
+            wanted = f"a {parameter.dimensions}-D buffer of {dtype_of(parameter)}"
             fits = found == wanted
         else:
             wanted = {"int": "a 32-bit int", "bool": "a bool"}.get(parameter.type, "a float")

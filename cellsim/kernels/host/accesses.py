@@ -3,18 +3,21 @@
 In the argument block, each array is followed by the address of its line table's header.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from llvmlite import ir
 
 from cellsim.kernels.host import caches
+from cellsim.kernels.host.bounds import Spans
 from cellsim.kernels.host.caches import Header, State
-from cellsim.kernels.host.codegen import Generator, Indices
+from cellsim.kernels.host.codegen import Generator, Passes
 from cellsim.kernels.language import tree
 from cellsim.kernels.language.analysis import Affine, LoopAnalysis, induction_variables, is_straight
 from cellsim.native.jit import WORD
 
+_Loop = tree.For | tree.While | tree.Unrolled
 _FLAG = ir.IntType(1)
 _FEWEST_SAMPLED_TRIPS = 16
 """A shorter loop makes every access, since its loads may meet the stores of its previous run."""
@@ -30,20 +33,22 @@ class _Table(NamedTuple):
 class PpeGenerator(Generator):
     """Generates a kernel's function with the look-ups of the PPE's caches and store queue."""
 
-    libraries = (*Generator.libraries, caches.LIBRARY)
-
     def __init__(self, program: tree.Program) -> None:
         self._tables: dict[tree.ArrayParameter, _Table] = {}
-        self._loops: list[tree.For | tree.While] = []
+        self._loops: list[_Loop] = []
         """The loops around the present statement."""
         self._is_sampled = False
         """Whether the accesses of the present loop have been made ahead of it."""
         self._last_stores: dict[tree.ArrayParameter, tree.Element] = {}
         """The element of each array whose stored value the compiler still has in a register."""
-        loaded = {element.type for element in tree.loads_in(program.body)}
-        self._queued_types = loaded & {element.type for element in tree.stores_in(program.body)}
+        loaded = {element.array.type for element in tree.loads_in(program.body)}
+        self._queued_types = loaded & {element.array.type for element in tree.stores_in(program.body)}
         """The types of element for which a load can meet a store."""
         super().__init__(program, spu_singles=False)
+
+    @property
+    def libraries(self) -> list[str]:
+        return [*super().libraries, caches.LIBRARY]
 
     def _take_array(self, array: tree.ArrayParameter, words: Iterator[Any]) -> None:
         super()._take_array(array, words)
@@ -67,7 +72,7 @@ class PpeGenerator(Generator):
         for statement in body:
             if self._tables and not self._is_sampled:
                 self._add(self._now, WORD(_operations(statement)))
-            if isinstance(statement, tree.For | tree.While):
+            if isinstance(statement, _Loop):
                 self._forget_stores(statement)
                 self._loops.append(statement)
                 super()._statements([statement])
@@ -87,6 +92,7 @@ class PpeGenerator(Generator):
             array: element
             for array, element in self._last_stores.items()
             if array not in written and assigned.isdisjoint(tree.parts_of(element))
+            if not any(isinstance(part, tree.LocalElement) for part in tree.parts_of(element))
         }
 
     def _address(self, element: tree.Element, is_store: bool) -> Any:
@@ -97,11 +103,18 @@ class PpeGenerator(Generator):
         return pointer
 
     def _access(self, element: tree.Element, pointer: Any, is_store: bool) -> None:
+        """The access of an element. An unaligned vector takes two, for its first and last lanes."""
+        lanes = tree.LANES[element.type]
+        self._access_at(element, pointer, is_store)
+        if lanes > 1 and not element.aligned:
+            self._access_at(element, self._builder.gep(pointer, [WORD(lanes - 1)]), is_store)
+
+    def _access_at(self, element: tree.Element, pointer: Any, is_store: bool) -> None:
         builder = self._builder
         table = self._tables[element.array]
         address = builder.add(builder.ptrtoint(pointer, WORD), table.to_simulated)
         now = builder.add(builder.load(self._now), WORD(1))
-        if element.type in self._queued_types:
+        if element.array.type in self._queued_types:
             now = self._call("enqueue" if is_store else "await_store", self._caches, address, now)
         if is_store:
             now = self._call("store", self._caches, table.entries, address, now)
@@ -115,29 +128,24 @@ class PpeGenerator(Generator):
             return self._builder.icmp_signed(">=", trips, WORD(_FEWEST_SAMPLED_TRIPS))
         return super()._is_worth_checking_ahead(loop, trips)
 
-    def _passes(self, loop: tree.For, trips: Any, variable_at: Callable[[Any], Any], ahead: Indices) -> None:
+    def _passes(self, passes: Passes, ahead: Spans) -> None:
         """A loop that only walks its arrays makes its accesses ahead, so that LLVM can still vectorise it."""
-        walks = _walks(loop) if ahead else []
+        walks = _walks(passes.loop) if ahead else []
         if walks:
-            self._sample(loop, walks, trips, variable_at, ahead)
+            self._sample(passes, walks, ahead)
         self._is_sampled = bool(walks)
-        super()._passes(loop, trips, variable_at, ahead)
+        super()._passes(passes, ahead)
         self._is_sampled = False
 
-    def _sample(
-        self,
-        loop: tree.For,
-        walks: list[tuple[tree.Element, bool]],
-        trips: Any,
-        variable_at: Callable[[Any], Any],
-        ahead: Indices,
-    ) -> None:
+    def _sample(self, passes: Passes, walks: list[tuple[tree.Element, bool]], ahead: Spans) -> None:
         """Make the accesses of just enough passes, the last among them, to reach every line of each walk."""
         builder = self._builder
+        self._checked_ahead = ahead
 
         def pointers_at(trip: Any) -> list[Any]:
-            self._check_ahead(ahead, variable_at(trip))
-            return [Generator._address(self, element, is_store) for element, is_store in walks]
+            self._loop_variable = passes.variable_at(trip)
+            unchecked = [(replace(element, aligned=False), is_store) for element, is_store in walks]
+            return [Generator._address(self, element, is_store) for element, is_store in unchecked]
 
         def larger(left: Any, right: Any) -> Any:
             return self._arithmetic.operate("max", "int", left, right)
@@ -147,8 +155,8 @@ class PpeGenerator(Generator):
             step = builder.sub(builder.ptrtoint(second, WORD), builder.ptrtoint(first, WORD))
             longest_step = larger(longest_step, larger(step, builder.neg(step)))
         interval = larger(builder.udiv(WORD(1 << caches.LINE_BITS), longest_step), WORD(1))
-        last = builder.sub(trips, WORD(1))
-        operations = sum(map(_operations, tree.statements_in(loop.body)))
+        last = builder.sub(passes.trips, WORD(1))
+        operations = sum(map(_operations, tree.statements_in(passes.loop.body)))
 
         def one_sample(sample: Any) -> None:
             trip = self._arithmetic.operate("min", "int", builder.mul(sample, interval), last)
@@ -171,11 +179,11 @@ def _operations(statement: tree.Statement) -> int:
     return sum(isinstance(part, tree.Operation) for part in tree.parts_of(*tree.inputs_of(statement)))
 
 
-def _is_sequential(element: tree.Element, loops: list[tree.For | tree.While]) -> bool:
+def _is_sequential(element: tree.Element, loops: list[_Loop]) -> bool:
     """Whether the innermost loop that moves an access takes it along a row, by steps that need no load."""
     for loop in reversed(loops):
         stepped = induction_variables(loop.body)
-        if isinstance(loop, tree.For):
+        if not isinstance(loop, tree.While):
             stepped.add(loop.variable)
         changing = stepped | set(tree.assigned_in(loop.body))
         if changing.isdisjoint(tree.parts_of(element)):
@@ -194,7 +202,8 @@ def _walks(loop: tree.For) -> list[tuple[tree.Element, bool]]:
 
     That needs every pass to make them all, at affine indices, and no pass to load what an earlier one stored.
     """
-    if not is_straight(loop.body):
+    has_unrolled = any(isinstance(each, tree.Unrolled) for each in tree.statements_in(loop.body))
+    if has_unrolled or not is_straight(loop.body):
         return []
     loads = dict.fromkeys(tree.loads_in(loop.body))
     stores = dict.fromkeys(tree.stores_in(loop.body))

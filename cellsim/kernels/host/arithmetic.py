@@ -5,7 +5,8 @@ from typing import Any
 from llvmlite import ir
 
 from cellsim.kernels.host import single
-from cellsim.kernels.language.tree import FLOATS, Type
+from cellsim.kernels.host.single import like, uniform
+from cellsim.kernels.language.tree import FLOATS, LANES, SCALAR, VECTORS, Element, Type
 from cellsim.native.jit import WORD
 
 INT = ir.IntType(32)
@@ -24,8 +25,6 @@ _ON_INTEGERS = {
     "add": "add",
     "subtract": "sub",
     "multiply": "mul",
-    "negate": "neg",
-    "not": "not_",
     "and": "and_",
     "or": "or_",
     "xor": "xor",
@@ -36,7 +35,6 @@ _ON_FLOATS = {
     "multiply": "fmul",
     "divide": "fdiv",
     "negate": "fneg",
-    "fma": "fma",
 }
 
 
@@ -53,26 +51,52 @@ class Arithmetic:
             "double": DOUBLE,
         }
         """The LLVM type that holds a value of each type."""
+        for (scalar, lanes), vector in VECTORS.items():
+            self.types[vector] = ir.VectorType(self.types[scalar], lanes)
 
     def constant(self, kind: Type, value: float) -> Any:
         """A constant. A single is rounded to nearest."""
         if kind in FLOATS:
-            return self.convert(DOUBLE(float(value)), "double", kind)
+            return self.from_argument(DOUBLE(float(value)), kind)
         return self.types[kind](int(value))
 
-    def load(self, kind: Type, address: Any) -> Any:
-        """The value at an address."""
-        builder = self._builder
+    def from_argument(self, value: Any, kind: Type) -> Any:
+        """A double from outside the kernel as a float of type `kind`."""
         if self._is_spu_single(kind):
-            return single.call(builder, "decode", builder.load(builder.bitcast(address, INT.as_pointer())))
-        return builder.load(builder.bitcast(address, self.types[kind].as_pointer()))
+            return single.call(self._builder, "narrow", value)
+        return self.convert(value, "double", kind)
 
-    def store(self, kind: Type, value: Any, address: Any) -> None:
-        """Store a value at an address."""
+    def load(self, element: Element, address: Any) -> Any:
+        """The value of an element, which is at an address."""
         builder = self._builder
-        if self._is_spu_single(kind):
+        array = element.array
+        stored = builder.load(
+            builder.bitcast(address, self._in_memory(element).as_pointer()), align=array.size
+        )
+        if array.size < 4:
+            return builder.sext(stored, INT) if array.is_signed else builder.zext(stored, INT)
+        return single.call(builder, "decode", stored) if self._is_spu_single(element.type) else stored
+
+    def store(self, element: Element, value: Any, address: Any) -> None:
+        """Store the value of an element, which is at an address."""
+        builder = self._builder
+        if element.array.size < 4:
+            value = builder.trunc(value, self._in_memory(element))
+        elif self._is_spu_single(element.type):
             value = single.call(builder, "encode", value, result=INT)
-        builder.store(value, builder.bitcast(address, value.type.as_pointer()))
+        builder.store(value, builder.bitcast(address, value.type.as_pointer()), align=element.array.size)
+
+    def _in_memory(self, element: Element) -> Any:
+        kind = self.types[element.type]
+        is_integer = element.array.type == "int" or self._is_spu_single(element.type)
+        return like(kind, ir.IntType(8 * element.array.size)) if is_integer else kind
+
+    def pack(self, kind: Type, scalars: list[Any]) -> Any:
+        """A vector of one scalar for each lane, or of one for all."""
+        vector = self.types[kind](None)
+        for lane in range(LANES[kind]):
+            vector = self._builder.insert_element(vector, scalars[lane % len(scalars)], INT(lane))
+        return vector
 
     def convert(self, value: Any, source: Type, target: Type) -> Any:
         """`value` as another type. A float becomes an integer by truncation, with saturation."""
@@ -81,13 +105,14 @@ class Arithmetic:
             return value
         if source == "bool":
             return builder.zext(value, INT)
-        if target == "int":
-            return single.call(builder, "llvm.fptosi.sat.i32.f64", builder.fpext(value, DOUBLE), result=INT)
-        if source == "int":
+        if SCALAR[target] == "int":
+            wide = builder.fpext(value, like(value.type, DOUBLE))
+            return single.intrinsic(builder, "fptosi.sat", wide, result=self.types[target])
+        if SCALAR[source] == "int":
             value = builder.sitofp(value, self.types[target])
             return single.call(builder, "truncate", value) if self._is_spu_single(target) else value
         if self._spu_singles:
-            return single.call(builder, "narrow" if target == "single" else "widen", value)
+            return single.call(builder, "round" if target == "single" else "widen", value)
         resize = builder.fptrunc if target == "single" else builder.fpext
         return resize(value, self.types[target])
 
@@ -96,12 +121,24 @@ class Arithmetic:
         builder = self._builder
         first = operands[0]
         last = operands[-1]
-        is_float = kind in FLOATS
+        is_float = SCALAR[kind] in FLOATS
         if self._is_spu_single(kind) and (result := single.operate(builder, name, *operands)):
             return result
         if method := (_ON_FLOATS if is_float else _ON_INTEGERS).get(name):
             return getattr(builder, method)(*operands)
         match name:
+            case "select":
+                return builder.select(*operands)
+            case "extract":
+                return builder.extract_element(first, builder.and_(last, INT(LANES[kind] - 1)))
+            case "shuffle":
+                return self._shuffle(kind, *operands)
+            case "not":
+                return builder.xor(first, uniform(first.type, 1))
+            case "negate":
+                return builder.sub(first.type(None), first)
+            case "fma":
+                return single.intrinsic(builder, "fma", *operands)
             case "fms":
                 return self.operate("fma", kind, first, operands[1], builder.fneg(last))
             case "fnms":
@@ -110,26 +147,36 @@ class Arithmetic:
                 last_wins = self.operate("less" if name == "min" else "greater", kind, last, first)
                 return builder.select(last_wins, last, first)
             case "abs" | "sqrt" if is_float:
-                intrinsic = "llvm.fabs" if name == "abs" else "llvm.sqrt"
-                return builder.call(builder.module.declare_intrinsic(intrinsic, [first.type]), [first])
+                return single.intrinsic(builder, "fabs" if name == "abs" else "sqrt", first)
             case "abs":
-                return self.operate("max", kind, first, builder.neg(first))
+                return self.operate("max", kind, first, self.operate("negate", kind, first))
             case "shift_left" | "shift_right" | "floor_divide" | "modulo":
-                wide = self._in_words(name, builder.sext(first, WORD), builder.sext(last, WORD))
-                return builder.trunc(wide, INT)
+                words = like(first.type, WORD)
+                wide = self._in_words(name, builder.sext(first, words), builder.sext(last, words))
+                return builder.trunc(wide, first.type)
         if not is_float:
             return builder.icmp_signed(_RELATIONS[name], first, last)
         compare = builder.fcmp_unordered if name == "not_equal" else builder.fcmp_ordered
         return compare(_RELATIONS[name], first, last)
 
     def _is_spu_single(self, kind: Type) -> bool:
-        return self._spu_singles and kind == "single"
+        return self._spu_singles and SCALAR[kind] == "single"
+
+    def _shuffle(self, kind: Type, first: Any, second: Any, *numbers: Any) -> Any:
+        """The lane numbers may be variables here. LLVM makes one shuffle of it where it knows them."""
+        builder = self._builder
+        lanes = 2 * LANES[kind]
+        both = builder.shuffle_vector(first, second, ir.VectorType(INT, lanes)(list(range(lanes))))
+        return self.pack(
+            kind, [builder.extract_element(both, builder.and_(n, INT(lanes - 1))) for n in numbers]
+        )
 
     def _in_words(self, name: str, left: Any, right: Any) -> Any:
         """A shift or a division in 64 bits, where it cannot overflow. Division by zero gives 0."""
         builder = self._builder
         if name in ("shift_left", "shift_right"):
-            count = builder.select(builder.icmp_unsigned("<", right, WORD(32)), right, WORD(32))
+            longest = uniform(right.type, 32)
+            count = builder.select(builder.icmp_unsigned("<", right, longest), right, longest)
             return builder.shl(left, count) if name == "shift_left" else builder.ashr(left, count)
         by_zero = builder.icmp_signed("==", right, WORD(0))
         divisor = builder.select(by_zero, WORD(1), right)

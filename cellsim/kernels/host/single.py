@@ -4,11 +4,17 @@ The SPU truncates its results. It has no denormals, infinities or NaNs: exponent
 overflow saturates. A single is held as the double of the same value, whose fraction has 29 more bits.
 """
 
+import functools
+import math
+import re
+import struct
 from typing import Any
 
 from llvmlite import ir
 
 _DOUBLE = ir.DoubleType()
+_TYPES = r"(?<![.\w%])(i1|i32|i64|float|double)\b"
+_IN_LANES = "_in_lanes"
 _SIGN = -(1 << 63)
 _EXTRA_BITS = 29
 _REBIAS = (1023 - 127) << 52
@@ -16,26 +22,27 @@ _REBIAS = (1023 - 127) << 52
 _SMALLEST = (1023 - 126) << 52
 _LARGEST = ((1023 + 129) << 52) - (1 << _EXTRA_BITS)
 _TWO_TO_128 = (1023 + 128) << 52  # The bits of a single's IEEE infinity have this value on the SPU.
+_QUIET_NAN = _TWO_TO_128 | 1 << 51  # And the bits 0x7FC00000 have this value.
 _INFINITY = 2047 << 52
 
 # The functions have no branches, so LLVM can vectorise a loop that calls them.
-LIBRARY = f"""
+_LIBRARY = f"""
 declare double @llvm.fabs.f64(double)
 declare double @llvm.copysign.f64(double, double)
 declare i64 @llvm.smin.i64(i64, i64)
 declare i64 @llvm.smax.i64(i64, i64)
 
-; The value of 32 bits from memory.
+; The value of 32 bits from memory. A denormal is a zero, and a zero keeps its sign.
 define double @decode(i32 %stored) alwaysinline {{
     %word = sext i32 %stored to i64
     %sign = and i64 %word, {_SIGN}
     %unsigned = and i64 %word, {0x7FFFFFFF}
     %shifted = shl i64 %unsigned, {_EXTRA_BITS}
     %magnitude = add i64 %shifted, {_REBIAS}
-    %signed = or i64 %magnitude, %sign
     %exponent = and i64 %word, {0x7F800000}
     %is_zero = icmp eq i64 %exponent, 0
-    %bits = select i1 %is_zero, i64 0, i64 %signed
+    %flushed = select i1 %is_zero, i64 0, i64 %magnitude
+    %bits = or i64 %flushed, %sign
     %value = bitcast i64 %bits to double
     ret double %value
 }}
@@ -96,8 +103,23 @@ define double @divide(double %left, double %right) alwaysinline {{
     ret double %result
 }}
 
-; A double as a single. The double unit rounds to nearest, and overflows to the bits of an infinity.
-; A value that only the SPU's exponent 255 can hold is kept.
+; A double as a single, inside a kernel: the instruction frds, and then an add of zero.
+; The double unit rounds to nearest, and overflows to the bits of an infinity.
+define double @round(double %value) alwaysinline {{
+    %single = fptrunc double %value to float
+    %nearest = fpext float %single to double
+    %size = call double @llvm.fabs.f64(double %nearest)
+    %overflows = fcmp oeq double %size, {_INFINITY:#x}
+    %infinity = call double @llvm.copysign.f64(double {_TWO_TO_128:#x}, double %value)
+    %finite = select i1 %overflows, double %infinity, double %nearest
+    %is_nan = fcmp uno double %value, %value
+    %number = select i1 %is_nan, double {_QUIET_NAN:#x}, double %finite
+    %result = call double @truncate(double %number)
+    ret double %result
+}}
+
+; An argument or a constant as a single. It is rounded as above, but a NaN becomes the largest number,
+; and a value that only the SPU's exponent 255 can hold is kept.
 define double @narrow(double %value) alwaysinline {{
     %size = call double @llvm.fabs.f64(double %value)
     %is_large = fcmp ogt double %size, {_TWO_TO_128:#x}
@@ -125,8 +147,83 @@ define double @widen(double %value) alwaysinline {{
 """
 
 
+def single_bits(value: float) -> int:
+    """The 32 bits of an argument or a constant as a single on the SPU, as `narrow` and `encode` give."""
+    size = abs(value)
+    sign = int(math.copysign(1, value) < 0) << 31
+    if math.isnan(value):
+        return sign | 0x7FFFFFFF
+    (bits,) = struct.unpack("<q", struct.pack("<d", size))
+    if _TWO_TO_128 < bits <= _LARGEST:
+        return sign | int(bits - _REBIAS) >> _EXTRA_BITS
+    try:
+        magnitude = int.from_bytes(struct.pack("<f", size), "little")
+    except OverflowError:
+        magnitude = 0x7F800000
+    return sign | magnitude if magnitude >> 23 else 0
+
+
+def single_value(bits: int) -> float:
+    """The float that a kernel returns for the 32 bits of a single, as `decode` and `widen` give."""
+    exponent = bits >> 23 & 0xFF
+    size = math.ldexp(1 << 23 | bits & 0x7FFFFF, exponent - 150) if exponent else 0.0
+    if size == 2.0**128:
+        size = math.inf
+    return -size if bits >> 31 & 1 else size
+
+
+def libraries_for(module: Any) -> list[str]:
+    """The libraries whose functions a module calls: that for scalars, that for vectors, both or neither."""
+    called = [name for name in module.globals if f"@{name.removesuffix(_IN_LANES)}(" in _LIBRARY]
+    forms = {name.endswith(_IN_LANES) for name in called if not name.startswith("llvm.")}
+    return [_vector_library() if in_lanes else _LIBRARY for in_lanes in sorted(forms)]
+
+
+@functools.cache
+def _vector_library() -> str:
+    """The library for vectors of four, which is that for scalars with every type and every number widened."""
+    lines = []
+    for line in _LIBRARY.splitlines():
+        code = line.partition(";")[0]
+        # A number has the type that was last named before it.
+        for number in reversed(list(re.finditer(r"(?<= )-?(0x[0-9a-f]+|\d+(\.\d+)?)\b", code))):
+            lane = f"{re.findall(_TYPES, code[: number.start()])[-1]} {number[0]}".replace(" ", "\t")
+            code = f"{code[: number.start()]}<{', '.join([lane] * 4)}>{code[number.end() :]}"
+        lines.append(code)
+    text = re.sub(_TYPES + r"(?!\t)", r"<4 x \1>", "\n".join(lines))
+    text = re.sub(r"(@llvm\.\w+)\.", r"\1.v4", text)
+    return re.sub(r"(@\w+)\(", rf"\1{_IN_LANES}(", text)
+
+
+def like(shape: Any, scalar: Any) -> Any:
+    """The LLVM type `scalar`, in as many lanes as the type `shape` has."""
+    return ir.VectorType(scalar, shape.count) if isinstance(shape, ir.VectorType) else scalar
+
+
+def uniform(kind: Any, value: int) -> Any:
+    """A constant of an LLVM type, with `value` in every lane."""
+    return kind([value] * kind.count if isinstance(kind, ir.VectorType) else value)
+
+
 def call(builder: Any, name: str, *operands: Any, result: Any = _DOUBLE) -> Any:
-    """Call a function of the `LIBRARY`, or an intrinsic of LLVM."""
+    """Call a function of the library on scalars or on vectors. `result` is the type of one lane."""
+    shape = operands[0].type
+    return _call(builder, name + _IN_LANES * isinstance(shape, ir.VectorType), operands, like(shape, result))
+
+
+def intrinsic(builder: Any, name: str, *operands: Any, result: Any = None) -> Any:
+    """Call an intrinsic of LLVM on scalars or on vectors. `result` is its type, unless that is theirs."""
+    types = [operands[0].type] if result is None else [result, operands[0].type]
+    suffixes = (
+        f"v{kind.count}{kind.element.intrinsic_name}"
+        if isinstance(kind, ir.VectorType)
+        else kind.intrinsic_name
+        for kind in types
+    )
+    return _call(builder, ".".join(["llvm", name, *suffixes]), operands, types[0])
+
+
+def _call(builder: Any, name: str, operands: tuple[Any, ...], result: Any) -> Any:
     signature = ir.FunctionType(result, [operand.type for operand in operands])
     return builder.call(builder.module.declare_intrinsic(name, fnty=signature), operands)
 
@@ -148,8 +245,8 @@ def operate(builder: Any, name: str, *operands: Any) -> Any:
         case "fma":
             return call(builder, "add", builder.fmul(first, operands[1]), last)
         case "negate":
-            return builder.fsub(_DOUBLE(0), first)
+            return builder.fsub(first.type(None), first)
         case "sqrt":
-            root = call(builder, "llvm.sqrt.f64", call(builder, "llvm.fabs.f64", first))
+            root = intrinsic(builder, "sqrt", intrinsic(builder, "fabs", first))
             return call(builder, "truncate", root)
     return None

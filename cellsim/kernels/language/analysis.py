@@ -16,7 +16,7 @@ def escapes(body: list[Statement]) -> set[str]:
         match statement:
             case tree.Jump(kind):
                 kinds.add(kind)
-            case tree.For() | tree.While():
+            case tree.For() | tree.While() | tree.Unrolled():
                 kinds |= escapes(statement.body) & {"return"}
             case tree.If():
                 kinds |= escapes(statement.then + statement.otherwise)
@@ -36,13 +36,14 @@ def can_finish(body: list[Statement]) -> bool:
 
 
 def is_innermost(body: list[Statement]) -> bool:
-    """Whether `body` holds no loop."""
+    """Whether `body` holds no loop, other than those that are unrolled."""
     return not any(isinstance(statement, tree.For | tree.While) for statement in tree.statements_in(body))
 
 
 def is_straight(body: list[Statement]) -> bool:
-    """Whether `body` holds no loop and no jump, so that it always runs to its end."""
-    return all(isinstance(each, tree.Assign | tree.Store | tree.If) for each in tree.statements_in(body))
+    """Whether `body` holds no jump, and no loop that is not unrolled, so that it always runs to its end."""
+    straight = (tree.Assign, tree.Store, tree.If, tree.Unrolled)
+    return all(isinstance(each, straight) for each in tree.statements_in(body))
 
 
 def induction_variables(body: list[Statement]) -> set[Variable]:
@@ -55,6 +56,35 @@ def induction_variables(body: list[Statement]) -> set[Variable]:
     return {
         variable for variable, times in Counter(tree.assigned_in(body)).items() if steps[variable] == times
     }
+
+
+def sums_of(loop: tree.For) -> tuple[Variable, ...]:
+    """The float variables to which one statement of a straight loop adds, and which it does not else use."""
+    if not is_straight(loop.body):
+        return ()
+    assigned = Counter(tree.assigned_in(loop.body))
+    reads = Counter(part for part in tree.reads_in(loop.body) if isinstance(part, Variable))
+    statements = list(tree.statements_in(loop.body))
+    copied = tree.assigned_in([each for each in statements if isinstance(each, tree.Unrolled)])
+    return tuple(
+        each.target
+        for each in statements
+        if isinstance(each, tree.Assign) and each.target in _addends(each.value)
+        if assigned[each.target] == reads[each.target] == 1
+        if each.target not in copied and not isinstance(each.target, tree.LocalElement)
+    )
+
+
+def _addends(value: Expression) -> tuple[Expression, ...]:
+    """The operands that a scalar floating-point operation adds, as they are, to something else."""
+    match value:
+        case tree.Operation("single" | "double", "add", operands):
+            return operands
+        case tree.Operation("single" | "double", "subtract", (addend, _)):
+            return (addend,)
+        case tree.Operation("single" | "double", "fma" | "fnms", (_, _, addend)):
+            return (addend,)
+    return ()
 
 
 @dataclass(frozen=True)
@@ -94,6 +124,7 @@ class LoopAnalysis:
             if isinstance(statement, tree.Assign)
             and self.assigned[statement.target] == 1
             and statement.target not in self.carried
+            and not isinstance(statement.target, tree.LocalElement)
         }
 
     def is_invariant(self, expression: Expression) -> bool:
@@ -101,7 +132,7 @@ class LoopAnalysis:
         for part in tree.parts_of(expression):
             if isinstance(part, tree.Element) and part.array in self.written:
                 return False
-            if part == self.loop.variable or part in self.assigned:
+            if part == self.loop.variable or part in self.assigned or isinstance(part, tree.LocalElement):
                 return False
         return True
 
@@ -132,7 +163,8 @@ class LoopAnalysis:
             for part in tree.parts_of(*tree.inputs_of(statement)):
                 if isinstance(part, Variable) and part in self.assigned and part not in defined:
                     self.carried.add(part)
-            after = [self._find_carried(inner, defined) for inner in tree.bodies_of(statement)]
+            inside = defined | {statement.variable} if isinstance(statement, tree.Unrolled) else defined
+            after = [self._find_carried(inner, inside) for inner in tree.bodies_of(statement)]
             if isinstance(statement, tree.Assign):
                 defined = defined | {statement.target}
             elif isinstance(statement, tree.If):

@@ -18,9 +18,11 @@ from itertools import groupby
 from pathlib import Path
 
 from cellsim.errors import ProgramError
+from cellsim.kernels.language.expansion import expand
 from cellsim.kernels.language.operators import convert, operate
 from cellsim.kernels.language.tree import (
     FIELDS,
+    LANES,
     ArrayParameter,
     Assign,
     Call,
@@ -41,6 +43,7 @@ from cellsim.kernels.language.tree import (
     assigned_in,
     has_load,
     loads_in,
+    reads_in,
     stores_in,
 )
 
@@ -70,6 +73,13 @@ def paged_program(program: Program) -> Program:
     """
     if any(array.type == "single" for array in program.arrays):
         raise ProgramError(f"kernel {program.name} cannot be paged in single precision")
+    if any(array.size < 4 for array in program.arrays):
+        raise ProgramError(
+            f"kernel {program.name} cannot be paged, since it has an array of bytes or halfwords"
+        )
+    if any(LANES[part.type] > 1 for part in reads_in(program.body)):
+        raise ProgramError(f"kernel {program.name} cannot be paged, since it has explicit vectors")
+    program = expand(program, split_doubles=False)
     body = _Guard().block(_Flattener().block(program.body, 0))
     scratch = (_AT, _STOP, _PAGE, _ENTRY, _PLACE)
     saved = [variable for variable in dict.fromkeys(assigned_in(body)) if variable not in scratch]

@@ -2,15 +2,17 @@
 
 import ast
 import builtins
+import contextlib
 import functools
 import inspect
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from cellsim.errors import InputError
-from cellsim.kernels.arguments import IntMatrix, IntVector, Matrix, Matrix64, Vector, Vector64
+from cellsim.kernels import arguments, simd
 from cellsim.kernels.language.tree import Site, Type
 
 
@@ -20,18 +22,35 @@ class Annotation:
 
     element: Type | None
     dimensions: int
+    size: int = 0
+    """The bytes of an array's element, if they are not those of its type."""
+    is_signed: bool = True
+    held_in: type | None = None
+    """For a vector or a local array, its class in `simd`. Only inlined kernels take and return these."""
 
 
 _ANNOTATIONS: dict[type, Annotation] = {
     bool: Annotation("bool", 0),
     int: Annotation("int", 0),
     float: Annotation(None, 0),
-    Vector: Annotation(None, 1),
-    Matrix: Annotation(None, 2),
-    Vector64: Annotation("double", 1),
-    Matrix64: Annotation("double", 2),
-    IntVector: Annotation("int", 1),
-    IntMatrix: Annotation("int", 2),
+    arguments.Vector: Annotation(None, 1),
+    arguments.Matrix: Annotation(None, 2),
+    arguments.Vector64: Annotation("double", 1),
+    arguments.Matrix64: Annotation("double", 2),
+    arguments.IntVector: Annotation("int", 1),
+    arguments.IntMatrix: Annotation("int", 2),
+    arguments.Int8Vector: Annotation("int", 1, size=1),
+    arguments.Int8Matrix: Annotation("int", 2, size=1),
+    arguments.UInt8Vector: Annotation("int", 1, size=1, is_signed=False),
+    arguments.UInt8Matrix: Annotation("int", 2, size=1, is_signed=False),
+    arguments.Int16Vector: Annotation("int", 1, size=2),
+    arguments.Int16Matrix: Annotation("int", 2, size=2),
+    arguments.UInt16Vector: Annotation("int", 1, size=2, is_signed=False),
+    arguments.UInt16Matrix: Annotation("int", 2, size=2, is_signed=False),
+    simd.Floats: Annotation(None, 0, held_in=simd.Floats),
+    simd.Ints: Annotation("int", 0, held_in=simd.Ints),
+    simd.Mask: Annotation("bool", 0, held_in=simd.Mask),
+    simd.Local: Annotation(None, 0, held_in=simd.Local),
 }
 _BY_NAME = {kind.__name__: annotation for kind, annotation in _ANNOTATIONS.items()}
 
@@ -54,6 +73,19 @@ class Source:
             for entry in signature.posonlyargs + signature.args
         }
 
+    @functools.cached_property
+    def settings(self) -> Counter[str]:
+        """For each name, the number of places that set it. Being a parameter is one."""
+        names = (node for node in ast.walk(self.definition) if isinstance(node, ast.Name))
+        return Counter([*self.parameters, *(name.id for name in names if isinstance(name.ctx, ast.Store))])
+
+    def run(self, *values: Any, **named: Any) -> Any:
+        """Run the function as plain Python. As in a compiled call, its arguments set its precision."""
+        given = dict(zip(self.parameters, values, strict=False)) | named
+        generic = (given.get(name) for name, declared in self.parameters.items() if not declared.element)
+        with simd.precision_of(generic):
+            return self.function(*values, **named)
+
     def site(self, node: ast.AST) -> Site:
         """The line on which `node` stands."""
         return Site(self.name, self._file, getattr(node, "lineno", 1) + self._line_offset)
@@ -64,14 +96,17 @@ class Source:
 
     def annotation(self, node: ast.AST, of: str) -> Annotation:
         """The type that the annotation `node` declares. `of` names the annotated thing, for an error."""
+        if isinstance(node, ast.Subscript) and self.annotation(node.value, of).held_in is simd.Local:
+            return _ANNOTATIONS[simd.Local]
         if isinstance(node, ast.Name | ast.Attribute):
-            # By name first: a type that is imported only for the type checker cannot be looked up.
+            # A type that is imported only for the type checker cannot be looked up, and goes by its name.
             name = node.id if isinstance(node, ast.Name) else node.attr
+            with contextlib.suppress(InputError):
+                alias = self.look_up(node)
+                if isinstance(alias, type) and alias in _ANNOTATIONS:
+                    return _ANNOTATIONS[alias]
             if name in _BY_NAME:
                 return _BY_NAME[name]
-            alias = self.look_up(node)
-            if isinstance(alias, type) and alias in _ANNOTATIONS:
-                return _ANNOTATIONS[alias]
         raise self.error(node, f"{of} must be annotated as one of {', '.join(_BY_NAME)}")
 
     def look_up(self, node: ast.expr) -> object:

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import ast
-import itertools
-from collections.abc import Iterator
+import contextlib
 
-from cellsim.kernels.language.analysis import can_finish, escapes
-from cellsim.kernels.language.expressions import ExpressionTranslator, Value, View
-from cellsim.kernels.language.operators import OperandError, convert
-from cellsim.kernels.language.source import Source
+from cellsim.errors import InputError
+from cellsim.kernels import simd
+from cellsim.kernels.language.analysis import can_finish, escapes, sums_of
+from cellsim.kernels.language.expressions import Translation
+from cellsim.kernels.language.intrinsics import IntrinsicTranslator
+from cellsim.kernels.language.jumps import remove_jumps
+from cellsim.kernels.language.operators import NAMES, OperandError, convert
+from cellsim.kernels.language.source import Annotation, Source
 from cellsim.kernels.language.tree import (
+    BYTES,
     FLOATS,
+    LANES,
+    SCALAR,
     WIDENING,
     ArrayParameter,
     Assign,
@@ -22,24 +28,33 @@ from cellsim.kernels.language.tree import (
     For,
     If,
     Jump,
+    LocalElement,
     Program,
     Statement,
     Store,
     Type,
+    Unrolled,
     Variable,
     While,
     assigned_in,
+    statements_in,
 )
+from cellsim.kernels.language.unrolling import unroll
+from cellsim.kernels.language.values import LocalArray, Value, View, is_held_in, precision_of
 
 
-def translate(source: Source, precision: Type) -> Program:
-    """The tree of a kernel that the chip calls."""
-    translator = _Translator(source, precision, itertools.count(), ())
+def translate(source: Source, precision: Type, reorder: bool = False) -> Program:
+    """The tree of a kernel that the chip calls. With `reorder`, its loops list their float sums."""
+    translator = _Translator(source, precision, Translation(), ())
     parameters: dict[str, Variable | ArrayParameter] = {}
     for position, (name, declared) in enumerate(source.parameters.items()):
         kind = declared.element or precision
+        if declared.held_in:
+            raise source.error(source.definition, f"only an inlined kernel can take {name}; pass an array")
         if declared.dimensions:
-            array = ArrayParameter(kind, name, position, declared.dimensions)
+            array = ArrayParameter(
+                kind, name, position, declared.dimensions, declared.size, declared.is_signed
+            )
             parameters[name] = array
             translator.names[name] = View(array)
         else:
@@ -48,19 +63,25 @@ def translate(source: Source, precision: Type) -> Program:
             translator.names[name] = variable
     translator.function()
     results = tuple(translator.results or ())
-    return Program(
-        source.name, parameters, translator.body, results, bool(results) and translator.returns_tuple
-    )
+    if any(LANES[result.type] > 1 for result in results):
+        raise source.error(source.definition, "only an inlined kernel can return a vector; store it instead")
+    body = unroll(translator.body) if translator.translation.needs_constants else translator.body
+    if reorder:
+        for loop in statements_in(body):
+            if isinstance(loop, For):
+                loop.sums = sums_of(loop)
+    return Program(source.name, parameters, body, results, bool(results) and translator.returns_tuple)
 
 
-class _Translator(ExpressionTranslator):
+class _Translator(IntrinsicTranslator):
     def __init__(
-        self, source: Source, precision: Type, serials: Iterator[int], callers: tuple[Source, ...]
+        self, source: Source, precision: Type, translation: Translation, callers: tuple[Source, ...]
     ) -> None:
-        super().__init__(source, precision, serials)
+        super().__init__(source, precision, translation)
         self.callers = callers
         self.results: list[Variable] | None = None
         self.returns_tuple = False
+        self._declared_results: list[Annotation] = []
 
     def function(self) -> Value:
         """Append the function's body, and give what it returns."""
@@ -68,9 +89,9 @@ class _Translator(ExpressionTranslator):
         self._declare_results(definition.returns)
         with self.block() as body:
             self._statements(definition.body)
-        if self.results and can_finish(body):
+        if (self.results or self._declared_results) and can_finish(body):
             raise self.source.error(definition, "it can reach its end without returning a value")
-        body = _remove_jumps(body, "return")
+        body = remove_jumps(body, "return")
         self.body += [Call(body)] if "return" in escapes(body) else body
         if self.results and not self.returns_tuple:
             return self.results[0]
@@ -82,30 +103,55 @@ class _Translator(ExpressionTranslator):
         if len(node.args) != len(callee.parameters):
             raise self.source.error(node, f"{callee.name} takes {len(callee.parameters)} arguments")
         given = list(zip(callee.parameters.items(), self.in_order(node.args), node.args, strict=True))
-        precisions = (
-            value.array.type
-            for (_, declared), value, _ in given
-            if declared.element is None and isinstance(value, View) and value.array.type in FLOATS
-        )
-        precision = next(precisions, self.precision)
-        inner = _Translator(callee, precision, self.serials, (*self.callers, self.source))
+        precisions = (precision_of(value) for (_, declared), value, _ in given if declared.element is None)
+        precision = next(filter(None, precisions), self.precision)
+        inner = _Translator(callee, precision, self.translation, (*self.callers, self.source))
         inner.body = self.body
         for (name, declared), value, argument in given:
             kind = declared.element or precision
-            if not declared.dimensions:
+            if declared.dimensions:
+                inner._bind_view(
+                    name, self._array_for(declared, kind, value, argument, name, callee), argument
+                )
+            elif declared.held_in is simd.Local and isinstance(value, LocalArray):
+                inner.names[name] = value
+            else:
+                called = f"{name} of {callee.name}"
+                if declared.held_in:
+                    kind = self._declared_type(declared, value, argument, called)
                 copy = self.variable(kind, name)
                 inner.names[name] = copy
-                self._set(copy, value, argument, f"{name} of {callee.name}")
-            elif (
-                isinstance(value, View)
-                and value.array.type == kind
-                and len(value.shape) == declared.dimensions
-            ):
-                inner._bind_view(name, value, argument)
-            else:
-                wanted = f"a {declared.dimensions}-D array of {kind}"
-                raise self.source.error(argument, f"{name} of {callee.name} must be {wanted}")
+                self._set(copy, value, argument, called)
+                inner._note_constant(
+                    name, copy, self.folded(self._coerce(value, copy.type, argument, called))
+                )
         return inner.function()
+
+    def _array_for(
+        self, declared: Annotation, kind: Type, value: Value, node: ast.expr, name: str, callee: Source
+    ) -> View:
+        """`value`, which must be the kind of array that a callee's parameter declares."""
+        wanted = (kind, declared.size or BYTES[kind], declared.is_signed, declared.dimensions)
+        if isinstance(value, View):
+            array = value.array
+            if (array.type, array.size, array.is_signed, len(value.shape)) == wanted:
+                return value
+        element = f"{'' if declared.is_signed else 'u'}int{8 * declared.size}" if declared.size else kind
+        raise self.source.error(
+            node, f"{name} of {callee.name} must be a {declared.dimensions}-D array of {element}"
+        )
+
+    def _declared_type(self, declared: Annotation, value: Value, node: ast.AST, name: str) -> Type:
+        """The type of a variable that is annotated. A vector's lanes are those of its first `value`."""
+        if not declared.held_in:
+            return declared.element or self.precision
+        if isinstance(value, Expression) and is_held_in(value.type, declared.held_in):
+            return value.type
+        raise self.source.error(node, f"{name} must be of the type simd.{declared.held_in.__name__}")
+
+    def _note_constant(self, name: str, variable: Variable, value: Expression) -> None:
+        if isinstance(value, Constant) and value.type not in FLOATS and self.source.settings[name] == 1:
+            self.constants[variable] = value
 
     def _declare_results(self, annotation: ast.expr | None) -> None:
         match annotation:
@@ -119,9 +165,11 @@ class _Translator(ExpressionTranslator):
             case _:
                 nodes = [annotation]
         declared = [self.source.annotation(node, "a result") for node in nodes]
-        if any(entry.dimensions for entry in declared):
-            raise self.source.error(annotation, "a kernel can return only numbers")
-        self.results = [self.variable(entry.element or self.precision, "result") for entry in declared]
+        if any(entry.dimensions or entry.held_in is simd.Local for entry in declared):
+            raise self.source.error(annotation, "a kernel can return only numbers and vectors")
+        self._declared_results = declared
+        if not any(entry.held_in for entry in declared):
+            self.results = [self.variable(entry.element or self.precision, "result") for entry in declared]
 
     def _statements(self, nodes: list[ast.stmt]) -> None:
         for node in nodes:
@@ -147,8 +195,8 @@ class _Translator(ExpressionTranslator):
             case ast.AnnAssign(target=ast.Name(id=name), value=ast.expr() as initial):
                 declared = self.source.annotation(node.annotation, name)
                 value = self.evaluate(initial)
-                if not declared.dimensions and name not in self.names:
-                    self.names[name] = self.variable(declared.element or self.precision, name)
+                if not declared.dimensions and declared.held_in is not simd.Local and name not in self.names:
+                    self.names[name] = self.variable(self._declared_type(declared, value, node, name), name)
                 self._assign(node.target, value)
             case ast.AugAssign() if not self.calls_kernel(node.target):
                 whole = ast.copy_location(ast.BinOp(node.target, node.op, node.value), node)
@@ -157,8 +205,8 @@ class _Translator(ExpressionTranslator):
                 self._if(node)
             case ast.While(orelse=[]):
                 self._while(node)
-            case ast.For(target=ast.Name(id=name), iter=ast.Call(keywords=[]) as call, orelse=[]):
-                self._for(node, name, call)
+            case ast.For(orelse=[]):
+                self._for(node)
             case ast.Break() | ast.Continue():
                 self.body.append(Jump("break" if isinstance(node, ast.Break) else "continue"))
             case ast.Return():
@@ -183,14 +231,28 @@ class _Translator(ExpressionTranslator):
                     self._assign(*pair)
             case ast.Name(id=name), View() as view:
                 self._bind_view(name, view, target)
-            case ast.Name(id=name), _ if not isinstance(value, tuple):
-                self._set(self._local(name, self.as_scalar(value, target).type, target), value, target, name)
-            case ast.Subscript(), _ if isinstance(element := self.evaluate(target), Element):
-                self.body.append(
-                    Store(element, self._coerce(value, element.type, target, element.array.name))
-                )
+            case ast.Name(id=name), LocalArray() as array:
+                self._bind_local_array(name, array, target)
+            case ast.Name(id=name), _ if isinstance(value, Expression):
+                variable = self._local(name, value.type, target)
+                coerced = self._coerce(value, variable.type, target, name)
+                self.body.append(Assign(variable, coerced))
+                self._note_constant(name, variable, self.folded(coerced))
+            case ast.Subscript(value=whole), _:
+                place = self.evaluate(target)
+                if isinstance(place, Element):
+                    self.body.append(Store(place, self._coerce(value, place.type, target, place.array.name)))
+                elif isinstance(place, LocalElement) and isinstance(self.evaluate(whole), LocalArray):
+                    self._set(place, value, target, f"an element of {ast.unparse(whole)}")
+                else:
+                    raise self.source.error(target, f"`{ast.unparse(target)}` cannot be given this value")
             case _:
                 raise self.source.error(target, f"`{ast.unparse(target)}` cannot be given this value")
+
+    def _bind_local_array(self, name: str, array: LocalArray, node: ast.AST) -> None:
+        """A name keeps its local array to the end of its block, since no register can point to another."""
+        if self.names.setdefault(name, array) != array:
+            raise self.source.error(node, f"{name} already stands for something else; use another name")
 
     def _variable_for(self, kind: Type, name: str) -> Variable:
         """A new variable for a value of type `kind`. A float variable has the call's precision."""
@@ -209,11 +271,14 @@ class _Translator(ExpressionTranslator):
         self.body.append(Assign(variable, self._coerce(value, variable.type, node, name)))
 
     def _coerce(self, value: Value, kind: Type, node: ast.AST, name: str) -> Expression:
-        if isinstance(value, View | tuple):
+        if not isinstance(value, Expression):
             raise self.source.error(node, f"{name} must be given a number")
-        if kind not in FLOATS and WIDENING.index(value.type) > WIDENING.index(kind):
-            given = "a float" if value.type in FLOATS else "an int"
-            raise self.source.error(node, f"{name} is of type {kind}, and cannot be given {given}")
+        if LANES[value.type] != LANES[kind]:
+            raise self.source.error(node, f"{name} is {NAMES[kind]}, and cannot be given {NAMES[value.type]}")
+        if SCALAR[kind] not in FLOATS and WIDENING.index(SCALAR[value.type]) > WIDENING.index(SCALAR[kind]):
+            raise self.source.error(
+                node, f"{name} is of type {kind}, and cannot be given {NAMES[value.type]}"
+            )
         return convert(value, kind)
 
     def _bind_view(self, name: str, view: View, node: ast.AST) -> None:
@@ -226,15 +291,35 @@ class _Translator(ExpressionTranslator):
             self.body.append(Assign(known.row, view.row))
 
     def _if(self, node: ast.If) -> None:
-        condition = self.condition(node.test)
-        with self.block() as then:
-            self._statements(node.body)
-        with self.block() as otherwise:
-            self._statements(node.orelse)
+        condition = self.folded(self.condition(node.test))
         if isinstance(condition, Constant):
-            self.body += then if condition.value else otherwise
+            then = self._arm(node.body, is_taken=bool(condition.value))
+            self.body += then + self._arm(node.orelse, is_taken=not condition.value)
         else:
-            self.body.append(If(condition, then, otherwise))
+            self.body.append(If(condition, self._arm(node.body, True), self._arm(node.orelse, True)))
+
+    def _arm(self, nodes: list[ast.stmt], is_taken: bool) -> list[Statement]:
+        """The statements of an arm that can be taken.
+
+        An arm that is never taken gives none, and only declares its scalars. It may be meant for the other
+        precision, so it need not be valid.
+        """
+        if is_taken:
+            with self.block() as body:
+                self._statements(nodes)
+            return body
+        known = set(self.names)
+        results = self.results
+        with contextlib.suppress(InputError), self.block():
+            self._statements(nodes)
+        self.names = {
+            name: value
+            for name, value in self.names.items()
+            if name in known or (isinstance(value, Variable) and LANES[value.type] == 1)
+        }
+        if any(LANES[result.type] > 1 for result in self.results or ()):
+            self.results = results
+        return []
 
     def _while(self, node: ast.While) -> None:
         with self.block() as body:
@@ -243,56 +328,85 @@ class _Translator(ExpressionTranslator):
                 body.append(If(condition, [], [Jump("break")]))
                 condition = Constant("bool", True)
             self._statements(node.body)
-        self.body.append(While(condition, _remove_jumps(body, "continue"), self.source.site(node)))
+        self.body.append(While(condition, remove_jumps(body, "continue"), self.source.site(node)))
 
-    def _for(self, node: ast.For, name: str, call: ast.Call) -> None:
-        if self.source.look_up(call.func) is not range or not 1 <= len(call.args) <= 3:
-            raise self.source.error(node, "a for loop must run over range() with 1 to 3 arguments")
+    def _for(self, node: ast.For) -> None:
+        """A loop over a range, an array or a tuple, with or without `enumerate` and `simd.unrolled`."""
+        index_target: ast.expr | None = None
+        target = node.target
+        over = self._argument_of(simd.unrolled, node.iter) or node.iter
+        loop = For if over is node.iter else Unrolled
+        self.translation.needs_constants |= loop is Unrolled
+        if enumerated := self._argument_of(enumerate, over):
+            if not isinstance(target, ast.Tuple) or len(target.elts) != 2:
+                raise self.source.error(node, "a loop over enumerate() needs two names, as in `for j, v in`")
+            index_target, target = target.elts
+            over = enumerated
+        if isinstance(over, ast.Call):
+            whole = None
+            start, stop, step = self._range(over, is_enumerated=index_target is not None)
+            index_target = target
+        else:
+            whole = self.snapshot_all(self.evaluate(over))
+            start, stop, step = Constant("int", 0), self.shape_of(whole, over)[0], Constant("int", 1)
+        if index_target is None:
+            variable = self.variable("int", "index")
+        elif isinstance(index_target, ast.Name):
+            variable = self._local(index_target.id, "int", node)
+        else:
+            raise self.source.unsupported(node)
+        with self.block() as body:
+            if whole is not None:
+                self._assign(target, self.item(whole, [variable], over))
+            self._statements(node.body)
+        if index_target and (variable.type != "int" or variable in assigned_in(body)):
+            raise self.source.error(
+                node, f"{ast.unparse(index_target)} must be an int that only this loop sets"
+            )
+        self.body.append(
+            loop(variable, start, stop, step, remove_jumps(body, "continue"), self.source.site(node))
+        )
+
+    def _argument_of(self, function: object, node: ast.expr) -> ast.expr | None:
+        """The only argument of `node`, if that is a call of `function`."""
+        match node:
+            case ast.Call(func=called, args=[argument], keywords=[]) if (
+                self.source.look_up(called) is function
+            ):
+                return argument
+        return None
+
+    def _range(self, call: ast.Call, is_enumerated: bool) -> tuple[Expression, Expression, Expression]:
+        """The start, the stop and the step of a call of `range`."""
+        is_range = self.source.look_up(call.func) is range and 1 <= len(call.args) <= 3
+        if not is_range or call.keywords or is_enumerated:
+            problem = "a for loop must run over range() with 1 to 3 arguments, an array, or enumerate(array)"
+            raise self.source.error(call, problem)
         pairs = zip(self.in_order(call.args), call.args, strict=True)
         bounds = [self.snapshot(self.as_integer(*pair)) for pair in pairs]
         if len(bounds) == 1:
             bounds.insert(0, Constant("int", 0))
         start, stop, step, *_ = *bounds, Constant("int", 1)
         if step == Constant("int", 0):
-            raise self.source.error(node, "the step of a range cannot be zero")
-        variable = self._local(name, "int", node)
-        with self.block() as body:
-            self._statements(node.body)
-        if variable.type != "int" or variable in assigned_in(body):
-            raise self.source.error(node, f"{name} must be an int that only this loop sets")
-        self.body.append(
-            For(variable, start, stop, step, _remove_jumps(body, "continue"), self.source.site(node))
-        )
+            raise self.source.error(call, "the step of a range cannot be zero")
+        return start, stop, step
 
     def _return(self, node: ast.Return) -> None:
         value: Value = ()
         if node.value is not None and ast.unparse(node.value) != "None":
             value = self.evaluate(node.value)
         values = value if isinstance(value, tuple) else (value,)
-        if self.results is None:
+        expected = len(self._declared_results or values) if self.results is None else len(self.results)
+        if len(values) != expected:
+            raise self.source.error(node, f"it returns {len(values)} values here, not {expected}")
+        if self.results is None and self._declared_results:
+            pairs = zip(self._declared_results, values, strict=True)
+            self.results = [
+                self.variable(self._declared_type(*pair, node, "the result"), "result") for pair in pairs
+            ]
+        elif self.results is None:
             self.results = [self._variable_for(self.as_scalar(each, node).type, "result") for each in values]
             self.returns_tuple = isinstance(value, tuple)
-        if len(values) != len(self.results):
-            raise self.source.error(node, f"it returns {len(values)} values here, not {len(self.results)}")
         for result, each in zip(self.results, values, strict=True):
             self._set(result, each, node, "the result")
         self.body.append(Jump("return"))
-
-
-def _remove_jumps(body: list[Statement], kind: str) -> list[Statement]:
-    """Drop the jumps of a `kind` that leads to the end of `body`, wherever an `else` can stand for them.
-
-    `if c: continue` followed by the rest of a loop becomes `if not c: rest`, which can become a select.
-    """
-    for position, statement in enumerate(body):
-        before = body[:position]
-        rest = body[position + 1 :]
-        if isinstance(statement, Jump) and statement.kind == kind:
-            return before
-        if isinstance(statement, If) and kind in escapes([statement]):
-            arms = [statement.then, statement.otherwise]
-            if rest and all(map(can_finish, arms)):
-                continue
-            then, otherwise = (_remove_jumps(arm + rest if can_finish(arm) else arm, kind) for arm in arms)
-            return [*before, If(statement.condition, then, otherwise)]
-    return body

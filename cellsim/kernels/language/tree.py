@@ -6,12 +6,27 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal
 
-Type = Literal["bool", "int", "single", "double"]
+Type = Literal["bool", "int", "single", "double", "bool4", "int4", "single4", "bool2", "double2"]
 WIDENING: tuple[Type, ...] = ("bool", "int", "single", "double")
 FLOATS: tuple[Type, ...] = ("single", "double")
 Field = Literal["data", "rows", "columns", "stride"]
 FIELDS: tuple[Field, ...] = ("data", "rows", "columns", "stride")
+QUADWORD = 16
+VECTORS: dict[tuple[Type, int], Type] = {
+    ("bool", 4): "bool4",
+    ("int", 4): "int4",
+    ("single", 4): "single4",
+    ("bool", 2): "bool2",
+    ("double", 2): "double2",
+}
+"""The vector types, by the type of a lane and the number of lanes. A vector of bools is a mask."""
+LANES: dict[Type, int] = dict.fromkeys(WIDENING, 1) | {kind: lanes for (_, lanes), kind in VECTORS.items()}
+SCALAR: dict[Type, Type] = {kind: kind for kind in WIDENING} | {
+    kind: scalar for (scalar, _), kind in VECTORS.items()
+}
+"""The type of one lane."""
 BYTES: dict[Type, int] = {"bool": 4, "int": 4, "single": 4, "double": 8}
+BYTES.update(dict.fromkeys(VECTORS.values(), QUADWORD))
 
 
 @dataclass(frozen=True)
@@ -36,19 +51,39 @@ class Constant:
 
 @dataclass(frozen=True)
 class Variable:
-    """A scalar. Its name is unique among the inlined calls."""
+    """A scalar or a vector. Its name is unique among the inlined calls."""
 
     type: Type
     name: str
 
 
 @dataclass(frozen=True)
+class LocalElement(Variable):
+    """An element of the local array `name`. Its indices become constants when the loops are copied out."""
+
+    shape: tuple[int, ...]
+    indices: tuple[Expression, ...]
+    site: Site = field(compare=False, repr=False)
+
+
+@dataclass(frozen=True)
 class Operation:
-    """Arithmetic, a comparison or a conversion. The operands all have one type."""
+    """Arithmetic, a comparison or a conversion, lane by lane. The operands all have one type, except in:
+
+    splat(scalar)                       a vector with the scalar in every lane
+    pack(scalar, ...)                   a vector with one scalar for each lane
+    select(mask, if_true, if_false)
+    shuffle(a, b, lane, ...)            the lanes are numbered through `a` and then `b`
+    extract(vector, lane)
+    look_up(index, item, ...)           an item of a tuple; an expanded tree has none
+
+    The last three may have a `site`, for an error about a lane or an index.
+    """
 
     type: Type
     name: str
     operands: tuple[Expression, ...]
+    site: Site | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -59,6 +94,12 @@ class ArrayParameter:
     name: str
     position: int
     dimensions: int
+    size: int = 0
+    """The bytes of an element, which are by default those of `type`. Bytes and halfwords are ints."""
+    is_signed: bool = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "size", self.size or BYTES[self.type])
 
     def field(self, part: Field) -> Variable:
         """The variable that holds the array's address, one of its lengths, or the step between its rows."""
@@ -67,13 +108,15 @@ class ArrayParameter:
 
 @dataclass(frozen=True)
 class Element:
-    """`array[column]` or `array[row, column]`."""
+    """`array[column]` or `array[row, column]`. If its type is a vector, that is where its first lane is."""
 
     type: Type
     array: ArrayParameter
     row: Expression | None
     column: Expression
     site: Site = field(compare=False, repr=False)
+    aligned: bool = True
+    """Whether a vector's address must be a multiple of 16."""
 
 
 Expression = Constant | Variable | Operation | Element
@@ -111,12 +154,15 @@ class Call:
 
 @dataclass(eq=False)
 class If:
-    """A branch. Its three counters are the runs of `then`, the runs of `otherwise`, and their minimum."""
+    """A branch. Its three counters are the runs of `then`, the runs of `otherwise`, and their minimum.
+
+    An `If` in an `Unrolled` loop has no counters, and neither have its copies. It must become a select.
+    """
 
     condition: Expression
     then: list[Statement]
     otherwise: list[Statement]
-    counter: int = 0
+    counter: int | None = 0
 
 
 @dataclass(eq=False)
@@ -144,10 +190,27 @@ class For:
     body: list[Statement]
     site: Site = field(repr=False)
     counter: int = 0
+    sums: tuple[Variable, ...] = ()
+    """The float sums that the loop may add up in another order."""
+
+
+@dataclass(eq=False)
+class Unrolled:
+    """A loop of constant length, which the machine code copies out and the host code does not.
+
+    In a `Program` it holds no jump and no other kind of loop, and it has no counters.
+    """
+
+    variable: Variable
+    start: Expression
+    stop: Expression
+    step: Expression
+    body: list[Statement]
+    site: Site = field(repr=False)
 
 
 TIERS = 3
-Statement = Assign | Store | Jump | Call | If | While | For
+Statement = Assign | Store | Jump | Call | If | While | For | Unrolled
 
 
 @dataclass(eq=False)
@@ -159,13 +222,23 @@ class Program:
     body: list[Statement]
     results: tuple[Variable, ...]
     returns_tuple: bool
-    counters: int = 1
+    counters: int = 0
+    """The number of counters. If it is not given, the statements are given their counters here."""
 
     def __post_init__(self) -> None:
-        for statement in statements_in(self.body):
-            if isinstance(statement, If | While | For):
+        if not self.counters:
+            self.counters = 1
+            self._number(self.body, is_unrolled=False)
+
+    def _number(self, body: list[Statement], is_unrolled: bool) -> None:
+        for statement in body:
+            if isinstance(statement, If) and is_unrolled:
+                statement.counter = None
+            elif isinstance(statement, If | While | For):
                 statement.counter = self.counters
                 self.counters += {If: 3, While: 2, For: 2 * TIERS}[type(statement)]
+            for inner in bodies_of(statement):
+                self._number(inner, is_unrolled or isinstance(statement, Unrolled))
 
     @property
     def arrays(self) -> list[ArrayParameter]:
@@ -185,7 +258,7 @@ def bodies_of(statement: Statement) -> tuple[list[Statement], ...]:
     """The lists of statements directly inside `statement`."""
     if isinstance(statement, If):
         return statement.then, statement.otherwise
-    return (statement.body,) if isinstance(statement, Call | While | For) else ()
+    return (statement.body,) if isinstance(statement, Call | While | For | Unrolled) else ()
 
 
 def statements_in(body: list[Statement]) -> Iterator[Statement]:
@@ -199,13 +272,11 @@ def statements_in(body: list[Statement]) -> Iterator[Statement]:
 def inputs_of(statement: Statement) -> tuple[Expression, ...]:
     """The expressions that `statement` itself reads."""
     match statement:
-        case Assign():
-            return (statement.value,)
-        case Store():
+        case Assign() | Store():
             return (statement.value, *operands_of(statement.target))
         case If() | While():
             return (statement.condition,)
-        case For():
+        case For() | Unrolled():
             return statement.start, statement.stop, statement.step
     return ()
 
@@ -214,7 +285,9 @@ def operands_of(expression: Expression) -> tuple[Expression, ...]:
     """The operands of an operation, or the indices of an element."""
     if isinstance(expression, Element):
         return (expression.column,) if expression.row is None else (expression.row, expression.column)
-    return expression.operands if isinstance(expression, Operation) else ()
+    if isinstance(expression, Operation):
+        return expression.operands
+    return expression.indices if isinstance(expression, LocalElement) else ()
 
 
 def parts_of(*expressions: Expression) -> Iterator[Expression]:
@@ -250,5 +323,5 @@ def assigned_in(body: list[Statement]) -> list[Variable]:
     return [
         statement.target if isinstance(statement, Assign) else statement.variable
         for statement in statements_in(body)
-        if isinstance(statement, Assign | For)
+        if isinstance(statement, Assign | For | Unrolled)
     ]

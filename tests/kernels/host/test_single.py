@@ -9,6 +9,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from cellsim.kernels import IntVector, Matrix, Vector, Vector64, kernel
+from cellsim.kernels.host.single import single_bits, single_value
 from tests.kernels.harness import run
 
 LARGEST, ONE, INFINITY = 0x7FFFFFFF, 0x3F800000, 0x7F800000
@@ -123,3 +124,44 @@ def test_an_infinity_passes_through_the_spu_unchanged():
     whole = np.zeros(2, np.int32)
     assert run(conversions, single, double, whole, -math.inf) == (-math.inf, True)
     assert (single[1], double[1], whole[1]) == (-np.inf, np.inf, 2**31 - 1)
+
+
+def test_dividing_by_minus_zero_changes_the_sign():
+    assert results(ONE, NEGATIVE, 0)[6] == NEGATIVE | LARGEST
+
+
+@kernel
+def passing(single: Vector, double: Vector64, given: float) -> float:
+    single[1] = single[0]
+    single[2] = -single[0]
+    single[3] = double[0]
+    single[4] = given
+    return single[0]
+
+
+def passed(word=0, number=0.0):
+    """What `passing` returns, and the words of its copy, its negation, its conversion and its argument."""
+    single = np.full(5, word, np.uint32)
+    return run(passing, single.view(np.float32), np.array([number]), number), *single[1:].tolist()
+
+
+def test_only_a_copy_keeps_the_sign_of_a_zero():
+    assert passed(NEGATIVE, -0.0)[1:] == (NEGATIVE, 0, 0, 0)
+    assert passed(0)[2] == 0
+
+
+@pytest.mark.parametrize(
+    ("number", "word"), [(-math.nan, 0x7FC00000), (-1.5 * 2**128, NEGATIVE | INFINITY), (-1e-40, 0)]
+)
+def test_a_conversion_inside_a_kernel_is_that_of_the_double_unit(number, word):
+    assert passed(number=number)[3] == word
+
+
+@settings(max_examples=200, deadline=None, derandomize=True, database=None)
+@given(words, st.floats() | st.floats(-(2.0**130), 2.0**130) | st.floats(-(2.0**-125), 2.0**-125))
+@example(NEGATIVE, 1.5 * 2**128)
+@example(INFINITY, 2.0**128 - 2.0**100)
+@example(NEGATIVE | 1, math.nan)
+def test_python_converts_arguments_and_results_as_the_host_code_does(word, number):
+    result, *_, argument = passed(word, number)
+    assert (single_value(word).hex(), single_bits(number)) == (result.hex(), argument)

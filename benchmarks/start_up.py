@@ -72,8 +72,8 @@ def best_seconds(roots: list[Path], repeats: int) -> list[list[float]]:
 def wait(scope: Scope) -> Iterator[str]:
     repeats = scope.pick(1, 2, 3)
     yield (
-        f"These are the wall times of the whole command `cellsim {' '.join(WORDS)}`, as the best of {repeats} "
-        f"rounds. {host()}"
+        f"These are the wall times of the whole command `cellsim {' '.join(WORDS)}`, as the best of "
+        f"{repeats} rounds. {host()}"
     )
     (times,) = best_seconds([ROOT], repeats)
     yield table(("Case", "Seconds"), ((case, f"{each:.2f}") for case, each in zip(CASES, times, strict=True)))

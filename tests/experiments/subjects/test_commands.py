@@ -68,7 +68,7 @@ def test_thirty_lines_go_through_run_a_killed_sweep_plot_and_report(cellsim, min
     )
 
     status, out, _ = cellsim("plot", "s", "--kind", "metrics")
-    assert status == 0 and "gb_per_second" in (folder / "metrics.svg").read_text(encoding="utf-8")
+    assert status == 0 and "GB/s" in (folder / "metrics.svg").read_text(encoding="utf-8")
     status, out, _ = cellsim("compare", "s:spes=1,chunk=32", "s:spes=1,chunk=512")
     assert status == 0 and "times as fast" in out and "gb_per_second" in out
 

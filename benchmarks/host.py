@@ -8,7 +8,7 @@ import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from statistics import geometric_mean, median
+from statistics import geometric_mean
 
 import highspy
 import numba
@@ -67,14 +67,17 @@ def _against_a_bare_loop(name: str, pivots: int, repeats: int) -> str:
     _rank_one_updates(*arrays, 1)  # compiles it
 
     def ratio(block: int | None) -> float:
-        bare = _processor_seconds(partial(_rank_one_updates, *arrays, pivots))
-        return solve(problem, spes=8, block=block, max_iterations=pivots).host_seconds / bare
+        bare = []
+        simulated = []
+        for _ in range(repeats):
+            bare.append(_processor_seconds(partial(_rank_one_updates, *arrays, pivots)))
+            simulated.append(solve(problem, spes=8, block=block, max_iterations=pivots).host_seconds)
+        return min(simulated) / min(bare)
 
-    default, single = (median(ratio(block) for _ in range(repeats)) for block in (None, 1))
     return (
-        f"On 8 SPEs, {pivots} iterations of `standard` on `{name}` take {default:.1f} times as long as a "
-        f"bare Numba loop of the same rank-1 updates, and {single:.1f} times with `--block 1`. Each figure "
-        f"is the median of {repeats} pairs of runs."
+        f"On 8 SPEs, {pivots} iterations of `standard` on `{name}` take {ratio(None):.1f} times as long as a "
+        f"bare Numba loop of the same rank-1 updates, and {ratio(1):.1f} times with `--block 1`. Each time "
+        f"is the best of {repeats} runs, and the two programs take turns."
     )
 
 
@@ -87,9 +90,7 @@ def solves(scope: Scope) -> Iterator[str]:
     yield from _against_highs(scope.pick(TINY, Size(rows=1000, nonzeros=20_000), Size(rows=2500)), SEQUENTIAL)
     few = scope.pick(TINY, Size(least_rows=100, rows=150, nonzeros=1000), Size(rows=500, nonzeros=10_000))
     yield from _against_highs(few, PARALLEL)
-    yield _against_a_bare_loop(
-        scope.pick("dense:128x256", "dense:1024x2048"), pivots=64, repeats=scope.pick(3, 5)
-    )
+    yield _against_a_bare_loop(scope.pick("dense:128x256", "dense:1024x2048"), pivots=64, repeats=3)
 
 
 async def _stream(spe: Spe, partition: Buffer, pieces: int, listed: bool, passes: int) -> None:

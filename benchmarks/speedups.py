@@ -10,11 +10,13 @@ from methods import TINY, medium
 from page import table
 from runs import THREE_RUNS, Options, Scope, Size, seeded, solve_all, solve_to_optimum, solving_cycles, way
 
+from cellsim.analysis.bottleneck import peak_gflops
 from cellsim.analysis.spread import Spread
 from cellsim.machine import load_machine
 from solvers import Result
 
-CLOCK = load_machine("cell").chip.clock
+MACHINE = load_machine("cell")
+CLOCK = MACHINE.chip.clock
 """In GHz."""
 PIVOTS = 64
 SPEED_UP = "Speed-up", "With start-up"
@@ -54,12 +56,19 @@ def _scaling(problems: Sequence[str]) -> Iterator[str]:
     for problem in problems:
         results = _first_pivots(problem, [{"spes": spes} for spes in (1, 2, 4, 8)])
         for result in results:
-            gflops = 2 * result.rows * result.columns * result.iterations * CLOCK / solving_cycles(result)
-            figures = _millions(result), *_speed_up(results[0], result), _waiting(result), f"{gflops:.2f}"
-            rows.append((f"`{problem}`", result.config["spes"], *figures))
+            spes = result.config["spes"]
+            pivots = result.iterations - result.counts["bound_flips"]
+            gflops = 2 * result.rows * result.columns * pivots * CLOCK / solving_cycles(result)
+            rates = f"{gflops:.2f}", f"{gflops / peak_gflops(MACHINE, spes):.1%}"
+            figures = _millions(result), *_speed_up(results[0], result), _waiting(result), *rates
+            rows.append((f"`{problem}`", spes, *figures))
     yield "### Scaling"
-    yield f"Each run stops after {PIVOTS} iterations. GFLOP/s counts 2 x rows x columns operations a pivot."
-    yield table(("Problem", "SPEs", "Million cycles", *SPEED_UP, "Waiting", "GFLOP/s"), rows)
+    yield (
+        f"Each run stops after {PIVOTS} iterations, and applies all its pivots to the stored tableau. "
+        "GFLOP/s counts 2 x rows x columns operations a pivot. The peak is that of the SPEs in use, in "
+        "double precision."
+    )
+    yield table(("Problem", "SPEs", "Million cycles", *SPEED_UP, "Waiting", "GFLOP/s", "Of peak"), rows)
 
 
 def _buffers(problem: str) -> Iterator[str]:
@@ -91,7 +100,7 @@ def _buffers(problem: str) -> Iterator[str]:
 
 
 def _blocks(problem: str) -> Iterator[str]:
-    results = _first_pivots(problem, [{"spes": 8, "block": block} for block in (1, 2, 4, 8, 16)])
+    results = _first_pivots(problem, [{"spes": 8, "block": block} for block in (1, 2, 4, 8, 16, 32)])
     rows = [(each.config["block"], _millions(each), _waiting(each), _memory_rate(each)) for each in results]
     yield "### Blocks"
     yield f"These are {PIVOTS} iterations of `{problem}` on 8 SPEs."

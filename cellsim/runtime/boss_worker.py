@@ -12,7 +12,7 @@ from typing import Any
 from cellsim.chip import Spe, Unit
 from cellsim.chip.memory import MainMemory
 from cellsim.errors import ProgramError
-from cellsim.runtime.messages.envelopes import WORDS, Codec, seal, unseal
+from cellsim.runtime.messages.envelopes import ROUTE, WORDS, Codec, seal, unseal
 
 RING = 8
 """The length of the ring. The boss must hear from every worker before it is so many orders ahead."""
@@ -61,7 +61,7 @@ class Worker:
 
     def __init__(self, spe: Spe, boss: Boss) -> None:
         self._spe = spe
-        self._codec = boss._codec
+        self._decoders = boss._codec.decoders
         self._ring = boss._ring
         self._slots = [slot[spe.index] for slot in boss._slots]
         self._order = spe.alloc("order", WORDS)
@@ -77,14 +77,13 @@ class Worker:
         if self._replied:
             await spe.wait(REPLY_TAG)
             self._replied = False
-        while True:
-            await spe.getllar(self._order, self._ring[self._number % RING])
-            number, _, _, kind, *words = await spe.run(unseal, self._order)
-            if number == self._number:
-                return self._codec.decode(int(kind), tuple(words))
-            if number > self._number:
+        line = self._ring[self._number % RING]
+        await spe.getllar(self._order, line)
+        while (envelope := await spe.run(unseal, self._order))[0] != self._number:
+            if envelope[0] > self._number:
                 raise ProgramError(f"{spe.name} has missed an order: the boss is {RING} or more ahead of it")
-            await spe.wait_reservation_lost()
+            await spe.getllar(self._order, line, when_lost=True)
+        return self._decoders[envelope[ROUTE]](envelope)
 
     async def reply(self, *numbers: float, slot: int = 0) -> None:
         """Answer the present order with up to three numbers."""

@@ -6,9 +6,9 @@
 2  the next envelope's backlog line
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from itertools import count
-from typing import Any, get_type_hints
+from typing import Any, NamedTuple, get_type_hints
 
 from cellsim.chip import Buffer
 from cellsim.errors import ProgramError
@@ -16,6 +16,7 @@ from cellsim.kernels import Vector64, kernel
 
 WORDS = 16
 FIELDS = 12
+NUMBER, RELEASED, SUCCESSOR, ROUTE = range(WORDS - FIELDS)
 MOST_ROLES = 256
 
 Words = tuple[float, ...]
@@ -56,63 +57,85 @@ def read_route(word: int) -> tuple[int, bool, int, int]:
     return head // 2, bool(head % 2), roles // MOST_ROLES, roles % MOST_ROLES
 
 
+class _Format(NamedTuple):
+    """How one class of message becomes words."""
+
+    kind: int
+    flatten: Callable[[Any], tuple[Any, ...]]
+    """Gives a message's fields in order, and then zeros."""
+    buffers: list[int]
+    """The places of the buffers among those fields."""
+
+
 class Codec:
     """The encoding, as words, of named tuples of `int`, `float`, `bool`, `Buffer` and other such tuples.
 
-    A buffer travels as a word that stands for its address and size.
+    A buffer travels as a word that stands for its address and size. Each class of message gets two functions
+    of one line, which have no loop over its fields.
     """
 
     def __init__(self) -> None:
-        self._kinds: dict[type, int] = {}
-        self._readers: list[Callable[[Iterator[float]], Any]] = []
+        self._formats: dict[type, _Format] = {}
+        self.decoders: dict[float, Callable[[Words], Any]] = {}
+        """For each kind of message, the function that takes an envelope and gives its content."""
         self._references: dict[float, list[Buffer]] = {}
         """The buffer that each word stands for, once for each receiver that has yet to decode the word."""
         self._handles = count(1.0)
 
-    def encode(self, content: tuple[Any, ...], receivers: int) -> tuple[int, list[float], list[Buffer]]:
+    def encode(self, content: tuple[Any, ...], receivers: int) -> tuple[int, Sequence[float], list[Buffer]]:
         """Return the kind (from 1), the words and the buffers. Each receiver can decode the words once."""
-        kind = self._kinds.get(type(content)) or self._learn(type(content))
-        words: list[float] = []
-        buffers: dict[float, Buffer] = {}
-        self._write(content, words, buffers)
-        self._references |= {word: [buffer] * receivers for word, buffer in buffers.items() if receivers}
-        if len(words) > FIELDS:
-            name = type(content).__name__
-            raise ProgramError(f"a message has at most {FIELDS} fields, but {name} has {len(words)}")
-        return kind, words + [0.0] * (FIELDS - len(words)), list(buffers.values())
+        kind, flatten, places = self._formats.get(type(content)) or self._learn(type(content))
+        if not places:
+            return kind, flatten(content), []
+        words = list(flatten(content))
+        buffers = []
+        for place in places:
+            buffer = words[place]
+            if type(buffer) is not Buffer or buffer.allocation.owner != "memory":
+                raise ProgramError(f"a message's body must be in main memory, unlike {buffer!r}")
+            buffers.append(buffer)
+            words[place] = handle = next(self._handles)
+            if receivers:
+                self._references[handle] = [buffer] * receivers
+        return kind, words, buffers
 
-    def decode(self, kind: int, words: Words) -> Any:
-        return self._readers[kind - 1](iter(words))
-
-    def _write(self, content: tuple[Any, ...], words: list[float], buffers: dict[float, Buffer]) -> None:
-        for value in content:
-            if isinstance(value, tuple):
-                self._write(value, words, buffers)
-            elif isinstance(value, Buffer):
-                if value.owner != "memory":
-                    raise ProgramError(f"a message's body must be in main memory, unlike {value!r}")
-                words.append(next(self._handles))
-                buffers[words[-1]] = value
-            else:
-                words.append(float(value))
-
-    def _resolve(self, words: Iterator[float]) -> Buffer:
-        word = next(words)
+    def _resolve(self, word: float) -> Buffer:
         copies = self._references[word]
         return copies.pop() if len(copies) > 1 else self._references.pop(word)[0]
 
-    def _learn(self, kind: type) -> int:
-        if not hasattr(kind, "_fields"):
-            raise ProgramError(f"a message is a NamedTuple, not {kind.__name__}")
-        self._readers.append(self._reader(kind))
-        return self._kinds.setdefault(kind, len(self._readers))
+    def _learn(self, message: type) -> _Format:
+        if not hasattr(message, "_fields"):
+            raise ProgramError(f"a message is a NamedTuple, not {message.__name__}")
+        fields: list[tuple[str, type]] = []
+        scope: dict[str, Any] = {"new": tuple.__new__, "Buffer": self._resolve}
+        content = _decoding(message, "content", fields, scope)
+        if len(fields) > FIELDS:
+            name = message.__name__
+            raise ProgramError(f"a message has at most {FIELDS} fields, but {name} has {len(fields)}")
+        words = [path for path, _ in fields] + ["0.0"] * (FIELDS - len(fields))
+        kind = len(self._formats) + 1
+        self.decoders[kind] = eval(f"lambda envelope: {content}", scope)
+        flatten = eval(f"lambda content: ({', '.join(words)})")
+        buffers = [place for place, (_, held) in enumerate(fields) if held is Buffer]
+        return self._formats.setdefault(message, _Format(kind, flatten, buffers))
 
-    def _reader(self, kind: Any) -> Callable[[Iterator[float]], Any]:
-        if kind in (int, float, bool):
-            return lambda words: kind(next(words))
-        if kind is Buffer:
-            return self._resolve
-        if not hasattr(kind, "_fields"):
-            raise ProgramError(f"a message's fields are numbers, buffers or NamedTuples of them, not {kind}")
-        parts = [self._reader(part) for part in get_type_hints(kind).values()]
-        return lambda words: kind(*[part(words) for part in parts])
+
+def _decoding(kind: Any, path: str, fields: list[tuple[str, type]], scope: dict[str, Any]) -> str:
+    """The expression that takes a value of this kind from `envelope`, such as `int(envelope[4])`.
+
+    `path` is where the value lies in a message. Each word's path and type is added to `fields`, and each
+    class that the expression names is added to `scope`.
+    """
+    if kind in (int, float, bool, Buffer):
+        word = f"envelope[{WORDS - FIELDS + len(fields)}]"
+        fields.append((path, kind))
+        return word if kind is float else f"{kind.__name__}({word})"
+    if not hasattr(kind, "_fields"):
+        raise ProgramError(f"a message's fields are numbers, buffers or NamedTuples of them, not {kind}")
+    name = f"class{len(scope)}"
+    scope[name] = kind
+    hints = get_type_hints(kind)
+    if untyped := [field for field in kind._fields if field not in hints]:
+        raise ProgramError(f"a message's fields have types, unlike {kind.__name__}.{untyped[0]}")
+    parts = [_decoding(hints[field], f"{path}[{n}]", fields, scope) for n, field in enumerate(kind._fields)]
+    return f"new({name}, ({''.join(part + ', ' for part in parts)}))"

@@ -8,15 +8,27 @@ been released, so that their lines of the backlog can be used again.
 """
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
+from operator import ne
 
 import numpy as np
 
 from cellsim.chip import Buffer, Ppe, Spe
 from cellsim.chip.memory import MainMemory
 from cellsim.errors import ProgramError
-from cellsim.runtime.messages.envelopes import FIELDS, WORDS, Words, seal, unseal
+from cellsim.runtime.messages.envelopes import (
+    FIELDS,
+    NUMBER,
+    RELEASED,
+    ROUTE,
+    SUCCESSOR,
+    WORDS,
+    Words,
+    seal,
+    unseal,
+)
 
 LAST_TAG = 31
 """An SPE uses one DMA tag for each unit, from this one down."""
@@ -39,26 +51,28 @@ class AddressMap:
     def __init__(self, memory: MainMemory, units: Sequence[str]) -> None:
         self.memory = memory
         self.units = units
-        self.buffers: dict[tuple[str, float], Buffer] = {}
-        """The SPEs' inboxes and the lines of the backlogs, by owner and address."""
+        self.spe_inboxes: dict[tuple[str, int], Buffer] = {}
+        """The SPEs' inboxes, by owner and address."""
+        self.lines: dict[float, Buffer] = {}
+        """The lines of the backlogs, by address."""
         self.ppe_inboxes = {unit: _new_inbox(memory, len(units)) for unit in units if "ppe" in unit}
         self.first_lines = [self.new_lines(len(units)) for _ in units]
 
     def new_lines(self, count: int) -> list[Buffer]:
         lines = list(self.memory.alloc("filed envelopes", (count, WORDS), np.float64))
-        self.buffers |= {(line.owner, line.address): line for line in lines}
+        self.lines |= {line.address: line for line in lines}
         return lines
 
     def inbox(self, unit: str, spe_inbox: int) -> Buffer:
         """The inbox of a unit. That of every SPE lies at the address `spe_inbox` of its local store."""
         if "ppe" in unit:
             return self.ppe_inboxes[unit]
-        if (unit, spe_inbox) not in self.buffers:
+        if (unit, spe_inbox) not in self.spe_inboxes:
             raise ProgramError(f"{unit} has no inbox at {spe_inbox:#x}")
-        return self.buffers[unit, spe_inbox]
+        return self.spe_inboxes[unit, spe_inbox]
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Link:
     """One unit's end of its two-way connection with another, or with itself."""
 
@@ -74,21 +88,19 @@ class Link:
     received: int = 0
     held: dict[int, None] = field(default_factory=dict)
     """The sequence numbers of the messages that have been received and not yet released, in order."""
+    released: int = 0
+    """The sequence number up to which all received messages have been released."""
     reported: int = 0
+    slot: Buffer | None = None
+    """This unit's line of the peer's inbox, once it has been looked up."""
 
-    @property
-    def released(self) -> int:
-        """The sequence number up to which all received messages have been released."""
-        return next(iter(self.held)) - 1 if self.held else self.received
-
-    @property
     def has_free_line(self) -> bool:
         """A line is free once a later message is released, which shows that its own DMA is over."""
         return self.sent - len(self.backlog) + 1 < self.returned
 
 
-Deliver = Callable[[Link, int, Words], None]
-"""A function that takes an envelope's link, route and fields. The link's `received` is its number."""
+Deliver = Callable[[Link, Words], bool]
+"""A function that takes an envelope, whose number is its link's `received`, and says if it lends buffers."""
 
 
 class Endpoint:
@@ -112,80 +124,86 @@ class Endpoint:
         self._inbox = list(inbox)
         self._numbers = inbox[:, 0:1]
         self._seen: Words = (0.0,) * len(lines)
-        self._slots: dict[int, Buffer] = {}
         self._spare: list[Buffer] = []
         self._own_line = owner.alloc("envelope", (WORDS,), np.float64)
 
-    async def post(self, link: Link, route: int, fields: Sequence[float]) -> None:
+    def post(self, link: Link, route: int, fields: Sequence[float]) -> Awaitable[None]:
         """Send an envelope. Route 0 is a receipt, which no role sees."""
         if link.peer == self.number:
-            link.sent += 1
-            await self.unit.run(seal, self._own_line, link.sent, 0.0, 0.0, route, *fields)
-            self._accept(link, await self.unit.run(unseal, self._own_line))
-            link.returned = link.released
-            return
-        if not link.has_free_line and not self._spare:
-            await self._read_inbox(wait=False)  # a receipt may have come
-        line = link.next_out
-        link.next_out = self._free_line(link)
-        link.backlog.append(line)
-        link.sent += 1
-        link.reported = link.released
-        if link.peer not in self._slots:
-            inbox = self._addresses.inbox(self._addresses.units[link.peer], self.spe_inbox)
-            self._slots[link.peer] = inbox[self.number]
-        words = link.sent, link.reported, link.next_out.address, route, *fields
-        await self._transmit(link.peer, words, self._slots[link.peer], line)
+            return self._post_to_itself(link, route, fields)
+        if self._spare or link.has_free_line():
+            return self._file(link, route, fields)
+        return self._post_after_reading(link, route, fields)
 
-    async def collect(self, wait: bool) -> None:
-        """Deliver all that has come. With `wait`, first wait until something has."""
-        for link in await self._read_inbox(wait):
-            if link.released - link.reported >= RECEIPT_INTERVAL:
-                self.receipts += 1
-                with self.busy:
-                    await self.post(link, 0, _RECEIPT)
-        self.looked_at = self.unit.now
+    async def collect(self, wait: bool, acknowledge: bool = True) -> None:
+        """Deliver all that has come, and send the receipts that are due. With `wait`, wait for something."""
+        unit = self.unit
+        seen = self._seen
+        with self.waiting if wait else self.busy:
+            numbers = await unit.spin(self._numbers, seen if wait else None)
+        if numbers != seen:
+            self._seen = numbers
+            news = []
+            with self.busy:
+                for link in compress(self.links, map(ne, numbers, seen)):
+                    if numbers[link.peer] > link.received:
+                        news.append(link)
+                        newest = await unit.run(unseal, self._inbox[link.peer])
+                        while link.received + 1 < newest[NUMBER]:
+                            self._accept(link, await self._read_backlog(link.next_in))
+                        self._accept(link, newest)
+                for link in news:
+                    if acknowledge and link.released - link.reported >= RECEIPT_INTERVAL:
+                        self.receipts += 1
+                        await self.post(link, 0, _RECEIPT)
+        if acknowledge:
+            self.looked_at = unit.now
 
     def release(self, link: Link, number: int) -> None:
         """The receiver of a message has finished with it."""
         link.held.pop(number, None)
+        link.released = next(iter(link.held)) - 1 if link.held else link.received
         if link.peer == self.number:
             link.returned = link.released
 
     async def close(self) -> None:
         """Wait until the last envelopes have been sent."""
 
-    async def _read_inbox(self, wait: bool) -> list[Link]:
-        """Return the links on which something has come."""
-        unit = self.unit
-        with self.waiting if wait else self.busy:
-            numbers = await unit.spin(self._numbers, self._seen if wait else None)
-        if numbers == self._seen:
-            return []
-        self._seen = numbers
-        news = [link for link in self.links if numbers[link.peer] > link.received]
-        with self.busy:
-            for link in news:
-                newest = await unit.run(unseal, self._inbox[link.peer])
-                while link.received + 1 < newest[0]:
-                    self._accept(link, await self._read_backlog(link.next_in))
-                self._accept(link, newest)
-        return news
+    async def _post_to_itself(self, link: Link, route: int, fields: Sequence[float]) -> None:
+        link.sent += 1
+        await self.unit.run(seal, self._own_line, link.sent, 0.0, 0.0, route, *fields)
+        self._accept(link, await self.unit.run(unseal, self._own_line))
+        link.returned = link.released
 
-    def _accept(self, link: Link, words: Words) -> None:
+    async def _post_after_reading(self, link: Link, route: int, fields: Sequence[float]) -> None:
+        await self.collect(wait=False, acknowledge=False)  # A receipt may have come, which frees a line.
+        await self._file(link, route, fields)
+
+    def _file(self, link: Link, route: int, fields: Sequence[float]) -> Awaitable[None]:
+        """Give an envelope its number and its line of the backlog, and transmit it."""
+        line = link.next_out
+        if link.has_free_line():
+            link.next_out = link.backlog.popleft()
+        else:
+            self._spare = self._spare or self._addresses.new_lines(_GROWTH)
+            link.next_out = self._spare.pop()
+        link.backlog.append(line)
+        link.sent += 1
+        link.reported = link.released
+        if link.slot is None:
+            link.slot = self._addresses.inbox(self._addresses.units[link.peer], self.spe_inbox)[self.number]
+        words = link.sent, link.reported, link.next_out.address, route, *fields
+        return self._transmit(link.peer, words, link.slot, line)
+
+    def _accept(self, link: Link, envelope: Words) -> None:
         link.received += 1
         if link.peer != self.number:
-            link.returned = int(words[1])
-            link.next_in = self._addresses.buffers["memory", words[2]]
-        if words[3]:
-            self._deliver(link, int(words[3]), words[WORDS - FIELDS :])
-
-    def _free_line(self, link: Link) -> Buffer:
-        if link.has_free_line:
-            return link.backlog.popleft()
-        if not self._spare:
-            self._spare = self._addresses.new_lines(_GROWTH)
-        return self._spare.pop()
+            link.returned = int(envelope[RELEASED])
+            link.next_in = self._addresses.lines[envelope[SUCCESSOR]]
+        if envelope[ROUTE] and self._deliver(link, envelope):
+            link.held[link.received] = None
+        elif not link.held:
+            link.released = link.received
 
     async def _transmit(self, peer: int, words: Words, slot: Buffer, line: Buffer) -> None:
         ppe = self.unit
@@ -210,7 +228,7 @@ class SpeEndpoint(Endpoint):
 
     def __init__(self, unit: Spe, addresses: AddressMap, deliver: Deliver) -> None:
         inbox = _new_inbox(unit, len(addresses.units))
-        addresses.buffers[unit.name, inbox.address] = inbox
+        addresses.spe_inboxes[unit.name, inbox.address] = inbox
         super().__init__(unit, addresses, inbox.address, deliver)
         unit.link(seal, unseal)
         self._outbox = list(unit.alloc("outbox", (len(self.links), WORDS), np.float64))
@@ -230,4 +248,5 @@ class SpeEndpoint(Endpoint):
     async def _read_backlog(self, line: Buffer) -> Words:
         await self.unit.get(self._own_line, line, LAST_TAG - self.number)
         await self.unit.wait(LAST_TAG - self.number)
-        return await super()._read_backlog(self._own_line)
+        words: Words = await self.unit.run(unseal, self._own_line)
+        return words

@@ -5,7 +5,8 @@ docs/parallel-revised.md has an example.
 
 import random
 from collections import deque
-from collections.abc import Coroutine, Generator, Mapping
+from collections.abc import Awaitable, Callable, Coroutine, Generator, Mapping
+from operator import attrgetter
 from types import coroutine
 from typing import Any, NamedTuple
 
@@ -13,11 +14,11 @@ from cellsim.chip import Ppe, Spe
 from cellsim.chip.memory import MainMemory
 from cellsim.errors import ProgramError
 from cellsim.kernels import kernel
-from cellsim.runtime.messages.envelopes import MOST_ROLES, Words, read_route
+from cellsim.runtime.messages.envelopes import MOST_ROLES, ROUTE, Words, read_route
 from cellsim.runtime.messages.links import Endpoint, Link, SpeEndpoint
 from cellsim.runtime.messages.ports import END_OF_TURN, Directory, Message, Port
 
-_Turns = deque[tuple[Port, Coroutine[Any, Any, Any]]]
+_CAN_RUN = attrgetter("_can_run")
 
 
 class Delay(NamedTuple):
@@ -102,52 +103,86 @@ class _Scheduler:
         else:
             self.endpoint = Endpoint(unit, directory.addresses, spe_inbox, self._deliver)
         self._ports: dict[int, Port] = {}
+        self._routes: dict[float, tuple[Callable[[Words], Any], bool, int, int]] = {}
+        """What each route that has come stands for: a decoder, whether it lends, a sender and a receiver."""
+        self._collect: Callable[[bool], Awaitable[None]] = (
+            self._collect_late if delay else self.endpoint.collect
+        )
         self._random = random.Random(f"{delay.seed} {unit.name}" if delay else 0)
         self._delayed: dict[tuple[int, int], deque[tuple[int, Message]]] = {}
         """By sender and receiver, the messages that a `Delay` holds back, and until when."""
 
     async def serve(self, roles: Mapping[str, tuple[Any, ...]]) -> dict[str, Any]:
-        turns: _Turns = deque()
-        results: dict[str, Any] = {}
+        own = [
+            (n, name, call)
+            for n, (name, (unit, *call)) in enumerate(roles.items())
+            if unit == self._unit.name
+        ]
+        # A role that has the unit to itself looks for messages without coming back to the scheduler.
+        end_turn = self._collect if len(own) == 1 else lambda wait: END_OF_TURN
+        programs: dict[Port, Coroutine[Any, Any, Any]] = {}
         try:
-            for number, (name, (unit, program, *arguments)) in enumerate(roles.items()):
-                if unit == self._unit.name:
-                    port = self._ports[number] = Port(self._directory, name, self.endpoint)
-                    turns.append((port, program(port, *arguments)))
-                    for listener in self._unit.listeners:
-                        listener.role(unit, name)
-            while turns:
-                if _any_can_run(turns):
-                    await _take_turn(turns, results)
-                await self._collect(wait=bool(turns) and not _any_can_run(turns))
+            for number, name, (program, *arguments) in own:
+                port = self._ports[number] = Port(self._directory, name, self.endpoint, end_turn)
+                programs[port] = program(port, *arguments)
+                for listener in self._unit.listeners:
+                    listener.role(self._unit.name, name)
+            if len(own) == 1:
+                results = {port.name: await programs[port]}
+                await self._collect(False)
+            else:
+                results = await self._take_turns(programs)
         finally:
-            for _, unfinished in turns:
+            for unfinished in programs.values():
                 unfinished.close()
         await self.endpoint.close()
         self._directory.counts.receipts += self.endpoint.receipts
         return results
 
-    def _deliver(self, link: Link, route: int, fields: Words) -> None:
-        kind, lends, sender, receiver = read_route(route)
-        content = self._directory.codec.decode(kind, fields)
+    @coroutine
+    def _take_turns(
+        self, programs: Mapping[Port, Coroutine[Any, Any, Any]]
+    ) -> Generator[Any, None, dict[str, Any]]:
+        """Run each role that can run until it ends its turn, and pass on what it awaits of the chip."""
+        results = {}
+        turns = deque(programs)
+        while turns:
+            if any(map(_CAN_RUN, turns)):
+                while not turns[0]._can_run:
+                    turns.rotate(-1)
+                program = programs[turns[0]]
+                try:
+                    while (awaited := program.send(None)) is not END_OF_TURN:
+                        yield awaited
+                    turns.rotate(-1)
+                except StopIteration as end:
+                    results[turns.popleft().name] = end.value
+            yield from self._collect(bool(turns) and not any(map(_CAN_RUN, turns))).__await__()
+        return results
+
+    def _deliver(self, link: Link, envelope: Words) -> bool:
+        route = envelope[ROUTE]
+        decode, lends, sender, receiver = self._routes.get(route) or self._learn(route)
+        content = decode(envelope)
         message = Message(self._directory.names[sender], content, link, link.received)
         if listeners := self._unit.listeners:
             sent = self._directory.unread[sender, receiver].popleft()
             ends = self._directory.units[link.peer], self._unit.name
             for listener in listeners:
                 listener.message(*ends, type(content).__name__, sent, self._unit.now)
-        if lends:
-            link.held[link.received] = None
         if self._delay is None:
-            self._ports[receiver]._queue.append(message)
+            self._ports[receiver]._put(message)
         else:
             due = self._unit.now + int(self._delay.most * self._random.random() ** 3)
             self._delayed.setdefault((sender, receiver), deque()).append((due, message))
+        return lends
 
-    async def _collect(self, wait: bool) -> None:
-        if self._delay is None:
-            await self.endpoint.collect(wait)
-            return
+    def _learn(self, route: float) -> tuple[Callable[[Words], Any], bool, int, int]:
+        kind, lends, sender, receiver = read_route(int(route))
+        return self._routes.setdefault(route, (self._directory.codec.decoders[kind], lends, sender, receiver))
+
+    async def _collect_late(self, wait: bool) -> None:
+        """As the endpoint's `collect`, under a `Delay`."""
         unit = self._unit
         dues = [held[0][0] for held in self._delayed.values() if held]
         if wait and dues:
@@ -157,26 +192,7 @@ class _Scheduler:
         await self.endpoint.collect(wait and not dues)
         for (_, receiver), held in self._delayed.items():
             while held and held[0][0] <= unit.now:
-                self._ports[receiver]._queue.append(held.popleft()[1])
-
-
-def _any_can_run(turns: _Turns) -> bool:
-    return any(port._can_run() for port, _ in turns)
-
-
-@coroutine
-def _take_turn(turns: _Turns, results: dict[str, Any]) -> Generator[Any, None, None]:
-    """Run the first role that can run until it ends its turn, and pass on what it awaits of the chip."""
-    while not turns[0][0]._can_run():
-        turns.rotate(-1)
-    port, program = turns[0]
-    try:
-        while (awaited := program.send(None)) is not END_OF_TURN:
-            yield awaited
-        turns.rotate(-1)
-    except StopIteration as end:
-        results[port.name] = end.value
-        turns.popleft()
+                self._ports[receiver]._put(held.popleft()[1])
 
 
 @kernel(simd=False, unroll=1)

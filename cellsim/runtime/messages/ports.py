@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Generator, Iterable, Mapping
+from collections.abc import Awaitable, Callable, Generator, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -31,7 +31,7 @@ class MessageCounts:
     """Envelopes that only say what has been released."""
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Message:
     """`content` is the named tuple that was sent. If it has buffers, `Port.release` it after their use."""
 
@@ -66,24 +66,25 @@ class Pool(Generic[T]):
         self._lent.append((item, loan))
 
 
+class _Numbers(dict[str, tuple[int, int]]):
+    """For the name of each role, its number and the number of its unit."""
+
+    def __missing__(self, name: str) -> tuple[int, int]:
+        raise ProgramError(f"there is no role {name!r}, only {', '.join(self)}")
+
+
 class Directory:
     """What is fixed before the run: the unit of each role, and the encoding of messages."""
 
     def __init__(self, memory: MainMemory, places: Mapping[str, str]) -> None:
         self.names = list(places)
         self.units = sorted(set(places.values()))
-        self._numbers = {name: (n, self.units.index(places[name])) for n, name in enumerate(places)}
+        self.numbers = _Numbers({name: (n, self.units.index(places[name])) for n, name in enumerate(places)})
         self.addresses = AddressMap(memory, self.units)
         self.codec = Codec()
         self.counts = MessageCounts()
         self.unread: defaultdict[tuple[int, int], deque[int]] = defaultdict(deque)
         """Only for listeners: when each unread message was sent, by the numbers of its two roles."""
-
-    def numbers(self, name: str) -> tuple[int, int]:
-        """Return the number of a role and the number of its unit."""
-        if name not in self._numbers:
-            raise ProgramError(f"there is no role {name!r}, only {', '.join(self.names)}")
-        return self._numbers[name]
 
 
 class _EndOfTurn:
@@ -101,14 +102,20 @@ class Port:
     Roles on one unit take turns at `receive` and `poll`, so neither belongs inside a `phase` block.
     """
 
-    def __init__(self, directory: Directory, name: str, endpoint: Endpoint) -> None:
+    def __init__(
+        self, directory: Directory, name: str, endpoint: Endpoint, end_turn: Callable[[bool], Awaitable[None]]
+    ) -> None:
         self.name = name
         self.unit = endpoint.unit
         self._directory = directory
         self._endpoint = endpoint
-        self._number, _ = directory.numbers(name)
+        self._number, _ = directory.numbers[name]
+        self._end_turn = end_turn
+        """Lets the unit look for messages. It is told whether this role has to wait for one."""
         self._queue: list[Message] = []
-        self._awaited: tuple[type, ...] | None = None
+        self._awaited: tuple[type, ...] = ()
+        self._can_run = True
+        """False while the role waits for a message of the `_awaited` kinds, and none has come."""
         self._blocks: dict[int, Pool[Buffer]] = {}
         self._blank: dict[int, Buffer] = {}
 
@@ -128,49 +135,56 @@ class Port:
         directory = self._directory
         endpoint = self._endpoint
         loan = Loan()
-        receivers = [directory.numbers(name) for name in ((to,) if isinstance(to, str) else to)]
+        numbers = directory.numbers
+        receivers = [numbers[to]] if isinstance(to, str) else [numbers[name] for name in to]
         kind, fields, bodies = directory.codec.encode(content, len(receivers))
+        first_route = route(kind, bool(bodies), self._number, 0)
         with endpoint.busy:
             for number, place in receivers:
                 link = endpoint.links[place]
                 if self.unit.listeners:
                     directory.unread[self._number, number].append(self.unit.now)
-                await endpoint.post(link, route(kind, bool(bodies), self._number, number), fields)
+                await endpoint.post(link, first_route + number, fields)
                 loan.append((link, link.sent))
-        directory.counts.messages += len(receivers)
-        directory.counts.message_bytes += len(receivers) * (LINE + sum([body.nbytes for body in bodies]))
+        size = LINE
         for body in bodies:
+            size += body.nbytes
             if (block := self._blank.pop(body.address, None)) is not None:
                 self._blocks[block.nbytes].lend(block, loan)
+        directory.counts.messages += len(receivers)
+        directory.counts.message_bytes += len(receivers) * size
         return loan
 
     async def receive(self, *kinds: type) -> Message:
         """Take the oldest message of one of `kinds`, or of any if none is named, waiting until it comes."""
-        while (place := self._find(kinds)) is None:
+        while (message := self._take(kinds)) is None:
             self._awaited = kinds
-            await END_OF_TURN
-        self._awaited = None
-        return self._queue.pop(place)
+            self._can_run = False
+            await self._end_turn(True)
+        return message
 
     async def poll(self, *kinds: type) -> Message | None:
         """As `receive`, but None if no such message has come."""
-        if (place := self._find(kinds)) is None:
-            if self._endpoint.looked_at == self.unit.now:
-                self._endpoint.looked_at = -1  # the inbox has just been read, which serves for one poll
-            else:
-                await END_OF_TURN
-                place = self._find(kinds)
-        return None if place is None else self._queue.pop(place)
+        if message := self._take(kinds):
+            return message
+        if self._endpoint.looked_at == self.unit.now:
+            self._endpoint.looked_at = -1  # the inbox has just been read, which serves for one poll
+            return None
+        await self._end_turn(False)
+        return self._take(kinds)
 
     def release(self, message: Message) -> None:
         """Give a message's buffers back to its sender. The gets that read them must have finished."""
         self._endpoint.release(message._link, message._number)
 
-    def _find(self, kinds: tuple[type, ...]) -> int | None:
-        for place, message in enumerate(self._queue):
-            if not kinds or type(message.content) in kinds:
-                return place
-        return None
+    def _put(self, message: Message) -> None:
+        self._queue.append(message)
+        if not self._awaited or type(message.content) in self._awaited:
+            self._can_run = True
 
-    def _can_run(self) -> bool:
-        return self._awaited is None or self._find(self._awaited) is not None
+    def _take(self, kinds: tuple[type, ...]) -> Message | None:
+        for message in self._queue:
+            if not kinds or type(message.content) in kinds:
+                self._queue.remove(message)
+                return message
+        return None

@@ -14,7 +14,7 @@ from cellsim.kernels.compiler.costs import CostTable
 from cellsim.kernels.host import flags
 from cellsim.kernels.host.accesses import PpeGenerator
 from cellsim.kernels.host.codegen import Generator, checks_of, host_function
-from cellsim.kernels.host.state import Row, Word
+from cellsim.kernels.host.state import Row, Word, last_arguments
 from cellsim.kernels.host.sums import MOST_PARTIALS
 from cellsim.kernels.language.tree import QUADWORD, ArrayParameter, Program, Type, loads_in, stores_in
 
@@ -116,7 +116,7 @@ class Meter:
         self._compiled = compiled
         self._cycles_by_cause = np.array(list(compiled.costs.cycles.values()), np.int64)
         results_start = Row.RESULTS.start(program)
-        self._state = np.zeros(results_start + len(program.results), np.int64)
+        self._state = np.zeros(last_arguments(program).stop, np.int64)
         rows = self._state[Row.COST.start(program) : results_start].reshape(-1, program.counters)
         rows[Row.COST] = self._cycles_by_cause.sum(axis=0)
         rows[Row.WIDTH] = compiled.costs.widths
@@ -150,6 +150,7 @@ class Meter:
     def take_rows_as_aligned(self) -> None:
         """Let every array, and every row of one, count as starting on a quadword, wherever it is."""
         self._state[Word.MISALIGNMENT] = 0
+        self._state[last_arguments(self._compiled.program)] = -1  # The next call must find its flags afresh.
 
     def causes(self) -> dict[str, int]:
         """The cycles of all calls so far, by cause."""

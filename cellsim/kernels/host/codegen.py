@@ -19,7 +19,7 @@ from llvmlite import ir
 from cellsim.kernels.host import flags, single
 from cellsim.kernels.host.arithmetic import DOUBLE, INT
 from cellsim.kernels.host.bounds import Check, Spans, spans_in
-from cellsim.kernels.host.state import Row, Word
+from cellsim.kernels.host.state import Row, Word, last_arguments
 from cellsim.kernels.host.sums import SumGenerator
 from cellsim.kernels.language import tree
 from cellsim.kernels.language.analysis import is_straight
@@ -132,9 +132,10 @@ class Generator(SumGenerator):
         function = builder.inttoptr(
             builder.load(self._state_word(Word.FIND_FLAGS)), flags.SIGNATURE.as_pointer()
         )
-        word = builder.call(function, [self._block, table, WORD(len(positions)), self._misalignment])
-        builder.store(word, self._state_word(Word.FLAGS))
-        return word
+        last = self._program.arrays[-1]
+        end = positions[last] + 2 * last.dimensions
+        numbers = (len(positions), end, last_arguments(self._program).start)
+        return builder.call(function, [self._block, self._state, table, *map(WORD, numbers)])
 
     def _store_results(self) -> None:
         builder = self._builder

@@ -1,6 +1,7 @@
 """The host code that computes the flags word of a call. All kernels share it, so it adds nothing to theirs.
 
 It reads the call's argument block with the help of a table, which has a `Column` of words for each array.
+Most calls have the arrays of the call before, so it remembers those and their flags.
 """
 
 import functools
@@ -10,13 +11,15 @@ from enum import IntEnum
 import llvmlite.binding as llvm
 from llvmlite import ir
 
+from cellsim.kernels.host.state import Word
 from cellsim.kernels.language.layout import overlap_bit, unaligned_bit
 from cellsim.kernels.language.tree import ArrayParameter, Program
 from cellsim.native import jit
 from cellsim.native.jit import WORD
 
-SIGNATURE = ir.FunctionType(WORD, [WORD.as_pointer(), WORD.as_pointer(), WORD, WORD])
-"""The function takes the argument block, the table, the number of arrays, and `Word.MISALIGNMENT`."""
+SIGNATURE = ir.FunctionType(WORD, [WORD.as_pointer(), WORD.as_pointer(), WORD.as_pointer(), WORD, WORD, WORD])
+"""The function takes the argument block, the meter's state, the table, the number of arrays, the position in
+the block after the last array, and the position in the state of the block that it remembers."""
 
 
 class Column(IntEnum):
@@ -163,7 +166,7 @@ apart:
 }}
 
 ; Each array is compared with those before it that the kernel stores to.
-define i64 @flags(i64* %block, {_ENTRY}* %table, i64 %arrays, i64 %low) {{
+define i64 @flags(i64* %block, {_ENTRY}* %table, i64 %arrays, i64 %low) noinline {{
 start:
     %extents = alloca <4 x i64>, i64 %arrays, align 8
     br label %next_array
@@ -201,8 +204,39 @@ done:
     ret i64 %found
 }}
 
+; The flags that the state remembers, unless the words of the arrays have changed.
+define i64 @find(i64* %block, i64* %state, {_ENTRY}* %table, i64 %arrays, i64 %end, i64 %memory) {{
+start:
+    %remembered = getelementptr i64, i64* %state, i64 %memory
+    %flags_word = getelementptr i64, i64* %state, i64 {Word.FLAGS}
+    br label %compare
+compare:
+    %position = phi i64 [1, %start], [%next, %compare]
+    %differences = phi i64 [0, %start], [%more, %compare]
+    %word = call i64 @word(i64* %block, i64 %position, i64 0)
+    %place = getelementptr i64, i64* %remembered, i64 %position
+    %old = load i64, i64* %place
+    store i64 %word, i64* %place
+    %difference = xor i64 %word, %old
+    %more = or i64 %differences, %difference
+    %next = add i64 %position, 1
+    %is_last = icmp eq i64 %next, %end
+    br i1 %is_last, label %compared, label %compare
+compared:
+    %is_same = icmp eq i64 %more, 0
+    br i1 %is_same, label %done, label %compute
+compute:
+    %low = call i64 @word(i64* %state, i64 {Word.MISALIGNMENT}, i64 0)
+    %new = call i64 @flags(i64* %block, {_ENTRY}* %table, i64 %arrays, i64 %low)
+    store i64 %new, i64* %flags_word
+    br label %done
+done:
+    %result = load i64, i64* %flags_word
+    ret i64 %result
+}}
+
 define i64 @{jit.ENTRY}() {{
-    ret i64 ptrtoint (i64 (i64*, {_ENTRY}*, i64, i64)* @flags to i64)
+    ret i64 ptrtoint (i64 (i64*, i64*, {_ENTRY}*, i64, i64, i64)* @find to i64)
 }}
 """
 

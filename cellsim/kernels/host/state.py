@@ -1,7 +1,8 @@
 """The layout of a meter's state, the 64-bit words through which Python and a kernel's host code talk.
 
-The state holds the words of `Word`, the rows of `Row` with a word for each counter, and the results.
-The machine and the options set only what is in the state, so they share one function.
+The state holds the words of `Word`, the rows of `Row` with a word for each counter, the results, and the
+array arguments of the last call. The machine and the options set only what is in the state, so they
+share one function.
 """
 
 from enum import IntEnum
@@ -46,3 +47,9 @@ class Row(IntEnum):
     def start(self, program: Program) -> int:
         """The position of the row's first word in the state."""
         return len(Word) + self * program.counters
+
+
+def last_arguments(program: Program) -> slice:
+    """Where the state keeps the argument block of the last call. A parameter takes at most five words."""
+    start = Row.RESULTS.start(program) + len(program.results)
+    return slice(start, start + 1 + 5 * len(program.parameters))

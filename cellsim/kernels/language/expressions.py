@@ -96,9 +96,9 @@ class ExpressionTranslator(ABC):
 
     def folded(self, value: Expression) -> Expression:
         """`value` as a constant, if it is an int or a bool that is known by now. Otherwise `value` itself."""
-        result = (
-            Folder(self.constants, is_final=False).fold(value) if value.type in ("int", "bool") else value
-        )
+        if value.type not in ("int", "bool"):
+            return value
+        result = Folder(self.constants, is_final=False).fold(value)
         return result if isinstance(result, Constant) else value
 
     def variable(self, kind: Type, name: str = "value") -> Variable:
@@ -132,6 +132,8 @@ class ExpressionTranslator(ABC):
 
     def calls_kernel(self, node: ast.expr) -> bool:
         """Whether evaluating `node` runs another kernel."""
+        if isinstance(node, ast.Name | ast.Constant):
+            return False
         calls = (part for part in ast.walk(node) if isinstance(part, ast.Call))
         return any(isinstance(self.source.look_up(call.func), HasSource) for call in calls)
 

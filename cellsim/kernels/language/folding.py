@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 from cellsim.errors import InputError
 from cellsim.kernels.language.tree import (
-    FLOATS,
     LANES,
     Constant,
     Element,
@@ -126,7 +125,7 @@ def _on_integers(kind: Type, name: str, operands: tuple[Expression, ...]) -> Exp
     """A simpler form of an operation on ints or bools, if there is one."""
     known = [int(operand.value) for operand in operands if isinstance(operand, Constant)]
     if len(known) == len(operands):
-        if kind in FLOATS:
+        if name in ("to_single", "to_double"):
             return Constant(kind, float(known[0])) if abs(known[0]) <= _EXACT_IN_A_SINGLE else None
         if name in _ON_INTEGERS:
             value = _ON_INTEGERS[name](*known)

@@ -111,7 +111,7 @@ class Source:
 
     def look_up(self, node: ast.expr) -> object:
         """The Python object that a name from outside the function, or an attribute of one, now stands for."""
-        path = ast.unparse(node).split(".")
+        path = [node.id] if isinstance(node, ast.Name) else ast.unparse(node).split(".")
         first, *attributes = path
         if self.is_local(first) or not all(name.isidentifier() for name in path):
             raise self.unsupported(node)

@@ -108,27 +108,24 @@ class _Translator(IntrinsicTranslator):
         inner = _Translator(callee, precision, self.translation, (*self.callers, self.source))
         inner.body = self.body
         for (name, declared), value, argument in given:
+            called = f"{name} of {callee.name}"
             kind = declared.element or precision
             if declared.dimensions:
                 inner._bind_view(
-                    name, self._array_for(declared, kind, value, argument, name, callee), argument
+                    name, self._declared_array(declared, kind, value, argument, called), argument
                 )
             elif declared.held_in is simd.Local and isinstance(value, LocalArray):
                 inner.names[name] = value
             else:
-                called = f"{name} of {callee.name}"
                 if declared.held_in:
                     kind = self._declared_type(declared, value, argument, called)
                 copy = self.variable(kind, name)
                 inner.names[name] = copy
-                self._set(copy, value, argument, called)
-                inner._note_constant(
-                    name, copy, self.folded(self._coerce(value, copy.type, argument, called))
-                )
+                inner._note_constant(name, copy, self.folded(self._set(copy, value, argument, called)))
         return inner.function()
 
-    def _array_for(
-        self, declared: Annotation, kind: Type, value: Value, node: ast.expr, name: str, callee: Source
+    def _declared_array(
+        self, declared: Annotation, kind: Type, value: Value, node: ast.AST, name: str
     ) -> View:
         """`value`, which must be the kind of array that a callee's parameter declares."""
         wanted = (kind, declared.size or BYTES[kind], declared.is_signed, declared.dimensions)
@@ -137,9 +134,7 @@ class _Translator(IntrinsicTranslator):
             if (array.type, array.size, array.is_signed, len(value.shape)) == wanted:
                 return value
         element = f"{'' if declared.is_signed else 'u'}int{8 * declared.size}" if declared.size else kind
-        raise self.source.error(
-            node, f"{name} of {callee.name} must be a {declared.dimensions}-D array of {element}"
-        )
+        raise self.source.error(node, f"{name} must be a {declared.dimensions}-D array of {element}")
 
     def _declared_type(self, declared: Annotation, value: Value, node: ast.AST, name: str) -> Type:
         """The type of a variable that is annotated. A vector's lanes are those of its first `value`."""
@@ -150,8 +145,10 @@ class _Translator(IntrinsicTranslator):
         raise self.source.error(node, f"{name} must be of the type simd.{declared.held_in.__name__}")
 
     def _note_constant(self, name: str, variable: Variable, value: Expression) -> None:
-        if isinstance(value, Constant) and value.type not in FLOATS and self.source.settings[name] == 1:
-            self.constants[variable] = value
+        """Remember the value of a variable, if it is a constant and nothing else sets the variable."""
+        known = self.folded(value)
+        if isinstance(known, Constant) and known.type not in FLOATS and self.source.settings[name] == 1:
+            self.constants[variable] = known
 
     def _declare_results(self, annotation: ast.expr | None) -> None:
         match annotation:
@@ -235,9 +232,7 @@ class _Translator(IntrinsicTranslator):
                 self._bind_local_array(name, array, target)
             case ast.Name(id=name), _ if isinstance(value, Expression):
                 variable = self._local(name, value.type, target)
-                coerced = self._coerce(value, variable.type, target, name)
-                self.body.append(Assign(variable, coerced))
-                self._note_constant(name, variable, self.folded(coerced))
+                self._note_constant(name, variable, self._set(variable, value, target, name))
             case ast.Subscript(value=whole), _:
                 place = self.evaluate(target)
                 if isinstance(place, Element):
@@ -267,8 +262,11 @@ class _Translator(IntrinsicTranslator):
             raise self.source.error(node, f"{name} is an array, and cannot become a number")
         return variable
 
-    def _set(self, variable: Variable, value: Value, node: ast.AST, name: str) -> None:
-        self.body.append(Assign(variable, self._coerce(value, variable.type, node, name)))
+    def _set(self, variable: Variable, value: Value, node: ast.AST, name: str) -> Expression:
+        """Assign `value` to `variable`, and give it as the variable's type."""
+        coerced = self._coerce(value, variable.type, node, name)
+        self.body.append(Assign(variable, coerced))
+        return coerced
 
     def _coerce(self, value: Value, kind: Type, node: ast.AST, name: str) -> Expression:
         if not isinstance(value, Expression):

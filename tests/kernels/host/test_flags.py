@@ -16,8 +16,7 @@ def touch(source: Matrix, target: Matrix, row: Vector, n: int) -> None:
         target[0, 0] = j
 
 
-def flags(source, target, row):
-    meter = meter_of(tree_of(touch, np.float32))
+def flags(meter, source, target, row):
     meter.call(described([source, target, row, 0]))
     return meter.flags
 
@@ -28,9 +27,10 @@ def quadwords(array):
     return set((array.ctypes.data + places) // 16)
 
 
-def test_the_flags_of_windows_on_one_matrix_are_exact_across_and_never_miss_an_overlap():
+def test_the_flags_of_windows_on_one_matrix_say_which_share_a_quadword():
     generator = np.random.default_rng(0)
     whole = aligned(np.zeros((4, 24)), np.float32)
+    meter = meter_of(tree_of(touch, np.float32))
     seen = set()
 
     def columns():
@@ -44,14 +44,18 @@ def test_the_flags_of_windows_on_one_matrix_are_exact_across_and_never_miss_an_o
             others = set().union(*(quadwords(other) for other in arrays if other is not array))
             expected |= (array.ctypes.data % 16 != 0) << n
             expected |= (n > 0 and bool(quadwords(array) & others)) << 16 + n
-        assert flags(*arrays) == expected
+        assert flags(meter, *arrays) == flags(meter, *arrays) == expected
         seen.add(expected >> 16)
     assert seen == {0, 2, 4, 6}
 
 
 def test_a_stride_matters_only_to_a_matrix_of_several_rows():
     odd = aligned(np.zeros((2, 5)), np.float32)
-    assert flags(odd, aligned(np.zeros((1, 5)), np.float32), aligned([0], np.float32)) == 1
+    arrays = [odd, aligned(np.zeros((1, 5)), np.float32), aligned([0], np.float32)]
+    meter = meter_of(tree_of(touch, np.float32))
+    assert flags(meter, *arrays) == 1
+    meter.take_rows_as_aligned()
+    assert flags(meter, *arrays) == 0
 
 
 def test_the_arrays_from_the_sixteenth_on_share_their_bits(tmp_path):

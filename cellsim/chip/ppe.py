@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cellsim.chip.awaits import check_result
 from cellsim.chip.buffer import Buffer, VectorClock
@@ -12,11 +12,13 @@ from cellsim.chip.dma import rules
 from cellsim.chip.dma.commands import Copy
 from cellsim.chip.engine import WaitQueue, until_any
 from cellsim.chip.fabric import Fabric, SpeHardware
-from cellsim.chip.machine_code.thread import MachineThread, SpeStop
 from cellsim.chip.ppu import Pipeline, Ppu
 from cellsim.chip.spe import Spe
 from cellsim.chip.unit import Program, Unit, check_program
-from cellsim.spu import Image
+from cellsim.spu.image import Image
+
+if TYPE_CHECKING:  # The interpreter is imported only when machine code is started.
+    from cellsim.chip.machine_code.thread import MachineThread, SpeStop
 
 
 class Job:
@@ -109,6 +111,8 @@ class Ppe(Ppu):
             self._fabric.reset_spe(index, mapped, signal_mode)
             spe = threads.units.get(f"spe{index}") or Spe(self._fabric, index)
             if isinstance(call[0], Image):
+                from cellsim.chip.machine_code.thread import MachineThread
+
                 assert isinstance(spe, Spe)
                 thread = MachineThread(spe, call[0], call[1:], threads, window)
                 threads.spe_jobs[index] = self._launch(spe, thread.run)

@@ -5,6 +5,7 @@ import builtins
 import contextlib
 import functools
 import inspect
+import linecache
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -139,12 +140,15 @@ class Source:
         return scope[name] if name in scope else getattr(builtins, name)
 
     def _parse(self) -> tuple[ast.FunctionDef, int]:
-        try:
-            lines, first = inspect.getsourcelines(self.function.__code__)
-        except OSError:
+        code = self.function.__code__
+        first = code.co_firstlineno
+        linecache.checkcache(code.co_filename)
+        # `inspect.getsourcelines` would first search all modules for the file, which is slow.
+        lines = inspect.getblock(linecache.getlines(code.co_filename, self.function.__globals__)[first - 1 :])
+        if not lines:
             raise InputError(
                 f"kernel {self.name}: its source cannot be found; define it in a file or a notebook"
-            ) from None
+            )
         # An indented definition parses as the body of an `if`, whatever its strings and comments hold.
         heading = "if True:\n" if lines[0][0].isspace() else "\n"
         node = ast.parse(heading + "".join(lines)).body[0]

@@ -109,13 +109,15 @@ class _Numbers(_Register, Generic[_Scalar]):
     __rmul__: Callable[[Self, _Scalar], Self] = _reflected(operator.mul)
     __pow__: Callable[[Self, int], Self] = _operator(operator.pow)
     __neg__: Callable[[Self], Self] = _operator(operator.neg)
-    __abs__: Callable[[Self], Self] = _operator(abs)
     __lt__: Callable[[Self, Self | _Scalar], Mask] = _operator(operator.lt)
     __le__: Callable[[Self, Self | _Scalar], Mask] = _operator(operator.le)
     __gt__: Callable[[Self, Self | _Scalar], Mask] = _operator(operator.gt)
     __ge__: Callable[[Self, Self | _Scalar], Mask] = _operator(operator.ge)
     __eq__: Callable[[Self, Self | _Scalar], Mask] = _operator(operator.eq)  # type: ignore[assignment]
     __ne__: Callable[[Self, Self | _Scalar], Mask] = _operator(operator.ne)  # type: ignore[assignment]
+
+    def __abs__(self) -> Self:
+        return type(self)(abs(self._values))
 
 
 class Floats(_Numbers[float]):

@@ -33,17 +33,17 @@ declare i64 @llvm.smin.i64(i64, i64)
 declare i64 @llvm.smax.i64(i64, i64)
 
 ; The value of 32 bits from memory. A denormal is a zero, and a zero keeps its sign.
+; With its exponent and fraction in a double's places, it is 2 ** 896 times too small.
 define double @decode(i32 %stored) alwaysinline {{
-    %word = sext i32 %stored to i64
-    %sign = and i64 %word, {_SIGN}
-    %unsigned = and i64 %word, {0x7FFFFFFF}
-    %shifted = shl i64 %unsigned, {_EXTRA_BITS}
-    %magnitude = add i64 %shifted, {_REBIAS}
-    %exponent = and i64 %word, {0x7F800000}
-    %is_zero = icmp eq i64 %exponent, 0
-    %flushed = select i1 %is_zero, i64 0, i64 %magnitude
-    %bits = or i64 %flushed, %sign
-    %value = bitcast i64 %bits to double
+    %exponent = and i32 %stored, {0x7F800000}
+    %is_zero = icmp eq i32 %exponent, 0
+    %sign = and i32 %stored, {-(1 << 31)}
+    %flushed = select i1 %is_zero, i32 %sign, i32 %stored
+    %word = sext i32 %flushed to i64
+    %shifted = shl i64 %word, {_EXTRA_BITS}
+    %bits = and i64 %shifted, {_SIGN | 0x7FFFFFFF << _EXTRA_BITS}
+    %small = bitcast i64 %bits to double
+    %value = fmul double %small, {_REBIAS + (1023 << 52):#x}
     ret double %value
 }}
 

@@ -1,5 +1,8 @@
 """Explicit vectors, in Python, in the host's tree and in the expanded tree."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -206,3 +209,14 @@ def test_a_mistake_is_an_error_that_names_its_line(tmp_path, line, problem):
 def test_only_an_inlined_kernel_takes_a_vector():
     with pytest.raises(InputError, match="only an inlined kernel can take v"):
         tree_of(swapped)
+
+
+@PRECISIONS
+def test_the_manuals_kernels_do_what_it_says(tmp_path, dtype):
+    page = (Path(__file__).parents[3] / "docs" / "vectors.md").read_text(encoding="utf-8")
+    manual = module_from(
+        tmp_path / "manual.py", "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
+    )
+    c, a, b = np.random.default_rng(0).integers(-9, 9, (3, 64, 64)).astype(dtype)
+    assert outcome(tree_of(manual.dot, dtype), a[0], b[0])[0] == a[0] @ b[0]
+    assert outcome(tree_of(manual.multiply, dtype), c, a, b)[1][0] == (c + a @ b).tolist()

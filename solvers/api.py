@@ -125,6 +125,7 @@ def solve(
             [*listeners, *recording.listeners],
             timing_seed=options.timing_seed,
             race_free=True,
+            execute=options.execute,
         )
         result = solve_on_chip(problem, options, new_chip, basis, callback)
     else:

@@ -139,6 +139,8 @@ def _reasons(name: str, a: Record, b: Record) -> Iterator[str]:
         yield "both runs end before the limit"
     if name in ("check_races", "prove"):
         yield "the host does that check, outside simulated time"
+    if name == "execute":
+        yield "the fast run charges the cycles of the same machine code"
     if name == "memory.size":
         yield "the data fits both"
     if name == "chip.spes" and spe_count(a) == spe_count(b):

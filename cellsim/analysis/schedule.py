@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import itertools
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from cellsim.analysis.records import plural
 from cellsim.analysis.tables import format_table
-from cellsim.kernels.compiler.costs import code_bytes, time_edges, usual_edge
-from cellsim.kernels.compiler.graph import Block, Edge
-from cellsim.kernels.compiler.instructions import HINT, Instruction, Processor, Register
+from cellsim.kernels.compiler.costs import time_edges, usual_edge
+from cellsim.kernels.compiler.graph import Edge
+from cellsim.kernels.compiler.instructions import STACK, Instruction, Processor, Register
+from cellsim.kernels.compiler.lowered import Loop, Lowered
 from cellsim.kernels.compiler.pipeline import Pipeline
-from cellsim.kernels.compiler.ppu_pipeline import PpuPipeline
-from cellsim.kernels.compiler.statements import Loop, Lowered
-from cellsim.kernels.language.tree import BYTES
+from cellsim.kernels.compiler.ppu.pipeline import PpuPipeline
+from cellsim.kernels.compiler.spu.text import AssemblyText, code_bytes
 
 _COLUMNS = 60
 _WAITS = {
@@ -31,7 +30,7 @@ LEGEND = (
     "Waits for: - an operand, h its hint, f its fetch, u a busy unit, m the refill after a miss. "
     f"Time wraps at {_COLUMNS} cycles."
 )
-_NAMES_LEGEND = "r1' is r1 in the next pass. A load or store names its array and displacement."
+_NAMES_LEGEND = "A load or a store names its array, and the constant part of its index."
 
 
 @dataclass(frozen=True)
@@ -68,6 +67,7 @@ class LoopSummary:
     """The cycles that a pass would take if only one resource limited it."""
     bottleneck: str
     scalar_because: str
+    has_explicit_vectors: bool
 
 
 @dataclass(frozen=True)
@@ -82,12 +82,15 @@ class Schedule:
 def schedule_of(lowered: Lowered) -> Schedule:
     """The schedule of a lowered kernel."""
     timed = time_edges(lowered.blocks, lowered.processor)
-    numbers = itertools.count()
-    names: defaultdict[Register, str] = defaultdict(lambda: f"r{next(numbers)}")
-    _name_copied_registers(lowered.blocks, names)
-    shapes = {loop.blocks[0]: f": {_shape(loop.copies, loop.lanes)} a pass" for loop in lowered.loops}
+    text = AssemblyText(lowered) if lowered.processor.spu else None
+    write = text.instruction if text else _without_immediates
+    labels = {block: block.label for block in lowered.blocks}
+    for loop in lowered.loops:
+        labels[loop.blocks[0]] += f": {_shape(loop.copies, loop.lanes, loop.has_explicit_vectors)} a pass"
+    for block, name in text.labels.items() if text else ():
+        labels[block] += f" [{name}]"
     blocks = [
-        _listing(block.label + shapes.get(block, ""), timed[usual_edge(block)], names)
+        _listing(labels[block], timed[usual_edge(block)], write)
         for block in lowered.blocks
         if block.instructions
     ]
@@ -117,7 +120,7 @@ def format_schedule(schedule: Schedule) -> str:
 
 def _cells(loop: LoopSummary) -> list[object]:
     bounds = ", ".join(f"{name} {cycles}" for name, cycles in loop.bounds.items())
-    shape = _shape(loop.copies, loop.lanes)
+    shape = _shape(loop.copies, loop.lanes, loop.has_explicit_vectors)
     per_element = f"{loop.cycles_per_element:.2f}"
     return [_location(loop), shape, loop.cycles_per_pass, per_element, loop.bottleneck, bounds]
 
@@ -126,21 +129,13 @@ def _location(loop: LoopSummary) -> str:
     return f"{loop.kernel} line {loop.line}"
 
 
-def _shape(copies: int, lanes: int) -> str:
+def _shape(copies: int, lanes: int, has_explicit_vectors: bool) -> str:
+    if has_explicit_vectors:
+        return plural(copies, "trip")
     return f"{plural(copies, 'vector')} of {lanes}" if lanes > 1 else plural(copies, "scalar")
 
 
-def _name_copied_registers(blocks: list[Block], names: defaultdict[Register, str]) -> None:
-    """Name a register after the one that it is copied to, with a prime if the copy is for the next pass."""
-    for block in blocks:
-        for edge in block.incoming:
-            written = {each.result for each in edge.source.instructions} if edge.source else set()
-            for destination, source in edge.copies:
-                if source in written and source not in names:
-                    names[source] = names[destination] + "'" * edge.backward
-
-
-def _listing(label: str, pipeline: Pipeline, names: Mapping[Register, str]) -> BlockListing:
+def _listing(label: str, pipeline: Pipeline, write: Callable[[Instruction], str]) -> BlockListing:
     together = Counter(issue.cycle for issue in pipeline.issues)
     rows = []
     for position, issue in enumerate(pipeline.issues):
@@ -154,7 +149,9 @@ def _listing(label: str, pipeline: Pipeline, names: Mapping[Register, str]) -> B
             stall=timing.stall,
             latency=timing.latency if issue.instruction.result else 0,
         )
-        rows.append(Row(_assembly(issue.instruction, names), timing.pipe, issue.cycle, drawn))
+        rows.append(
+            Row(write(issue.instruction) + _comment(issue.instruction), timing.pipe, issue.cycle, drawn)
+        )
     return BlockListing(label, pipeline.cycles, rows)
 
 
@@ -172,18 +169,24 @@ def timeline(
     return "".join(ring).rstrip()
 
 
-def _assembly(instruction: Instruction, names: Mapping[Register, str]) -> str:
-    registers = [each for each in (instruction.result, *instruction.operands) if each and each.name != HINT]
-    text = f"{instruction.name} {', '.join(each.name or names[each] for each in registers)}".rstrip()
-    if not (access := instruction.access):
-        return text
-    displacement = access.column.offset * BYTES[access.array.type]
-    return f"{text}  ; {access.array.name}" + (f" {displacement:+}" if displacement else "")
+def _without_immediates(instruction: Instruction) -> str:
+    """A PPU instruction. Its displacements and shift counts are not kept, since it is only timed."""
+    registers = [each.name for each in (instruction.result, *instruction.operands) if each]
+    return f"{instruction.name} {', '.join(registers)}".rstrip()
+
+
+def _comment(instruction: Instruction) -> str:
+    if access := instruction.access:
+        return f"  # {access.array.name}" + (f" {access.column.offset:+}" if access.column.offset else "")
+    is_spill = any(each and each.file == STACK for each in (instruction.result, *instruction.operands))
+    return "  # stack" if is_spill else ""
 
 
 def _summary(loop: Loop, timed: Mapping[Edge, Pipeline], processor: Processor) -> LoopSummary:
     path = [usual_edge(loop.blocks[0])]
-    while (source := path[0].source) in loop.blocks[1:] and source:
+    while (
+        (source := path[0].source) and source is not loop.blocks[0] and source.depth >= loop.blocks[0].depth
+    ):
         path.insert(0, usual_edge(source))
     causes = sum((timed[edge].causes for edge in path), Counter[str]())
     bounds: Counter[str] = Counter()
@@ -211,6 +214,7 @@ def _summary(loop: Loop, timed: Mapping[Edge, Pipeline], processor: Processor) -
         bounds=ranked,
         bottleneck=next(iter(ranked), "none"),
         scalar_because=loop.scalar_because,
+        has_explicit_vectors=loop.has_explicit_vectors,
     )
 
 
@@ -221,11 +225,10 @@ def _latency_bound(path: list[Edge], timed: Mapping[Edge, Pipeline], processor: 
     for _ in range(4):
         latest = starts[-1]
         for edge in [path[-1], *path[:-1]]:
-            ready.update({destination: ready[source] for destination, source in edge.copies})
             for instruction in (issue.instruction for issue in timed[edge].issues):
                 cycle = max([starts[-1], *(ready[operand] for operand in instruction.operands)])
                 latest = max(latest, cycle)
                 if instruction.result:
-                    ready[instruction.result] = cycle + processor.timings[instruction.name].latency
+                    ready[instruction.result] = cycle + processor.latency(instruction)
         starts.append(latest + 1)
     return starts[-1] - starts[-2]

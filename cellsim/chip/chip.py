@@ -32,6 +32,8 @@ class Chip:
     same seed gives the same cycles.
 
     `race_free` promises that the programs have no race. The host then runs them faster without `check_races`.
+
+    With `execute`, the SPEs' kernels run as machine code, instruction by instruction.
     """
 
     def __init__(
@@ -42,10 +44,18 @@ class Chip:
         max_cycles: int | None = None,
         timing_seed: int | None = None,
         race_free: bool = False,
+        execute: bool = False,
     ) -> None:
         self._max_cycles = _checked_limit(max_cycles)
         self.machine = machine if isinstance(machine, Machine) else load_machine(machine)
-        fabric = Fabric(self.machine, check_races, listeners, _checked_seed(timing_seed), race_free=race_free)
+        fabric = Fabric(
+            self.machine,
+            check_races,
+            listeners,
+            _checked_seed(timing_seed),
+            race_free=race_free,
+            execute=execute,
+        )
         self._fabric: Fabric | None = fabric
         self._running = False
         self.memory = fabric.main_memory

@@ -31,12 +31,14 @@ class Fabric:
         timing_seed: int | None,
         *,
         race_free: bool,
+        execute: bool,
     ) -> None:
         self.machine = machine
         self.listeners = tuple(listeners)
         self.memory = Space("memory", MEMORY_STOP, chip=object())
         self.races = RaceChecker(machine.chip.spes) if check_races else None
         self.race_free = race_free
+        self.execute = execute
         self.transport = Transport(
             machine, self.memory.chip, self.races.address if self.races else 0, timing_seed
         )

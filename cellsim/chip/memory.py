@@ -119,7 +119,7 @@ class LocalStore:
     def __init__(self, space: Space, machine: Machine) -> None:
         self.space = space
         self._size = machine.spe.local_store
-        self._bytes, self._pointer = zeroed_lines(self._size)
+        self.bytes, self._pointer = zeroed_lines(self._size)
         stack = whole_lines(machine.spe.stack)
         self._blocks = [
             _Block(0, whole_lines(machine.spe.program), "program", None),
@@ -143,21 +143,23 @@ class LocalStore:
         extents, kind, size = _check_request(name, shape, dtype)
         label = f"buffer {name!r}"
         address = self._find_gap(label, size)
-        data = self._bytes[address : address + size]
+        data = self.bytes[address : address + size]
         data.fill(0)
         allocation = Allocation(name, self.space, address, data, self._pointer + address, volatile)
         self._insert(_Block(allocation.address, whole_lines(size), label, allocation))
         return dense(allocation, allocation.pointer, kind, extents)
 
-    def reserve(self, label: str, size: int) -> None:
-        """Set aside room for the code of a `kernel NAME` or an `overlay of NAMES`."""
-        self._insert(_Block(self._find_gap(label, size), whole_lines(size), label, None))
+    def reserve(self, label: str, size: int) -> int:
+        """Set aside room for the code of a `kernel NAME` or an `overlay of NAMES`, and give its address."""
+        address = self._find_gap(label, size)
+        self._insert(_Block(address, whole_lines(size), label, None))
+        return address
 
     def take_whole(self, program: str, size: int) -> Buffer:
         """Give all of an empty store, as zeros, to machine code of `size` bytes."""
-        self._bytes.fill(0)
+        self.bytes.fill(0)
         self._whole = {
-            volatile: Allocation("local store", self.space, 0, self._bytes, self._pointer, volatile)
+            volatile: Allocation("local store", self.space, 0, self.bytes, self._pointer, volatile)
             for volatile in (False, True)
         }
         self._blocks = [_Block(0, whole_lines(size), f"kernel {program}", None)]

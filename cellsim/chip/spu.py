@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Awaitable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -23,7 +23,12 @@ from cellsim.chip.memory import whole_lines
 from cellsim.chip.races.shadow import WRITE
 from cellsim.chip.results import Execution, UnitCycles
 from cellsim.chip.unit import LoadedKernel, PreparedCall, Unit
+from cellsim.errors import CapacityError
 from cellsim.kernels import Kernel
+
+if TYPE_CHECKING:
+    from cellsim.kernels.execution import Executor
+    from cellsim.kernels.meter import Compiled, Meter
 
 QUANTUM = 100_000
 """The most cycles that an SPE works on its local store without synchronising.
@@ -44,6 +49,13 @@ class _Region:
 class _Segment:
     region: _Region
     size: int
+
+
+class _Placement(NamedTuple):
+    """Where a kernel's code is, and its segment if it is overlaid."""
+
+    address: int
+    segment: _Segment | None = None
 
 
 class Spu(Unit):
@@ -69,7 +81,13 @@ class Spu(Unit):
         self._quantum = QUANTUM if fabric.races or fabric.race_free else 0
         self._next_sync = 0
         """The cycle from which the SPE must synchronise before it touches its local store."""
-        self._linked: dict[LoadedKernel, _Segment | None] = {}
+        self._linked: dict[LoadedKernel, _Placement] = {}
+        self._executor: Executor | None = None
+        if fabric.execute:
+            from cellsim.kernels import execution  # It imports the compiler, which a fast run seldom needs.
+
+            with fabric.compiling():
+                self._executor = execution.Executor(machine.spu, self._hardware.store.bytes)
         self._cycles_per_tick = 1000 * machine.chip.clock / machine.chip.timebase
         self._decrementer_zero = 0
         """The tick of the timebase at which the decrementer reads 0."""
@@ -119,12 +137,17 @@ class Spu(Unit):
         for loaded in kernels:
             if loaded in self._linked or kernels.count(loaded) > 1:
                 raise self._error(f"kernel {loaded.name} is already linked, or in another segment")
-        sizes = [whole_lines(sum(loaded.compiled.code_bytes for loaded in group)) for group in groups]
+        sizes = {loaded: whole_lines(loaded.compiled.code_bytes) for loaded in kernels}
+        segment_sizes = [sum(sizes[loaded] for loaded in group) for group in groups]
         label = "overlay of " + ", ".join(loaded.name for loaded in kernels)
-        self._hardware.store.reserve(label, max(sizes, default=0))
+        start = self._hardware.store.reserve(label, max(segment_sizes, default=0))
         region = _Region()
-        for group, size in zip(groups, sizes, strict=True):
-            self._linked |= dict.fromkeys(group, _Segment(region, size))
+        for group, size in zip(groups, segment_sizes, strict=True):
+            segment = _Segment(region, size)
+            address = start
+            for loaded in group:
+                self._linked[loaded] = _Placement(address, segment)
+                address += sizes[loaded]
 
     async def run(self, kernel: Kernel, *arguments: Any) -> Any:
         """Run a kernel on buffers in this SPE's local store, and return its result."""
@@ -196,8 +219,14 @@ class Spu(Unit):
 
     def _link(self, loaded: LoadedKernel) -> None:
         if loaded not in self._linked:
-            self._hardware.store.reserve(f"kernel {loaded.name}", loaded.compiled.code_bytes)
-            self._linked[loaded] = None
+            address = self._hardware.store.reserve(f"kernel {loaded.name}", loaded.compiled.code_bytes)
+            self._linked[loaded] = _Placement(address)
+
+    def _new_meter(self, compiled: Compiled) -> Meter:
+        if (needed := compiled.costs.stack_bytes) > self.machine.spe.stack:
+            cause = f"kernel {compiled.name} needs {needed:,} bytes of stack for the values that it spills"
+            raise CapacityError(cause, "spe.stack", needed)
+        return self._executor.meter(compiled) if self._executor else compiled.meter()
 
     async def _make_ready(
         self, kernel: Kernel, arguments: tuple[Any, ...]
@@ -205,7 +234,9 @@ class Spu(Unit):
         """Check a call in full, and compile, link or fetch its kernel as needed."""
         loaded, prepared = self._checked_call(kernel, arguments)
         self._link(loaded)
-        segment = self._linked[loaded]
+        address, segment = self._linked[loaded]
+        if self._executor:
+            self._executor.addresses[loaded.compiled] = address
         if segment and segment.region.resident is not segment:
             await self._fetch(segment)
         self._ready[kernel] = loaded
@@ -219,7 +250,7 @@ class Spu(Unit):
             self._ready = {
                 kernel: loaded
                 for kernel, loaded in self._ready.items()
-                if self._linked[loaded] is not evicted
+                if self._linked[loaded].segment is not evicted
             }
         segment.region.resident = segment
 
@@ -262,4 +293,5 @@ class Spu(Unit):
 
     def _account(self, cycles: int, startup: int) -> UnitCycles:
         account = super()._account(cycles, startup)
-        return replace(account, local_store=self._hardware.store.fullest(), instructions=self._instructions)
+        instructions = self._instructions + (self._executor.instructions if self._executor else 0)
+        return replace(account, local_store=self._hardware.store.fullest(), instructions=instructions)

@@ -24,37 +24,54 @@ def kernel(
     unroll: Annotated[int | None, Option(metavar="N", help="Copies of an innermost loop's body.")] = None,
     hints: Annotated[bool | None, Option(help="Hint the SPU's loops and jumps.")] = None,
     select: Annotated[bool | None, Option(help="Turn short conditions into selects.")] = None,
+    pipeline: Annotated[bool | None, Option(help="Overlap the passes of the SPU's innermost loops.")] = None,
+    reorder: Annotated[bool | None, Option(help="Let float sums be reordered and vectorised.")] = None,
+    asm: Annotated[bool, Option("--asm", help="Print the SPU's code as text for GNU's assembler.")] = False,
     machine: MachineOption = "cell",
     settings: SetOption = None,
     json: JsonOption = False,
 ) -> None:
     """Show a kernel's instructions cycle by cycle, its code size, and the bottleneck of each inner loop.
 
-    SIMD, unrolling, hints and select are as the kernel declares them, unless they are given here.
+    The compiler's options are as the kernel declares them, unless they are given here.
     """
     from cellsim.analysis.schedule import format_schedule, schedule_of
+    from cellsim.kernels.compiler.spu.text import AssemblyText
     from cellsim.kernels.registry import find_kernel
 
     hardware = machine_from(machine, settings)
+    if asm and (name is None or unit != "spu"):
+        raise InputError("--asm needs a kernel's name and --unit spu; the PPE's code is only timed")
     if name is None:
         _list_kernels(json)
         return
-    found = find_kernel(name).with_options(simd=simd, unroll=unroll, hints=hints, select=select)
+    found = find_kernel(name).with_options(
+        simd=simd, unroll=unroll, hints=hints, select=select, pipeline=pipeline, reorder=reorder
+    )
     if precision == "single" and not found.has_precision:
         raise InputError(f"{found.name} has no Vector or Matrix parameter, so it is always double")
     dtype = "float32" if precision == "single" else "float64"
-    schedule = schedule_of(found.lower(hardware, "spu" if unit == "spu" else "ppu", dtype))
+    lowered = found.lower(hardware, "spu" if unit == "spu" else "ppu", dtype)
+    if asm and not json:
+        print(AssemblyText(lowered), end="")
+        return
+    schedule = schedule_of(lowered)
     options = asdict(found.options)
     if json:
         about = {"kernel": found.name, "unit": unit, "precision": precision, "options": options}
-        print_json({"schema": 1, **about, "machine": hardware.settings(), **asdict(schedule)})
+        text = {"asm": str(AssemblyText(lowered))} if asm else {}
+        print_json({"schema": 1, **about, "machine": hardware.settings(), **asdict(schedule), **text})
         return
     choices = ", ".join(f"{option}={value}" for option, value in options.items())
     print(f"{found.name} on the {unit.upper()} of {machine}, {precision} precision; {choices}")
     print(format_schedule(schedule))
 
 
-vars(kernel)["examples"] = ("cellsim kernel", "cellsim kernel apply_pivots --no-simd --unroll 2")
+vars(kernel)["examples"] = (
+    "cellsim kernel",
+    "cellsim kernel apply_pivots --no-simd --unroll 2",
+    "cellsim kernel apply_pivots --asm",
+)
 
 
 def _list_kernels(json: bool) -> None:

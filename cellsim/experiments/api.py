@@ -35,7 +35,8 @@ def run(
     """Run a workload on a fresh chip, as `cellsim run` does.
 
     The workload is a function, a shipped name or "file.py:name".
-    `options` are the workload's own, `max_cycles`, `check_races`, `machine`, and `parameters` for `--set`.
+    `options` are the workload's own, those of the chip such as `max_cycles` and `execute`, `machine`, and
+    `parameters` for `--set`.
     Bad input raises `cellsim.InputError`. An exception in the workload becomes a `cellsim.ProgramError`.
     """
     subject = workload_of(workload)

@@ -9,27 +9,28 @@ import inspect
 import json
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
-from typing import Any, Generic, ParamSpec, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar, overload
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from cellsim.errors import InputError, ProgramError
 from cellsim.kernels.arguments import IntVector, Vector64
-from cellsim.kernels.compiler.costs import CostTable
-from cellsim.kernels.compiler.instructions import Processor
-from cellsim.kernels.compiler.ppu import describe_ppu
-from cellsim.kernels.compiler.spu import describe_spu
-from cellsim.kernels.compiler.statements import Lowered, Options, lower
+from cellsim.kernels.cost_table import CostTable
 from cellsim.kernels.direct import call_on_arrays
 from cellsim.kernels.language.software_cache import paged_program
 from cellsim.kernels.language.source import HasSource, Source
 from cellsim.kernels.language.statements import translate
 from cellsim.kernels.language.tree import Type
 from cellsim.kernels.meter import DTYPES, Compiled
+from cellsim.kernels.options import Options
 from cellsim.machine import Machine, load_machine
 from cellsim.machine.cores import PpuParameters, SpuParameters
 from cellsim.native.cache import cached, source_digest
+
+if TYPE_CHECKING:  # The compiler is imported only when the cache lacks a kernel's costs.
+    from cellsim.kernels.compiler.instructions import Processor
+    from cellsim.kernels.compiler.lowered import Lowered
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
@@ -71,9 +72,12 @@ class Kernel(HasSource):
         unroll: int | None = None,
         hints: bool | None = None,
         select: bool | None = None,
+        pipeline: bool | None = None,
+        reorder: bool | None = None,
     ) -> Kernel:
         """The same kernel, compiled with other options."""
         given = {"simd": simd, "unroll": unroll, "hints": hints, "select": select}
+        given |= {"pipeline": pipeline, "reorder": reorder}
         changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
         options = dataclasses.replace(self.options, **changes)
         if options not in self._variants:
@@ -88,10 +92,10 @@ class Kernel(HasSource):
     def paged(self) -> Kernel:
         """The form of the kernel that reaches its arrays through a software cache; see `paged_program`."""
         if self._paged is None:
-            options = dataclasses.replace(self.options, simd=False, unroll=1, select=False)
+            options = dataclasses.replace(self.options, simd=False, unroll=1, select=False, reorder=False)
             self._paged = Kernel(_paged_arrays, options)
             self._paged.name = f"paged_{self.name}"
-            self._paged._program = functools.cache(lambda kind: paged_program(self._program(kind)))
+            self._paged._program = functools.cache(lambda kind, _: paged_program(self._program(kind, False)))
         return self._paged
 
     def precision_of(self, arguments: Sequence[Any]) -> np.dtype[Any]:
@@ -107,20 +111,26 @@ class Kernel(HasSource):
         core = _core(machine, unit)
         kind = self._kind(precision)
         if (core, kind) not in self._compiled:
-            program = self._program(kind)
+            program = self._program(kind, self.options.reorder)
+            lower = functools.partial(self.lower, machine, unit, precision)
 
             def make_costs() -> bytes:
-                costs = CostTable.of(program, self.lower(machine, unit, precision))
+                from cellsim.kernels.compiler.costs import cost_table
+
+                costs = cost_table(program, lower())
                 return json.dumps(dataclasses.asdict(costs)).encode()
 
             key = f"{_SOURCE} {core} {self.options} {program}"
             costs = CostTable(**json.loads(cached("costs", key, make_costs)))
-            self._compiled[core, kind] = Compiled(program, unit, costs)
+            self._compiled[core, kind] = Compiled(program, unit, costs, lower)
         return self._compiled[core, kind]
 
     def lower(self, machine: Machine, unit: str, precision: DTypeLike = np.float64) -> Lowered:
-        """The kernel's scheduled instructions, for a listing."""
-        return lower(self._program(self._kind(precision)), processor_of(machine, unit), self.options)
+        """The kernel's machine code, with its registers allocated."""
+        from cellsim.kernels.compiler.driver import lower
+
+        program = self._program(self._kind(precision), self.options.reorder)
+        return lower(program, processor_of(machine, unit), self.options)
 
     def _kind(self, precision: DTypeLike) -> Type:
         dtype = np.dtype(precision)
@@ -173,10 +183,16 @@ class _TypedKernel(Kernel, Generic[_Parameters, _Result]):
 def kernel(function: Callable[_Parameters, _Result], /) -> _TypedKernel[_Parameters, _Result]: ...
 @overload
 def kernel(
-    *, simd: bool = ..., unroll: int = ..., hints: bool = ..., select: bool = ...
+    *,
+    simd: bool = ...,
+    unroll: int = ...,
+    hints: bool = ...,
+    select: bool = ...,
+    pipeline: bool = ...,
+    reorder: bool = ...,
 ) -> Callable[[Callable[_Parameters, _Result]], _TypedKernel[_Parameters, _Result]]: ...
 def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Kernel | Callable[..., Kernel]:
-    """Make a function a kernel: `@kernel`, or `@kernel(simd=True, unroll=4, hints=True, select=True)`."""
+    """Make a function a kernel: `@kernel`, or with options of the compiler, as in `@kernel(unroll=1)`."""
     known = [field.name for field in dataclasses.fields(Options)]
     for name in options.keys() - known:
         raise InputError(f"@kernel has no option {name}; it has {', '.join(known)}")
@@ -201,4 +217,7 @@ def _core(machine: Machine, unit: str) -> SpuParameters | PpuParameters:
 
 @functools.lru_cache(maxsize=16)
 def _describe(core: SpuParameters | PpuParameters) -> Processor:
+    from cellsim.kernels.compiler.ppu.processor import describe_ppu
+    from cellsim.kernels.compiler.spu.processor import describe_spu
+
     return describe_spu(core) if isinstance(core, SpuParameters) else describe_ppu(core)

@@ -5,18 +5,21 @@ from __future__ import annotations
 import functools
 import struct
 from collections.abc import Callable, Sequence
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
 from cellsim.errors import ProgramError
-from cellsim.kernels.compiler.costs import CostTable
+from cellsim.kernels.cost_table import CostTable
 from cellsim.kernels.host import flags
 from cellsim.kernels.host.accesses import PpeGenerator
 from cellsim.kernels.host.codegen import Generator, checks_of, host_function
 from cellsim.kernels.host.state import Row, Word, last_arguments
 from cellsim.kernels.host.sums import MOST_PARTIALS
 from cellsim.kernels.language.tree import QUADWORD, ArrayParameter, Program, Type, loads_in, stores_in
+
+if TYPE_CHECKING:
+    from cellsim.kernels.compiler.lowered import Lowered
 
 DTYPES: dict[Type, np.dtype[Any]] = {
     "int": np.dtype(np.int32),
@@ -83,10 +86,12 @@ class CallAbandoned(Exception):
 class Compiled:
     """A kernel for one processor at one precision."""
 
-    def __init__(self, program: Program, unit: str, costs: CostTable) -> None:
+    def __init__(self, program: Program, unit: str, costs: CostTable, lower: Callable[[], Lowered]) -> None:
         self.name = program.name
         self.program = program
         self.costs = costs
+        self.lower = lower
+        """Compiles the machine code again. The cache keeps only its costs."""
         self.code_bytes = costs.code_bytes
         self.reads = tuple(sorted({element.array.position for element in loads_in(program.body)}))
         """The positions of the arguments that the kernel may load from."""
@@ -120,8 +125,8 @@ class Meter:
         rows = self._state[Row.COST.start(program) : results_start].reshape(-1, program.counters)
         rows[Row.COST] = self._cycles_by_cause.sum(axis=0)
         rows[Row.WIDTH] = compiled.costs.widths
-        rows[Row.GUARD] = getattr(compiled.costs, "guards", 0)
-        rows[Row.LANES] = getattr(compiled.costs, "lanes", 1)
+        rows[Row.GUARD] = compiled.costs.guards
+        rows[Row.LANES] = compiled.costs.lanes
         assert (rows[Row.WIDTH][rows[Row.LANES] > 1] <= MOST_PARTIALS).all()
         self._state[Word.FIND_FLAGS] = flags.function_address()
         self._state[Word.MISALIGNMENT] = QUADWORD - 1

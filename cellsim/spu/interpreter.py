@@ -24,12 +24,13 @@ from cellsim.spu.registers import (
     word,
 )
 
-RUNNING, LIMIT, STOPPED, HALTED, ILLEGAL, READ, WRITE, COUNT, ENABLED = range(9)
+RUNNING, LIMIT, STOPPED, HALTED, ILLEGAL, READ, WRITE, COUNT, ENABLED, RETURNED = range(10)
 """Why `run` returns."""
 
 CORE = layout(
     "pc interrupts_enabled event_pending srr0 "
-    "store store_bytes address_mask table profile "  # host addresses, and the local store's size
+    "store store_bytes address_mask table profile element_sizes "  # host addresses, and the store's size
+    "return_address "  # `run` returns when control arrives here
     "address code channel value is_answered "  # about the instruction at which `run` returned
     "window window_start window_rows window_used",
     registers=(np.uint32, FILE_SIZE * LANES),
@@ -69,6 +70,8 @@ def run(core_address: int, state_address: int, last_cycle: int, last_instruction
             reason = _step(core, state, address, instruction, table[index(instruction >> OPCODE_SHIFT)])
         profile[index(address >> 2)] += state.cycles - before
         core.address = address
+        if core.pc == core.return_address:
+            return RETURNED
     return reason
 
 
@@ -107,7 +110,7 @@ def _step(core: Record, state: Record, address: int, instruction: int, row: Reco
     elif operation == Op.NOTHING:
         pass
     elif operation <= Op.WRITE_STATUS:
-        _move(core, operation, rt, ra, rb, rc)
+        _move(core, address, operation, rt, ra, rb, rc)
     elif operation == Op.HINT:
         _hint(core, state, address, instruction, row, _target(core, ra, rb))
     elif operation <= Op.RETURN_FROM_INTERRUPT or operation == Op.BRANCH_IF_EVENT:
@@ -136,20 +139,34 @@ def _set_immediate(core: Record, address: int, instruction: int, row: Record) ->
 
 
 @inner
-def _move(core: Record, operation: int, rt: int, ra: int, rb: int, rc: int) -> None:
+def _move(core: Record, site: int, operation: int, rt: int, ra: int, rb: int, rc: int) -> None:
     """Move a quadword between a register and the local store or the status register."""
     address = _target(core, ra, rb) & -QUADWORD_BYTES
+    element_size = array_at(core.element_sizes, core.store_bytes >> 2, np.int64)[index(site >> 2)]
+    word_swap = (element_size - 1) & 4
     if operation == Op.LOAD:
         for lane in range(LANES):
-            set_word(core, rt, lane, _load_word(core, address + 4 * lane))
+            value = _load_word(core, address + (4 * lane ^ word_swap))
+            set_word(core, rt, lane, _reversed_elements(value, element_size))
     elif operation == Op.STORE:
         for lane in range(LANES):
-            _store_word(core, address + 4 * lane, word(core, rc, lane))
+            value = _reversed_elements(word(core, rc, lane), element_size)
+            _store_word(core, address + (4 * lane ^ word_swap), value)
     elif operation == Op.READ_STATUS:
         copy(core, rt, STATUS)
     else:
         for lane in range(LANES):
             set_word(core, STATUS, lane, word(core, ra, lane) & _STATUS_BITS[lane])
+
+
+@inner
+def _reversed_elements(value: int, element_size: int) -> int:
+    """A word in which the bytes of each element are reversed. The caller swaps the words of a doubleword."""
+    if element_size >= 2:
+        value = (value & 0x00FF00FF) << 8 | value >> 8 & 0x00FF00FF
+    if element_size >= 4:
+        value = (value & 0xFFFF) << 16 | value >> 16
+    return value
 
 
 @inner

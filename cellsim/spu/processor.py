@@ -117,6 +117,8 @@ class Processor:
         self.store = store
         self.cycles_by_address = np.zeros(store.size // INSTRUCTION_BYTES, np.int64)
         """The cycles of the instruction in each word: its waits, its issue, and the refill if it missed."""
+        self.element_sizes = np.ones(store.size // INSTRUCTION_BYTES, np.int64)
+        """A load or a store in each word reverses the bytes of elements of this size."""
         self._table = decoding_table(spu)
         self._window = np.zeros(0, interpreter.WINDOW_ROW)
         self._pending: ChannelAccess | None = None
@@ -125,12 +127,15 @@ class Processor:
         self._state, self._state_address = new_record(interpreter.PIPELINE)
         for name, value in pipeline.initial_state(spu).items():
             self._state[name] = value
+        self._idle = {name: self._state[name].copy() for name in interpreter.PIPELINE.names or ()}
         self._core, self._core_address = new_record(interpreter.CORE)
         self._core["store"] = address_of(store)
         self._core["store_bytes"] = store.size
         self._core["address_mask"] = (1 << (store.size - 1).bit_length()) - INSTRUCTION_BYTES
         self._core["table"] = address_of(self._table)
         self._core["profile"] = address_of(self.cycles_by_address)
+        self._core["element_sizes"] = address_of(self.element_sizes)
+        self._core["return_address"] = pipeline.NOWHERE
 
         file = self._core["registers"].reshape(-1, LANES)
         self.registers: NDArray[np.uint32] = file[:REGISTERS]
@@ -186,6 +191,26 @@ class Processor:
                 continue
             if not isinstance(reason, Limit) or self.cycles >= last_cycle or self.instructions >= last:
                 return reason
+
+    def call(self, address: int, most_cycles: int) -> bool:
+        """Run the function at `address` from an idle pipeline at cycle 0, and say whether it has returned.
+
+        It must use no channel, and no branch of its own may lead to `address`, which is its return address
+        too.
+        """
+        for name, value in self._idle.items():
+            self._state[name] = value
+        self._core["ready"] = 0
+        self.pc = address
+        self.registers[0, 0] = address
+        self._core["return_address"] = address
+        outcome = interpreter.LIMIT
+        while outcome == interpreter.LIMIT and self.cycles < most_cycles:
+            outcome = self._run(
+                self._core_address, self._state_address, most_cycles, self.instructions + _SLICE
+            )
+        self._core["return_address"] = pipeline.NOWHERE
+        return outcome == interpreter.RETURNED
 
     def step(self) -> Reason:
         """Execute one instruction."""

@@ -81,6 +81,9 @@ class ChipOptions(Options):
     ] = "mapped"
     simd: Annotated[bool, Option("Use vector instructions.")] = True
     check_races: Annotated[bool, Option("Look for DMA races, which costs no cycle.")] = False
+    execute: Annotated[bool, Option("Run the SPEs' kernels as machine code, instruction by instruction.")] = (
+        False
+    )
     timing_seed: Annotated[
         int | None,
         Option(

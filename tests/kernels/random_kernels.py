@@ -25,9 +25,11 @@ def random_kernels(seed):
     return _TEMPLATE.format(inner="\n".join(inner.body(1, (), 2)), outer="\n".join(outer.body(1, (), 4)))
 
 
-class _Writer:
-    def __init__(self, choices, is_outer):
-        self.random, self.is_outer = choices, is_outer
+class Writer:
+    """Fills the holes of forms by calling the methods of the same names."""
+
+    def __init__(self, choices):
+        self.random = choices
 
     def pick(self, *forms):
         """Fill in one of the forms. Only the holes that it has are made."""
@@ -35,6 +37,12 @@ class _Writer:
 
     def __getitem__(self, hole):
         return getattr(self, hole)()
+
+
+class _Writer(Writer):
+    def __init__(self, choices, is_outer):
+        super().__init__(choices)
+        self.is_outer = is_outer
 
     def name(self):
         return self.pick("a", "b", "c")

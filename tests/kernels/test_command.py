@@ -2,13 +2,17 @@
 
 import json
 import re
+import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from cellsim.chip.memory import whole_lines
 from cellsim.cli import main
 from cellsim.kernels.registry import offered_kernels
+from cellsim.spu.assembler import assemble
 from tests.kernels.harness import CELL, cycles, module_from
 
 TEXT = """
@@ -55,12 +59,12 @@ def first_loop(command, line):
 
 
 def test_the_listing_has_a_row_an_instruction_and_a_character_a_cycle(command):
-    blocks = json.loads(command("own_kernels.py:axpy --json"))["blocks"]
-    (loop,) = (block for block in blocks if block["label"] == "line 5: 1 vector of 2 a pass")
+    blocks = json.loads(command("own_kernels.py:axpy --no-pipeline --json"))["blocks"]
+    (loop,) = (block for block in blocks if block["label"].startswith("line 5: 1 vector of 2 a pass"))
     timelines = {row["instruction"].split()[0]: row["timeline"] for row in loop["rows"]}
-    assert timelines["dfma"] == "    ---I######======"
+    assert timelines["dfma"] == "   ----I######======"
     assert timelines["stqd"] == "              ------I"
-    assert timelines["dfma"] in command("own_kernels.py:axpy")
+    assert timelines["dfma"] in command("own_kernels.py:axpy --no-pipeline")
 
 
 def test_the_cycles_of_a_pass_and_the_code_size_are_those_that_a_run_is_charged(command, example):
@@ -90,7 +94,7 @@ def test_the_bottleneck_is_named_and_no_bound_exceeds_the_pass(command, line, bo
     assert max(loop["bounds"].values()) <= loop["cycles_per_pass"]
 
 
-@pytest.mark.parametrize("switch", ["--no-simd", "--unroll 1", "--no-hints", "--no-select"])
+@pytest.mark.parametrize("switch", ["--no-simd", "--unroll 1", "--no-hints", "--no-select", "--no-pipeline"])
 def test_each_switch_makes_its_difference(command, switch):
     default, switched = first_loop(command, "clip"), first_loop(command, f"clip {switch}")
     assert switched["cycles_per_element"] > default["cycles_per_element"]
@@ -98,6 +102,28 @@ def test_each_switch_makes_its_difference(command, switch):
 
 def test_it_says_why_a_loop_is_scalar(command):
     assert "dot line 11 is scalar: total is a float" in command("own_kernels:dot")
+
+
+def test_reordering_lets_a_sum_be_vectorised(command):
+    in_order, reordered = (first_loop(command, line) for line in ("dot", "dot --reorder"))
+    assert (in_order["lanes"], reordered["lanes"]) == (1, 2)
+    assert reordered["cycles_per_element"] < in_order["cycles_per_element"] / 2
+
+
+def test_the_assembly_text_is_the_code_that_the_local_store_is_charged_for(command, example):
+    text = command("own_kernels.py:dot --asm")
+    assert assemble(text).end == whole_lines(example.dot.compile(CELL, "spu").code_bytes)
+    assert json.loads(command("own_kernels.py:dot --asm --json"))["asm"] == text
+
+
+@pytest.mark.skipif(not shutil.which("spu-as"), reason="GNU's spu-as is not on the path")
+def test_gnus_assembler_makes_the_same_code_of_every_kernel(command, tmp_path):
+    for name in offered_kernels():
+        text = command(f"{name} --asm")
+        (tmp_path / "kernel.s").write_text(text)
+        subprocess.run(["spu-as", "--fatal-warnings", "kernel.s", "-o", "kernel.o"], check=True)
+        ours = assemble(text)
+        assert ours.read(0, ours.end) in (tmp_path / "kernel.o").read_bytes()
 
 
 def test_every_kernel_that_is_offered_is_listed_and_can_be_shown(command):
@@ -118,6 +144,7 @@ def test_every_kernel_that_is_offered_is_listed_and_can_be_shown(command):
         ("absent:axpy", "No module named 'absent'"),
         ("math:sqrt", "there are none"),
         ("own_kernels.py:axpy --unroll 0", "unroll must be a whole number from 1 to 64"),
+        ("own_kernels.py:axpy --asm --unit ppe", "the PPE's code is only timed"),
         ("own_kernels.py:clip --precision single", "clip has no Vector or Matrix parameter"),
         ("own_kernels.py:axpy --set spu.load_latency=-1", "spu.load_latency must be"),
     ],

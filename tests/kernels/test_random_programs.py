@@ -1,17 +1,27 @@
 import itertools
+import random
 
 import numpy as np
 import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
 
-from cellsim.kernels.compiler.instructions import HINT
-from tests.kernels.harness import CELL, call, module_from
+from cellsim.machine import load_machine
+from tests.kernels.harness import CELL, Store, call, module_from
 from tests.kernels.random_kernels import LENGTH, random_kernels
+from tests.kernels.random_loops import random_arguments, random_loops
 
 VARIANTS = [
     ("spu", {}),
     ("spu", {"unroll": 3, "hints": False}),
     ("spu", {"simd": False, "select": False, "unroll": 1}),
     ("ppu", {"unroll": 2}),
+]
+SMALL = [
+    ("Int8Vector", np.int8),
+    ("UInt8Vector", np.uint8),
+    ("Int16Vector", np.int16),
+    ("UInt16Vector", np.uint16),
 ]
 
 
@@ -22,9 +32,9 @@ def both_forms(folder, seed):
 
 
 def arguments(seed):
-    random = np.random.default_rng(seed)
-    integers = random.integers(-9, 20, (3, LENGTH)).astype(np.int32)
-    return [integers[0].copy(), random.uniform(-9, 20, LENGTH), integers[1:].copy(), int(integers[0, 0])]
+    numbers = np.random.default_rng(seed)
+    integers = numbers.integers(-9, 20, (3, LENGTH)).astype(np.int32)
+    return [integers[0].copy(), numbers.uniform(-9, 20, LENGTH), integers[1:].copy(), int(integers[0, 0])]
 
 
 def assert_flow_is_conserved(lowered, meter):
@@ -44,36 +54,48 @@ def assert_flow_is_conserved(lowered, meter):
 def test_a_random_kernel_computes_what_python_does_and_every_edge_count_adds_up(tmp_path, seed):
     plain, compiled = both_forms(tmp_path, seed)
     for (unit, options), data in itertools.product(VARIANTS, range(4)):
-        expected, given = arguments(data), arguments(data)
+        expected, passed = arguments(data), arguments(data)
         variant = compiled.with_options(**options)
-        result, cycles, meter = call(variant, *given, unit=unit)
+        result, cycles, meter = call(variant, *passed, unit=unit)
         assert result == plain(*expected)
-        for ours, theirs in zip(given, expected, strict=True):
+        for ours, theirs in zip(passed, expected, strict=True):
             np.testing.assert_array_equal(ours, theirs)
         assert sum(meter.causes().values()) == cycles
         assert min(meter.causes().values()) >= 0
         assert_flow_is_conserved(variant.lower(CELL, unit), meter)
 
 
-@pytest.mark.parametrize("seed", range(100, 125))
-def test_lowered_code_reads_no_register_before_it_is_written(tmp_path, seed):
-    _, compiled = both_forms(tmp_path, seed)
-    for unit, options in VARIANTS:
-        blocks = (
-            compiled.with_options(**options).lower(CELL, unit, np.float32 if seed % 2 else np.float64).blocks
-        )
-        written = {}
-        for block in blocks:
-            ways_in = [
-                written.get(edge.source, set()) | {destination for destination, _ in edge.copies}
-                for edge in block.incoming
-                if not edge.backward
-            ]
-            written[block] = set.intersection(*ways_in)
-            for instruction in block.instructions:
-                # Arguments and immediates have names of their own, and nothing writes them.
-                computed = {each for each in instruction.operands if each.name in ("", HINT)}
-                assert computed <= written[block], f"{instruction.name} in {block.label}"
-                written[block].add(instruction.result)
-        for edge in (edge for block in blocks for edge in block.incoming):
-            assert all(source.name or source in written[edge.source] for _, source in edge.copies)
+def random_options(choices):
+    switches = {name: choices.random() < 0.8 for name in ("simd", "hints", "select", "pipeline")}
+    return switches | {"unroll": choices.choice([1, 2, 3, 4]), "reorder": choices.random() < 0.3}
+
+
+def compare_speeds(folder, seed):
+    """Run one random kernel at both speeds on several arguments, and give the cycles of each call at each."""
+    choices = random.Random(seed)
+    dtype = choices.choice([np.float32, np.float64])
+    machine = load_machine(choices.choice(["cell", "cell", "qs22"]))
+    store = Store()
+    if seed % 3:
+        small, small_dtype = choices.choice(SMALL)
+        text = random_loops(choices, small)
+        compiled = module_from(folder / f"loops{seed}.py", text).loops
+        calls = [random_arguments(choices, store, dtype, small_dtype) for _ in range(4)]
+    else:
+        _, compiled = both_forms(folder, seed)
+        calls = [
+            [store.array(v, skip=n), store.array(x, dtype, skip=n), store.array(m), a]
+            for n, (v, x, m, a) in enumerate(map(arguments, range(4)))
+        ]
+    variant = compiled.with_options(**random_options(choices))
+    assert variant.compile(machine, "ppu", dtype).code_bytes
+    return [[each.cycles for each in store.agree(variant, *passed, machine=machine)] for passed in calls]
+
+
+@given(st.integers(0, 2**32))
+@settings(max_examples=12, derandomize=True, deadline=None, phases=[Phase.generate])
+def test_a_random_kernel_gives_the_same_bits_and_nearly_the_same_cycles_at_both_speeds(
+    tmp_path_factory, seed
+):
+    for fast, executed in compare_speeds(tmp_path_factory.mktemp("kernels"), seed):
+        assert fast == pytest.approx(executed, rel=0.02, abs=CELL.spu.branch_miss)

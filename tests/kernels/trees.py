@@ -7,7 +7,7 @@ import numpy as np
 from cellsim.kernels.language.expansion import expand
 from cellsim.kernels.language.statements import translate
 from cellsim.kernels.meter import Compiled
-from tests.kernels.harness import described
+from tests.kernels.harness import CELL, Store, described
 
 
 def aligned(values, dtype, offset=0):
@@ -35,7 +35,7 @@ def meter_of(program, unit="spu", **entries):
     costs = SimpleNamespace(
         code_bytes=0, cycles={"none": zeros}, accesses=[], pipes={}, port_cycles=zeros, **rows
     )
-    return Compiled(program, unit, costs).meter()
+    return Compiled(program, unit, costs, lower=None).meter()
 
 
 def outcome(program, *arguments, unit="spu"):
@@ -47,13 +47,16 @@ def outcome(program, *arguments, unit="spu"):
 
 
 def agreed(kernel, *arguments):
-    """The result and the arrays on which Python, the host's tree and the expanded tree agree.
+    """The result and the arrays on which Python, the host's tree, the expanded tree and the SPU's code agree.
 
     The arithmetic must be exact, since the SPU does not round as Python does.
     """
     program = tree_of(kernel, kernel.precision_of(arguments))
     result, arrays, counts = outcome(program, *arguments)
     assert outcome(expand(program, split_doubles=True), *arguments, unit="ppu") == (result, arrays, counts)
+    store = Store()
+    store.agree(kernel, *(store.array(each) if isinstance(each, np.ndarray) else each for each in arguments))
+    assert kernel.compile(CELL, "ppu", kernel.precision_of(arguments)).code_bytes
     copies = [each.copy() if isinstance(each, np.ndarray) else each for each in arguments]
     assert kernel.python(*copies) == result
     assert [each.tolist() for each in copies if isinstance(each, np.ndarray)] == arrays

@@ -34,6 +34,9 @@ class ChipOptions:
         Option("End the run at this cycle, and say where each unit was.", least=1, default_text="no limit"),
     ] = None
     check_races: Annotated[bool, Option("Check every transfer and kernel for data races.")] = True
+    execute: Annotated[bool, Option("Run the SPEs' kernels as machine code, instruction by instruction.")] = (
+        False
+    )
     timing_seed: Annotated[
         int | None,
         Option(
@@ -47,7 +50,7 @@ CHIP_OPTIONS = options_of(ChipOptions)
 RESERVED = frozenset(
     {
         *CHIP_OPTIONS,
-        *("workload", "problem", "machine", "set", "parameters", "seeds", "execute", "listeners"),
+        *("workload", "problem", "machine", "set", "parameters", "seeds", "listeners"),
         *("help", "json", "out", "report", "trace", "trace_limit", "trace_window"),
         *("workers", "scheduler", "plots", "no_plots", "progress", "notify", "startup", "together"),
     }

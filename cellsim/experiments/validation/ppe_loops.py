@@ -15,7 +15,7 @@ from cellsim.chip.ppu import conflict_rate
 from cellsim.experiments.validation.measurements import Group, Measurement, is_held_out, read_table
 from cellsim.experiments.validation.programs import chase_stall_cycles, store_and_load_stall_cycles
 from cellsim.kernels.assembly import assemble
-from cellsim.kernels.compiler.ppu_pipeline import PpuPipeline
+from cellsim.kernels.compiler.ppu.pipeline import PpuPipeline
 from cellsim.kernels.definition import processor_of
 from cellsim.machine import Machine
 

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from cellsim.kernels.causes import UNIT_CAUSES
 from cellsim.kernels.compiler.graph import Block, Edge
-from cellsim.kernels.compiler.instructions import Processor
+from cellsim.kernels.compiler.instructions import QUADWORD, Processor
+from cellsim.kernels.compiler.lowered import Lowered
 from cellsim.kernels.compiler.pipeline import InFlight, Pipeline
-from cellsim.kernels.compiler.ppu_pipeline import PpuPipeline
-from cellsim.kernels.compiler.spu_pipeline import Layout, SpuPipeline
-from cellsim.kernels.compiler.statements import Lowered
+from cellsim.kernels.compiler.ppu.pipeline import PpuPipeline
+from cellsim.kernels.compiler.spu.memory import STACK_POINTER
+from cellsim.kernels.compiler.spu.pipeline import Layout, SpuPipeline
+from cellsim.kernels.compiler.spu.text import code_bytes, slot_offset
+from cellsim.kernels.cost_table import CostTable
 from cellsim.kernels.language.tree import Program
-from cellsim.spu.isa import INSTRUCTION_BYTES
 from cellsim.spu.pipeline import USES_PORT
 
-_SETTLING_PASSES = {"spu": 4, "ppu": 32}
+_SETTLING_PASSES = {"spu": 6, "ppu": 32}
 """After this many passes, a loop is in its steady state. The PPU's fetch can be slow to lose its lead."""
 
 _ARITHMETIC = {
@@ -41,7 +43,6 @@ def usual_edge(block: Block) -> Edge:
 
 def time_block(block: Block, edge: Edge, before: InFlight, processor: Processor, layout: Layout) -> Pipeline:
     """Run a block, which is entered along `edge` with `before` in flight."""
-    before = before.copied(edge.copies)
     pipeline: PpuPipeline | SpuPipeline
     if processor.ppu:
         pipeline = PpuPipeline(processor, processor.ppu, before)
@@ -53,83 +54,79 @@ def time_block(block: Block, edge: Edge, before: InFlight, processor: Processor,
 
 def time_edges(blocks: list[Block], processor: Processor) -> dict[Edge, Pipeline]:
     """Run each block once for each edge into it, after what its predecessor usually leaves in flight."""
-    left: dict[Block | None, InFlight] = {None: InFlight()}
+    left: defaultdict[Block | None, InFlight] = defaultdict(InFlight)
+    timed: dict[Edge, tuple[InFlight, Pipeline]] = {}
     layout = Layout(blocks)
 
     def run(edge: Edge, block: Block) -> Pipeline:
-        return time_block(block, edge, left[edge.source], processor, layout)
+        before = left[edge.source]
+        if edge not in timed or timed[edge][0] != before:
+            timed[edge] = (before, time_block(block, edge, before, processor, layout))
+        return timed[edge][1]
 
     for _ in range(_SETTLING_PASSES[processor.name]):
         previous = dict(left)
         for block in blocks:
-            edge = usual_edge(block)
-            left[block] = run(edge if edge.source in left else block.incoming[0], block).in_flight()
+            if block.incoming:
+                edge = usual_edge(block)
+                left[block] = run(edge if edge.source in left else block.incoming[0], block).in_flight()
         if left == previous:
             break
     return {edge: run(edge, block) for block in blocks for edge in block.incoming}
 
 
-def code_bytes(lowered: Lowered) -> int:
-    """The size of the code."""
-    return INSTRUCTION_BYTES * sum(len(block.instructions) for block in lowered.blocks)
+def _stack_bytes(lowered: Lowered) -> int:
+    """The room that the code needs at the top of the local store: its frame, and the caller's back chain."""
+    operands = (each.operands for block in lowered.blocks for each in block.instructions)
+    if lowered.slots or any(STACK_POINTER in each for each in operands):
+        return QUADWORD - slot_offset(lowered.slots - 1)
+    return 0
 
 
-@dataclass(frozen=True)
-class CostTable:
-    """What one count of each counter adds to a call. An entry may be negative, but a call's sum is not."""
-
-    code_bytes: int
-    cycles: dict[str, list[int]]
-    """A row of cycles for each cause."""
-    accesses: list[list[int]]
-    """Two rows for each array: elements loaded, and elements stored."""
-    widths: list[int]
-    """For a counter that begins a loop, the trips that one pass of the loop takes."""
-    arithmetic: list[list[int]]
-    """Two rows: floating-point operations, and the cycles for which their instructions hold a pipe."""
-    pipes: dict[str, list[int]]
-    """A row for each pipe, of the cycles for which it is held."""
-    port_cycles: list[int]
-    """The cycles in which an SPU's loads and stores have the local store's port."""
-
-    @staticmethod
-    def of(program: Program, lowered: Lowered) -> CostTable:
-        """Spread the cost of each edge over the counters that give its count."""
-        causes = UNIT_CAUSES[lowered.processor.name]
-        kinds = [(array.position, kind) for array in program.arrays for kind in ("load", "store")]
-        pipes = dict.fromkeys(timing.pipe for timing in lowered.processor.timings.values())
-        keys = (*causes, *kinds, *pipes, "flops", "flop_cycles", "port")
-        rows: dict[object, list[int]] = {key: [0] * program.counters for key in keys}
-        for edge, pipeline in time_edges(lowered.blocks, lowered.processor).items():
-            for key, amount in _amounts(pipeline):
-                for counter, weight in edge.frequency.terms:
-                    rows[key][counter] += weight * amount
-        widths = [1] * program.counters
-        for loop in lowered.loops:
-            widths[loop.counter] = loop.lanes * loop.copies
-        return CostTable(
-            code_bytes(lowered),
-            {cause: rows[cause] for cause in causes},
-            [rows[kind] for kind in kinds],
-            widths,
-            [rows["flops"], rows["flop_cycles"]],
-            {pipe: rows[pipe] for pipe in pipes},
-            rows["port"],
-        )
+def cost_table(program: Program, lowered: Lowered) -> CostTable:
+    """Spread the cost of each edge over the counters that give its count."""
+    causes = UNIT_CAUSES[lowered.processor.name]
+    kinds = [(array.position, kind) for array in program.arrays for kind in ("load", "store")]
+    pipes = dict.fromkeys(timing.pipe for timing in lowered.processor.timings.values())
+    keys = (*causes, *kinds, *pipes, "flops", "flop_cycles", "port")
+    rows: dict[object, list[int]] = {key: [0] * program.counters for key in keys}
+    for edge, pipeline in time_edges(lowered.blocks, lowered.processor).items():
+        for key, amount in _amounts(pipeline):
+            for counter, weight in edge.frequency.terms:
+                rows[key][counter] += weight * amount
+    widths = [1] * program.counters
+    lanes = [1] * program.counters
+    guards = [0] * program.counters
+    for loop in lowered.loops:
+        widths[loop.counter] = loop.width
+        lanes[loop.counter] = loop.lanes
+        guards[loop.counter] = loop.guard
+    return CostTable(
+        code_bytes(lowered),
+        {cause: rows[cause] for cause in causes},
+        [rows[kind] for kind in kinds],
+        widths,
+        [rows["flops"], rows["flop_cycles"]],
+        {pipe: rows[pipe] for pipe in pipes},
+        rows["port"],
+        lanes,
+        guards,
+        _stack_bytes(lowered),
+    )
 
 
 def _amounts(pipeline: Pipeline) -> Iterator[tuple[object, int]]:
     """Cycles by cause, by pipe and at the port, elements by array and direction, and arithmetic."""
     yield from pipeline.causes.items()
     for issue in pipeline.issues:
-        if access := issue.instruction.access:
+        instruction = issue.instruction
+        if (access := instruction.access) and not instruction.is_prologue:
             yield (access.array.position, "store" if access.is_store else "load"), access.elements
-        name = issue.instruction.name
-        result = issue.instruction.result
+        name = instruction.name
         timing = pipeline.processor.timings[name]
         yield timing.pipe, timing.busy
         yield "port", int(bool(timing.traits & USES_PORT))
-        if name in _ARITHMETIC:
+        if name in _ARITHMETIC and not instruction.is_prologue:
             operations, lanes = _ARITHMETIC[name]
-            yield "flops", operations * (lanes if result and result.vector else 1)
+            yield "flops", operations * (lanes if instruction.vector else 1)
             yield "flop_cycles", max(timing.busy, 1 + timing.stall)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from cellsim.kernels.compiler.instructions import Instruction, Register
+from cellsim.kernels.compiler.instructions import Instruction, Linear, Register
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,23 @@ class Block:
     label: str
     instructions: list[Instruction] = field(default_factory=list)
     branch: Instruction | None = None
+    """Its branch, which joins `instructions` when the blocks are laid out."""
     hinted_in: Block | None = None
     """The block that should hold the hint for this one's branch."""
     incoming: list[Edge] = field(default_factory=list)
+    depth: int = 0
+    """The number of loops around it."""
+    before_loops: Block | None = None
+    """The block before the outermost of those loops."""
+    arrays_are_apart: bool = False
+    """Whether a guard has made sure that no array to which it stores overlaps another."""
+    steps: Mapping[Register, Linear] = field(default_factory=dict)
+    """If it begins a loop, what a pass adds to each induction variable."""
+
+    @property
+    def code(self) -> list[Instruction]:
+        """Its instructions and its branch, before the blocks are laid out."""
+        return [*self.instructions, self.branch] if self.branch else self.instructions
 
 
 @dataclass(eq=False)
@@ -55,7 +70,45 @@ class Edge:
     """Whether it follows a branch that is taken."""
     backward: bool = False
     copies: list[tuple[Register, Register]] = field(default_factory=list)
-    """(destination, source) pairs that are one machine register, and so cost nothing."""
+    """The (destination, source) pairs of the block's phi registers. Coalescing removes them."""
+
+
+Successors = dict[Block | None, list[tuple[Edge, Block]]]
+
+
+def successors_of(blocks: list[Block]) -> Successors:
+    """The edges out of each block, each with its target."""
+    successors: Successors = {block: [] for block in (None, *blocks)}
+    for block in blocks:
+        for edge in block.incoming:
+            successors[edge.source].append((edge, block))
+    return successors
+
+
+def split_edges(blocks: list[Block], edges: list[Edge], target: Block, label: str) -> Block:
+    """Make `edges`, which leave one block the same way, pass through a new block that falls into `target`."""
+    source = edges[0].source
+    assert source
+    depth = min(source.depth, target.depth)
+    middle = Block(label, incoming=edges, depth=depth, before_loops=target.before_loops if depth else None)
+    onward = Edge(middle, sum((edge.frequency for edge in edges), Frequency()), backward=edges[0].backward)
+    target.incoming[target.incoming.index(edges[0])] = onward
+    target.incoming = [edge for edge in target.incoming if edge not in edges]
+    for edge in edges:
+        edge.backward = False
+    blocks.insert(blocks.index(source) + 1, middle)
+    return middle
+
+
+def rename_registers(blocks: list[Block], renamed: Callable[[Register], Register]) -> None:
+    """Replace every register."""
+    for block in blocks:
+        for instruction in block.code:
+            instruction.operands = tuple(map(renamed, instruction.operands))
+            if instruction.result:
+                instruction.result = renamed(instruction.result)
+        for edge in block.incoming:
+            edge.copies = [(renamed(destination), renamed(source)) for destination, source in edge.copies]
 
 
 def remove_dead_code(blocks: list[Block]) -> None:
@@ -66,7 +119,7 @@ def remove_dead_code(blocks: list[Block]) -> None:
         for edge in block.incoming:
             for destination, source in edge.copies:
                 needs.setdefault(destination, []).append(source)
-        for instruction in filter(None, [*block.instructions, block.branch]):
+        for instruction in block.code:
             if instruction.result:
                 needs.setdefault(instruction.result, []).extend(instruction.operands)
             else:

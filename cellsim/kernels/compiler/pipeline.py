@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from cellsim.kernels.compiler.instructions import Instruction, Processor, Register
 
@@ -21,11 +21,6 @@ class InFlight:
     pipes: Mapping[str, int] = field(default_factory=dict)
     front_end: Mapping[str, int] = field(default_factory=dict)
     """The state of the instruction fetch, and of the SPU's hints."""
-
-    def copied(self, copies: Iterable[tuple[Register, Register]]) -> InFlight:
-        """The same, after each (destination, source) pair has been made one register."""
-        renamed = {destination: self.registers.get(source, 0) for destination, source in copies}
-        return replace(self, registers={**self.registers, **renamed})
 
 
 @dataclass(frozen=True)
@@ -88,7 +83,7 @@ class Pipeline:
             self._unpaired = None if timing.stall else instruction
         self._free[timing.pipe] = cycle + timing.busy
         if instruction.result:
-            self._ready[instruction.result] = cycle + timing.latency
+            self._ready[instruction.result] = cycle + self.processor.latency(instruction)
 
     def in_flight(self) -> InFlight:
         """What this code leaves to the code after it."""

@@ -1,115 +1,196 @@
-"""The instruction scheduler, which orders each block, places branch hints and aligns pairs."""
+"""The list scheduler, which orders the instructions of a block so that they wait for each other least."""
 
-import itertools
-from collections import Counter
+from __future__ import annotations
 
-from cellsim.kernels.compiler.graph import Block
-from cellsim.kernels.compiler.instructions import HINT, Hints, Instruction, Processor, Register
-from cellsim.kernels.compiler.pipeline import Pipeline
+import bisect
+import heapq
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 
+from cellsim.kernels.compiler.instructions import Access, Instruction, Processor, Register, Timing
 
-def schedule(blocks: list[Block], processor: Processor) -> None:
-    """Give each block its final instructions, the branch among them."""
-    for block in blocks:
-        block.instructions = _list_schedule(block.instructions, block.branch, processor)
-    if processor.hints:
-        for block in blocks:
-            _place_hint(block, blocks, processor, processor.hints)
-    if processor.padding and processor.dual_issue:
-        for block in blocks:
-            block.instructions = _align(block.instructions, processor)
+_WINDOW = 256
+"""No instruction passes more than this many that have not issued. This bounds the scheduler's own time."""
 
 
-def _list_schedule(
-    body: list[Instruction], branch: Instruction | None, processor: Processor
+@dataclass(eq=False, slots=True)
+class Node:
+    """An instruction in the graph of dependences."""
+
+    instruction: Instruction
+    position: int
+    timing: Timing
+    successors: dict[Node, int] = field(default_factory=dict)
+    """The nodes that must follow, each with the least number of cycles."""
+    predecessors: int = 0
+    sources: list[Node | Register] = field(default_factory=list)
+    """The values that it reads: the node that made each, or its register if it came into the block."""
+    critical_path: int = 0
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What the scheduler needs to know of a block besides its instructions."""
+
+    arrays_are_apart: bool = False
+    live_out: Collection[Register] = ()
+    room: Mapping[str, int] = field(default_factory=dict)
+    """For each file, how many registers the block's values may take. Without an entry, there is no limit."""
+
+
+def dependences(code: list[Instruction], processor: Processor, arrays_are_apart: bool) -> list[Node]:
+    """The graph of what must stay in order: a register's writes and reads, and accesses that may meet."""
+    nodes: list[Node] = []
+    writers: dict[Register, Node] = {}
+    readers: defaultdict[Register, list[Node]] = defaultdict(list)
+    accesses: list[tuple[Node, Access]] = []
+    stores: list[tuple[Node, Access]] = []
+    for position, instruction in enumerate(code):
+        node = Node(instruction, position, processor.timings[instruction.name])
+        nodes.append(node)
+        for operand in dict.fromkeys(instruction.operands):
+            if writer := writers.get(operand):
+                writer.successors[node] = processor.latency(writer.instruction)
+            if operand.file:
+                node.sources.append(writer or operand)
+                readers[operand].append(node)
+        earlier = []
+        if result := instruction.result:
+            earlier = [*readers.pop(result, ()), *([writers[result]] if result in writers else ())]
+            writers[result] = node
+        if access := instruction.access:
+            others = accesses if access.is_store else stores
+            earlier += [other for other, touched in others if access.conflicts(touched, arrays_are_apart)]
+            accesses.append((node, access))
+            if access.is_store:
+                stores.append((node, access))
+        for other in earlier:
+            if other is not node:
+                other.successors.setdefault(node, 1)
+    for node in reversed(nodes):
+        node.critical_path = node.timing.latency if node.instruction.result else 1
+        for successor, latency in node.successors.items():
+            successor.predecessors += 1
+            node.critical_path = max(node.critical_path, latency + successor.critical_path)
+    return nodes
+
+
+def list_schedule(
+    body: list[Instruction],
+    branch: Instruction | None,
+    processor: Processor,
+    surroundings: Surroundings,
+    late: Mapping[Register, int] | None = None,
 ) -> list[Instruction]:
-    """Repeatedly take the instruction that can issue soonest. The longest critical path breaks a tie."""
-    code = [*body, branch] if branch else body
-    successors = _successors(code)
-    critical_path: dict[Instruction, int] = {}
-    for instruction in reversed(code):
-        latency = processor.timings[instruction.name].latency if instruction.result else 1
-        critical_path[instruction] = latency + max(
-            map(critical_path.__getitem__, successors[instruction]), default=0
+    """`body` in a new order. `late` has the cycles until registers that come into the block are ready.
+
+    In each cycle, the ready instructions with the longest critical paths issue. While a register file is
+    full, only the oldest instruction may take another of its registers.
+    """
+    if len(body) < 2:
+        return body
+    nodes = dependences([*body, branch] if branch else body, processor, surroundings.arrays_are_apart)
+    return _Schedule(nodes, len(body), processor, surroundings, late or {}).run()
+
+
+class _Schedule:
+    def __init__(
+        self,
+        nodes: list[Node],
+        count: int,
+        processor: Processor,
+        surroundings: Surroundings,
+        late: Mapping[Register, int],
+    ) -> None:
+        self._nodes = nodes[:count]
+        self._processor = processor
+        self._room = surroundings.room
+        self._cycle = 0
+        self._order: list[Instruction] = []
+        self._has_issued = [False] * (count + 1)
+        self._oldest = 0
+        """The position of the first instruction that has not issued."""
+        self._admitted = 0
+        """The position of the first instruction beyond the window."""
+        self._earliest = [
+            max((late.get(each, 0) for each in node.sources if isinstance(each, Register)), default=0)
+            for node in nodes
+        ]
+        self._waiting: list[tuple[int, int]] = []
+        self._ready: list[Node] = []
+        self._free: defaultdict[str, int] = defaultdict(int)
+        self._readers = Counter(source for node in nodes for source in node.sources)
+        """For each value, the readers that have not issued. What follows the block counts as one."""
+        last_values: dict[Register, Node | Register] = {
+            each: each for each in self._readers if isinstance(each, Register)
+        }
+        self._pressure = Counter(register.file for register in last_values)
+        last_values |= {node.instruction.result: node for node in nodes if node.instruction.result}
+        self._readers.update(
+            value for register, value in last_values.items() if register in surroundings.live_out
         )
-    predecessors = Counter(itertools.chain(*successors.values()))
 
-    pipeline = Pipeline(processor)
-    candidates = [instruction for instruction in body if not predecessors[instruction]]
-    order = []
-    while candidates:
-        best = min(candidates, key=lambda each: (pipeline.earliest(each)[0], -critical_path[each]))
-        candidates.remove(best)
-        pipeline.issue(best)
-        order.append(best)
-        for successor in successors[best]:
-            predecessors[successor] -= 1
-            if not predecessors[successor] and successor is not branch:
-                candidates.append(successor)
-    return [*order, branch] if branch else order
+    def run(self) -> list[Instruction]:
+        while len(self._order) < len(self._nodes):
+            self._gather()
+            first = self._choose(None)
+            if first is None:
+                self._cycle += 1
+                continue
+            self._issue(first)
+            if self._processor.dual_issue and not first.timing.stall and (second := self._choose(first)):
+                self._issue(second)
+            self._cycle += 1 + first.timing.stall
+        return self._order
 
+    def _gather(self) -> None:
+        """Move the window on, and find the instructions whose operands have arrived."""
+        for node in self._nodes[self._admitted : self._oldest + _WINDOW]:
+            self._admitted += 1
+            if not node.predecessors:
+                heapq.heappush(self._waiting, (self._earliest[node.position], node.position))
+        while self._waiting and self._waiting[0][0] <= self._cycle:
+            node = self._nodes[heapq.heappop(self._waiting)[1]]
+            bisect.insort(self._ready, node, key=lambda each: (-each.critical_path, each.position))
 
-def _successors(code: list[Instruction]) -> dict[Instruction, list[Instruction]]:
-    """For each instruction, those that must come after it."""
-    successors: dict[Instruction, list[Instruction]] = {instruction: [] for instruction in code}
-    writers = {instruction.result: instruction for instruction in code}
-    for instruction in code:
-        for operand in instruction.operands:
-            if operand in writers:
-                successors[writers[operand]].append(instruction)
-    accesses = [(instruction, instruction.access) for instruction in code if instruction.access]
-    for (earlier, first), (later, second) in itertools.combinations(accesses, 2):
-        if first.conflicts(second):
-            successors[earlier].append(later)
-    return successors
+    def _choose(self, partner: Node | None) -> Node | None:
+        for node in self._ready:
+            if self._free[node.timing.pipe] > self._cycle or (partner and node.timing.stall):
+                continue
+            if node.position == self._oldest or self._has_room(node):
+                return node
+        return None
 
+    def _has_room(self, node: Node) -> bool:
+        result = node.instruction.result
+        if (
+            not result
+            or result.file not in self._room
+            or self._pressure[result.file] < self._room[result.file]
+        ):
+            return True
+        return any(self._readers[each] == 1 and _file_of(each) == result.file for each in node.sources)
 
-def _place_hint(block: Block, blocks: list[Block], processor: Processor, rules: Hints) -> None:
-    """Put the hint for `block`'s branch as early as it can go, and pad if that is still too close."""
-    if not block.hinted_in or not block.branch:
-        return
-    reach = rules.reach * 3 // 4  # Aligning adds at most one instruction to three.
-    between = blocks[blocks.index(block.hinted_in) + 1 : blocks.index(block) + 1]
-    distance = sum(len(each.instructions) for each in between)
-    host = block.hinted_in
-    if distance >= reach:
-        host = block
-        distance = 0
-    position = max(len(host.instructions) + distance - reach, 0)
-    hint = Register(name=HINT)
-    host.instructions.insert(position, Instruction(HINT, hint))
-    block.branch.operands += (hint,)
-
-    # Not counted: the hint, the branch, and an instruction that aligning may move ahead of the hint.
-    lead = len(host.instructions) - position - 3 + distance
-    fillers = itertools.islice(itertools.cycle(processor.padding.values()), max(rules.lead - lead, 0))
-    end = len(host.instructions) - (host.branch is not None)
-    host.instructions[end:end] = [Instruction(name) for name in fillers]
-
-
-def _align(code: list[Instruction], processor: Processor) -> list[Instruction]:
-    """Move each pair onto an 8-byte boundary, and end the block on one, where the next begins."""
-    odd = list(processor.padding)[1]
-    issues = Pipeline(processor).run(code).issues
-    aligned: list[Instruction] = []
-    for _, together in itertools.groupby(issues, key=lambda issue: issue.cycle):
-        group = [issue.instruction for issue in together]
-        if len(group) == 2:
-            group.sort(key=lambda each: processor.timings[each.name].pipe == odd)
-            # After an instruction that issues alone, a no-op would cost the cycle that the pair saves.
-            if aligned and not processor.timings[aligned[-1].name].stall:
-                _complete_pair(aligned, processor)
-        aligned += group
-    _complete_pair(aligned, processor)
-    return aligned
+    def _issue(self, node: Node) -> None:
+        self._ready.remove(node)
+        self._order.append(node.instruction)
+        self._free[node.timing.pipe] = self._cycle + node.timing.busy
+        self._has_issued[node.position] = True
+        while self._has_issued[self._oldest]:
+            self._oldest += 1
+        for source in node.sources:
+            self._readers[source] -= 1
+            self._pressure[_file_of(source)] -= not self._readers[source]
+        self._pressure[_file_of(node)] += bool(self._readers[node])
+        for successor, latency in node.successors.items():
+            position = successor.position
+            self._earliest[position] = max(self._earliest[position], self._cycle + latency)
+            successor.predecessors -= 1
+            if not successor.predecessors and position < self._admitted:
+                heapq.heappush(self._waiting, (self._earliest[position], position))
 
 
-def _complete_pair(code: list[Instruction], processor: Processor) -> None:
-    """If the last instruction is alone in its 8 bytes, give it a no-op as partner."""
-    even, odd = processor.padding
-    if len(code) % 2 == 0:
-        return
-    if processor.timings[code[-1].name].pipe == odd:
-        code.insert(-1, Instruction(processor.padding[even]))
-    else:
-        code.append(Instruction(processor.padding[odd]))
+def _file_of(value: Node | Register) -> str:
+    register = value if isinstance(value, Register) else value.instruction.result
+    return register.file if register else ""

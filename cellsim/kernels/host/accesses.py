@@ -14,7 +14,13 @@ from cellsim.kernels.host.bounds import Spans
 from cellsim.kernels.host.caches import Header, State
 from cellsim.kernels.host.codegen import Generator, Passes
 from cellsim.kernels.language import tree
-from cellsim.kernels.language.analysis import Affine, LoopAnalysis, induction_variables, is_straight
+from cellsim.kernels.language.analysis import (
+    Affine,
+    LoopAnalysis,
+    certain_loads,
+    induction_variables,
+    is_straight,
+)
 from cellsim.native.jit import WORD
 
 _Loop = tree.For | tree.While | tree.Unrolled
@@ -207,9 +213,9 @@ def _walks(loop: tree.For) -> list[tuple[tree.Element, bool]]:
         return []
     loads = dict.fromkeys(tree.loads_in(loop.body))
     stores = dict.fromkeys(tree.stores_in(loop.body))
-    certain_loads = {load for each in loop.body for load in _certain_loads(*tree.inputs_of(each))}
+    always_loaded = {load for each in loop.body for load in certain_loads(*tree.inputs_of(each))}
     certain_stores = {each.target for each in loop.body if isinstance(each, tree.Store)}
-    if certain_loads != loads.keys() or certain_stores != stores.keys():
+    if always_loaded != loads.keys() or certain_stores != stores.keys():
         return []
     analysis = LoopAnalysis(loop)
     places: dict[tree.ArrayParameter, list[list[Affine]]] = {}
@@ -224,15 +230,3 @@ def _walks(loop: tree.For) -> list[tuple[tree.Element, bool]]:
         if not any(len(set(axis)) == 1 and axis[0].slope for axis in axes):
             return []
     return [*((element, False) for element in loads), *((element, True) for element in stores)]
-
-
-def _certain_loads(*expressions: tree.Expression) -> Iterator[tree.Element]:
-    """The loads in the expressions that no `and` or `or` can skip."""
-    for expression in expressions:
-        operands = tree.operands_of(expression)
-        match expression:
-            case tree.Element():
-                yield expression
-            case tree.Operation("bool", "and" | "or"):
-                operands = operands[:1]
-        yield from _certain_loads(*operands)

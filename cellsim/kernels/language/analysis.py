@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from cellsim.kernels.language import tree
@@ -44,6 +45,18 @@ def is_straight(body: list[Statement]) -> bool:
     """Whether `body` holds no jump, and no loop that is not unrolled, so that it always runs to its end."""
     straight = (tree.Assign, tree.Store, tree.If, tree.Unrolled)
     return all(isinstance(each, straight) for each in tree.statements_in(body))
+
+
+def certain_loads(*expressions: Expression) -> Iterator[tree.Element]:
+    """The loads in the expressions that no `and` or `or` can skip."""
+    for expression in expressions:
+        operands = tree.operands_of(expression)
+        match expression:
+            case tree.Element():
+                yield expression
+            case tree.Operation("bool", "and" | "or"):
+                operands = operands[:1]
+        yield from certain_loads(*operands)
 
 
 def induction_variables(body: list[Statement]) -> set[Variable]:

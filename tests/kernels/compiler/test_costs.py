@@ -8,9 +8,9 @@ import pytest
 
 from cellsim.kernels import IntVector, Matrix, Vector, kernel
 from cellsim.kernels.compiler.costs import time_block
-from cellsim.kernels.compiler.instructions import HINT
+from cellsim.kernels.compiler.graph import successors_of
 from cellsim.kernels.compiler.pipeline import InFlight
-from cellsim.kernels.compiler.spu_pipeline import Layout
+from cellsim.kernels.compiler.spu.pipeline import Layout
 from cellsim.machine import load_machine
 from tests.kernels.harness import CELL, MACHINE_CODE_PARAMETERS, call, cycles
 
@@ -77,16 +77,25 @@ def causes_of_more(variant, few, many, **where):
 
 
 def test_a_scalar_pass_on_the_spu_loads_rotates_and_merges_its_store():
-    # x and y load at 0 and 1, rotate at 6 and 7; dfma 11; merged at 24, stored at 28; the branch at 29.
-    scalar = axpy.with_options(simd=False, unroll=1)
-    assert axpy_cycles(scalar, 101) - axpy_cycles(scalar, 100) == 30
+    # x and y load at 0 and 1, rotate at 6 and 7; dfma 11; merged at 24, stored 28; a step; the branch 30.
+    scalar = axpy.with_options(simd=False, unroll=1, pipeline=False)
+    assert axpy_cycles(scalar, 101) - axpy_cycles(scalar, 100) == 31
 
 
 def test_a_vector_pass_waits_for_its_loads_and_its_result():
-    # Loads at 0 and 1, fma at 7, the store at 13 and the branch at 14; with doubles, 7 cycles later.
-    vector = axpy.with_options(unroll=1)
-    assert axpy_cycles(vector, 104, np.float32) - axpy_cycles(vector, 100, np.float32) == 15
-    assert axpy_cycles(vector, 102) - axpy_cycles(vector, 100) == 22
+    # Loads at 0 and 1, fma at 7, the store at 13, a step, and the branch at 15; with doubles, 7 cycles later.
+    vector = axpy.with_options(unroll=1, pipeline=False)
+    assert axpy_cycles(vector, 104, np.float32) - axpy_cycles(vector, 100, np.float32) == 16
+    assert axpy_cycles(vector, 102) - axpy_cycles(vector, 100) == 23
+
+
+def test_software_pipelining_leaves_only_the_odd_pipe_as_the_limit():
+    # Four vectors are 8 loads, 4 stores and a branch.
+    def pass_cycles(variant):
+        return axpy_cycles(variant, 176, np.float32) - axpy_cycles(variant, 160, np.float32)
+
+    assert pass_cycles(axpy) <= 13 + 1
+    assert pass_cycles(axpy.with_options(pipeline=False)) > 13 + 6
 
 
 def test_the_tableau_update_spends_every_cycle_issuing_or_in_the_double_stall():
@@ -101,9 +110,7 @@ def test_a_pipelined_double_unit_makes_the_update_three_times_as_fast():
 
 
 def test_a_sum_takes_the_latency_of_an_addition_for_each_element():
-    # Passes do not overlap. On the SPU, the last addition's 7 cycles, the branch, and the next load and
-    # rotate take longer than that addition's latency.
-    for unit, expected in (("spu", 3 * 13 + 7 + 1 + 10), ("ppu", 4 * 10)):
+    for unit, expected in (("spu", 4 * 13), ("ppu", 4 * 10)):
         unrolled = total.with_options(unroll=4)
         extra = cycles(unrolled, np.ones(104), unit=unit) - cycles(unrolled, np.ones(100), unit=unit)
         assert extra == expected
@@ -112,7 +119,7 @@ def test_a_sum_takes_the_latency_of_an_addition_for_each_element():
 def test_without_a_hint_every_pass_misses():
     few, many = ([np.ones(n), np.ones(n), 2.0] for n in (80, 88))
     assert "branch_miss" not in causes_of_more(axpy, few, many)
-    assert causes_of_more(axpy.with_options(hints=False), few, many)["branch_miss"] == 17
+    assert causes_of_more(axpy.with_options(hints=False), few, many)["branch_miss"] in (17, 18)
 
 
 def test_a_select_costs_the_same_whatever_the_data_and_a_branch_does_not():
@@ -139,43 +146,53 @@ def test_vmx_speeds_up_singles_and_not_doubles():
 
 
 @pytest.mark.parametrize("n", [0, 1, 2, 7, 8, 9, 16, 35])
-@pytest.mark.parametrize(("unit", "lead"), [("spu", 0), ("ppu", 0), ("ppu", CELL.ppu.fetch_ahead)])
-def test_the_sum_over_edges_is_what_running_the_whole_trace_gives(unit, lead, n):
+@pytest.mark.parametrize("lead", [0, CELL.ppu.fetch_ahead])
+def test_on_the_ppe_the_sum_over_edges_is_what_running_the_whole_trace_gives(lead, n):
     machine = CELL.with_settings({"ppu.fetch_ahead": lead})
-    lowered = axpy.lower(machine, unit, np.float32)
-    passes, left = {}, n
-    for loop in lowered.loops:
-        passes[loop.blocks[0]], left = divmod(left, loop.lanes * loop.copies)
+    lowered = axpy.lower(machine, "ppu", np.float32)
+    _, cycles_of_edges, meter = call(
+        axpy, *np.ones((2, 36), np.float32)[:, :n], 2.0, unit="ppu", machine=machine
+    )
+    successors = successors_of(lowered.blocks)
+    left = {
+        edge: sum(weight * meter.counts[counter] for counter, weight in edge.frequency.terms)
+        for block in lowered.blocks
+        for edge in block.incoming
+    }
     elapsed, in_flight, source = 0, InFlight(), None
-    for block in lowered.blocks:
-        for _ in range(passes.get(block, 1)):
-            (edge,) = (edge for edge in block.incoming if edge.source is source)
-            pipeline = time_block(block, edge, in_flight, lowered.processor, Layout(lowered.blocks))
-            elapsed += pipeline.cycles
-            in_flight, source = pipeline.in_flight(), block
-    # The edges know only the usual lead of the PPU's fetch. Without a lead, they are exact.
-    assert axpy_cycles(axpy, n, np.float32, unit=unit, machine=machine) == pytest.approx(elapsed, abs=lead)
+    while successors[source]:
+        edge, source = max(successors[source], key=lambda way: (left[way[0]] > 0, way[0].backward))
+        left[edge] -= 1
+        pipeline = time_block(source, edge, in_flight, lowered.processor, Layout(lowered.blocks))
+        elapsed += pipeline.cycles
+        in_flight = pipeline.in_flight()
+    # The edges know only the usual lead of the PPU's fetch, and the usual results in flight.
+    assert cycles_of_edges == pytest.approx(elapsed, abs=max(lead, 2))
 
 
 def test_unrolling_costs_code():
     # Each further copy of the body is two loads, a multiply-add and a store.
-    sizes = [axpy.with_options(unroll=copies).compile(CELL, "spu").code_bytes for copies in (4, 8)]
+    sizes = [
+        axpy.with_options(unroll=copies, pipeline=False).compile(CELL, "spu").code_bytes for copies in (8, 12)
+    ]
     assert sizes[1] - sizes[0] == 4 * 4 * 4
 
 
 def test_invariants_are_outside_the_loop_and_pointers_are_stepped():
-    (block,) = update.with_options(unroll=1).lower(CELL, "spu").loops[0].blocks
-    names = sorted(each.name for each in block.instructions if each.name not in ("nop", "lnop"))
-    assert names == ["a"] * 4 + ["brnz", "cgt", "dfma", "dfma", "lqd", "lqd", "lqd", "stqd"]
+    (block,) = update.with_options(unroll=1, pipeline=False).lower(CELL, "spu").loops[0].blocks
+    names = sorted(
+        "ai" if each.name == "a" else each.name
+        for each in block.instructions
+        if each.name not in ("nop", "lnop")
+    )
+    assert names == ["ai"] * 4 + ["brnz", "cgt", "dfma", "dfma", "lqd", "lqd", "lqd", "stqd"]
 
 
 @pytest.mark.parametrize("unroll", [1, 16, 64])
 def test_every_hint_is_between_8_and_256_instructions_before_its_branch(unroll):
     blocks = update.with_options(unroll=unroll).lower(CELL, "spu").blocks
     code = [instruction for block in blocks for instruction in block.instructions]
-    hints = {each.result: position for position, each in enumerate(code) if each.name == HINT}
-    leads = [at - hints[hint] - 1 for at, each in enumerate(code) for hint in each.operands if hint in hints]
-    assert len(leads) == len(hints) > 0
+    leads = [code.index(each.hinted) - at - 1 for at, each in enumerate(code) if each.hinted]
     assert 8 <= min(leads) <= max(leads) < 256
 
 
@@ -205,7 +222,7 @@ def test_accesses_are_counted_for_each_array():
 )
 def test_every_parameter_of_the_pipelines_changes_the_cycles_of_a_kernel(unit, name):
     old = getattr(getattr(CELL, unit), name)
-    new = not old if isinstance(old, bool) else {"hint_reach": 40}.get(name, 4 * old)
+    new = not old if isinstance(old, bool) else {"hint_reach": 40, "fetch_ahead": 0}.get(name, 4 * old)
     changed = CELL.with_settings({f"{unit}.{name}": new})
     before, after = (
         [

@@ -36,7 +36,7 @@ def first_loop(folder, body, unit="spu", precision=np.float32, **options):
         "if x[j] != 0.0:\n    where = j",
         "if x[j] > best:\n    best, where = x[j], j",
         "size = abs(x[j])\nif k[j] > 0 and size > best:\n    best = size\n    where = j",
-        "if x[j] <= best:\n    continue\nbest = x[j]\nwhere = j",
+        "if k[j] <= where:\n    continue\nbest = x[j]\nwhere = k[j]",
         "if x[j] > best or (x[j] == best and k[j] < where):\n    best = x[j]\n    where = k[j]",
     ],
 )
@@ -59,6 +59,8 @@ def test_independent_elements_and_order_free_reductions_take_four_singles_at_a_t
         ("where += 1\nk[j] = where", "each pass needs where from the last"),
         ("where = k[j] - where", "each pass needs where from the last"),
         ("best = max(best, x[j])\ny[j] = best", "best is a float"),
+        ("if x[j] <= best:\n    continue\nbest = x[j]", "best is a float"),  # It would keep a NaN.
+        ("best = max(x[j], best)", "best is a float"),
         ("if x[j] > best + 1.0:\n    best = x[j]", "best is a float"),
         ("if x[j] > best:\n    best = y[j]", "best is a float"),
         ("if x[j] > best:\n    best = x[j]\n    y[j] = 1.0", "best is a float"),

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from cellsim.kernels.compiler.emitter import Scope
-from cellsim.kernels.compiler.expressions import ExpressionLowering, Location
 from cellsim.kernels.compiler.graph import Block, Edge, Frequency
-from cellsim.kernels.compiler.instructions import Instruction, Processor, Register
-from cellsim.kernels.language.analysis import induction_variables, is_innermost
+from cellsim.kernels.compiler.instructions import Instruction, Register
+from cellsim.kernels.compiler.lowering.expressions import ExpressionLowering, Location
+from cellsim.kernels.compiler.selector import Selector
+from cellsim.kernels.language.analysis import is_innermost
 from cellsim.kernels.language.tree import For, Program, Statement, Variable, While, assigned_in, stores_in
 
 
@@ -27,9 +29,9 @@ class Path:
 class ControlLowering(ExpressionLowering):
     """Builds the control-flow graph, and keeps the frequency of the code that is being lowered."""
 
-    def __init__(self, program: Program, processor: Processor, hints: bool) -> None:
-        super().__init__(program, processor)
-        self.has_predictor = processor.hints is None
+    def __init__(self, program: Program, selector: Selector, hints: bool) -> None:
+        super().__init__(program, selector)
+        self.has_predictor = selector.processor.hints is None
         self.hints = hints and not self.has_predictor
         self.frequency: Frequency | None = Frequency.of(0)
         """The frequency of the present block, or None once control has left it."""
@@ -51,16 +53,16 @@ class ControlLowering(ExpressionLowering):
         if self.frequency is None:
             return []
         block = self.emitter.block
-        block.branch = Instruction(self.emitter.processor.branches[name], None, reads)
+        block.branch = Instruction(self.selector.processor.branches[name], None, reads)
         block.hinted_in = block if self.hints and not self.hint_in_use else None
         missed = not (self.has_predictor or block.hinted_in)
         return [replace(path, missed=missed, taken=True) for path in self.fall_through()]
 
     def branch(
-        self, condition: Register, taken: Frequency, expected: bool = False
+        self, condition: Register, wanted: bool, taken: Frequency, expected: bool = False
     ) -> tuple[list[Path], list[Path]]:
-        """Leave the block by a conditional branch; give the path that takes it and the one that does not."""
-        self.emitter.block.branch = Instruction(self.emitter.processor.branches["branch"], None, (condition,))
+        """Branch if `condition` is as `wanted`. Give the path that takes the branch, and the other."""
+        self.emitter.block.branch = self.selector.test(condition, wanted)
         (path,) = self.fall_through()
         untaken = replace(path, frequency=path.frequency - taken, missed=expected)
         return [replace(path, frequency=taken, missed=not expected, taken=True)], [untaken]
@@ -73,14 +75,14 @@ class ControlLowering(ExpressionLowering):
         self.frequency = sum((path.frequency for path in paths), Frequency())
         self.values = dict(paths[0].values)
         merged = {
-            location: Register(depth, vector=any(path.values[location].vector for path in paths))
+            location: self._phi(location, value.vector)
             for location, value in self.values.items()
             if value.depth > depth or any(path.values.get(location, value) is not value for path in paths)
             if all(location in path.values for path in paths)
         }
         self.values.update(merged)
         if len(paths) > 1 or paths[0].source.branch or paths[0].source is not self.emitter.block or merged:
-            self.emitter.blocks.append(Block(label, incoming=[_edge(path, merged) for path in paths]))
+            self.emitter.begin_block(label).incoming = [_edge(path, merged) for path in paths]
 
     def repeat(
         self,
@@ -106,15 +108,15 @@ class ControlLowering(ExpressionLowering):
         scope = Scope(emitter.block)
         skipping: list[Path] = []
         if test and not certain and self.frequency is not None:
-            skipping, entering = self.branch(test(), self.frequency - entered)
+            skipping, entering = self.branch(test(), False, self.frequency - entered)
             skipping = [replace(path, missed=not self.has_predictor) for path in skipping]
         else:
             entering = self.fall_through()
 
         first = len(emitter.blocks)
         emitter.scopes.append(scope)
-        head = Block(label)
-        emitter.blocks.append(head)
+        head = emitter.begin_block(label)
+        head.arrays_are_apart = self.arrays_are_apart
         phis = self._make_phis(loop.body, extra, induction or {})
         outer_jumps = self.jumps
         self.jumps = outer_jumps | {"break": [], "continue": []}
@@ -125,8 +127,9 @@ class ControlLowering(ExpressionLowering):
             scope.computed.clear()
             self.join(self.fall_through() + self.jumps["continue"], "next pass")
 
+        head.steps = {register: step.sum for register, (_, step) in scope.induction.items()}
         head.incoming = [_edge(path, phis) for path in entering]
-        head.incoming[0].copies += [(register, start) for register, (start, _) in scope.induction.items()]
+        head.incoming[0].copies += [(each, scope.induction[each][0]) for each in scope.pointers.values()]
         leaving = self._end_pass(head, phis, test, passes - entered, scope.before if innermost else None)
         blocks = emitter.blocks[first:]
         emitter.scopes.pop()
@@ -139,18 +142,25 @@ class ControlLowering(ExpressionLowering):
         self, body: list[Statement], extra: Sequence[Variable], induction: Mapping[Variable, Register]
     ) -> dict[Location, Register]:
         """Give each location that a loop changes a phi register, which carries it from pass to pass."""
-        counters = induction_variables(body) | induction.keys()
-        changing: list[Location] = [*assigned_in(body), *(each.array for each in stores_in(body))]
+        changing: list[Location] = [*assigned_in(body), *self.arrays_changed_by(stores_in(body))]
         phis = {
-            location: Register(
-                self.emitter.depth, vector=self.values[location].vector, is_induction=location in counters
-            )
+            location: self._phi(location, self.values[location].vector)
             for location in [*changing, *extra, *induction]
         }
         for variable, step in induction.items():
-            self.emitter.scopes[-1].induction[phis[variable]] = (self.values[variable], step)
+            phi = phis[variable]
+            first = self.values[variable]
+            self.emitter.scopes[-1].induction[phi] = (first, step)
+            modulus, remainder = first.sum.congruence
+            phi.modulus = math.gcd(modulus, *step.sum.congruence)
+            phi.remainder = remainder % phi.modulus
         self.values.update(phis)
         return phis
+
+    def _phi(self, location: Location, vector: bool) -> Register:
+        if isinstance(location, Variable):
+            return self.new_register(location.type, vector)
+        return Register(self.emitter.depth)
 
     def _end_pass(
         self,
@@ -164,13 +174,15 @@ class ControlLowering(ExpressionLowering):
         if self.frequency is None:
             return []
         emitter = self.emitter
+        scope = emitter.scopes[-1]
+        scope.computed.clear()  # A step that comes last can overwrite its register.
         stepped = {
-            register: emitter.operate("add", "int", register, step)
-            for register, (_, step) in emitter.scopes[-1].induction.items()
+            register: self.selector.operate("add", "int", register, step)
+            for register, (_, step) in scope.induction.items()
         }
         self.values.update({location: stepped[phi] for location, phi in phis.items() if phi in stepped})
         if test:
-            (back,), leaving = self.branch(test(), repeats, expected=self.hints or self.has_predictor)
+            (back,), leaving = self.branch(test(), True, repeats, expected=self.hints or self.has_predictor)
         else:
             self.hint_in_use = False
             (back,) = self.jump()
@@ -178,7 +190,8 @@ class ControlLowering(ExpressionLowering):
         if self.hints:
             emitter.block.hinted_in = hint_block or emitter.block
         edge = _edge(back, phis)
-        head.incoming.append(replace(edge, backward=True, copies=edge.copies + list(stepped.items())))
+        edge.copies += [(pointer, stepped[pointer]) for pointer in scope.pointers.values()]
+        head.incoming.append(replace(edge, backward=True))
         return leaving
 
 

@@ -1,4 +1,4 @@
-"""The SPU's pipeline, as the interpreter has it, applied to a kernel's blocks and virtual registers."""
+"""The SPU's pipeline, as the interpreter has it, applied to a kernel's blocks."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 from cellsim.kernels.compiler.graph import Block, Edge
-from cellsim.kernels.compiler.instructions import HINT, Instruction, Processor, Register
+from cellsim.kernels.compiler.instructions import Instruction, Processor
 from cellsim.kernels.compiler.pipeline import InFlight, Issue, Pipeline
 from cellsim.spu import pipeline as rules
 from cellsim.spu.isa import INSTRUCTION_BYTES
@@ -19,18 +19,20 @@ class Layout:
 
     def __init__(self, blocks: list[Block]) -> None:
         self.starts: dict[Block, int] = {}
-        self.hints: dict[Register, tuple[int, int]] = {}
-        """For the result of each hint, the address of its branch and that of the branch's target."""
+        self.branches: dict[Instruction, tuple[int, int]] = {}
+        """The address of each branch, and that of its target."""
         address = 0
         for block in blocks:
             self.starts[block] = address
             address += INSTRUCTION_BYTES * len(block.instructions)
+        if not blocks[-1].instructions:  # It stands for the caller, who goes on at the start of a line.
+            self.starts[blocks[-1]] += -address % rules.LINE_BYTES
         taken = {edge.source: block for block in blocks for edge in block.incoming if edge.taken}
         for block in blocks:
-            for position, instruction in enumerate(block.instructions):
-                site = self.starts[block] + INSTRUCTION_BYTES * position
+            if block.branch:
+                site = self.starts[block] + INSTRUCTION_BYTES * block.instructions.index(block.branch)
                 target = self.starts[taken[block]] if block in taken else site + INSTRUCTION_BYTES
-                self.hints |= {each: (site, target) for each in instruction.operands if each.name == HINT}
+                self.branches[block.branch] = (site, target)
 
     def last_address(self, block: Block) -> int:
         """The address of a block's last instruction."""
@@ -72,10 +74,10 @@ class SpuPipeline(Pipeline):
         self._address += INSTRUCTION_BYTES
         if instruction.name == "sync":
             rules.synchronise(state, self._address)
-        elif instruction.result in self._layout.hints:
-            rules.hint(state, *self._layout.hints[instruction.result])
+        elif instruction.hinted:
+            rules.hint(state, *self._layout.branches[instruction.hinted])
         elif instruction.result:
-            self._ready[instruction.result] = cycle + timing.latency
+            self._ready[instruction.result] = cycle + self.processor.latency(instruction)
 
     def in_flight(self) -> InFlight:
         """What this code leaves to the code after it."""

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from cellsim.chip import Chip
 from cellsim.errors import InputError, ProgramError
 from cellsim.kernels import Int8Vector, IntMatrix, IntVector, Matrix, UInt16Matrix, Vector, kernel, simd
 from cellsim.kernels.language import tree
@@ -130,6 +131,26 @@ def test_alignment_is_that_of_the_address_unless_rows_are_taken_as_aligned():
     assert meter.call(described([x, 3]))[0] == 18
     meter.take_rows_as_aligned()
     assert meter.call(described([x, 4]))[0] == 22
+
+
+@pytest.mark.parametrize("offset", [0, 4, 8])
+def test_a_direct_call_works_whatever_numpys_alignment(offset):
+    assert sum_at(aligned(range(8), np.float32, offset), 4) == 22
+
+
+@PRECISIONS
+def test_vectors_run_on_the_ppe_through_its_caches(dtype):
+    x = np.arange(1025).astype(dtype)
+    chip = Chip()
+    out = chip.memory.alloc("out", (5, 1028), dtype)
+    source = chip.memory.alloc("x", len(x), dtype)
+    chip.write(source, x)
+
+    async def main(ppe):
+        await ppe.run(on_floats, out, source, 2.0)
+
+    assert chip.run(main).units["ppe0"].cycles["l2_miss"] > 0
+    assert chip.read(out)[0, :1024].tolist() == (2 * x[:-1] + x[1:]).tolist()
 
 
 @kernel

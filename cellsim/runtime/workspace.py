@@ -24,12 +24,22 @@ from cellsim.machine import Machine
 from cellsim.runtime.pager import LEAST_ROOM, RemoteCall, empty_table, gather, list_gather
 from cellsim.runtime.steps import Operand, Step
 from cellsim.runtime.stream import Stream
-from cellsim.runtime.transfers import LARGEST_DMA, LINE, bytes_of, list_rows, pieces, round_up, shaped_like
+from cellsim.runtime.transfers import (
+    LARGEST_DMA,
+    LINE,
+    bytes_of,
+    get_block,
+    list_rows,
+    put_block,
+    round_up,
+    shaped_like,
+)
 
 ALIGNMENT = 4
 """Arrays are padded to, and cut at, multiples of so many elements, which keeps every DMA aligned."""
 Tiles = AsyncIterator[tuple[int, list[Buffer]]]
 
+_DOUBLE = np.dtype(np.float64)
 _TAG = 4
 _LIST_LENGTH = 32
 _LEAST_TILE = 2048
@@ -38,7 +48,7 @@ _MOST_CACHED_STEPS = 4096
 
 def padded(count: int) -> int:
     """The length of an array that holds `count` elements."""
-    return round_up(max(count, 1), ALIGNMENT)
+    return count + -count % ALIGNMENT if count > 0 else ALIGNMENT
 
 
 def around(array: Buffer, index: int) -> Buffer:
@@ -49,6 +59,12 @@ def around(array: Buffer, index: int) -> Buffer:
 def _columns(array: Buffer, first: int, count: int) -> Buffer:
     span = slice(first, first + count)
     return array[span] if len(array.shape) == 1 else array[:, span]
+
+
+def _numbers_of(array: Buffer) -> Buffer:
+    """The bytes of a contiguous array as a vector of doubles."""
+    flat = array if len(array.shape) == 1 else array.reshape(-1)
+    return flat if flat.dtype is _DOUBLE else flat.view(np.float64)
 
 
 @kernel
@@ -129,14 +145,14 @@ class Workspace:
         """
         return vector
 
-    async def load(self, array: Buffer, index: int) -> Any:
+    def load(self, array: Buffer, index: int) -> Awaitable[Any]:
         """One element of a vector."""
-        return await self.unit.load(array, index)
+        return self.unit.load(array, index)
 
     async def copy(self, target: Buffer, source: Buffer) -> None:
         """Copy the bytes of `source`. If the two overlap, `target` must start first."""
         if source.nbytes and target.pointer != source.pointer:
-            await self.run(copy_numbers, *(each.reshape(-1).view(np.float64) for each in (target, source)))
+            await self.run(copy_numbers, _numbers_of(target), _numbers_of(source))
 
 
 class LocalWorkspace(Workspace):
@@ -221,25 +237,35 @@ class LocalWorkspace(Workspace):
         return shaped_like(self._swap[argument.offset :], argument)
 
     async def tiles(self, *operands: Operand, beside: Buffer | None = None, backwards: bool = False) -> Tiles:
-        blocks = [operand.block for operand in operands]
-        name = self._name
-        remote_sizes = [block.nbytes for block in blocks if block.allocation.owner != name]
-        if not remote_sizes or (beside is not None and not self.reaches(beside)):
+        blocks = []
+        are_resident = True
+        for operand in operands:
+            blocks.append(block := operand.block)
+            if block.allocation.owner != self._name:
+                are_resident = False
+        if are_resident or (beside is not None and beside.allocation.owner != self._name):
             yield 0, blocks
             return
-        key = tuple(
-            [(block.pointer, block.shape, block.dtype, *directions) for block, *directions in operands]
-        )
-        steps = self._cached_steps.get(key) or self._plan_steps(key, operands, remote_sizes)
+        steps: Sequence[Step | tuple[object, ...]]
+        if blocks[0].shape[-1] == ALIGNMENT:  # Such a group seldom comes again, so its step is not kept.
+            steps = [(0, *operands)]
+        else:
+            steps = self._steps_over(operands)
         stream = self._streams.pop()
         async for first, *copies in stream.over(steps[::-1] if backwards else steps):
             yield first, copies
         self._streams.append(stream)
 
-    def _plan_steps(self, key: Hashable, operands: Sequence[Operand], remote_sizes: list[int]) -> list[Step]:
+    def _steps_over(self, operands: Sequence[Operand]) -> list[Step]:
         """Cut arrays into the steps of a stream. Most loops are repeated, so the steps are cached."""
+        key: tuple[Hashable, ...] = ()
+        for block, fetched, stored, paired in operands:
+            key += block.pointer, block.shape, block.dtype, fetched, stored, paired
+        if steps := self._cached_steps.get(key):
+            return steps
         if not (length := operands[0].block.shape[-1]):
             return []
+        remote_sizes = [block.nbytes for block, *_ in operands if not self.reaches(block)]
         width = (
             (self._tile - LINE * (len(remote_sizes) - 1))
             * length
@@ -267,9 +293,10 @@ class LocalWorkspace(Workspace):
     async def gather(self, vector: Buffer, indices: Buffer, width: int) -> Buffer:
         return await gather(self._spe, self._pool[self._used :], vector, indices, width, _TAG)
 
-    async def load(self, array: Buffer, index: int) -> Any:
-        if self.reaches(array):
-            return await self._spe.load(array, index)
+    def load(self, array: Buffer, index: int) -> Awaitable[Any]:
+        return self._spe.load(array, index) if self.reaches(array) else self._fetch_element(array, index)
+
+    async def _fetch_element(self, array: Buffer, index: int) -> Any:
         part = self._staging[: ALIGNMENT * array.dtype.itemsize].view(array.dtype)
         await self.copy(part, around(array, index))
         return await self._spe.load(part, index % ALIGNMENT)
@@ -279,15 +306,19 @@ class LocalWorkspace(Workspace):
         spe = self._spe
         if not size or target.pointer == source.pointer:
             return
-        fetching = self.reaches(target)
-        storing = self.reaches(source)
+        fetching = target.allocation.owner == self._name
+        storing = source.allocation.owner == self._name
         if fetching and storing:
             await super().copy(target, source)
-        elif fetching or storing:
-            transfer = spe.get if fetching else spe.put
-            ends = (target, source) if fetching else (source, target)
-            for local, remote in [ends] if size <= LARGEST_DMA else pieces(*ends):
-                await transfer(local, remote, _TAG)
+        elif fetching:
+            await (
+                spe.get(target, source, _TAG) if size <= LARGEST_DMA else get_block(spe, target, source, _TAG)
+            )
+            await spe.wait(_TAG)
+        elif storing:
+            await (
+                spe.put(source, target, _TAG) if size <= LARGEST_DMA else put_block(spe, source, target, _TAG)
+            )
             await spe.wait(_TAG)
         else:
             # Fences keep the commands in order, since they share a buffer and the two arrays may overlap.

@@ -5,15 +5,15 @@ The owner is the boss itself, or else each worker owns a partition.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
 
 from cellsim.chip import Buffer
 from cellsim.runtime.boss_worker import Boss
+from cellsim.runtime.views import Views
 from cellsim.runtime.workspace import KernelSet, Workspace
 from solvers.dual.choices import DualStep, RatioTest
 from solvers.dual.field_indices import CANDIDATE_FIELDS
@@ -29,11 +29,6 @@ from solvers.sparse.pricing import Block
 COLUMN_CODE = KernelSet(indexing=(add_rows, list_candidates, update_prices))
 _FEW = 96
 """The room that the candidates are given first. They seldom need more, and so much stays in the cache."""
-
-
-def _prefixes(matrix: Buffer) -> Callable[[int], Buffer]:
-    """A function that gives a matrix's first rows. The host runs a kernel faster on views that it knows."""
-    return lru_cache(_FEW)(lambda count: matrix[:count])
 
 
 class Columns(Protocol):
@@ -59,7 +54,7 @@ class BossColumns:
         self._bitmap = space.alloc("bitmap of PRICE", bitmap_words(block.width), np.int32)
         self._pivot_row = SparseVector(space, "pivot row", block.width)
         self._candidates = space.alloc("candidates", (block.width + 32, CANDIDATE_FIELDS))
-        self._first_candidates = _prefixes(self._candidates)
+        self._views = Views()
 
     async def price(self, row: SparseVector, test: RatioTest) -> Buffer:
         with self._phase("PRICE"):
@@ -68,12 +63,12 @@ class BossColumns:
             )
         with self._phase("CHUZC"):
             arrays = self._products, self._bitmap, self._prices, *self._pivot_row.arrays
-            few = self._first_candidates(_FEW)
+            few = self._views[self._candidates, 0, _FEW]
             progress = await self._run(list_candidates, *arrays, few, 0, *test, 0, 0, 0, INFINITY)
             if progress[0] < len(self._bitmap):
                 progress = await self._run(list_candidates, *arrays, self._candidates, 0, *test, *progress)
         _, self._pivot_row.count, found, _ = progress
-        return self._first_candidates(found)
+        return self._views[self._candidates, 0, found]
 
     async def update(self, step: DualStep) -> None:
         with self._phase("UPDATE"):
@@ -103,7 +98,7 @@ class WorkerColumns:
         self._boss = boss
         self._partitions = partitions
         self._candidates = space.alloc("candidates", (len(partitions[0].prices), CANDIDATE_FIELDS))
-        self._first_candidates = _prefixes(self._candidates)
+        self._views = Views()
         self._new_prices = True
         self.counts = PartitionCounts()
 
@@ -131,14 +126,15 @@ class WorkerColumns:
             if found:
                 with self._ppe.phase("CHUZC"):
                     await self._space.copy(
-                        self._candidates[total : total + found], partition.candidates[:found]
+                        self._views[self._candidates, total, total + found],
+                        self._views[partition.candidates, 0, found],
                     )
             total += found
             times.append(cycles)
         self.counts.slowest_share_cycles += max(times)
         self.counts.mean_share_cycles += sum(times) // len(times)
         self.counts.candidates_sent += total
-        return self._first_candidates(total)
+        return self._views[self._candidates, 0, total]
 
     async def price(self, row: SparseVector, test: RatioTest) -> Buffer:
         return await self.collect(await self.post(self.price_order(row, test)))

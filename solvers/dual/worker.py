@@ -10,6 +10,7 @@ import numpy as np
 from cellsim.chip import Buffer, Spe
 from cellsim.runtime.boss_worker import REPLY_TAG, Boss, Worker
 from cellsim.runtime.transfers import get_block, put_block
+from cellsim.runtime.views import Views
 from cellsim.runtime.workspace import padded
 from solvers.dual.choices import DualStep, RatioTest
 from solvers.dual.field_indices import CANDIDATE_FIELDS, PRICE_FIELDS
@@ -96,6 +97,7 @@ class PartitionOwner:
         self._spe = spe
         self._partition = partition
         self._blocks = partition.blocks
+        self._views = Views()
         self._streamed = not partition.resident_prices
         self._pricer = Pricer(spe, partition.chunk, not partition.resident_matrix, _MATRIX_TAG)
         width = padded(max((block.width for block in self._blocks), default=0))
@@ -170,8 +172,10 @@ class PartitionOwner:
         self._bound = min(self._bound, bound)
 
     async def _send(self) -> None:
-        target = self._partition.candidates[self._sent : self._sent + self._held]
-        await put_block(self._spe, self._candidates[: self._held], target, REPLY_TAG)
+        if not self._held:
+            return
+        target = self._views[self._partition.candidates, self._sent, self._sent + self._held]
+        await put_block(self._spe, self._views[self._candidates, 0, self._held], target, REPLY_TAG)
         self._sent += self._held
         self._held = 0
 

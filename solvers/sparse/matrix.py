@@ -1,6 +1,7 @@
 """The constraint matrix on the chip, with a unit column for each row's logical variable: [A | I]."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -15,8 +16,10 @@ from solvers.lp.matrix import Floats, Integers
 from solvers.sparse.kernels.products import BLOCK, dot_blocks, dot_columns, place_entries, subtract_columns
 from solvers.sparse.kernels.vectors import make_unit
 
+_KEPT_PIECES = 256
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class Columns:
     """Compressed columns. An entry has a row and `width` values, for that row and those after it."""
 
@@ -102,6 +105,8 @@ class Matrix:
         self._space = space
         self._columns = layout.columns
         self._priced = layout.priced
+        self._entries = lru_cache(_KEPT_PIECES)(Columns.entries)
+        """`Columns.entries` for a sweep, which asks for the same pieces each time."""
 
     async def make_resident(self) -> None:
         """Make resident as much as fits, beginning with what PRICE reads."""
@@ -153,7 +158,7 @@ class Matrix:
             column = 0
             whole = len(ends) == len(storage.ends)
             stop = len(storage.rows) if whole else await space.unit.load(ends, len(ends) - 1)
-            origin, rows, values = storage.entries(start, stop)
+            origin, rows, values = self._entries(storage, start, stop)
             async for first, piece in space.tiles(rows, values, beside=beside):
                 near = await space.gather(x, piece[0], storage.width) if gathers else x
                 column, start = await space.run(code, *tile, *piece, near, origin + first, column, start)

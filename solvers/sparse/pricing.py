@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from cellsim.chip import Buffer, Chip, Spe
 from cellsim.runtime.transfers import get_block
+from cellsim.runtime.views import Views
 from cellsim.runtime.workspace import ALIGNMENT, padded
 from solvers.sparse.kernels.rowwise import add_pieces, add_rows, list_pieces, list_starts
 from solvers.sparse.matrix import MatrixLayout
@@ -69,6 +70,7 @@ class Pricer:
         self._chunk = chunk
         self._streams = streams
         self._tag = tag
+        self._views = Views()
         self._rows = spe.alloc("rows to price", chunk, np.int32)
         self._multiples = spe.alloc("multiples", chunk)
         self._fetched = -1
@@ -110,8 +112,10 @@ class Pricer:
             if first != self._fetched:
                 self._fetched = first
                 whole = padded(length)
-                await spe.get(self._rows[:whole], rows[first : first + whole], self._tag)
-                await spe.get(self._multiples[:whole], values[first : first + whole], self._tag)
+                await spe.get(self._views[self._rows, 0, whole], rows[first : first + whole], self._tag)
+                await spe.get(
+                    self._views[self._multiples, 0, whole], values[first : first + whole], self._tag
+                )
                 await spe.wait(self._tag)
             if self._streams:
                 await self._add_streamed(products, bitmap, block, length)

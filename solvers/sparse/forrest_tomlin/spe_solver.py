@@ -6,11 +6,14 @@ stops, so a hyper-sparse solve leaves most of the factors where they are.
 
 from __future__ import annotations
 
+from collections.abc import Awaitable
+
 import numpy as np
 
 from cellsim.chip import Buffer, Spe
 from cellsim.kernels import Kernel
 from cellsim.runtime.transfers import LINE, get_block, put_block, round_up
+from cellsim.runtime.views import Views
 from cellsim.runtime.workspace import ALIGNMENT, padded
 from solvers.sparse.forrest_tomlin.factor import Factors, SparseArrays, slot_room
 from solvers.sparse.forrest_tomlin.kernels.solves import add_entries, name_rows, put_by_slot
@@ -41,7 +44,8 @@ class SpeSolver:
     def __init__(self, spe: Spe, size: int, tables: Buffer, tag: int, result_tag: int) -> None:
         self._spe = spe
         self._size = size
-        self._tables = tables
+        self._tables = list(tables)
+        self._views = Views()
         self._tag = tag
         self._result_tag = result_tag
         room = slot_room(size)
@@ -75,9 +79,7 @@ class SpeSolver:
         entries, slots = factors
         slot_of_row = self._result.indices  # which is free until the first pass
         await spe.wait(self._result_tag)
-        await get_block(
-            spe, slot_of_row[: padded(size)], self._tables[SLOT_OF_ROW, : padded(size)], self._tag
-        )
+        await self._get(slot_of_row, self._tables[SLOT_OF_ROW], 0, padded(size))
         origin, window = await self._fetch(rhs, start, stop)
         arrays = self._x, self._rising, slot_of_row, *window
         await spe.run(add_entries, *arrays, start - origin, stop - origin, 1.0, 1, 0)
@@ -151,20 +153,28 @@ class SpeSolver:
             origin, window = await self._fetch(entries, max(start, first), end)
             length *= 2
 
+    def _get(self, local: Buffer, home: Buffer, start: int, stop: int) -> Awaitable[None]:
+        """Get a span of a vector into the same span of a local one."""
+        return get_block(
+            self._spe, self._views[local, start, stop], self._views[home, start, stop], self._tag
+        )
+
     async def _fetch_table(self, row: int, start: int, stop: int) -> None:
-        span = slice(start - start % ALIGNMENT, padded(stop))
-        await get_block(self._spe, self._table[span], self._tables[row, span], self._tag)
+        await self._get(self._table, self._tables[row], start - start % ALIGNMENT, padded(stop))
         await self._spe.wait(self._tag)
 
     async def _fetch(self, entries: SparseArrays, start: int, stop: int) -> tuple[int, list[Buffer]]:
         """Bring some entries into the window. Return the number of its first entry, and its filled part."""
+        spe = self._spe
+        views = self._views
         start -= start % ALIGNMENT
         stop = round_up(stop, ALIGNMENT)
-        window = [array[: stop - start] for array in self._window]
-        for local, home in zip(window, entries, strict=True):
-            await get_block(self._spe, local, home[start:stop], self._tag)
-        await self._spe.wait(self._tag)
-        return start, window
+        indices = views[self._window.indices, 0, stop - start]
+        values = views[self._window.values, 0, stop - start]
+        await get_block(spe, indices, views[entries.indices, start, stop], self._tag)
+        await get_block(spe, values, views[entries.values, start, stop], self._tag)
+        await spe.wait(self._tag)
+        return start, [indices, values]
 
     async def _put_partial(self, target: SparseArrays | None, count: int) -> None:
         """Put a partial result if it is wanted, and wait, because the last pass overwrites it."""
@@ -174,5 +184,6 @@ class SpeSolver:
 
     async def _put(self, target: SparseArrays, count: int) -> None:
         length = round_up(count, ALIGNMENT)
-        for local, home in zip(self._result, target, strict=True):
-            await put_block(self._spe, local[:length], home[:length], self._result_tag)
+        views = self._views
+        for local, home in (self._result.indices, target.indices), (self._result.values, target.values):
+            await put_block(self._spe, views[local, 0, length], home[:length], self._result_tag)

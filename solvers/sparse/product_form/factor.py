@@ -1,5 +1,7 @@
 """The inverse of the present basis: that of an earlier one, and an eta for each pivot since."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from cellsim.chip import Buffer
@@ -11,6 +13,7 @@ from solvers.sparse.product_form.kernels import ENTRY_NUMBERS, gather, pack_eta,
 FACTOR_CODE = KernelSet(streaming=(subtract_and_count,), indexing=(scatter, gather, pack_eta))
 MOST_UPDATES = 100
 """An inverse is stale after this number of updates, however short, since rounding errors grow with each."""
+_KEPT_VIEWS = 8
 
 
 class _EtaFile:
@@ -20,41 +23,57 @@ class _EtaFile:
         self._space = space
         local = space.local(room // 128 * 128)
         self._resident = local.view(np.float64) if local else None
-        self._parts: list[tuple[int, Buffer, Buffer]] = []
-        """The resident part and the rest: where each starts in the file, and its words and numbers."""
+        self._capacity = len(self._resident) if self._resident else 0
+        self._home: Buffer | None = None
+        self._parts: list[tuple[int, Buffer]] | None = []
+        """The resident part and the rest, each with its start in the file. They are cut when first needed."""
+        self._words = lru_cache(_KEPT_VIEWS)(lambda numbers: numbers.view(np.int32))
 
     async def set_contents(self, home: Buffer, known: int = 0) -> None:
         """The file is now `home`, whose first `known` numbers are as before."""
-        split = 0
-        parts = [(0, home)]
-        if self._resident:
-            split = min(len(self._resident), len(home))
-            parts = [(0, self._resident[:split]), (split, home[split:])]
-            if known < split:
-                await self._space.copy(self._resident[known:split], home[known:split])
-        self._parts = [(origin, part.view(np.int32), part) for origin, part in parts if part.nbytes]
+        split = min(self._capacity, home.shape[0])
+        if known < split:
+            await self._space.copy(self._resident_part(known, split), home[known:split])
+        self._home = home
+        self._parts = None
 
     def room(self, start: int, stop: int) -> Buffer | None:
         """The resident place for a part of the file, if all of that has one."""
-        return self._resident[start:stop] if self._resident and stop <= len(self._resident) else None
+        return self._resident_part(start, stop) if start < stop <= self._capacity else None
 
     async def forwards(self, x: Buffer, start: int = 0) -> None:
         space = self._space
         left = 0
         held = 0.0
-        for origin, words, part in self._parts:
+        for origin, part in self._parts or self._cut():
             rest = part[start - origin :] if start > origin else part
+            if space.reaches(rest):
+                left, held = await space.run(scatter, x, self._words(rest), rest, left, held)
+                continue
             async for _, (piece,) in space.tiles(read(rest), beside=x):
-                as_words = words if piece is part else piece.view(np.int32)
-                left, held = await space.run(scatter, x, as_words, piece, left, held)
+                left, held = await space.run(scatter, x, self._words(piece), piece, left, held)
 
     async def transposed(self, x: Buffer) -> None:
         space = self._space
         total = 0.0
-        for _, words, part in reversed(self._parts):
+        for _, part in reversed(self._parts or self._cut()):
             async for _, (piece,) in space.tiles(read(part), beside=x, backwards=True):
-                as_words = words if piece is part else piece.view(np.int32)
-                total = await space.run(gather, x, as_words, piece, total)
+                total = await space.run(gather, x, self._words(piece), piece, total)
+
+    def _resident_part(self, start: int, stop: int) -> Buffer:
+        assert self._resident is not None
+        return self._resident[start:stop]
+
+    def _cut(self) -> list[tuple[int, Buffer]]:
+        self._parts = []
+        if self._home is not None:
+            length = self._home.shape[0]
+            split = min(self._capacity, length)
+            if split:
+                self._parts.append((0, self._resident_part(0, split)))
+            if split < length:
+                self._parts.append((split, self._home[split:] if split else self._home))
+        return self._parts
 
 
 class Factor:
@@ -153,4 +172,5 @@ class Factor:
         self._ends.append(start + length)
         self._spent += self.update_entries
         home = self._etas[start : start + length]
-        return home, self._updates.room(start, start + length) or home
+        place = self._updates.room(start, start + length)
+        return home, home if place is None else place

@@ -1,0 +1,19 @@
+"""Views that are built once and used again."""
+
+from cellsim.chip import Buffer
+
+_MOST_VIEWS = 1024
+
+
+class Views(dict[tuple[Buffer, int, int], Buffer]):
+    """`views[buffer, start, stop]` is `buffer[start:stop]`, and is the same object when it is asked for again.
+
+    That saves the host's time twice: the view is not built again, and a kernel's call on it is not checked again.
+    """
+
+    def __missing__(self, key: tuple[Buffer, int, int]) -> Buffer:
+        if len(self) >= _MOST_VIEWS:
+            self.clear()
+        buffer, start, stop = key
+        view = self[key] = buffer[start:stop]
+        return view

@@ -27,6 +27,7 @@ STRUCT_CODES = {np.dtype(order + code): order + code for order in "<>" for code 
 
 _ELEMENT_TYPES: dict[type, np.dtype[Any]] = {kind.type: np.dtype(kind.type) for kind in STRUCT_CODES}
 
+_BYTE = np.dtype(np.uint8)
 _new = object.__new__
 
 _PAGE_BITS = 14
@@ -250,6 +251,14 @@ def vector(allocation: Allocation, pointer: int, dtype: np.dtype[Any], length: i
     view.stride = itemsize = dtype.itemsize
     view.nbytes = view.extent = length * itemsize
     return view
+
+
+def byte_span(buffer: Buffer, start: int, size: int) -> Buffer:
+    """Up to `size` bytes of a contiguous buffer, from its byte `start`."""
+    if not 0 <= start <= buffer.extent:
+        raise ProgramError(f"{buffer!r} is not contiguous, or has no byte {start}")
+    left = buffer.extent - start
+    return vector(buffer.allocation, buffer.pointer + start, _BYTE, size if size < left else left)
 
 
 def dense(allocation: Allocation, pointer: int, dtype: np.dtype[Any], shape: tuple[int, ...]) -> Buffer:

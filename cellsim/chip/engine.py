@@ -17,8 +17,10 @@ This is the only module that uses SimPy.
 
 from __future__ import annotations
 
+import gc
 from collections import defaultdict
-from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Coroutine, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 import simpy
@@ -38,6 +40,8 @@ _END_OF_TIME = 1 << 47
 _LAST_CYCLE = _END_OF_TIME - 1
 _PROGRESS_CYCLES = 1 << 20
 """The cycles between two of a unit's reports of progress."""
+_YOUNG_OBJECTS = 50_000
+"""The new objects that survive during a run before Python looks for cycles among them."""
 _TOO_LONG = f"the run is longer than {_END_OF_TIME} cycles, the most that can be counted"
 
 
@@ -56,6 +60,20 @@ _PAUSE = _awaitable(_PAUSED)
 """A program awaits this to give the host back to the engine, until its unit's event happens."""
 GO_ON = _awaitable()
 """What an operation returns when there is nothing to wait for."""
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Make Python's garbage collector wait longer. The chip's operations leave no cycles for it to find."""
+    usual = gc.get_threshold()
+    is_raised = 0 < usual[0] < _YOUNG_OBJECTS
+    if is_raised:
+        gc.set_threshold(_YOUNG_OBJECTS)
+    try:
+        yield
+    finally:
+        if is_raised:
+            gc.set_threshold(*usual)
 
 
 class Engine:
@@ -134,7 +152,7 @@ class Engine:
     def run(self) -> None:
         """Run until each program has ended or been halted. Raise what one raises, or report a deadlock."""
         try:
-            with requiring_awaits(), progress() as self.show_progress:
+            with requiring_awaits(), _collecting_seldom(), progress() as self.show_progress:
                 self._run_until(self.limit)
             if self._programs or self.halted:
                 self.at_limit()
@@ -331,7 +349,9 @@ class Clock:
         engine = self.engine
         if engine.running is not self:
             raise program_error(self.name, "only its own program can use a unit")
-        while engine.bus_due[0] <= engine.horizon and engine.step_bus(min(engine.horizon, self.limit)):
+        while engine.bus_due[0] <= (horizon := engine.horizon):
+            if not engine.step_bus(horizon if horizon < self.limit else self.limit):
+                break
             if not self._is_suspended:
                 return self.wakeup(self._lead) if lead else self.synchronise()
         return _PAUSE

@@ -5,6 +5,7 @@ import math
 import operator
 from collections import Counter
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from cellsim.machine import Machine
 from cellsim.native.functions import address_of
 
 _ADDRESS = operator.attrgetter("address")
+_PLACE = operator.attrgetter("address", "size")
 
 
 def whole_lines(size: int) -> int:
@@ -223,15 +225,15 @@ class LocalStore:
             self._least_free = free
 
     def _insert(self, block: _Block) -> None:
-        bisect.insort(self._blocks, block, key=lambda entry: entry[:2])
+        bisect.insort(self._blocks, block, key=_PLACE)
 
     def _find_gap(self, label: str, size: int) -> int:
-        end = largest = 0
-        for block in self._blocks:
-            if block.address - end >= size:
+        end = 0
+        for address, length, _, _ in self._blocks:
+            if address - end >= size:
                 return end
-            largest = max(largest, block.address - end)
-            end = block.address + block.size
+            end = address + length
+        largest = max((b.address - a.address - a.size for a, b in pairwise(self._blocks)), default=0)
         gaps = f", at most {largest:,} in one piece" if largest < self.free_bytes else ""
         held = ", ".join(f"{block.label} {block.size:,}" for block in self._blocks)
         raise ProgramError(

@@ -268,13 +268,12 @@ class Spe(Spu):
         if type(tag) is not int or self.listeners:
             return False
         transport = self._transport
-        races = self._races
         try:
             list_descriptor = list_pointer = length = 0
             if operation >= _GET_LIST:
                 length, columns = elements.shape
                 if (
-                    elements.dtype != _INT32
+                    elements.dtype is not _INT32
                     or columns != 2
                     or elements.extent < 0
                     or clock.now >= self._next_sync
@@ -286,7 +285,7 @@ class Spe(Spu):
                 transport.address,
                 self._queue.number,
                 clock.now,
-                self._actions[operation] | races.here(3) if races else 0,
+                self._actions[operation] | self._races.here(3) if self._races else 0,
                 operation & _PUT,
                 tag,
                 (FENCE if fence else 0) | (BARRIER if barrier else 0),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import functools
 import os
 import re
 import tomllib
@@ -47,7 +48,7 @@ def load_machine(source: Source | Machine = "cell", settings: Mapping[str, objec
     if isinstance(source, Machine):
         return source.with_settings(settings or {})
     preset, from_file = _read(source)
-    machine = Machine().with_settings({key: change[0] for key, change in PRESETS[preset].items()})
+    machine = _preset_machine(preset)
     try:
         machine = machine.with_settings(from_file)
     except InputError as error:
@@ -65,6 +66,11 @@ def describe(source: Source = "cell", settings: Mapping[str, object] | None = No
         plausible = spec.plausible if origin[0] == "assumed" else None
         rows.append(Description(key, value, spec.unit, spec.meaning, *origin, plausible))
     return rows
+
+
+@functools.cache
+def _preset_machine(name: str) -> Machine:
+    return Machine().with_settings({key: change[0] for key, change in PRESETS[name].items()})
 
 
 def _read(source: Source) -> tuple[str, dict[str, object]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
+from typing import get_type_hints
 
 from cellsim.errors import InputError
 from cellsim.machine.cores import PpuParameters, SpuParameters
@@ -51,24 +52,36 @@ class Machine:
 
     def with_settings(self, settings: Mapping[str, object]) -> Machine:
         """A copy with some parameters changed. Values may be text, as on a command line."""
-        specs = {key: spec for key, _, spec in parameters(self)}
         changes: dict[str, dict[str, Value]] = {}
         for key, given in settings.items():
-            if key not in specs:
-                raise InputError(f"unknown parameter {key!r}; the nearest is {_nearest(key, list(specs))}")
-            group, name = key.split(".")
-            changes.setdefault(group, {})[name] = specs[key].accept(key, given)
+            if key not in _DECLARED:
+                raise InputError(
+                    f"unknown parameter {key!r}; the nearest is {_nearest(key, list(_DECLARED))}"
+                )
+            group, name, spec = _DECLARED[key]
+            present = getattr(getattr(self, group), name)
+            value = present if given is present else spec.accept(key, given)
+            if value != present or type(value) is not type(present):
+                changes.setdefault(group, {})[name] = value
+        if not changes:
+            return self
         return replace(
             self, **{group: replace(getattr(self, group), **new) for group, new in changes.items()}
         )
 
 
+_DECLARED: dict[str, tuple[str, str, Spec]] = {
+    f"{group}.{entry.name}": (group, entry.name, entry.metadata["spec"])
+    for group, kind in get_type_hints(Machine).items()
+    for entry in fields(kind)
+}
+"""The group, the name and the declaration of each parameter, by its key."""
+
+
 def parameters(machine: Machine) -> Iterator[tuple[str, Value, Spec]]:
     """The key, value and declaration of each parameter."""
-    for group in fields(machine):
-        values = getattr(machine, group.name)
-        for entry in fields(values):
-            yield f"{group.name}.{entry.name}", getattr(values, entry.name), entry.metadata["spec"]
+    for key, (group, name, spec) in _DECLARED.items():
+        yield key, getattr(getattr(machine, group), name), spec
 
 
 def _nearest(wrong: str, keys: list[str]) -> str:

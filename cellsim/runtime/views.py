@@ -6,9 +6,9 @@ _MOST_VIEWS = 1024
 
 
 class Views(dict[tuple[Buffer, int, int], Buffer]):
-    """`views[buffer, start, stop]` is `buffer[start:stop]`, and is the same object when it is asked for again.
+    """`views[buffer, start, stop]` is `buffer[start:stop]`, and is the same object each time.
 
-    That saves the host's time twice: the view is not built again, and a kernel's call on it is not checked again.
+    The host then neither builds the view again, nor checks a kernel's call on it again.
     """
 
     def __missing__(self, key: tuple[Buffer, int, int]) -> Buffer:

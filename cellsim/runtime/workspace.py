@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from cellsim.chip import Buffer, Spe, Unit
+from cellsim.chip.buffer import byte_span
 from cellsim.chip.memory import MainMemory
 from cellsim.errors import CapacityError
 from cellsim.kernels import Kernel, Vector64, kernel
@@ -27,7 +28,6 @@ from cellsim.runtime.stream import Stream
 from cellsim.runtime.transfers import (
     LARGEST_DMA,
     LINE,
-    bytes_of,
     get_block,
     list_rows,
     put_block,
@@ -168,6 +168,8 @@ class LocalWorkspace(Workspace):
         self._tile, pool = self._partition(spe.free_bytes - reserve)
         self._streams = [Stream(spe, 2, self._tile, list_length=_LIST_LENGTH, first_tag=n) for n in (0, 2)]
         self._staging = spe.alloc("transit", (self._tile // 2,), np.uint8)
+        self._staged_groups: dict[np.dtype[Any], Buffer] = {}
+        """The start of the staging buffer, as one aligned group of each type."""
         self._pool = spe.alloc("pool", (pool,), np.uint8)
         self._swap = memory.alloc(f"{spe.name}'s swap area", (pool,), np.uint8)
         self._used = self._cached_count = 0
@@ -246,24 +248,23 @@ class LocalWorkspace(Workspace):
         if are_resident or (beside is not None and beside.allocation.owner != self._name):
             yield 0, blocks
             return
-        steps: Sequence[Step | tuple[object, ...]]
-        if blocks[0].shape[-1] == ALIGNMENT:  # Such a group seldom comes again, so its step is not kept.
-            steps = [(0, *operands)]
-        else:
-            steps = self._steps_over(operands)
+        steps = self._steps_over(operands)
         stream = self._streams.pop()
         async for first, *copies in stream.over(steps[::-1] if backwards else steps):
             yield first, copies
         self._streams.append(stream)
 
-    def _steps_over(self, operands: Sequence[Operand]) -> list[Step]:
+    def _steps_over(self, operands: Sequence[Operand]) -> Sequence[Step | tuple[object, ...]]:
         """Cut arrays into the steps of a stream. Most loops are repeated, so the steps are cached."""
+        length = operands[0].block.shape[-1]
+        if length == ALIGNMENT:  # The same groups seldom come together again.
+            return [(0, *operands)]
         key: tuple[Hashable, ...] = ()
         for block, fetched, stored, paired in operands:
             key += block.pointer, block.shape, block.dtype, fetched, stored, paired
         if steps := self._cached_steps.get(key):
             return steps
-        if not (length := operands[0].block.shape[-1]):
+        if not length:
             return []
         remote_sizes = [block.nbytes for block, *_ in operands if not self.reaches(block)]
         width = (
@@ -297,8 +298,10 @@ class LocalWorkspace(Workspace):
         return self._spe.load(array, index) if self.reaches(array) else self._fetch_element(array, index)
 
     async def _fetch_element(self, array: Buffer, index: int) -> Any:
-        part = self._staging[: ALIGNMENT * array.dtype.itemsize].view(array.dtype)
-        await self.copy(part, around(array, index))
+        if (part := self._staged_groups.get(array.dtype)) is None:
+            part = self._staged_groups[array.dtype] = self._staging.view(array.dtype)[:ALIGNMENT]
+        await self._spe.get(part, around(array, index), _TAG)
+        await self._spe.wait(_TAG)
         return await self._spe.load(part, index % ALIGNMENT)
 
     async def copy(self, target: Buffer, source: Buffer) -> None:
@@ -322,13 +325,15 @@ class LocalWorkspace(Workspace):
             await spe.wait(_TAG)
         else:
             # Fences keep the commands in order, since they share a buffer and the two arrays may overlap.
-            step = len(self._staging)
-            target = bytes_of(target)
-            source = bytes_of(source)
+            step = self._staging.nbytes
             for first in range(0, size, step):
-                part = self._staging[: size - first]
-                await spe.get(part, source[first : first + step], _TAG, fence=True)
-                await spe.put(part, target[first : first + step], _TAG, fence=True)
+                part = byte_span(self._staging, 0, size - first)
+                await spe.get(
+                    part, byte_span(source, first, step) if size > step else source, _TAG, fence=True
+                )
+                await spe.put(
+                    part, byte_span(target, first, step) if size > step else target, _TAG, fence=True
+                )
             await spe.wait(_TAG)
 
 

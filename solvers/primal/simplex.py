@@ -6,6 +6,8 @@ follow the same basis changes agree.
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from cellsim.chip import Buffer
@@ -23,6 +25,7 @@ from solvers.sparse.product_form.factor import FACTOR_CODE, Factor
 
 DEVEX_ERROR = 9.0
 """A new reference framework begins when an updated weight proves to be too large by this factor."""
+_KEPT_GROUPS = 1024
 
 STEP_CODE = KernelSet(
     streaming=(
@@ -73,6 +76,7 @@ class Simplex:
         self.sized = layout.options.pricing != "bland"
         """Whether the sizes of reduced costs and pivots decide a choice, rather than the variables' order."""
         self.phase = space.unit.phase
+        self._groups = lru_cache(_KEPT_GROUPS)(around)
 
     @classmethod
     async def open(cls, space: Workspace, layout: PrimalLayout, homes: State) -> Simplex:
@@ -112,7 +116,7 @@ class Simplex:
         space = self.space
         direction = candidate.direction
         with self.phase("CHUZR"):
-            async for _, tile in space.tiles(read(around(self.variables, candidate.variable))):
+            async for _, tile in space.tiles(read(self._around(self.variables, candidate.variable))):
                 bound, distance, cost, reference = await space.run(
                     ratios.describe_variable, *tile, candidate.variable % ALIGNMENT, direction
                 )
@@ -221,7 +225,7 @@ class Simplex:
         self.control.note_repair()
         with self.phase("INVERT"):
             for position, logical in repairs:
-                async for _, tile in self.space.tiles(read(around(self.rows, position))):
+                async for _, tile in self.space.tiles(read(self._around(self.rows, position))):
                     leaving, value, side = await self.space.run(describe_evicted, *tile, position % ALIGNMENT)
                 await self._exchange(BasisChange(logical, leaving, position, 0, 0, 1, value, side, 0))
 
@@ -263,6 +267,10 @@ class Simplex:
         await self.space.copy(self.homes.rows, self.rows)
         await self.space.copy(self.homes.variables, self.variables)
 
+    def _around(self, array: Buffer, index: int) -> Buffer:
+        """As `around`, but the view of each group is built once."""
+        return self._groups(array, index - index % ALIGNMENT)
+
     async def _find_duals(self) -> None:
         with self.phase("BTRAN"):
             await self.space.copy(self.work, self.rows[field.WORKING_COST])
@@ -271,7 +279,7 @@ class Simplex:
     async def _exchange(self, change: BasisChange) -> None:
         space = self.space
         entering, leaving, position, step, _, weight, value, side, _ = change
-        variables = [update(around(self.variables, entering))]
+        variables = [update(self._around(self.variables, entering))]
         if change.is_flip:
             async for _, tile in space.tiles(*variables):
                 await space.run(rest, *tile, entering % ALIGNMENT, value, side)
@@ -279,10 +287,10 @@ class Simplex:
         if (
             leaving // ALIGNMENT != entering // ALIGNMENT
         ):  # two variables in one part must share one copy of it
-            variables.append(update(around(self.variables, leaving)))
+            variables.append(update(self._around(self.variables, leaving)))
         numbers = position, entering, leaving, step, value, side
         rules = self.control.cost_share, self.control.perturbation
-        async for _, parts in space.tiles(update(around(self.rows, position)), *variables):
+        async for _, parts in space.tiles(update(self._around(self.rows, position)), *variables):
             await space.run(exchange, parts[0], parts[1], parts[-1], *numbers, *rules)
         if not weight:  # the nonbasic variables become the reference framework
             for state, reference in ((self.variables, 1.0), (self.rows, 0.0)):
@@ -290,5 +298,5 @@ class Simplex:
                     await space.run(fill, *tile, reference)
 
     async def _set_freedom(self, variable: int, freedom: float) -> None:
-        async for _, tile in self.space.tiles(update(around(self.prices, variable))):
+        async for _, tile in self.space.tiles(update(self._around(self.prices, variable))):
             await self.space.run(pricing.set_freedom, *tile, variable % ALIGNMENT, freedom)

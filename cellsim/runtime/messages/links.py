@@ -10,8 +10,6 @@ been released, so that their lines of the backlog can be used again.
 from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import compress
-from operator import ne
 
 import numpy as np
 
@@ -145,7 +143,7 @@ class Endpoint:
             self._seen = numbers
             news = []
             with self.busy:
-                for link in compress(self.links, map(ne, numbers, seen)):
+                for link in self.links:
                     if numbers[link.peer] > link.received:
                         news.append(link)
                         newest = await unit.run(unseal, self._inbox[link.peer])

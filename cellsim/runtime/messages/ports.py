@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from cellsim.chip import Buffer
+from cellsim.chip.buffer import element_type, vector
 from cellsim.chip.memory import MainMemory
 from cellsim.errors import ProgramError
 from cellsim.runtime.messages.envelopes import Codec, route
@@ -121,14 +122,17 @@ class Port:
 
     def body(self, length: int, dtype: DTypeLike = np.float64) -> Buffer:
         """Return a buffer in main memory for one `send`. It is used again once it has been released."""
-        size = length * np.dtype(dtype).itemsize
+        kind = element_type(dtype)
+        if length < 0:
+            raise ProgramError(f"a message's body cannot have {length} elements")
+        size = length * kind.itemsize
         room = max(1 << (size - 1).bit_length(), LINE)
         if room not in self._blocks:
             memory = self._directory.addresses.memory
             self._blocks[room] = Pool(lambda: memory.alloc("message body", (room,), np.uint8))
         block = self._blocks[room].take()
-        self._blank[block.address] = block
-        return block[:size].view(dtype)
+        self._blank[block.pointer] = block
+        return vector(block.allocation, block.pointer, kind, length)
 
     async def send(self, to: str | Iterable[str], content: tuple[Any, ...]) -> Loan:
         """Send a named tuple to one role or several. The puts that fill its buffers must have finished."""
@@ -149,7 +153,7 @@ class Port:
         size = LINE
         for body in bodies:
             size += body.nbytes
-            if (block := self._blank.pop(body.address, None)) is not None:
+            if (block := self._blank.pop(body.pointer, None)) is not None:
                 self._blocks[block.nbytes].lend(block, loan)
         directory.counts.messages += len(receivers)
         directory.counts.message_bytes += len(receivers) * size

@@ -152,20 +152,22 @@ class Factor:
 
     async def append(self, eta: Buffer) -> None:
         """Follow an update that another unit has made."""
-        home, place = await self._extend(len(eta))
+        home, place = await self._extend(eta.shape[0])
         await self._space.copy(place, eta)
         await self._commit(home, place)
 
     async def _commit(self, home: Buffer, place: Buffer) -> None:
         """The newest eta has been written in `place`. Copy it to its home, or to the resident part."""
-        await self._space.copy(home, place)
-        known = self._ends[-2] if place is home else self._ends[-1]
+        known = self._ends[-2]
+        if place is not home:
+            await self._space.copy(home, place)
+            known = self._ends[-1]
         await self._updates.set_contents(self._etas[: self._ends[-1]], known)
 
     async def _extend(self, length: int) -> tuple[Buffer, Buffer]:
         """Make room for one more eta. Return its home, and the place where it is best written."""
         start = self._ends[-1]
-        if start + length > len(self._etas):
+        if start + length > self._etas.shape[0]:
             old = self._etas
             self._etas = self._space.alloc("update etas", 4 * (start + length))
             await self._space.copy(self._etas[:start], old[:start])

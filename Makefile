@@ -6,8 +6,11 @@ BIN := .venv/bin
 demo: .venv/installed
 	@$(BIN)/python docs/tools/demo.py
 
+# The tests start the command many times, so its bytecode is written first. With `worksteal`, the workers begin
+# in different folders, and so seldom wait for the same kernel to be compiled.
 test: .venv/installed-test
-	$(BIN)/pytest -q -n auto
+	$(BIN)/python -m compileall -q cellsim solvers
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

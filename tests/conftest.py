@@ -1,4 +1,5 @@
 import csv
+import gc
 import os
 from pathlib import Path
 
@@ -7,6 +8,12 @@ import pytest
 from cellsim import progress
 from cellsim.chip.fabric import Fabric
 from cellsim.cli import main
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from searching the libraries and the tests again and again."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

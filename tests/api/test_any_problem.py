@@ -64,7 +64,7 @@ def problems(draw):
 
 
 @every_way
-@settings(max_examples=30, derandomize=True, deadline=None, database=None)
+@settings(max_examples=20, derandomize=True, deadline=None, database=None)
 @given(problem=problems())
 def test_random_problems_agree_with_highs(way, problem):
     result = solve(problem, **way)

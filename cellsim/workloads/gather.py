@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from cellsim.chip import Chip, Ppe, Run, Spe
-from cellsim.kernels import IntMatrix, IntVector, Matrix, Vector, kernel
+from cellsim.kernels import IntVector, Matrix, Vector, kernel, simd
 from cellsim.options import Option
 from cellsim.runtime import Group, Stream, read, write
 
@@ -25,8 +25,8 @@ TABLE_TAG = 3
 
 @kernel
 def read_directly(result: Vector, indices: IntVector, table: Vector) -> None:
-    for j in range(len(indices)):
-        result[j] = table[indices[j]]
+    for j, index in enumerate(indices):
+        result[j] = table[index]
 
 
 @kernel
@@ -45,17 +45,24 @@ def read_cached(
 
 
 @kernel
-def write_list(elements: IntMatrix, indices: IntVector) -> None:
-    for j in range(len(indices)):
-        elements[j, 0] = 8
-        elements[j, 1] = 8 * indices[j]
+def write_list(elements: IntVector, indices: IntVector) -> None:
+    """Write a size and an address for each index, four at a time, and then for the few that are left."""
+    sizes = simd.splat(8)
+    whole = len(indices) & -4
+    for j in range(0, whole, 4):
+        addresses = simd.load(indices, j) << 3
+        simd.store(elements, 2 * j, simd.shuffle(sizes, addresses, 0, 4, 0, 5))
+        simd.store(elements, 2 * j + 4, simd.shuffle(sizes, addresses, 0, 6, 0, 7))
+    for j in range(whole, len(indices)):
+        elements[2 * j] = 8
+        elements[2 * j + 1] = 8 * indices[j]
 
 
 @kernel
 def read_landed(result: Vector, indices: IntVector, landed: Matrix) -> None:
     """Each element of a list lands in a quadword of its own, at the same offset as in main memory."""
-    for j in range(len(indices)):
-        result[j] = landed[j, indices[j] % 2]
+    for j, index in enumerate(indices):
+        result[j] = landed[j, index % 2]
 
 
 def gather(
@@ -103,7 +110,7 @@ def gather(
             elements = spe.alloc("list", (BLOCK, 2), np.int32)
             landed = spe.alloc("landed", (BLOCK, 2))
             async for values, wanted in stream.over(steps):
-                await spe.run(write_list, elements, wanted)
+                await spe.run(write_list, elements.reshape(-1), wanted)
                 await spe.get_list(landed, table, elements[: len(wanted)], TABLE_TAG)
                 await spe.wait(TABLE_TAG)
                 await spe.run(read_landed, values, wanted, landed)

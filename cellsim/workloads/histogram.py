@@ -23,8 +23,8 @@ LINE = 32
 
 @kernel
 def count(counts: IntVector, samples: IntVector) -> None:
-    for j in range(len(samples)):
-        counts[samples[j]] += 1
+    for sample in samples:
+        counts[sample] += 1
 
 
 async def count_atomically(spe: Spe, table: Buffer, line: Buffer, sample: int) -> int:

@@ -1,9 +1,12 @@
-"""A tiled matrix product, C = A B, which shows what arithmetic intensity is worth.
+"""A tiled matrix product, C = A B, which shows what arithmetic intensity and a tuned kernel are worth.
 
-A step fetches two tiles of order t and does 2 t^3 flops on them, so the flops for each byte grow with t.
+The SPEs fetch two tiles of order t at a time and do 2 t^3 flops on them, so the flops for each byte grow with t.
 Small tiles move the matrices many times, in short loops. Large ones leave too few tiles to share out evenly.
+
+The kernel that multiplies two tiles comes in five steps, from the textbook's loop to nearly the SPU's peak.
 """
 
+import functools
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -11,27 +14,98 @@ from numpy.typing import NDArray
 
 from cellsim import InputError
 from cellsim.chip import Chip, Run, Spe
-from cellsim.kernels import Matrix, kernel
+from cellsim.kernels import Kernel, Matrix, Vector, kernel, simd
 from cellsim.options import Option
 from cellsim.runtime import Group, Stream, put_block, read
 
+Step = Literal["naive", "simd", "registers", "unrolled", "tuned"]
+
 RESULT_TAG = 2
+ROWS = 4
+"""The rows of C that a kernel keeps in registers."""
+MOST_PRODUCTS = 2048
+"""The most multiply-adds in the body of an unrolled kernel. Each takes 8 bytes of code."""
+
+
+@kernel(unroll=16)
+def clear(c: Vector) -> None:
+    for j in range(len(c)):
+        c[j] = 0.0
 
 
 @kernel
-def clear(c: Matrix) -> None:
+def naive_product(c: Matrix, a: Matrix, b: Matrix) -> None:
+    """An inner product for each element. It walks down a column of b, and each sum waits for the last."""
     for i in range(len(c)):
         for j in range(len(c)):
-            c[i, j] = 0.0
+            total = c[i, j]
+            for k in range(len(c)):
+                total += a[i, k] * b[k, j]
+            c[i, j] = total
 
 
 @kernel
-def add_product(c: Matrix, a: Matrix, b: Matrix) -> None:
+def simd_product(c: Matrix, a: Matrix, b: Matrix) -> None:
+    """The inner loop walks along rows, so it is vectorised. Each multiply-add has two loads and a store."""
     for i in range(len(c)):
-        for k in range(0, len(c), 4):  # four terms at a time, so that c is loaded and stored less often
+        for k in range(len(c)):
             for j in range(len(c)):
-                total = c[i, j] + a[i, k] * b[k, j] + a[i, k + 1] * b[k + 1, j]
-                c[i, j] = total + a[i, k + 2] * b[k + 2, j] + a[i, k + 3] * b[k + 3, j]
+                c[i, j] += a[i, k] * b[k, j]
+
+
+@kernel
+def add_products(
+    sums: simd.Local[simd.Floats], a: Vector, b: Vector, i: int, j: int, k: int, order: int
+) -> None:
+    """To the block of sums at (i, j), add the products of one vector of each row of a, from column k on."""
+    lanes = simd.lanes(a)
+    for lane in range(lanes):
+        factors = simd.local(ROWS, 0.0)
+        for row in range(ROWS):
+            factors[row] = simd.extract(simd.load(a, (i + row) * order + k), lane)
+        for v in range(sums.shape[1]):
+            part_of_b = simd.load(b, (k + lane) * order + j + v * lanes)
+            for row in range(ROWS):
+                sums[row, v] += factors[row] * part_of_b
+
+
+@functools.cache
+def register_product(order: int, vectors: int, is_unrolled: bool) -> Kernel:
+    """The kernel for tiles of one order that keeps a block of `ROWS` by `vectors` vectors of c in registers.
+
+    The order is a constant, so a load finds its row by a displacement, and needs no pointer of its own.
+    """
+
+    @kernel(unroll=1, pipeline=False)
+    def product(c: Vector, a: Vector, b: Vector) -> None:
+        lanes = simd.lanes(c)
+        for j in range(0, order, vectors * lanes):
+            for i in range(0, order, ROWS):
+                sums = simd.local((ROWS, vectors), simd.splat(0.0))
+                for row in range(ROWS):
+                    for v in range(vectors):
+                        sums[row, v] = simd.load(c, (i + row) * order + j + v * lanes)
+                if is_unrolled:
+                    for k in simd.unrolled(range(0, order, lanes)):
+                        add_products(sums, a, b, i, j, k, order)
+                else:
+                    for column in range(0, order, lanes):
+                        add_products(sums, a, b, i, j, column, order)
+                for row in range(ROWS):
+                    for v in range(vectors):
+                        simd.store(c, (i + row) * order + j + v * lanes, sums[row, v])
+
+    return product
+
+
+def product_kernel(step: Step, order: int = 64, precision: str = "single") -> Kernel:
+    """The kernel of a step, for tiles of this order."""
+    if step in ("naive", "simd"):
+        return naive_product if step == "naive" else simd_product
+    across = order * np.dtype(precision).itemsize // 16
+    most = max(min(8, MOST_PRODUCTS // (ROWS * order)), 1)
+    vectors = max(count for count in range(1, most + 1) if across % count == 0)
+    return register_product(order, vectors, step != "registers").with_options(pipeline=step == "tuned")
 
 
 def tiled(matrix: NDArray[Any], tile: int) -> NDArray[Any]:
@@ -49,6 +123,7 @@ def matmul(
         int, Option("The order of a tile.", least=4, most=2048, multiple_of=4, tune=(16, 32, 64, 96))
     ] = 64,
     precision: Annotated[Literal["single", "double"], Option("The type of the elements.")] = "single",
+    step: Annotated[Step, Option("How far the kernel that multiplies two tiles is tuned.")] = "tuned",
 ) -> Run:
     """Multiply two square matrices, tile by tile."""
     group = Group(chip, spes)
@@ -61,23 +136,30 @@ def matmul(
     chip.write(a, tiled(a_values, tile))
     chip.write(b, tiled(b_values, tile))
 
+    product = product_kernel(step, tile, precision)
+    shape = (tile, tile) if step in ("naive", "simd") else (tile * tile,)
+
     async def worker(spe: Spe) -> None:
-        spe.link(clear, add_product, precision=dtype)
-        if 5 * tile_bytes + 1024 > spe.free_bytes:
-            raise InputError(f"--tile {tile} is too large: five tiles must fit the local store")
-        local_c = spe.alloc("tile of c", (tile, tile), dtype)
+        room = 5 * tile_bytes + 1024
+        if room <= spe.free_bytes:
+            spe.link(clear, product, precision=dtype)
+        if room > spe.free_bytes:
+            raise InputError(
+                f"--tile {tile} is too large: five tiles and the kernel must fit the local store"
+            )
+        local_c = spe.alloc("tile of c", tile * tile, dtype)
         stream = Stream(spe, buffers=2, size=2 * tile_bytes + 128, list_length=0)
         tiles = (divmod(number, count) for number in group.share(spe, count * count))
-        steps = (
+        pairs = (
             (read(a[i * count + k]), read(b[k * count + j]), c[i * count + j], k)
             for i, j in tiles
             for k in range(count)
         )
-        async for local_a, local_b, remote_c, k in stream.over(steps):
+        async for local_a, local_b, remote_c, k in stream.over(pairs):
             if k == 0:
                 await spe.wait(RESULT_TAG)
                 await spe.run(clear, local_c)
-            await spe.run(add_product, local_c, local_a.reshape(tile, tile), local_b.reshape(tile, tile))
+            await spe.run(product, *(each.reshape(shape) for each in (local_c, local_a, local_b)))
             if k == count - 1:
                 await put_block(spe, local_c, remote_c, RESULT_TAG)
         await spe.wait(RESULT_TAG)

@@ -23,6 +23,8 @@ class Scope:
     """The registers that grow by the same step in each pass, with their first value and that step."""
     pointers: dict[Hashable, Register] = field(default_factory=dict)
     """The induction registers that are addresses, by the terms of the address."""
+    hoisted: int = 0
+    """The instructions that have been hoisted out of the loop."""
 
 
 class Emitter:
@@ -80,4 +82,5 @@ class Emitter:
             computed[key] = Instruction(name, result, operands, immediate, vector=vector)
             block = self.block if depth == self.depth else self.scopes[depth + 1].before
             block.instructions.append(computed[key])
+            self.scopes[-1].hoisted += depth < self.depth
         return computed[key]

@@ -20,6 +20,8 @@ class Place:
     access: Access
     contents: Register
     """Stands for the contents of the array, and changes with each store that may reach it."""
+    least_depth: int
+    """The number of loops out of which a load may not be hoisted."""
     modulus: int
     remainder: int
     """What the address is known to leave when it is divided by `modulus`."""

@@ -140,16 +140,23 @@ class ExpressionLowering:
             modulus, remainder = Linear().plus(array.size, column.sum).congruence
         elif lanes > 1 and element.aligned:
             modulus = QUADWORD
+        contents = self.values[array]
         return Place(
             pointer,
             column.sum.offset * array.size,
             Access(array, row, column.sum, 0, lanes - 1, lanes, is_store),
-            self.values[array],
+            contents,
+            self.emitter.depth if self._is_crowded() else contents.depth,
             modulus,
             remainder,
             rows_are_aligned=column.vector,
             low_bits=low_bits_of(self.selector, pointer),
         )
+
+    def _is_crowded(self) -> bool:
+        """Whether the invariants of this loop may fill half of a register file. A spill costs what a load does."""
+        registers = min(len(file.numbers) for file in self.selector.processor.files.values())
+        return self.emitter.scopes[-1].hoisted >= registers // 2
 
     def _load(self, element: Element) -> Register:
         place = self._place(element, is_store=False)

@@ -112,7 +112,7 @@ class PpuSelector(Selector):
                 file,
                 vector,
                 purpose=(purpose, position, place.offset, place.contents) if place else (purpose, position),
-                least_depth=place.contents.depth if place else 0,
+                least_depth=place.least_depth if place else 0,
             )
             instruction.access = access
             assert instruction.result

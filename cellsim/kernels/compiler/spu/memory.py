@@ -131,10 +131,15 @@ def _whole_quadword(place: Place, distance: int, elements: int) -> Access:
 
 def _load_quadword(op: Builder, place: Place, distance: int, access: Access) -> Register:
     base, displacement = _base(op, place, distance)
-    contents = place.contents
     vector = place.access.elements > 1
     instruction = op.emitter.compute(
-        "lqd", (base,), FILE, vector, immediate=displacement, purpose=contents, least_depth=contents.depth
+        "lqd",
+        (base,),
+        FILE,
+        vector,
+        immediate=displacement,
+        purpose=place.contents,
+        least_depth=place.least_depth,
     )
     earlier = instruction.access
     if not earlier:

@@ -15,6 +15,7 @@ import buffering
 import checking
 import host
 import interpreter
+import kernels
 import methods
 import published
 import speedups
@@ -26,6 +27,7 @@ from runs import ROOT, MissingFilesError, Scope, progress
 SECTIONS = {
     "validation": ("Validation against hardware", published.validation),
     "workloads": ("The workloads", workloads.trade_offs),
+    "kernels": ("Kernels", kernels.speeds),
     "answers": ("Answers", methods.answers),
     "hard": ("Hard problems", checking.hard),
     "checking": ("The cost of checking", checking.costs),

@@ -13,6 +13,7 @@ _EXPERIMENTS: list[tuple[str, dict[str, Any], str, tuple[Any, ...], str]] = [
     ("triad", {"work": 16}, "spes", (1, 2, 4, 8), "gb_per_second"),
     ("triad", {"spes": 1, "precision": "single", "block": 128}, "buffers", (1, 2, 3), "gb_per_second"),
     ("matmul", {}, "tile", (16, 32, 64, 96), "gflops"),
+    ("matmul", {"spes": 1}, "step", ("naive", "simd", "registers", "unrolled", "tuned"), "gflops"),
     ("stencil", {}, "halo", (1, 2, 8, 24), "gflops"),
     ("fft", {}, "layout", ("interleaved", "split"), "gflops"),
     ("histogram", {"counts": "shared"}, "bins", (32, 1024, 32768), "cycles_per_sample"),

@@ -3,12 +3,12 @@
 The points are taken as a matrix. The first pass transforms its columns, multiplies by twiddle factors and
 transposes. The second pass transforms the columns again, which leaves the result in natural order.
 
-An SPE fetches a strip of columns, with one element of a DMA list for each row. Memory moves whole lines of 128
-bytes, so a narrow strip wastes most of what it moves. With real and imaginary parts in `split` planes, the rows
-of a strip are half as long as with the parts `interleaved`, as C and NumPy keep them.
+An SPE fetches a strip of columns, with one element of a DMA list for each row. Memory moves whole lines of
+128 bytes, so a narrow strip wastes most of what it moves. With real and imaginary parts in `split` planes,
+the rows of a strip are half as long as with the parts `interleaved`, as C and NumPy keep them.
 
-In the local store, each lane of a vector belongs to another column. A row of the work area holds one such group
-of columns, as a vector of real parts and a vector of imaginary parts for each point.
+In the local store, each lane of a vector belongs to another column. A row of the work area holds one such
+group of columns, as a vector of real parts and a vector of imaginary parts for each point.
 """
 
 from typing import Annotated, Any, Literal

@@ -1,7 +1,8 @@
 """A tiled matrix product, C = A B, which shows what arithmetic intensity and a tuned kernel are worth.
 
-The SPEs fetch two tiles of order t at a time and do 2 t^3 flops on them, so the flops for each byte grow with t.
-Small tiles move the matrices many times, in short loops. Large ones leave too few tiles to share out evenly.
+The SPEs fetch two tiles of order t at a time and do 2 t^3 flops on them, so the flops for each byte grow with
+t. Small tiles move the matrices many times, in short loops. Large ones leave too few tiles to share out
+evenly.
 
 The kernel that multiplies two tiles comes in five steps, from the textbook's loop to nearly the SPU's peak.
 """
@@ -22,9 +23,8 @@ Step = Literal["naive", "simd", "registers", "unrolled", "tuned"]
 
 RESULT_TAG = 2
 ROWS = 4
-"""The rows of C that a kernel keeps in registers."""
-MOST_PRODUCTS = 2048
-"""The most multiply-adds in the body of an unrolled kernel. Each takes 8 bytes of code."""
+MOST_VECTORS = 4
+"""A kernel keeps a block of C in registers, of so many rows and at most so many vectors."""
 
 
 @kernel(unroll=16)
@@ -103,8 +103,7 @@ def product_kernel(step: Step, order: int = 64, precision: str = "single") -> Ke
     if step in ("naive", "simd"):
         return naive_product if step == "naive" else simd_product
     across = order * np.dtype(precision).itemsize // 16
-    most = max(min(8, MOST_PRODUCTS // (ROWS * order)), 1)
-    vectors = max(count for count in range(1, most + 1) if across % count == 0)
+    vectors = max(count for count in range(1, MOST_VECTORS + 1) if across % count == 0)
     return register_product(order, vectors, step != "registers").with_options(pipeline=step == "tuned")
 
 

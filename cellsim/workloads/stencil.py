@@ -44,7 +44,7 @@ def sweep(new: Vector, old: Vector, width: int, size: int) -> None:
 
 
 async def advance(spe: Spe, target: Buffer, source: Buffer, band: slice, sweeps: int, size: int) -> int:
-    """Take the rows `band` through some sweeps, from one grid to the other. Return how many rows were swept."""
+    """Take the rows `band` through some sweeps, from one grid to the other. Count the rows swept."""
     top = max(band.start - sweeps, 0)
     window = source[top : band.stop + sweeps]
     old = spe.alloc("band", window.shape, window.dtype)

@@ -158,6 +158,6 @@ def test_the_manuals_example_prints_what_the_manual_shows(command, tmp_path):
     manual = (Path(__file__).parents[2] / "docs" / "kernels.md").read_text(encoding="utf-8")
     source, listing = (re.search(f"```{kind}\n(.*?)```", manual, re.DOTALL)[1] for kind in ("python", "text"))
     (tmp_path / "axpy.py").write_text(source)
-    printed = command("axpy.py:axpy")
+    printed = command("axpy.py:axpy --no-pipeline")
     for part in listing.split("\n\n"):
         assert part in printed

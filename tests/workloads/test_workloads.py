@@ -21,9 +21,9 @@ VARIANTS = [
     (stencil, {"sweeps": 5}),
     (stencil, {"sweeps": 7, "halo": 4, "precision": "double"}),
     (fft, {}),
-    (fft, {"layout": "interleaved"}),
+    (fft, {"layout": "split"}),
     (fft, {"precision": "double"}),
-    (fft, {"layout": "interleaved", "precision": "double"}),
+    (fft, {"layout": "split", "precision": "double"}),
     (histogram, {"bins": 1500}),
     (histogram, {"bins": 37, "counts": "shared"}),
     (gather, {"table_size": 5001}),
@@ -130,8 +130,17 @@ def test_stencil_trades_exchanges_for_repeated_work():
     assert medium.net_cycles < 0.9 * min(thin.net_cycles, deep.net_cycles)
 
 
-def test_fft_is_faster_with_split_planes():
-    assert cycles(fft, spes=2, size=1 << 14, layout="interleaved") > 1.4 * cycles(fft, spes=2, size=1 << 14)
+def test_fft_wastes_lines_on_split_planes():
+    interleaved, split = (fft(Chip(), size=1 << 14, layout=layout) for layout in ("interleaved", "split"))
+    assert split.net_cycles > 1.4 * interleaved.net_cycles
+    assert interleaved.metrics["gflops"] > 18
+
+
+def test_each_step_of_matmul_is_faster_and_the_last_is_near_the_peak():
+    steps = ("naive", "simd", "registers", "unrolled", "tuned")
+    speeds = [matmul(Chip(), spes=1, size=128, step=step).metrics["gflops"] for step in steps]
+    assert speeds == sorted(set(speeds))
+    assert matmul(Chip(), spes=1, size=512).metrics["gflops"] > 0.95 * 25.6
 
 
 def test_histogram_contends_on_few_shared_bins_and_pays_for_many_private_ones():

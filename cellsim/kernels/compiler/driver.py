@@ -28,7 +28,7 @@ _SPARE_REGISTERS = 3
 
 def lower(program: Program, processor: Processor, options: Options) -> Lowered:
     """Choose the instructions of a kernel, schedule them, allocate their registers and lay them out."""
-    program = expand(program, split_doubles=processor.ppu is not None)
+    program = expand(program, split_doubles=processor.ppu is not None, split_all=not options.simd)
     selector = SpuSelector(processor) if processor.spu else PpuSelector(processor)
     lowering = LoopLowering(program, selector, options)
     lowering.statements(program.body)

@@ -51,6 +51,13 @@ class Emitter:
         return self.block
 
     @contextmanager
+    def loop(self) -> Iterator[Scope]:
+        """Emit the body of a loop, whose invariants go to the end of the present block."""
+        self.scopes.append(Scope(self.block))
+        yield self.scopes[-1]
+        self.scopes.pop()
+
+    @contextmanager
     def conditionally(self) -> Iterator[None]:
         """Afterwards, forget what was computed meanwhile, since it may have been skipped."""
         computed = self.scopes[-1].computed

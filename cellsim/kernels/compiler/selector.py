@@ -130,6 +130,8 @@ class Selector(ABC):
         shift = log2(by)
         if name in ("add", "subtract"):
             return self._sum(name, left, right, left.sum.plus(1 if name == "add" else -1, right.sum))
+        if name == "multiply" and by == -1:
+            return self.operate("subtract", "int", self.constant("int", 0), left)
         if name == "multiply" and by is not None:
             if shift is not None:
                 name = "shift_left"

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
-from cellsim.kernels.compiler.emitter import Scope
 from cellsim.kernels.compiler.graph import Block, Edge, Frequency
 from cellsim.kernels.compiler.instructions import Instruction, Register
 from cellsim.kernels.compiler.lowering.expressions import ExpressionLowering, Location
@@ -93,46 +93,49 @@ class ControlLowering(ExpressionLowering):
         extra: Sequence[Variable] = (),
         induction: Mapping[Variable, Register] | None = None,
         certain: bool = False,
+        is_remainder: bool = False,
     ) -> list[Block]:
         """Lower a loop that is tested before it and at the end of each pass; give its blocks.
 
         `body` emits one pass, which sets the variables of the loop's body and those in `extra`.
         Each variable in `induction` grows by its step after each pass.
         A loop that is `certain` to make a pass needs no test before it.
+        One that `is_remainder` is often skipped, so its invariants are computed after that test.
         """
         emitter = self.emitter
         label = f"line {loop.site.line}"
         innermost = is_innermost(loop.body)
         entered = Frequency.of(counter)
         passes = Frequency.of(counter + 1)
-        scope = Scope(emitter.block)
+        hint_block = emitter.block if innermost else None
         skipping: list[Path] = []
+        entering: list[Path] = []
         if test and not certain and self.frequency is not None:
             skipping, entering = self.branch(test(), False, self.frequency - entered)
             skipping = [replace(path, missed=not self.has_predictor) for path in skipping]
-        else:
-            entering = self.fall_through()
-
-        first = len(emitter.blocks)
-        emitter.scopes.append(scope)
-        head = emitter.begin_block(label)
-        head.arrays_are_apart = self.arrays_are_apart
-        phis = self._make_phis(loop.body, extra, induction or {})
+            if is_remainder:
+                self.join(entering, f"before {label}")
         outer_jumps = self.jumps
         self.jumps = outer_jumps | {"break": [], "continue": []}
-        self.frequency = passes
-        self.hint_in_use = innermost
-        body()
-        if self.jumps["continue"]:
-            scope.computed.clear()
-            self.join(self.fall_through() + self.jumps["continue"], "next pass")
+        first = len(emitter.blocks)
+        (entry,) = self.fall_through() or entering
 
-        head.steps = {register: step.sum for register, (_, step) in scope.induction.items()}
-        head.incoming = [_edge(path, phis) for path in entering]
-        head.incoming[0].copies += [(each, scope.induction[each][0]) for each in scope.pointers.values()]
-        leaving = self._end_pass(head, phis, test, passes - entered, scope.before if innermost else None)
+        with emitter.conditionally() if is_remainder else nullcontext(), emitter.loop() as scope:
+            head = emitter.begin_block(label)
+            head.arrays_are_apart = self.arrays_are_apart
+            phis = self._make_phis(loop.body, extra, induction or {})
+            self.frequency = passes
+            self.hint_in_use = innermost
+            body()
+            if self.jumps["continue"]:
+                scope.computed.clear()
+                self.join(self.fall_through() + self.jumps["continue"], "next pass")
+            head.steps = {register: step.sum for register, (_, step) in scope.induction.items()}
+            head.incoming = [_edge(entry, phis)]
+            head.incoming[0].copies += [(each, scope.induction[each][0]) for each in scope.pointers.values()]
+            leaving = self._end_pass(head, phis, test, passes - entered, hint_block)
+
         blocks = emitter.blocks[first:]
-        emitter.scopes.pop()
         self.hint_in_use = False
         self.join(leaving + skipping + self.jumps["break"], f"after {label}")
         self.jumps = outer_jumps

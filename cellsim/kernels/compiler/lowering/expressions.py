@@ -154,7 +154,7 @@ class ExpressionLowering:
         )
 
     def _is_crowded(self) -> bool:
-        """Whether the invariants of this loop may fill half of a register file. A spill costs what a load does."""
+        """Whether the invariants of this loop may fill half the registers, so that more would be spilled."""
         registers = min(len(file.numbers) for file in self.selector.processor.files.values())
         return self.emitter.scopes[-1].hoisted >= registers // 2
 

@@ -196,6 +196,7 @@ class LoopLowering(StatementLowering):
             extra=[loop.variable, *partials],
             induction=dict.fromkeys((index, counted), steps(tier.width)),
             certain=is_certain,
+            is_remainder=tier.is_remainder,
         )
         self.arrays_are_apart = False
         if tier.lanes > 1:

@@ -59,7 +59,7 @@ class Machine:
                     f"unknown parameter {key!r}; the nearest is {_nearest(key, list(_DECLARED))}"
                 )
             group, name, spec = _DECLARED[key]
-            present = getattr(getattr(self, group), name)
+            present: Value = getattr(getattr(self, group), name)
             value = present if given is present else spec.accept(key, given)
             if value != present or type(value) is not type(present):
                 changes.setdefault(group, {})[name] = value

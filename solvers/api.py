@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
-from typing import Any, ParamSpec
+from typing import TYPE_CHECKING, Any, ParamSpec
 
 from cellsim.analysis.bottleneck import find_bottleneck
 from cellsim.analysis.cost import cost_of
@@ -18,7 +18,6 @@ from cellsim.chip import Chip, Listener
 from cellsim.errors import CapacityError, InputError
 from cellsim.files import PathLike
 from cellsim.machine import Machine, load_machine
-from solvers import exact
 from solvers.lp import (
     Answer,
     Check,
@@ -28,7 +27,6 @@ from solvers.lp import (
     load,
 )
 from solvers.lp.basis import Basis, NamedBasis
-from solvers.lp.formats.basis_file import read_basis
 from solvers.lp.generators import parse_generator
 from solvers.lp.proof.dense_system import OutOfTime
 from solvers.lp.proof.rounding import uncrossed
@@ -51,7 +49,9 @@ from solvers.simplex.options import ChipOptions, Options
 from solvers.simplex.outcome import Outcome
 from solvers.simplex.refinement import Refinement
 from solvers.simplex.runs import Runs
-from solvers.tableaux.display import report_panels
+
+if TYPE_CHECKING:  # What few solves need is imported where it is used.
+    from solvers.exact import ExactResult
 
 Start = str | os.PathLike[str] | NamedBasis | None
 """A basis file, or the `basis` of a result."""
@@ -131,7 +131,11 @@ def solve(
     else:
         result = _solve_exactly(problem, options, basis, callback)
     result = with_provenance(result, problem)
-    panels = report_panels(result) if report else None
+    panels = None
+    if report:
+        from solvers.tableaux.display import report_panels
+
+        panels = report_panels(result)
     try:
         notes = recording.write_solve(result.to_dict(), result._run, panels) if trace or report else []
     except InputError as error:  # the result outlives a full disk
@@ -197,6 +201,7 @@ def solve_on_chip(
         units=total.units,
         traffic=total.traffic,
         bottleneck=find_bottleneck(total, machine),
+        halted=monitor.halted,
         timing_dependent=options.timing_dependent,
         cost=cost_of(total, machine),
         host_seconds=total.host_seconds,
@@ -272,6 +277,8 @@ def _read_start(basis: Start, problem: Problem) -> Basis | None:
     if isinstance(basis, Mapping):
         return Basis.from_names(basis, problem)
     if isinstance(basis, str | os.PathLike):
+        from solvers.lp.formats.basis_file import read_basis
+
         return read_basis(basis, problem)
     if basis is not None:
         raise InputError(f"a basis is a file's path or the `basis` of a result, not {type(basis).__name__}")
@@ -279,6 +286,8 @@ def _read_start(basis: Start, problem: Problem) -> Basis | None:
 
 
 def _solve_exactly(source: Source, options: Options, basis: Start, callback: Callback | None) -> Result:
+    from solvers import exact
+
     problem = load(source)
     start = _read_start(basis, problem)
     monitor = Monitor(options.max_iterations, options.time_limit, callback)
@@ -294,7 +303,7 @@ def _solve_exactly(source: Source, options: Options, basis: Start, callback: Cal
     )
 
 
-def _exact_proof(outcome: exact.ExactResult, answer: Answer) -> Proof:
+def _exact_proof(outcome: ExactResult, answer: Answer) -> Proof:
     """The exact solver has verified its own answer. The basis of an optimum gives the other values."""
     data = RationalProblem(outcome.problem)
     if outcome.basis is None:

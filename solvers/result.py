@@ -74,6 +74,7 @@ class Result:
     iterations: int
     pivot_digest: str
     timing_dependent: bool = False
+    halted: bool = False
     history: list[Moment] = field(default_factory=list)
     counts: dict[str, int] = field(default_factory=dict)
     cycles: int | None = None

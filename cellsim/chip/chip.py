@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import numbers
-import time
-from collections.abc import Sequence
+import sys
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from cellsim.chip.spe import Spe
 from cellsim.chip.unit import Program, check_program
 from cellsim.errors import InputError, ProgramError
 from cellsim.machine import Machine, load_machine
+from cellsim.native.clock import host_clock
 
 
 class Chip:
@@ -58,6 +59,7 @@ class Chip:
         )
         self._fabric: Fabric | None = fabric
         self._running = False
+        self._must_halt: Callable[[], bool] | None = None
         self.memory = fabric.main_memory
 
     def write(self, buffer: Buffer, values: ArrayLike) -> None:
@@ -72,6 +74,10 @@ class Chip:
         """A copy of a buffer, before or after the run. A local store keeps its last program's buffers."""
         return self._host_view(buffer).copy()
 
+    def halt_when(self, condition: Callable[[], bool]) -> None:
+        """Have the run ask `condition` now and then, and end with a `CycleLimitError` once it is true."""
+        self._must_halt = condition
+
     def run(self, main: Program, *arguments: Any, max_cycles: int | None = None) -> Run:
         """Run `async def main(ppe, *arguments)` on the PPE, until it and all that it started have ended.
 
@@ -83,12 +89,17 @@ class Chip:
         if fabric is None:
             raise ProgramError("a Chip runs once; make another")
         self._fabric = None
-        started = time.perf_counter()
+        started = host_clock()
         engine = fabric.engine
         traffic_at_limit: list[Traffic] = []
-        if limits:
+        if self._must_halt:
+            engine.must_halt = self._must_halt
+        if limits or self._must_halt:
             transport = fabric.transport
-            engine.set_limit(min(limits), at_limit=lambda: traffic_at_limit.append(transport.traffic()))
+            engine.set_limit(
+                min(limits, default=sys.maxsize),
+                at_limit=lambda: traffic_at_limit.append(transport.traffic()),
+            )
         threads = Threads()
         job = threads.launch(Ppe(fabric, threads, 0), 0, main, *arguments)
         units = threads.units
@@ -110,7 +121,7 @@ class Chip:
             cycles=cycles,
             startup_cycles=startup,
             seconds=cycles / (self.machine.chip.clock * 1e9),
-            host_seconds=time.perf_counter() - started - fabric.compile_seconds,
+            host_seconds=host_clock() - started,
             units={unit.name: unit._account(cycles, startup) for unit in in_order},
             traffic=traffic_at_limit[0] if engine.halted else fabric.transport.traffic(),
             status="cycle_limit" if engine.halted else "finished",
@@ -122,7 +133,7 @@ class Chip:
                 unit.name: unit._execution for unit in in_order if isinstance(unit, Spe) and unit._execution
             },
         )
-        if engine.halted and engine.limit == self._max_cycles != max_cycles:
+        if engine.halted and engine.limit != max_cycles:
             raise CycleLimitError(run)
         return run
 

@@ -97,6 +97,8 @@ class Engine:
         """The number of programs so far. The first program is alone on the chip until it starts another."""
         self.limit = _LAST_CYCLE
         """The cycle at which the run is ended, if it has not finished."""
+        self.must_halt: Condition = lambda: False
+        """Asked now and then. Once it is true, the limit is lowered to where the units are."""
         self.at_limit: Callable[[], object] = lambda: None
         """Called before the bus runs on beyond the limit."""
         self.halted: dict[str, str] = {}
@@ -105,11 +107,21 @@ class Engine:
         """Whether some unit would have gone on after the limit."""
         self.show_progress: Update = lambda text, done=0: None
         self._programs: dict[Clock, Coroutine[Any, Any, None]] = {}
+        self._last_end = 0
 
     def set_limit(self, cycles: int, at_limit: Callable[[], object]) -> None:
         """End the run at a cycle. This must come before the first unit is made."""
         self.limit = min(cycles, _LAST_CYCLE)
         self.at_limit = at_limit
+
+    def lower_limit(self, cycle: int) -> None:
+        """End the run at `cycle`, or as soon after it as every unit's lead allows."""
+        reached = max(cycle, self._last_end, *(clock.now for clock in self._programs))
+        self.limit = min(reached, self.limit)
+        self.overdue = True
+        for clock in self._programs:
+            clock.limit = self.limit
+            clock.checkpoint = 0
 
     def launch(self, clock: Clock, program: Callable[[], Coroutine[Any, Any, None]]) -> None:
         """Have `program` begin at the present cycle of its unit's clock.
@@ -118,6 +130,7 @@ class Engine:
         once, here, and each wait schedules it again.
         """
         self.launches += 1
+        clock.limit = self.limit
         self._programs[clock] = coroutine = program()
         send = coroutine.send
         peek: Callable[[], Any] = self.environment.peek
@@ -153,7 +166,7 @@ class Engine:
         """Run until each program has ended or been halted. Raise what one raises, or report a deadlock."""
         try:
             with requiring_awaits(), _collecting_seldom(), progress() as self.show_progress:
-                self._run_until(self.limit)
+                self._run_to_limit()
             if self._programs or self.halted:
                 self.at_limit()
             while not self.overdue and self.step_bus(_END_OF_TIME):
@@ -173,20 +186,21 @@ class Engine:
                 program.close()
             self._programs.clear()
 
-    def _run_until(self, limit: int) -> None:
+    def _run_to_limit(self) -> None:
         step = self.environment.step
         step_bus = self.step_bus
         bus_due = self.bus_due
         while True:
             upcoming = self.horizon
-            if upcoming > limit:
-                if not step_bus(limit):
+            if upcoming > self.limit:
+                if not step_bus(self.limit):
                     return
             elif bus_due[0] > upcoming or not step_bus(upcoming):
                 step()
 
     def _end(self, clock: Clock, ending: BaseException) -> None:
         del self._programs[clock]
+        self._last_end = max(self._last_end, clock.now)
         clock.event.callbacks.clear()  # They refer to the clock, which would keep the host's memory in use.
         if isinstance(ending, _Halt):
             self.overdue = True
@@ -236,7 +250,7 @@ class Clock:
         self.phase = self.phases["idle"]
         self.phase_start = 0
         self._environment = engine.environment
-        self._checkpoint = 0
+        self.checkpoint = 0
         """The cycle after which the next operation must test the limit and report progress."""
         self._spent = dict.fromkeys(causes, 0)
         self._costs: list[Cost] = []
@@ -252,7 +266,7 @@ class Clock:
     def charge(self, cost: Cost) -> None:
         """Spend the cycles of one operation."""
         now = self.now + cost.cycles
-        if now > self._checkpoint and self.passes_limit(cost.cycles):
+        if now > self.checkpoint and self.passes_limit(cost.cycles):
             self.halt(next(iter(cost.causes)))
         self.now = now
         cost.count += 1
@@ -279,7 +293,9 @@ class Clock:
     def passes_limit(self, cycles: int) -> bool:
         """Whether so many more cycles would pass the limit. Long work asks now and then, and so is shown."""
         end = self.now + cycles
-        self._checkpoint = min(self.now + _PROGRESS_CYCLES, self.limit)
+        if self.engine.must_halt():
+            self.engine.lower_limit(end - 1)
+        self.checkpoint = min(self.now + _PROGRESS_CYCLES, self.limit)
         self.engine.show_progress(f"simulating cycle {end:,}")
         return end > self.limit
 

@@ -1,9 +1,7 @@
 """The hardware of a chip that more than one unit can reach."""
 
-import time
 from collections import deque
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 from cellsim.chip.buffer import Space
 from cellsim.chip.bus.packets import MEMORY_STOP
@@ -47,15 +45,6 @@ class Fabric:
         self.caches = Caches(machine)
         self.reservations = Reservations(machine, self.transport)
         self.spes = [SpeHardware(self, index) for index in range(machine.chip.spes)]
-        self.compile_seconds = 0.0
-        """Host time spent compiling kernels or loading them, which is not part of the simulation."""
-
-    @contextmanager
-    def compiling(self) -> Iterator[None]:
-        """Count the host time of a block in `compile_seconds`."""
-        started = time.perf_counter()
-        yield
-        self.compile_seconds += time.perf_counter() - started
 
     def reset_spe(self, index: int, mapped: bool, signal_mode: str) -> None:
         """Clear what an earlier program has left in an SPE."""

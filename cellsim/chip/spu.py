@@ -25,6 +25,7 @@ from cellsim.chip.results import Execution, UnitCycles
 from cellsim.chip.unit import LoadedKernel, PreparedCall, Unit
 from cellsim.errors import CapacityError
 from cellsim.kernels import Kernel
+from cellsim.native.clock import compiling
 
 if TYPE_CHECKING:
     from cellsim.kernels.execution import Executor
@@ -86,7 +87,7 @@ class Spu(Unit):
         if fabric.execute:
             from cellsim.kernels import execution  # It imports the compiler, which a fast run seldom needs.
 
-            with fabric.compiling():
+            with compiling():
                 self._executor = execution.Executor(machine.spu, self._hardware.store.bytes)
         self._cycles_per_tick = 1000 * machine.chip.clock / machine.chip.timebase
         self._decrementer_zero = 0

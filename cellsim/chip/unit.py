@@ -25,6 +25,7 @@ from cellsim.chip.sites import program_error
 from cellsim.errors import ProgramError
 from cellsim.kernels import Kernel
 from cellsim.kernels.meter import Call, CallAbandoned, Compiled, Meter
+from cellsim.native.clock import compiling
 
 Program = Callable[..., Coroutine[Any, Any, Any]]
 """`async def program(unit, *arguments)`."""
@@ -281,7 +282,7 @@ class Unit:
                 raise self._error(f"argument {position + 1} of kernel {kernel.name}: {problem}")
         loaded = self._load_kernel(kernel, kernel.precision_of(arguments))
         if loaded not in self._called:
-            with self._fabric.compiling():
+            with compiling():
                 loaded.meter = self._new_meter(loaded.compiled)
             loaded.meter.is_too_long = self._clock.passes_limit
             self._called.add(loaded)
@@ -295,7 +296,7 @@ class Unit:
     def _load_kernel(self, kernel: Kernel, precision: DTypeLike) -> LoadedKernel:
         key = kernel, np.dtype(precision)
         if key not in self._kernels:
-            with self._fabric.compiling():
+            with compiling():
                 compiled = kernel.compile(self.machine, self._processor, precision)
             same = (known for known in self._kernels.values() if known.compiled is compiled)
             self._kernels[key] = next(same, None) or LoadedKernel(compiled, self._fabric.races)

@@ -27,6 +27,7 @@ from cellsim.kernels.options import Options
 from cellsim.machine import Machine, load_machine
 from cellsim.machine.cores import PpuParameters, SpuParameters
 from cellsim.native.cache import cached, source_digest
+from cellsim.native.clock import compiling
 
 if TYPE_CHECKING:  # The compiler is imported only when the cache lacks a kernel's costs.
     from cellsim.kernels.compiler.instructions import Processor
@@ -111,7 +112,8 @@ class Kernel(HasSource):
         core = _core(machine, unit)
         kind = self._kind(precision)
         if (core, kind) not in self._compiled:
-            program = self._program(kind, self.options.reorder)
+            with compiling():
+                program = self._program(kind, self.options.reorder)
             lower = functools.partial(self.lower, machine, unit, precision)
 
             def make_costs() -> bytes:

@@ -12,10 +12,8 @@ import numpy as np
 from cellsim.errors import ProgramError
 from cellsim.kernels.cost_table import CostTable
 from cellsim.kernels.host import flags
-from cellsim.kernels.host.accesses import PpeGenerator
-from cellsim.kernels.host.codegen import Generator, checks_of, host_function
-from cellsim.kernels.host.state import Row, Word, last_arguments
-from cellsim.kernels.host.sums import MOST_PARTIALS
+from cellsim.kernels.host.function import host_function
+from cellsim.kernels.host.state import MOST_PARTIALS, Row, Word, last_arguments
 from cellsim.kernels.language.tree import QUADWORD, ArrayParameter, Program, Type, loads_in, stores_in
 
 if TYPE_CHECKING:
@@ -138,7 +136,7 @@ class Meter:
         self._reporter = self._report  # kept, since the compiled code holds only its address
         self._state[Word.REPORT] = id(self._reporter)
         has_caches = line_tables is not None
-        function = _host_function(program, compiled.spu_singles, has_caches)
+        function = host_function(program, compiled.spu_singles, has_caches)
         check = functools.partial(_check_arguments, program)
         call, repeat = _binder(program, has_caches)(
             function, self._state.data, self._state.ctypes.data, check, self._fail, line_tables
@@ -192,18 +190,13 @@ class Meter:
             raise CallAbandoned(cycles)
 
     def _fail(self, number: int) -> NoReturn:
+        from cellsim.kernels.host.codegen import checks_of
+
         name = self._compiled.name
         site, problem = checks_of(self._compiled.program)[number - 1]
         caller = "" if site.kernel == name else f" (inlined in {name})"
         problem = problem.format(index=self._state[Word.BAD_INDEX], length=self._state[Word.BAD_LENGTH])
         raise ProgramError(f"{site}{caller}: {problem}")
-
-
-@functools.lru_cache(maxsize=1024)
-def _host_function(program: Program, spu_singles: bool, has_caches: bool) -> Callable[[bytes], int]:
-    if has_caches:
-        return host_function(program, "with caches", lambda: PpeGenerator(program))
-    return host_function(program, f"{spu_singles=}", lambda: Generator(program, spu_singles))
 
 
 @functools.lru_cache(maxsize=1024)

@@ -135,12 +135,6 @@ def bit_length(number: int) -> int:
     return int(number).bit_length()
 
 
-@inner
-def index(number: int) -> Any:
-    """A subscript, which is never negative."""
-    return number
-
-
 def layout(integers: str, **others: Any) -> np.dtype[np.void]:
     """A record type: the 64-bit integers named in `integers`, and then `others` with their NumPy types."""
     return np.dtype([(name, np.int64) for name in integers.split()] + list(others.items()), align=True)

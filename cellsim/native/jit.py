@@ -92,7 +92,7 @@ def load(name: str, key: str, parameters: Sequence[Any], generate: Callable[[], 
 
 
 def parse(module: Any) -> Any:
-    """LLVM's own form of a module that `llvmlite.ir` has built."""
+    """LLVM's own form of a module that is text, or that `llvmlite.ir` has built."""
     return llvm.parse_assembly(str(module))
 
 

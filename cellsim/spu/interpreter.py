@@ -6,7 +6,7 @@ Each instruction is decoded from the local store when its turn comes, so code ca
 import numpy as np
 
 from cellsim.machine.cores import SpuParameters
-from cellsim.native.functions import Record, array_at, compiled, index, inner, layout
+from cellsim.native.functions import Record, array_at, compiled, inner, layout
 from cellsim.spu import double, integer, pipeline, quadword, single
 from cellsim.spu.isa import BY_TOP_BITS, DISABLE_BIT, ENABLE_BIT, FEATURE_BIT, INSTRUCTION_BYTES, OPCODE_SHIFT
 from cellsim.spu.operations import DECODING, QUADWORD_BYTES, Op
@@ -67,8 +67,8 @@ def run(core_address: int, state_address: int, last_cycle: int, last_instruction
             _interrupt(core, state)
         else:
             instruction = _load_word(core, address)
-            reason = _step(core, state, address, instruction, table[index(instruction >> OPCODE_SHIFT)])
-        profile[index(address >> 2)] += state.cycles - before
+            reason = _step(core, state, address, instruction, table[instruction >> OPCODE_SHIFT])
+        profile[address >> 2] += state.cycles - before
         core.address = address
         if core.pc == core.return_address:
             return RETURNED
@@ -86,7 +86,7 @@ def _step(core: Record, state: Record, address: int, instruction: int, row: Reco
         core.code = instruction
         return ILLEGAL
 
-    operands_ready = max(core.ready[index(ra)], core.ready[index(rb)], core.ready[index(rc)])
+    operands_ready = max(core.ready[ra], core.ready[rb], core.ready[rc])
     cycle = pipeline.wait_to_issue(state, address, row.traits, operands_ready)
     if operation >= Op.READ_CHANNEL and not core.is_answered:
         return _ask(core, state, address, instruction, operation)
@@ -124,7 +124,7 @@ def _step(core: Record, state: Record, address: int, instruction: int, row: Reco
     else:
         reason = _control(core, state, instruction, operation, rt, word(core, ra, 0), word(core, rb, 0))
     core.is_answered = 0
-    core.ready[index(rt)] = cycle + row.latency
+    core.ready[rt] = cycle + row.latency
     pipeline.resolve(state, address, core.pc, taken)
     return reason
 
@@ -142,7 +142,7 @@ def _set_immediate(core: Record, address: int, instruction: int, row: Record) ->
 def _move(core: Record, site: int, operation: int, rt: int, ra: int, rb: int, rc: int) -> None:
     """Move a quadword between a register and the local store or the status register."""
     address = _target(core, ra, rb) & -QUADWORD_BYTES
-    element_size = array_at(core.element_sizes, core.store_bytes >> 2, np.int64)[index(site >> 2)]
+    element_size = array_at(core.element_sizes, core.store_bytes >> 2, np.int64)[site >> 2]
     word_swap = (element_size - 1) & 4
     if operation == Op.LOAD:
         for lane in range(LANES):
@@ -278,7 +278,7 @@ def _load_word(core: Record, address: int) -> int:
     memory = array_at(core.store + address, 4, np.uint8)
     value = 0
     for position in range(4):
-        value = value << 8 | np.int64(memory[position])  # type: ignore[assignment]
+        value = value << 8 | int(memory[position])
     return value
 
 

@@ -46,6 +46,7 @@ class Launch:
         self.layout = layout
         self.monitor = monitor
         self.spes = layout.options.spes
+        monitor.heading = layout.primal_state.basic
 
     def rooms(self) -> list[int]:
         """The bytes that each SPE has for its columns. Any SPEs after these own no columns."""

@@ -12,6 +12,7 @@ from solvers.exact import proofs
 from solvers.exact.tableau import Tableau
 from solvers.lp import Answer, Problem, Source, load, scale
 from solvers.lp.basis import Basis
+from solvers.lp.proof.dense_system import OutOfTime
 from solvers.lp.rational import Rational, RationalProblem, to_double, to_doubles, to_fraction
 from solvers.simplex.monitor import Monitor
 from solvers.simplex.options import PRICING_RULES
@@ -54,7 +55,11 @@ def solve(
         return ExactResult("infeasible", None, answer, None, problem, time.perf_counter() - started)
 
     monitor.begin(scale(problem, enabled=False))
-    tableau = Tableau(data, pricing, start)
+    try:
+        tableau = Tableau(data, pricing, start, monitor.deadline)
+    except OutOfTime:
+        monitor.stopped = True
+        return ExactResult("iteration_limit", None, None, start, problem, time.perf_counter() - started)
     found, least = _minimise(data, tableau, monitor)
     objective = None if least is None else to_fraction(int(problem.sense) * least + data.offset)
     status = found.status if found else "iteration_limit"

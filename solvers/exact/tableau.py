@@ -1,5 +1,6 @@
 """The bounded-variable simplex method on a sparse tableau of fractions."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ from gmpy2 import mpq
 
 from solvers.exact.proofs import with_activities
 from solvers.lp.basis import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Basis
+from solvers.lp.proof.dense_system import check_time
 from solvers.lp.rational import Bound, Rational, RationalProblem, to_double
 
 Row = dict[int, Rational]  # the nonzero rates at which something changes with each nonbasic variable
@@ -28,7 +30,9 @@ class Tableau:
     Only a run of steps of length 0 can cycle. If one meets a basis twice, Bland's rule finishes that run.
     """
 
-    def __init__(self, problem: RationalProblem, pricing: str, start: Basis | None = None) -> None:
+    def __init__(
+        self, problem: RationalProblem, pricing: str, start: Basis | None = None, deadline: float = math.inf
+    ) -> None:
         self.pricing = pricing
         self.lower = problem.lower
         self.upper = problem.upper
@@ -45,7 +49,7 @@ class Tableau:
         self.stalled_at: set[int] = set()
         self.cycling = False
         if start is not None:
-            self._go_to(start.statuses.tolist())
+            self._go_to(start.statuses.tolist(), deadline)
         self._update_violations()
 
     @property
@@ -119,11 +123,15 @@ class Tableau:
             return AT_LOWER
         return AT_UPPER if self.values[variable] == self.upper[variable] else AT_ZERO
 
-    def _go_to(self, statuses: list[int]) -> None:
-        """Pivot to a basis. A column that depends on those before it stays out."""
+    def _go_to(self, statuses: list[int], deadline: float) -> None:
+        """Pivot to a basis. A column that depends on those before it stays out.
+
+        It raises `OutOfTime` at the `deadline`.
+        """
         for column in range(len(statuses) - len(self.rows)):
             able = [j for j, row in self.rows.items() if statuses[j] != BASIC and column in row]
             if statuses[column] == BASIC and able:
+                check_time(deadline)
                 self._pivot(column, min(able, key=lambda j: len(self.rows[j])))
         self.weights.clear()
         self.values = list(map(_resting, statuses, self.lower, self.upper))

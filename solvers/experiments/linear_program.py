@@ -116,11 +116,17 @@ class LinearProgram(Subject):
         return record, sampler.excerpt(cycles)
 
     def repeatable(self, record: Mapping[str, Any]) -> Mapping[str, Any]:
-        """A time limit gives the very run that a limit of as many iterations does."""
+        """A time limit gives the very run that a limit of as many iterations does.
+
+        If it has halted the chip, only the iterations can be repeated, and not the cycles after the last.
+        """
         config = record["config"] | {"time_limit": None}
         if record["status"] != "time_limit":
             return {**record, "config": config}
         config["max_iterations"] = record["iterations"]
+        if record.get("halted"):
+            iterations = {key: record[key] for key in ("iterations", "pivot_digest", "provenance")}
+            return {**iterations, "status": "iteration_limit", "config": config, "units": {}}
         return {**record, "status": "iteration_limit", "config": config}
 
     def blank(self, config: Config) -> dict[str, Any]:

@@ -33,6 +33,7 @@ def solve_scaled(
     """Solve on the PPE or on one SPE of a fresh `chip`."""
     layout = write_primal_layout(chip, scaled, options, start)
     state = write_state(chip, layout)
+    monitor.heading = state.basic
     code = simplex_code(layout) + INVERT_CODE
     workspace = workspaces(chip, layout, [("spe0" if options.spes else "ppe0", code)])
 

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from cellsim.native.clock import host_clock
 from solvers.lp import Scaled
 from solvers.lp.matrix import Integers
 from solvers.simplex.path import Move, SimplexPath, is_small
 
+if TYPE_CHECKING:
+    from cellsim.chip import Buffer
+
 HISTORY = 200
 """The most entries that a history keeps, beside its last."""
+_GRACE_SECONDS = 0.5
+"""The time that the iteration in hand may take after the time limit, before the chip is halted."""
 
 
 class Pivot(NamedTuple):
@@ -59,6 +64,10 @@ class Monitor:
         """The entering and leaving variable of each iteration: the columns from 0, then the rows."""
         self.stopped = False
         """Whether the time limit or the callback has lowered the limit."""
+        self.halted = False
+        """Whether the time limit has halted the chip in the middle of its work."""
+        self.heading: Buffer | None = None
+        """Where a method that chooses its own first basis lists the variables of some basis of the run."""
         self.path: SimplexPath | None = None
         """The iterations of the first run, if its problem is small enough for its tableaux to be shown."""
         self._runs = 0
@@ -84,6 +93,7 @@ class Monitor:
         problem = scaled.problem
         units = scaled.units
         self._runs += 1
+        self.heading = None
         if self._runs == 1 and is_small(problem.shape):
             self.path = SimplexPath(problem, units.variables, self.pivots)
         self._numbers = range(sum(problem.shape)) if variables is None else variables.tolist()
@@ -126,6 +136,12 @@ class Monitor:
                 self._stop()
         if host_clock() >= self.deadline:
             self._stop()
+
+    def must_halt(self) -> bool:
+        """Whether the time limit is long past, as it can be inside an INVERT. The chip asks now and then."""
+        if host_clock() >= self.deadline + _GRACE_SECONDS:
+            self.halted = self.stopped = True
+        return self.halted
 
     def note_rows(self, owners: Mapping[int, str]) -> None:
         """Note the basic variables of a fresh tableau, in order, each with the unit that owns its row."""

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
 
 from cellsim.analysis.runs import in_sequence
-from cellsim.chip import Chip, Run
+from cellsim.chip import Chip, CycleLimitError, Run
 from solvers.lp import Answer, Problem, Scaled, dualise, scale
-from solvers.lp.basis import Basis
+from solvers.lp.basis import AT_LOWER, BASIC, Basis
 from solvers.lp.correction import Correction
 from solvers.lp.matrix import Floats, Integers
 from solvers.simplex.monitor import Monitor
@@ -73,9 +76,40 @@ class Runs:
 
     def _run(self, scaled: Scaled, start: Basis | None, variables: Integers | None = None) -> Outcome:
         chip = self._new_chip()
-        self._monitor.begin(scaled, sum(outcome.run.cycles for outcome in self.outcomes), variables)
-        self.outcomes.append(self._solver(scaled, chip, start))
-        return self.outcomes[-1]
+        monitor = self._monitor
+        monitor.begin(scaled, sum(outcome.run.cycles for outcome in self.outcomes), variables)
+        if monitor.deadline < math.inf:
+            chip.halt_when(monitor.must_halt)
+        earlier = len(monitor.pivots)
+        try:
+            outcome = self._solver(scaled, chip, start)
+        except CycleLimitError as limit:
+            if not monitor.halted:
+                raise
+            height, width = scaled.shape
+            basis = start or Basis.of([AT_LOWER] * width + [BASIC] * height, width)
+            if variables is None:  # The pivots of a correction are noted under other numbers.
+                heading = None if monitor.heading is None else chip.read(monitor.heading)[:height]
+                basis = _basis_after(basis, heading, monitor.pivots[earlier:])
+            outcome = Outcome("iteration_limit", None, basis, np.zeros(width), limit.run, {})
+        self.outcomes.append(outcome)
+        return outcome
+
+
+def _basis_after(start: Basis, heading: Integers | None, pivots: Sequence[tuple[int, int]]) -> Basis:
+    """The basis that a halted run had reached, or `start` if that cannot be told.
+
+    The pivots settle the variables that they name. Any other is as in `heading`, or else as in `start`.
+    """
+    statuses = start.statuses
+    if heading is not None:
+        statuses[statuses == BASIC] = AT_LOWER
+        statuses[heading] = BASIC
+    for entering, leaving in pivots:
+        statuses[entering] = BASIC
+        statuses[leaving] = AT_LOWER
+    is_whole = np.count_nonzero(statuses == BASIC) == len(start.rows)
+    return Basis.of(statuses, len(start.columns)) if is_whole else start
 
 
 async def _nothing(_: object) -> None:

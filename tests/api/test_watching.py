@@ -5,10 +5,12 @@ import signal
 import subprocess
 import sys
 from itertools import pairwise
+from types import SimpleNamespace
 
 import pytest
 
 from cellsim import InputError
+from cellsim.native.cache import cached
 from solvers import solve
 from solvers.simplex.monitor import HISTORY
 from tests.api.ways import every_way, repeatable
@@ -71,10 +73,10 @@ def test_a_time_limit_of_zero_allows_no_iteration(examples, way):
 
 
 def test_the_time_limit_ends_a_solve_that_is_under_way(monkeypatch):
-    clock = iter(range(1000))
-    monkeypatch.setattr("solvers.simplex.monitor.host_clock", lambda: next(clock))
-    result = solve("klee-minty:8", pricing="dantzig", spes=2, time_limit=10)
-    assert (result.status, result.iterations) == ("time_limit", 9)
+    pivots = []
+    monkeypatch.setattr("solvers.simplex.monitor.host_clock", lambda: len(pivots))
+    result = solve("klee-minty:8", pricing="dantzig", spes=2, time_limit=9, callback=pivots.append)
+    assert (result.status, result.iterations, result.halted) == ("time_limit", 9, False)
 
 
 @pytest.mark.parametrize("limit", [-1, float("nan"), "soon", True])
@@ -121,3 +123,60 @@ def test_ctrl_c_ends_the_command_with_the_statistics_so_far():
     assert (process.returncode, record["status"]) == (1, "time_limit")
     assert record["iterations"] > 0 and sum(record["units"]["ppe0"]["cycles"].values()) == record["cycles"]
     assert "Traceback" not in error
+
+
+@pytest.mark.parametrize(
+    ("method", "spes"),
+    [("standard", 2), ("revised", 0), ("revised", 1), ("two-processor", 2), ("asynplex", 4), ("pami", 2)],
+)
+def test_a_chip_that_outlasts_the_time_limit_is_halted_and_keeps_its_basis(monkeypatch, method, spes):
+    late = []
+    monkeypatch.setattr("cellsim.chip.engine._PROGRESS_CYCLES", 1)
+    monkeypatch.setattr("solvers.simplex.monitor.host_clock", lambda: 100.0 * len(late))
+    way = {"method": method, "spes": spes}
+    halted = solve(
+        "example:foundry", time_limit=1, callback=lambda pivot: pivot.iteration == 3 and late.append(1), **way
+    )
+    limited = solve("example:foundry", max_iterations=3, **way)
+    assert (halted.status, halted.halted, limited.halted) == ("time_limit", True, False)
+    assert halted.pivot_digest == limited.pivot_digest and halted.cycles < limited.cycles
+    assert all(sum(unit.cycles.values()) == halted.cycles for unit in halted.units.values())
+    for kind in "columns", "rows":
+        statuses = zip(halted.basis[kind].values(), limited.basis[kind].values(), strict=True)
+        assert all((ours == "basic") == (theirs == "basic") for ours, theirs in statuses)
+
+
+def test_a_solve_that_is_halted_before_its_first_iteration_has_its_outputs(cellsim, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("solvers.simplex.monitor._GRACE_SECONDS", 0)
+    outputs = ["--write-basis", "last.bas", "--report", "run.html"]
+    words = ["solve", "example:foundry", "--method", "dual", "--spes", 0]
+    status, record, _ = cellsim(*words, "--time-limit", 0, *outputs, "--json")
+    assert status == 1 and json.loads(record)["halted"] and (tmp_path / "run.html").exists()
+    (tmp_path / "record.json").write_text(record)
+    assert cellsim("rerun", "record.json")[0] == cellsim(*words, "--basis", "last.bas")[0] == 0
+
+
+def test_the_time_limit_ends_the_pivots_to_an_exact_solves_first_basis():
+    basis = solve("example:foundry", precision="exact").basis
+    result = solve("example:foundry", precision="exact", basis=basis, time_limit=0)
+    assert (result.status, result.basis) == ("time_limit", basis)
+
+
+def test_the_time_limit_leaves_out_compiling(tmp_path, monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("cellsim.native.clock.time", SimpleNamespace(monotonic=lambda: now[0]))
+    monkeypatch.setattr("cellsim.native.clock._pauses", SimpleNamespace(seconds=0.0))
+
+    def compile_slowly():
+        now[0] += 100
+        return b""
+
+    def on_pivot(pivot):
+        with monkeypatch.context() as patch:
+            patch.setenv("CELLSIM_CACHE", str(tmp_path))
+            cached("test", str(pivot.iteration), compile_slowly)
+        now[0] += 1
+
+    result = solve("klee-minty:4", pricing="dantzig", spes=0, time_limit=5, callback=on_pivot)
+    assert (result.status, result.iterations, now) == ("time_limit", 5, [505])

@@ -32,7 +32,7 @@ def larger():
     return run(LARGER, iteration_processes=6)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(15))
 def test_random_delays_change_no_answer_and_cause_no_race(seed):
     problem, result = delayed_run(seed)
     assert result.config["iteration_processes"] == 1 + seed % 6

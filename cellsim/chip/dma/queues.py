@@ -1,4 +1,4 @@
-"""The MFCs' command queues, in Numba: their depths, tags, fences and barriers.
+"""The MFCs' command queues, as compiled code: their depths, tags, fences and barriers.
 
 An ordinary get, put or list lives here alone, from `copy` until it retires, and costs Python one call. Python
 is told when a put to a volatile buffer finishes, and so it is of a program's other commands, which come in by

@@ -23,6 +23,7 @@ from cellsim.chip.machine_code.mfc import MfcInterface
 from cellsim.chip.results import Execution
 from cellsim.chip.spe import Spe
 from cellsim.errors import ProgramError
+from cellsim.native.clock import compiling
 from cellsim.spu import abi
 from cellsim.spu.disassembler import instruction_text
 from cellsim.spu.image import Image
@@ -74,7 +75,7 @@ class MachineThread:
         values = [
             np.uint64(effective_address(each)) if isinstance(each, Buffer) else each for each in arguments
         ]
-        with spe._fabric.compiling():
+        with compiling():
             processor = abi.start(image, *values, machine=spe.machine, store=contents(whole))
         for register, value in ((_SPE_NUMBER, spe.index), (_OWN_ADDRESS, spe_address(spe.index))):
             if register not in abi.ARGUMENT_REGISTERS[: len(values)]:

@@ -13,7 +13,6 @@ import itertools
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-import llvmlite.binding as llvm
 from llvmlite import ir
 
 from cellsim.kernels.host import flags, single
@@ -24,11 +23,8 @@ from cellsim.kernels.host.sums import SumGenerator
 from cellsim.kernels.language import tree
 from cellsim.kernels.language.analysis import is_straight
 from cellsim.native import jit
-from cellsim.native.cache import source_digest
-from cellsim.native.jit import POINTER, WORD
+from cellsim.native.jit import WORD
 
-_SOURCE = source_digest("kernels/host/*.py", "kernels/language/*.py")
-"""Read on import, so that it is the digest of the running code even if the files change later."""
 _MOST_PASSES = 1 << 32
 """A `while` loop that makes this many passes in one call is taken never to end."""
 _PASSES_BETWEEN_REPORTS = 1 << 22
@@ -46,21 +42,6 @@ class Passes(NamedTuple):
     """Gives the value of the loop's variable in a trip."""
     repeat: Callable[[Callable[[Any], None]], None]
     """Makes the loop, given a function that generates the pass of a trip."""
-
-
-def host_function(
-    program: tree.Program, variant: str, generator: Callable[[], "Generator"]
-) -> Callable[[bytes], int]:
-    """The function of a kernel, from the cache if it is there. `variant` names what `generator` makes."""
-
-    def generate() -> Any:
-        generated = generator()
-        module = llvm.parse_assembly(str(generated.module))
-        for library in generated.libraries:
-            module.link_in(llvm.parse_assembly(library))
-        return module
-
-    return jit.load(program.name, f"{_SOURCE} {variant} {program}", [POINTER], generate)
 
 
 def checks_of(program: tree.Program) -> list[Check]:

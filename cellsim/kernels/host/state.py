@@ -9,6 +9,9 @@ from enum import IntEnum
 
 from cellsim.kernels.language.tree import Program
 
+MOST_PARTIALS = 256
+"""The widest tier has 64 copies of 4 lanes."""
+
 
 class Word(IntEnum):
     """The words at the start of the state."""

@@ -11,12 +11,9 @@ from typing import Any
 from llvmlite import ir
 
 from cellsim.kernels.host.expressions import ExpressionGenerator
-from cellsim.kernels.host.state import Row
+from cellsim.kernels.host.state import MOST_PARTIALS, Row
 from cellsim.kernels.language import tree
 from cellsim.native.jit import WORD
-
-MOST_PARTIALS = 256
-"""The widest tier has 64 copies of 4 lanes."""
 
 
 class SumGenerator(ExpressionGenerator):

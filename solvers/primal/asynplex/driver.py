@@ -47,6 +47,7 @@ def solve_scaled(
 
     layout = write_primal_layout(chip, scaled, options, start)
     states = {name: write_state(chip, layout) for name in processes}
+    monitor.heading = states[processes[0]].basic
     code = simplex_code(layout) + KernelSet(streaming=(best_columns,))
     needs = [(units[INVERTER], INVERT_CODE)] + [(units[name], code) for name in processes]
     workspace = workspaces(chip, layout, needs)

@@ -38,6 +38,7 @@ def solve_scaled(
     units = _UNITS[options.spes]
     layout = write_primal_layout(chip, scaled, options, start)
     state = write_state(chip, layout)
+    monitor.heading = state.basic
     needs = (units[INVERTER], INVERT_CODE), (units[OPTIMISER], simplex_code(layout))
     workspace = workspaces(chip, layout, needs)
 

@@ -98,6 +98,15 @@ class Slot:
         self.lists: list[RowList] = []
         """The DMA lists that the slot's list elements hold at present."""
 
+    def holds(self, lists: list[RowList]) -> bool:
+        """Whether each of these lists is already written, if only as the start of a longer one."""
+        if lists == self.lists:
+            return True
+        return len(lists) <= len(self.lists) and all(
+            new.pointer == old.pointer and len(new) <= len(old) and new_rows == old_rows
+            for (new, *new_rows), (old, *old_rows) in zip(lists, self.lists, strict=False)
+        )
+
     def plan(self, step: Step | Sequence[object]) -> Plan:
         """What a step does in this slot."""
         if isinstance(step, Step):

@@ -93,7 +93,7 @@ class Stream:
     async def _fetch(self, plan: Plan) -> None:
         spe = self._spe
         slot = plan.slot
-        if plan.lists and plan.lists != slot.lists:
+        if plan.lists and not slot.holds(plan.lists):
             await spe.wait(*slot.tags)  # a put may still be following the old lists
             for row_list in plan.lists:
                 await spe.run(list_rows, *row_list)

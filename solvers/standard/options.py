@@ -48,5 +48,5 @@ class StandardOptions(ChipOptions):
     ] = None
     unroll: Annotated[
         int, Option("How far the loop of the update is unrolled.", least=1, most=64, tune=(1, 2, 4, 8, 16))
-    ] = 8
+    ] = 4
     residency: Residency = "auto"

@@ -16,6 +16,8 @@ _LARGEST_BLOCK = REBUILD_INTERVAL
 """A rebuild applies the pivots that are held back, so a larger block would never fill."""
 _RESIDENT_BLOCK = 4
 _STREAMED_BLOCK: dict[Precision, int] = {np.float64: 16, np.float32: 32}
+_SMALL_TABLEAU = 1 << 17
+"""A streamed tableau with at most so many entries gets half the block."""
 _RESIDENT_BUFFER = 4096
 _SMALL_BUFFER = 16384
 _LARGE_BUFFER = 65536
@@ -64,14 +66,18 @@ def _wanted_block(layout: Layout, options: StandardOptions, *, resident: bool) -
     """The block to use if there is room for it.
 
     Holding back K pivots divides the traffic by K, but costs about K (rows + columns) / 2 more a pivot.
-    A resident tableau gains only from applying pivots in pairs. In single precision the arithmetic is so much
-    faster that it takes a larger block to hide the traffic.
+    A resident tableau gains only from applying pivots four at a time. In single precision the arithmetic is
+    so much faster that it takes a larger block to hide the traffic.
     """
     if options.block is not None:
         return largest_block(options)
     if layout.by_mailbox:
         return 1
-    enough = _RESIDENT_BLOCK if resident else _STREAMED_BLOCK[layout.precision]
+    enough = _STREAMED_BLOCK[layout.precision]
+    if resident:
+        enough = _RESIDENT_BLOCK
+    elif layout.height * layout.width <= _SMALL_TABLEAU:
+        enough //= 2
     return max(1, min(enough, layout.height // 4, layout.width // 4))
 
 
@@ -101,7 +107,8 @@ def _streamed(layout: Layout, options: StandardOptions, free: int) -> Layout:
 
     If hardly any rows could stay, their room goes to a wider panel and to larger buffers instead.
     """
-    small = min(_SMALL_BUFFER, free // (2 * layout.buffers) // LINE * LINE)
+    least = replace(layout, panel_width=layout.quad).footprint + LINE
+    small = min(_SMALL_BUFFER, min(free // 2, free - least) // layout.buffers // LINE * LINE)
     layout = replace(layout, buffer_size=options.buffer_size or small)
     layout = _with_panel(layout, min(free // 6, _room_for_panel(layout, free)))
     if layout.footprint + layout.row_state_bytes <= free:

@@ -12,6 +12,7 @@ from cellsim.runtime.steps import Step
 from cellsim.runtime.transfers import get_block, put_block
 from solvers.standard import field_indices as fields
 from solvers.standard import kernels
+from solvers.standard.kernels.update import TILE_PIVOTS, TILE_ROWS
 from solvers.standard.layout import MOST_LISTED_ROWS, Layout
 from solvers.standard.partition import Band, Segment
 from solvers.standard.worker import TAG, Worker
@@ -69,9 +70,11 @@ class Tableau:
             return [band]
         if self._worker.reaches(band.entries):
             return band.split(layout.tile_rows(0), layout.quad)
+        rows = layout.tile_rows(width)
         if layout.resident_row_state:  # the tile has the buffer to itself
-            return band.split(min(layout.buffer_size // (width * layout.itemsize), MOST_LISTED_ROWS), 1)
-        return band.split(layout.tile_rows(width), layout.quad)
+            rows = min(layout.buffer_size // (width * layout.itemsize), MOST_LISTED_ROWS)
+        has_register_tiles = rows >= TILE_ROWS and layout.block >= TILE_PIVOTS
+        return band.split(rows, TILE_ROWS if has_register_tiles else layout.quad)
 
     def stored_row(self, position: int) -> Buffer:
         """A row of the tableau, in whichever local store or memory it lives."""
@@ -108,11 +111,14 @@ class Tableau:
             if panel is not current:
                 current = panel
                 pivot_rows = await self._fetch(panel.segments, lambda segment: segment.held[: worker.held])
-            rest = (multipliers, pivot_rows, worker.pivots, band.span.start, panel.span.start)
+            held = (multipliers, pivot_rows, worker.pivots)
+            corner = (band.span.start, panel.span.start)
             if result is tile:
-                await worker.run(kernels.apply_pivots, tile, *rest)
+                await worker.run(kernels.apply_pivots, tile, *held, *corner)
             else:
-                await worker.run(kernels.apply_pivots_into, result, tile, *rest)
+                await worker.run(kernels.apply_pivots_into, result, tile, *held, *corner)
+                if worker.held > 1:
+                    await worker.run(kernels.apply_pivots, result, *(each[1:] for each in held), *corner)
             if column is not None and gather is not None:
                 at = gather - panel.span.start
                 await worker.run(kernels.gather_column, column, result, at, worker.tolerances.noise)

@@ -40,6 +40,14 @@ def test_any_shape_gets_a_layout_that_fits_and_covers_it(shape, free, options):
     assert max(map(len, layout.column_ranges)) == len(layout.column_ranges[0])
 
 
+@pytest.mark.parametrize("buffers", [1, 3, 4])
+def test_a_larger_local_store_never_fits_less(buffers):
+    options = StandardOptions(spes=1, buffers=buffers)
+    fits = [bool(plan_stages((300, 700), options, free)) for free in range(0, 16384, 128)]
+    assert fits == sorted(fits)
+    assert fits[-1]
+
+
 @pytest.mark.parametrize(("precision", "spes"), [("double", 1), ("single", 3), ("mixed", 1), ("mixed", 2)])
 def test_a_layout_that_just_fits_does_not_overflow_the_local_store(precision, spes):
     def options(lines):

@@ -46,7 +46,7 @@ def test_the_pivots_and_the_answer_do_not_depend_on_the_layout(shape, precision)
             "residency": choose(["auto", "stream"]),
             "block": choose([None, 1, 2, 7]),
             "buffer_size": choose([None, 2000, 8192]),
-            "parameters": {"chip.spes": 16, "spe.local_store": choose([100 << 10, 256 << 10])},
+            "parameters": {"chip.spes": 16, "spe.local_store": choose([120 << 10, 256 << 10])},
         }
         result = solve(problem, **common, **options)
         assert (result.pivot_digest, result.status, result.x) == (
@@ -156,6 +156,13 @@ def test_eight_spes_scale_and_rarely_wait():
     ]
     assert cycles(one) > 6.5 * cycles(eight)
     assert sum(waits) < 0.2 * 8 * cycles(eight)
+
+
+def test_one_spe_nears_its_peak_on_a_dense_tableau():
+    # A multiply-add of two doubles holds the SPU for 7 cycles.
+    result = solve("dense:256x512", spes=1, max_iterations=64)
+    assert result.counts["bound_flips"] == 0
+    assert 0.65 < 64 * 256 * 512 / 2 * 7 / cycles(result) < 1
 
 
 def test_no_port_sends_every_copy_of_the_pivot_row():

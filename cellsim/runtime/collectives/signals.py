@@ -135,6 +135,9 @@ class SignalCommunicator(Communicator):
         if key is not None:
             await self._spe.store(self._own_key, 0, key)
             present |= 1
+        elif present.bit_count() == 1:  # as is usual in a ratio test
+            winner = present.bit_length() - 1
+            return winner, await self._spe.load(self._keys, (winner, 0))
         winner, best = await self._spe.run(highest, self._keys, present)
         return winner, best
 

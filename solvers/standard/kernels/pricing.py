@@ -4,7 +4,7 @@ A search takes the best key so far and returns it, or a better one whose record 
 Ties go to the first position, so the choice does not depend on how the columns are divided.
 """
 
-from cellsim.kernels import Matrix, Vector, kernel
+from cellsim.kernels import Matrix, Vector, kernel, simd
 from solvers.standard.field_indices import (
     CEILING,
     COST,
@@ -24,18 +24,30 @@ from solvers.standard.field_indices import (
     WEIGHT,
     WORKING_COST,
 )
-from solvers.standard.kernels.vectors import make_record
+from solvers.standard.kernels.vectors import is_any, make_record
 
 
 @kernel
-def _merit(reduced: float, rise: float, fall: float, weight: float, tolerance: float, by_size: bool) -> float:
-    """A column's key. The weight is Devex's, a squared unit under Dantzig, and a number under Bland."""
-    gain = max(-reduced * rise, reduced * fall)
-    size = gain * gain if by_size else 1.0
-    return size / weight if gain > tolerance else NO_KEY
+def _gains(state: Matrix, j: int, tolerance: float, by_size: bool) -> tuple[simd.Mask, simd.Floats]:
+    """Which columns of the vector at `j` improve the objective, and the dividends of their keys."""
+    reduced = simd.load(state[REDUCED_COST], j)
+    may_move = simd.select(reduced < 0.0, simd.load(state[RISE], j), simd.load(state[FALL], j))
+    sizes = reduced * reduced if by_size else simd.splat(1.0)
+    return (may_move != 0.0) & (abs(reduced) > tolerance), sizes
 
 
-@kernel(simd=True, unroll=2)
+@kernel
+def _next_contender(state: Matrix, j: int, best: float, tolerance: float, by_size: bool) -> int:
+    """The first vector from `j` on in which a key may exceed `best`. Finding it takes no division."""
+    while j < state.shape[1]:
+        improves, sizes = _gains(state, j, tolerance, by_size)
+        if is_any(improves & (sizes - best * simd.load(state[WEIGHT], j) > 0.0)):
+            break
+        j += simd.lanes(state)
+    return j
+
+
+@kernel(unroll=1)
 def price(
     candidate: Vector,
     best: float,
@@ -45,21 +57,29 @@ def price(
     tolerance: float,
     by_size: bool,
 ) -> float:
-    """Search for the column with the best key."""
+    """Search for the column with the best key, which is its squared reduced cost, or 1, over its weight.
+
+    The weight is Devex's, a squared unit under Dantzig, and a number under Bland.
+    """
     chosen = -1
-    for j in range(state.shape[1]):
-        key = _merit(
-            state[REDUCED_COST, j], state[RISE, j], state[FALL, j], state[WEIGHT, j], tolerance, by_size
-        )
-        if key > best:
-            best = key
-            chosen = j
+    j = 0
+    while True:
+        j = _next_contender(state, j, best, tolerance, by_size)
+        if j >= state.shape[1]:
+            break
+        improves, sizes = _gains(state, j, tolerance, by_size)
+        keys = simd.select(improves, sizes / simd.load(state[WEIGHT], j), NO_KEY)
+        for lane in range(simd.lanes(state)):
+            if simd.extract(keys, lane) > best:
+                best = simd.extract(keys, lane)
+                chosen = j + lane
+        j += simd.lanes(state)
     if chosen >= 0:
         make_record(candidate, state, pivot_rows, chosen, first)
     return best
 
 
-@kernel(simd=True, unroll=2)
+@kernel(unroll=2)
 def update_and_price(
     candidate: Vector,
     best: float,
@@ -71,22 +91,13 @@ def update_and_price(
     entering_cost: float,
     entering_weight: float,
 ) -> float:
-    """Apply the newest pivot to the reduced costs and Devex weights, and price in the same pass."""
+    """Apply the newest pivot to the reduced costs and Devex weights, and price."""
     pivot_row = pivot_rows[len(pivot_rows) - 1]
-    chosen = -1
     for j in range(state.shape[1]):
         entry = pivot_row[j]
-        reduced = entering_cost * entry + state[REDUCED_COST, j]
-        weight = max(state[WEIGHT, j], entry * entry * entering_weight)
-        state[REDUCED_COST, j] = reduced
-        state[WEIGHT, j] = weight
-        key = _merit(reduced, state[RISE, j], state[FALL, j], weight, tolerance, by_size)
-        if key > best:
-            best = key
-            chosen = j
-    if chosen >= 0:
-        make_record(candidate, state, pivot_rows, chosen, first)
-    return best
+        state[REDUCED_COST, j] = entering_cost * entry + state[REDUCED_COST, j]
+        state[WEIGHT, j] = max(state[WEIGHT, j], entry * entry * entering_weight)
+    return price(candidate, best, state, pivot_rows, first, tolerance, by_size)
 
 
 @kernel
@@ -121,7 +132,7 @@ def seat_leaving(
 
     A variable that is already a little past its bound stays there, so that x_B = T x_N still holds.
     """
-    for field in range(MOVING_FIELDS):
+    for field in simd.unrolled(range(MOVING_FIELDS)):
         state[field, j] = leaving[field]
     if leaving[RATIO] > 0.0 or leaving[LOWER] < leaving[VALUE] < leaving[UPPER]:
         state[VALUE, j] = leaving[CEILING] if direction * leaving[ENTRY] > 0.0 else leaving[FLOOR]

@@ -1,6 +1,6 @@
 """Kernels on the rows' state: Harris's ratio test, and the step."""
 
-from cellsim.kernels import Matrix, Vector, kernel
+from cellsim.kernels import Matrix, Vector, kernel, simd
 from solvers.standard.field_indices import (
     CEILING,
     COST,
@@ -19,26 +19,61 @@ from solvers.standard.field_indices import (
     VALUE,
     WORKING_COST,
 )
-from solvers.standard.kernels.vectors import make_record
+from solvers.standard.kernels.vectors import is_any, make_record
 
 GOLDEN_RATIO = 0.6180339887498949
+MARGIN = 1.0001
+"""A factor that is larger than the rounding errors of a ratio, in either precision."""
 
 
-@kernel(simd=True, unroll=2)
+@kernel
+def _rooms(state: Matrix, i: int, direction: float) -> tuple[simd.Floats, simd.Floats]:
+    """For each row of the vector at `i`, the distance to the bound ahead and the size of its entry."""
+    entries = simd.load(state[ENTRY], i)
+    values = simd.load(state[VALUE], i)
+    rises = (entries if direction > 0.0 else -entries) > 0.0
+    upper = simd.select(rises, simd.load(state[CEILING], i), values)
+    lower = simd.select(rises, values, simd.load(state[FLOOR], i))
+    return upper - lower, abs(entries)
+
+
+@kernel
+def _next_blocker(state: Matrix, i: int, direction: float, step: float) -> int:
+    """The first vector from `i` on in which a row blocks before `step`. Finding it takes no division.
+
+    The rows on the way are given an infinite ratio.
+    """
+    while i < state.shape[1]:
+        rooms, sizes = _rooms(state, i, direction)
+        simd.store(state[RATIO], i, simd.splat(INFINITY))
+        if is_any((sizes != 0.0) & (rooms < LARGEST_FINITE) & (step * sizes - rooms > 0.0)):
+            break
+        i += simd.lanes(state)
+    return i
+
+
+@kernel(unroll=1)
 def longest_step(step: float, state: Matrix, direction: float, slack: float, tiny: float) -> float:
-    """First pass: shorten `step` so that no variable goes more than `slack` past a bound."""
-    for i in range(state.shape[1]):
-        rate = direction * state[ENTRY, i]
-        value = state[VALUE, i]
-        room = state[CEILING, i] - value if rate > 0.0 else value - state[FLOOR, i]
-        blocks = abs(rate) > tiny and room < LARGEST_FINITE
-        reciprocal = 1.0 / max(abs(rate), tiny)
-        state[RATIO, i] = room * reciprocal if blocks else INFINITY
-        step = min(step, max(room + slack, 0.0) * reciprocal if blocks else INFINITY)
-    return step
+    """First pass: shorten `step` so that no variable goes more than `slack` past a bound.
+
+    Each row that blocks within the step gets its ratio. Any other gets its ratio or infinity.
+    """
+    i = 0
+    while True:
+        i = _next_blocker(state, i, direction, MARGIN * step + slack)
+        if i >= state.shape[1]:
+            return step
+        rooms, sizes = _rooms(state, i, direction)
+        blocks = (sizes > tiny) & (rooms < LARGEST_FINITE)
+        reciprocals = 1.0 / sizes
+        simd.store(state[RATIO], i, simd.select(blocks, rooms * reciprocals, INFINITY))
+        steps = simd.select(blocks, simd.maximum(rooms + slack, 0.0) * reciprocals, INFINITY)
+        for lane in range(simd.lanes(state)):
+            step = min(step, simd.extract(steps, lane))
+        i += simd.lanes(state)
 
 
-@kernel(simd=True, unroll=2)
+@kernel(unroll=2)
 def offer_row(
     candidate: Vector,
     best: float,
@@ -72,7 +107,7 @@ def describe_row(record: Vector) -> tuple[int, int, float, float]:
     return int(record[POSITION]), int(record[NUMBER]), step, distance
 
 
-@kernel(simd=True, unroll=2)
+@kernel(unroll=2)
 def advance(state: Matrix, multipliers: Vector, change: float) -> None:
     """Follow a change of the entering variable, and keep its column as the pivot's multipliers."""
     for i in range(state.shape[1]):
@@ -103,7 +138,7 @@ def seat_entering(
     perturbation: float,
 ) -> None:
     """Put the entering variable in row `i`."""
-    for field in range(MOVING_FIELDS):
+    for field in simd.unrolled(range(MOVING_FIELDS)):
         state[field, i] = entering[field]
     state[VALUE, i] = entering[VALUE] + change
     state[WORKING_COST, i] = cost_share * entering[COST]

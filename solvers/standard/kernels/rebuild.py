@@ -4,7 +4,7 @@ These are the solver's only sums. Each is taken by one unit in the order of the 
 depend on how the work is divided.
 """
 
-from cellsim.kernels import Matrix, Vector, kernel
+from cellsim.kernels import Matrix, Vector, kernel, simd
 from solvers.standard.field_indices import (
     CEILING,
     COST,
@@ -21,28 +21,53 @@ from solvers.standard.field_indices import (
 )
 from solvers.standard.kernels.pricing import set_directions
 from solvers.standard.kernels.ratio_test import perturb_bounds
-from solvers.standard.kernels.vectors import add_multiple
+from solvers.standard.kernels.vectors import add_multiple, load_down
 
+SUMMED_ROWS = 4
+"""The rows whose sums `multiply` takes side by side."""
 SIZE_ALLOWANCE = 1e-3
 """A tolerance on a value grows by this share of the value, as its rounding errors do."""
 
 
-@kernel(simd=True, unroll=1)
+@kernel(unroll=1)
 def clamp_values(state: Matrix) -> None:
     """Put nonbasic variables that lie past a bound back on it."""
     for j in range(state.shape[1]):
         state[VALUE, j] = min(max(state[VALUE, j], state[LOWER, j]), state[UPPER, j])
 
 
-@kernel(unroll=4)
+@kernel(unroll=1)
 def multiply(sums: Matrix, tile: Matrix, vectors: Matrix) -> None:
     """Add the tile times each of two vectors to that vector's sums."""
-    for i in range(len(tile)):
-        first, second = sums[0, i], sums[1, i]
+    grouped = len(tile) // SUMMED_ROWS * SUMMED_ROWS
+    for top in range(0, grouped, SUMMED_ROWS):
+        _multiply_rows(sums, tile, vectors, top)
+    for i in range(grouped, len(tile)):
+        first = sums[0, i]
+        second = sums[1, i]
         for j in range(tile.shape[1]):
             first = tile[i, j] * vectors[0, j] + first
             second = tile[i, j] * vectors[1, j] + second
-        sums[0, i], sums[1, i] = first, second
+        sums[0, i] = first
+        sums[1, i] = second
+
+
+@kernel
+def _multiply_rows(sums: Matrix, tile: Matrix, vectors: Matrix, top: int) -> None:
+    """`multiply` for a group of rows, each of which has a lane, so that every sum keeps its order."""
+    lanes = simd.lanes(tile)
+    totals = simd.local((2, SUMMED_ROWS // lanes), simd.splat(0.0))
+    for which in range(2):
+        for part in range(SUMMED_ROWS // lanes):
+            totals[which, part] = simd.load(sums[which], top + part * lanes)
+    for j in range(tile.shape[1]):
+        for part in range(SUMMED_ROWS // lanes):
+            entries = load_down(tile, top + part * lanes, j)
+            for which in range(2):
+                totals[which, part] = entries * vectors[which, j] + totals[which, part]
+    for which in range(2):
+        for part in range(SUMMED_ROWS // lanes):
+            simd.store(sums[which], top + part * lanes, totals[which, part])
 
 
 @kernel(unroll=1)
@@ -95,7 +120,7 @@ def aim_rows(largest: float, state: Matrix, tolerance: float, cost_share: float)
     return largest
 
 
-@kernel(simd=True, unroll=1)
+@kernel(unroll=1)
 def aim_columns(state: Matrix, cost_share: float) -> None:
     """Set the directions, and start each reduced cost from the column's own cost."""
     for j in range(state.shape[1]):
@@ -113,7 +138,7 @@ def add_objective(total: float, state: Matrix, cost_share: float) -> float:
     return total
 
 
-@kernel(simd=True, unroll=4)
+@kernel(unroll=4)
 def add_rows(reduced_costs: Vector, tile: Matrix, costs: Vector) -> None:
     """Add each row of the tile, times its cost, to the reduced costs."""
     for i in range(len(tile)):

@@ -72,7 +72,7 @@ def offer_returning(candidate: Vector, best: float, state: Matrix, pivot_rows: M
     return best
 
 
-@kernel(simd=True, unroll=1)
+@kernel(unroll=1)
 def release_rows(state: Matrix) -> None:
     """Make the rows that do not belong in the basis tie in the ratio test: the largest pivot then wins."""
     for i in range(state.shape[1]):

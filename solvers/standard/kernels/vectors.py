@@ -1,16 +1,16 @@
 """Small loops that the other kernels are built from."""
 
-from cellsim.kernels import Matrix, Vector, kernel
-from solvers.standard.field_indices import HELD, POSITION
+from cellsim.kernels import Matrix, Vector, kernel, simd
+from solvers.standard.field_indices import HELD, MOVING_FIELDS, POSITION
 
 
-@kernel(simd=True, unroll=2)
+@kernel(unroll=1)
 def fill(target: Vector, value: float) -> None:
     for j in range(len(target)):
         target[j] = value
 
 
-@kernel(simd=True, unroll=1)
+@kernel(unroll=1)
 def fill_field(state: Matrix, field: int, value: float) -> None:
     """Give one field the same value at every position."""
     fill(state[field], value)
@@ -22,7 +22,7 @@ def clear_field(state: Matrix, at: int, field: int) -> None:
     state[field, at] = 0.0
 
 
-@kernel(simd=True, unroll=4)
+@kernel(unroll=4)
 def copy_rows(target: Matrix, source: Matrix) -> None:
     """Copy a matrix."""
     for i in range(len(target)):
@@ -30,7 +30,7 @@ def copy_rows(target: Matrix, source: Matrix) -> None:
             target[i, j] = source[i, j]
 
 
-@kernel(simd=True, unroll=4)
+@kernel(unroll=4)
 def add_multiple(target: Vector, factor: float, source: Vector) -> None:
     """Add a multiple of one vector to another."""
     for j in range(len(target)):
@@ -38,9 +38,29 @@ def add_multiple(target: Vector, factor: float, source: Vector) -> None:
 
 
 @kernel
+def is_any(mask: simd.Mask) -> bool:
+    """Whether a mask is true in any lane."""
+    flags = simd.select(mask, 1.0, 0.0)
+    found = False
+    for lane in range(simd.lanes(flags)):
+        found |= simd.extract(flags, lane) != 0.0
+    return found
+
+
+@kernel
+def load_down(matrix: Matrix, i: int, j: int) -> simd.Floats:
+    """The vector that runs down column `j` from row `i`."""
+    if simd.lanes(matrix) == 2:
+        return simd.pack(matrix[i, j], matrix[i + 1, j])
+    return simd.pack(matrix[i, j], matrix[i + 1, j], matrix[i + 2, j], matrix[i + 3, j])
+
+
+@kernel
 def make_record(record: Vector, state: Matrix, held: Matrix, at: int, first: int) -> None:
     """Copy out position `at` of a state whose first position is `first`."""
-    for field in range(len(state)):
+    for field in simd.unrolled(range(0, MOVING_FIELDS, simd.lanes(record))):
+        simd.store(record, field, load_down(state, field, at))
+    for field in range(MOVING_FIELDS, len(state)):
         record[field] = state[field, at]
     record[POSITION] = float(first + at)
     for k in range(len(held)):

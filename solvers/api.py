@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any, ParamSpec
 from cellsim.analysis.bottleneck import find_bottleneck
 from cellsim.analysis.cost import cost_of
 from cellsim.analysis.provenance import code_version, provenance_of
-from cellsim.analysis.recorder import Window
 from cellsim.analysis.recording import check_outputs
 from cellsim.chip import Chip, Listener
 from cellsim.errors import CapacityError, InputError
@@ -51,6 +50,7 @@ from solvers.simplex.refinement import Refinement
 from solvers.simplex.runs import Runs
 
 if TYPE_CHECKING:  # What few solves need is imported where it is used.
+    from cellsim.analysis.recorder import Window
     from solvers.exact import ExactResult
 
 Start = str | os.PathLike[str] | NamedBasis | None

@@ -5,17 +5,18 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterable, Mapping
-from typing import TypeGuard
+from typing import TYPE_CHECKING, TypeGuard
 
 from cellsim.analysis.panel import Panel
-from cellsim.analysis.recorder import Recorder, Window
 from cellsim.analysis.records import Record
-from cellsim.analysis.replay import ReplayRecorder
 from cellsim.analysis.tables import Table
 from cellsim.chip import Listener, Run
 from cellsim.errors import InputError
 from cellsim.files import PathLike, check_writable
 from cellsim.machine import load_machine
+
+if TYPE_CHECKING:  # Most runs are not recorded.
+    from cellsim.analysis.recorder import Recorder, Window
 
 _OTHER_FORMAT = re.compile(r"\w\.(?!html?$)[a-z]{2,4}$", re.IGNORECASE)
 """The ending of a name that promises something else than HTML."""
@@ -34,6 +35,13 @@ def check_outputs(outputs: Mapping[str, PathLike | None], inputs: Mapping[str, o
 
 def _is_file(source: object) -> TypeGuard[PathLike]:
     return isinstance(source, str | os.PathLike) and os.path.isfile(source)
+
+
+def _new_recorder(window: Window | None, limit: int | None, for_report: bool) -> Recorder:
+    from cellsim.analysis.recorder import Recorder
+    from cellsim.analysis.replay import ReplayRecorder
+
+    return (ReplayRecorder if for_report else Recorder)(window, limit)
 
 
 class Recording:
@@ -59,8 +67,7 @@ class Recording:
             raise InputError(
                 "--trace-window and --trace-limit need the --trace or --report of a run on the chip"
             )
-        recorder = Recorder if report is None else ReplayRecorder
-        self._recorder = recorder(window, limit) if wanted else None
+        self._recorder = _new_recorder(window, limit, for_report=report is not None) if wanted else None
         self.listeners: list[Listener] = [self._recorder] if self._recorder else []
 
     def write(

@@ -1,6 +1,7 @@
 """The command tree, and how failures become messages and exit statuses."""
 
 import gc
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -47,6 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line and exit: 0 on success, 1 without an answer, 2 for bad input, usage or output."""
     if arguments is None:
         _postpone_garbage_collection()
+        os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # NumPy's idle threads sleep, and do not spin.
     with guarded_streams() as failures, showing_progress():
         try:
             _run(list(sys.argv[1:] if arguments is None else arguments))

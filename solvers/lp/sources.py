@@ -7,7 +7,6 @@ from importlib.resources.abc import Traversable
 
 from cellsim.errors import InputError
 from solvers.lp.formats.builder import Builder
-from solvers.lp.formats.lp_reader import is_lp_format, read_lp
 from solvers.lp.formats.mps_reader import read_mps
 from solvers.lp.formats.text import NOT_UTF_8, STANDARD_INPUT, Text, decode, read_text
 from solvers.lp.generators import parse_generator
@@ -15,6 +14,8 @@ from solvers.lp.problem import Problem
 
 Source = str | os.PathLike[str] | Problem
 
+_LP_START = re.compile(r"(min|max)(imi[sz]e|imum)?\b|subject\s+to\b|such\s+that\b|s\.?t\b", re.IGNORECASE)
+_MPS_START = re.compile(r"(NAME|ROWS|OBJSEN(SE?)?|OBJNAME)\b", re.IGNORECASE)
 # What another code page looks like: a run of accents, or a symbol other than the euro, pound or degree.
 _GARBLED = re.compile(r"[^ -~]{3}|[^ -~\w\u20ac\xa3\xb0]")
 
@@ -55,11 +56,31 @@ def peek_shape(source: Source) -> tuple[int, int] | None:
 def _read(text: Text) -> Problem:
     """Read MPS or the LP format, told apart by content."""
     name = re.sub(r"(\.(mps|lp|gz|bz2))+$", "", os.path.basename(text.path), flags=re.IGNORECASE).strip("<>")
-    builder = read_lp(text, Builder(name)) if is_lp_format(text) else read_mps(text, lambda: Builder(name))
+    if _is_lp_format(text):
+        from solvers.lp.formats.lp_reader import read_lp
+
+        builder = read_lp(text, Builder(name))
+    else:
+        builder = read_mps(text, lambda: Builder(name))
     if text.encoding == NOT_UTF_8:
         for garbled in filter(_GARBLED.search, (*builder.rows, *builder.columns)):
             builder.warn("the file is not UTF-8, and was read as Windows-1252; check these names", garbled)
     return builder.to_problem()
+
+
+def _is_lp_format(text: Text) -> bool:
+    """Whether the file begins as an LP file does, and not as MPS."""
+    commented = False
+    for _, line in text.lines():
+        start = line.lstrip()
+        if _MPS_START.match(start):
+            return False
+        if _LP_START.match(start):
+            return True
+        commented |= start.startswith("\\")
+        if start[:1] not in ("", "\\", "*"):
+            break
+    return commented
 
 
 def _example(spec: str) -> Text:

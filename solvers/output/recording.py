@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from cellsim.analysis.panel import Panel
-from cellsim.analysis.recorder import Window
 from cellsim.analysis.recording import Recording
 from cellsim.analysis.tables import Table
 from cellsim.chip import Run
@@ -13,6 +13,9 @@ from cellsim.errors import InputError
 from cellsim.files import PathLike
 from solvers.output.solution import Record, tables
 from solvers.output.summary import summary
+
+if TYPE_CHECKING:
+    from cellsim.analysis.recorder import Window
 
 
 class SolveRecording(Recording):

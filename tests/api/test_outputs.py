@@ -116,3 +116,13 @@ def test_a_notebook_shows_a_result_as_tables_in_which_names_stay_text(tmp_path):
     page = solve(tmp_path / "p.mps", spes=0)._repr_html_()
     assert page.count("<table>") == 2 and "single_issue" in page
     assert "<b>" not in page and "$x$" not in page and "&lt;b&gt;" in page
+
+
+def test_a_warm_solve_loads_no_compiler_no_interpreter_and_no_plotting():
+    command = [sys.executable, "-X", "importtime", "-m", "cellsim", "solve", "example:foundry"]
+    solve("example:foundry")  # This fills the cache.
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    ours = "kernels.compiler kernels.host.codegen native.translator spu.interpreter spu.assembler"
+    unwanted = {"filelock", "jinja2", "matplotlib", "pandas", *(f"cellsim.{name}" for name in ours.split())}
+    assert "cellsim.chip" in loaded and not loaded & unwanted

@@ -4,34 +4,15 @@ The format reserves no words in practice: files have columns called `gen`, `bin`
 begins a section only where it cannot be a name, and a place where it may be either is refused.
 """
 
-import re
-
 from cellsim.progress import progress
 from solvers.lp.formats.builder import Builder
 from solvers.lp.formats.lp_lexer import SENSES, SIGNS, TRUNCATED, Lexer
 from solvers.lp.formats.lp_parser import StatementParser
 from solvers.lp.formats.text import FormatError, LineError, Text, quoted
 
-_LP_START = re.compile(r"(min|max)(imi[sz]e|imum)?\b|subject\s+to\b|such\s+that\b|s\.?t\b", re.IGNORECASE)
-_MPS_START = re.compile(r"(NAME|ROWS|OBJSEN(SE?)?|OBJNAME)\b", re.IGNORECASE)
 _OBJECTIVES = ("Minimize", "Maximize")
 _LISTS = ("Generals", "Binaries")
 _LINDO = ("free", "gin", "sub", "slb")  # LINDO's bounds, which come after its END
-
-
-def is_lp_format(text: Text) -> bool:
-    """Whether the file begins as an LP file does, and not as MPS."""
-    commented = False
-    for _, line in text.lines():
-        start = line.lstrip()
-        if _MPS_START.match(start):
-            return False
-        if _LP_START.match(start):
-            return True
-        commented |= start.startswith("\\")
-        if start[:1] not in ("", "\\", "*"):
-            break
-    return commented
 
 
 def read_lp(text: Text, builder: Builder) -> Builder:

@@ -13,6 +13,7 @@ import bottlenecks
 import browser
 import buffering
 import checking
+import growth
 import host
 import interpreter
 import kernels
@@ -40,6 +41,7 @@ SECTIONS = {
     "papers": ("The papers", published.papers),
     "host": ("Host time of a solve", host.solves),
     "start": ("The wait for a first solve", start_up.wait),
+    "growth": ("Growth of the host's time and memory", growth.tenfold),
     "bus": ("Host time of the bus", host.bus),
     "interpreter": ("Host time of machine code", interpreter.speed),
     "reading": ("Reading", host.reading),

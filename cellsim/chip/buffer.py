@@ -263,7 +263,9 @@ def byte_span(buffer: Buffer, start: int, size: int) -> Buffer:
 
 def dense(allocation: Allocation, pointer: int, dtype: np.dtype[Any], shape: tuple[int, ...]) -> Buffer:
     """A buffer without gaps between its rows."""
-    return Buffer(allocation, pointer, dtype, shape, math.prod(shape[1:]) * dtype.itemsize)
+    if len(shape) == 1:
+        return vector(allocation, pointer, dtype, shape[0])
+    return Buffer(allocation, pointer, dtype, shape, shape[1] * dtype.itemsize)
 
 
 def extents_of(shape: Any) -> tuple[int, ...]:

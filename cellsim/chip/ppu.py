@@ -62,10 +62,8 @@ class Ppu(Unit):
         """Run a kernel on buffers in main memory, and return its result."""
         try:
             loaded = self._ready[kernel]
-            prepared = loaded.prepared.get(arguments[: loaded.leading]) or self._prepare_quickly(
-                loaded, arguments
-            )
-        except (KeyError, TypeError):
+            prepared = self._quick_call(loaded, arguments)
+        except (LookupError, AttributeError, TypeError):
             prepared = None
         if prepared is None:
             loaded, prepared = self._checked_call(kernel, arguments)

@@ -62,6 +62,8 @@ class _Placement(NamedTuple):
 class Spu(Unit):
     """An SPE's processor and local store. `Spe` adds the operations that reach outside."""
 
+    _least_kept_arrays = 4
+
     def __init__(self, fabric: Fabric, index: int) -> None:
         machine = fabric.machine
         control = machine.spe.control
@@ -154,10 +156,8 @@ class Spu(Unit):
         """Run a kernel on buffers in this SPE's local store, and return its result."""
         try:
             loaded = self._ready[kernel]
-            prepared = loaded.prepared.get(arguments[: loaded.leading]) or self._prepare_quickly(
-                loaded, arguments
-            )
-        except (KeyError, TypeError):
+            prepared = self._quick_call(loaded, arguments)
+        except (LookupError, AttributeError, TypeError):
             prepared = None
         if prepared is None:
             loaded, prepared = await self._make_ready(kernel, arguments)

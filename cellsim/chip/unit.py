@@ -6,7 +6,7 @@ import inspect
 import struct
 from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
-from typing import Any, NoReturn
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -55,7 +55,7 @@ class LoadedKernel:
     meter: Meter
     """Counts the unit's calls. It is made at the first call, since making it compiles the host code."""
 
-    def __init__(self, compiled: Compiled, races: RaceChecker | None) -> None:
+    def __init__(self, compiled: Compiled, races: RaceChecker | None, least_arrays: int) -> None:
         self.compiled = compiled
         self.name = compiled.name
         self.action = races.action(f"kernel {compiled.name}") if races else 0
@@ -66,28 +66,27 @@ class LoadedKernel:
         self.dtypes: tuple[tuple[int, np.dtype[Any]], ...] = ()
         """The position and type of each array argument in the last call that was checked in full."""
         arrays = [array.position for array in compiled.program.arrays]
-        self.leading = len(arrays) if arrays == list(range(len(arrays))) else 0
-        """The number of its arrays, if they are its first arguments."""
+        is_worth_keeping = len(arrays) >= least_arrays and arrays == list(range(len(arrays)))
+        self.leading = len(arrays) if is_worth_keeping else 0
+        """The number of its arrays, if they are its first arguments and its calls are to be kept."""
         self.prepared: dict[tuple[Any, ...], PreparedCall] = {}
         """Calls by their leading arrays, which need no check again."""
         self._recent: set[tuple[Any, ...]] = set()
         self.cycles_cut = 0
         """The part of the last call that lay beyond the cycle limit."""
 
-    def prepare(self, arguments: tuple[Any, ...], volatile: list[int]) -> PreparedCall:
-        """Take a call that has been checked, and keep it if its arrays have come lately."""
-        if self.leading:
-            arrays = arguments[: self.leading]
-            if arrays in self._recent:
-                if len(self.prepared) >= MOST_PREPARED:
-                    self.prepared.clear()
-                with suppress(struct.error, TypeError, ValueError, OverflowError):  # the call will say why
-                    self.prepared[arrays] = self.meter.repeat(arguments), volatile
-            elif len(self._recent) < _MOST_RECENT:
-                self._recent.add(arrays)
-            else:
-                self._recent = {arrays}
-        return self.meter.call, volatile
+    def keep(self, arguments: tuple[Any, ...], volatile: list[int]) -> None:
+        """Take a call that has been checked, and prepare it if its arrays have come lately."""
+        arrays = arguments[: self.leading]
+        if arrays in self._recent:
+            if len(self.prepared) >= MOST_PREPARED:
+                self.prepared.clear()
+            with suppress(struct.error, TypeError, ValueError, OverflowError):  # the call will say why
+                self.prepared[arrays] = self.meter.repeat(arguments), volatile
+        elif len(self._recent) < _MOST_RECENT:
+            self._recent.add(arrays)
+        else:
+            self._recent = {arrays}
 
     def account(self) -> tuple[dict[str, int], int, int]:
         """The cycles of all calls by cause, their flops, and the cycles for which those held a pipe.
@@ -127,6 +126,9 @@ class Unit:
         "machine",
         "name",
     )
+
+    _least_kept_arrays: ClassVar[int] = 1
+    """A call with fewer arrays is checked again sooner than it is looked up."""
 
     def __init__(self, fabric: Fabric, clock: Clock, space: Space, processor: str, control: int) -> None:
         self.name = clock.name
@@ -251,21 +253,25 @@ class Unit:
             size = buffer.dtype.itemsize
             races.access_rows(self._clock.rank, kind, site, buffer.allocation, offset, size, size, 1)
 
-    def _prepare_quickly(self, loaded: LoadedKernel, arguments: tuple[Any, ...]) -> PreparedCall | None:
-        """The fast check of a call: None unless its arrays are in reach, and of the last call's types."""
+    def _quick_call(self, loaded: LoadedKernel, arguments: tuple[Any, ...]) -> PreparedCall | None:
+        """The fast check of a call: None unless its arrays are in reach, and of the last call's types.
+
+        Arguments that are not even buffers may raise a `LookupError`, an `AttributeError` or a `TypeError`.
+        """
+        if loaded.leading and (prepared := loaded.prepared.get(arguments[: loaded.leading])):
+            return prepared
         volatile = []
         space = self._space
-        try:
-            for position, dtype in loaded.dtypes:
-                buffer = arguments[position]
-                allocation = buffer.allocation
-                if allocation.space is not space or buffer.dtype is not dtype:
-                    return None
-                if allocation.volatile:
-                    volatile.append(position)
-        except (LookupError, AttributeError):
-            return None
-        return loaded.prepare(arguments, volatile)
+        for position, dtype in loaded.dtypes:
+            buffer = arguments[position]
+            allocation = buffer.allocation
+            if allocation.space is not space or buffer.dtype is not dtype:
+                return None
+            if allocation.volatile:
+                volatile.append(position)
+        if loaded.leading:
+            loaded.keep(arguments, volatile)
+        return loaded.meter.call, volatile
 
     def _forget_buffers(self) -> None:
         """Drop all that has been prepared for buffers, since one of them has been freed."""
@@ -299,7 +305,9 @@ class Unit:
             with compiling():
                 compiled = kernel.compile(self.machine, self._processor, precision)
             same = (known for known in self._kernels.values() if known.compiled is compiled)
-            self._kernels[key] = next(same, None) or LoadedKernel(compiled, self._fabric.races)
+            self._kernels[key] = next(same, None) or LoadedKernel(
+                compiled, self._fabric.races, self._least_kept_arrays
+            )
         return self._kernels[key]
 
     def _execute(self, loaded: LoadedKernel, call: Call, arguments: tuple[Any, ...]) -> Any:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from cellsim.chip import Buffer
 from cellsim.errors import ProgramError
-from cellsim.runtime.transfers import LINE, pieces, round_up, shaped_like, suits_a_list
+from cellsim.runtime.transfers import LINE, is_one_command, pieces, round_up, shaped_like, suits_a_list
 
 
 class Operand(NamedTuple):
@@ -21,24 +21,28 @@ class Operand(NamedTuple):
     """Whether the step is given an input and an output for it."""
 
 
+_new = tuple.__new__
+"""Makes a named tuple in half the time that its class takes."""
+
+
 def read(block: Buffer) -> Operand:
     """A block that is fetched before its step."""
-    return Operand(block, True, False, False)
+    return _new(Operand, (block, True, False, False))
 
 
 def write(block: Buffer) -> Operand:
     """A block that its step fills, and that is stored afterwards."""
-    return Operand(block, False, True, False)
+    return _new(Operand, (block, False, True, False))
 
 
 def update(block: Buffer) -> Operand:
     """A block that is fetched, changed in place, and stored."""
-    return Operand(block, True, True, False)
+    return _new(Operand, (block, True, True, False))
 
 
 def transform(block: Buffer) -> Operand:
     """Like `update`, but the step is given an input and an output. They differ only with four buffers."""
-    return Operand(block, True, True, True)
+    return _new(Operand, (block, True, True, True))
 
 
 Command = tuple[Buffer, Buffer, Buffer | None, int]
@@ -55,7 +59,7 @@ class Plan:
     transfers: bool
     lists: list[RowList]
     gets: list[Command]
-    arguments: list[Any]
+    arguments: Any
     """What the loop's body is given."""
     puts: list[Command]
 
@@ -80,7 +84,8 @@ class _Place(NamedTuple):
     outgoing: Buffer
     put_tag: int
     row_list: RowList | None
-    is_one_command: bool
+    is_single: bool
+    """Whether it is known that one command moves the block."""
     end: tuple[int, int]
     """The bytes and the list elements that are taken up to and including the block."""
 
@@ -110,14 +115,14 @@ class Slot:
     def plan(self, step: Step | Sequence[object]) -> Plan:
         """What a step does in this slot."""
         if isinstance(step, Step):
-            return step.plans.get(self) or step.plans.setdefault(self, self._lay_out(step.items))
+            return step.plans.get(self) or step.plans.setdefault(self, self.lay_out(step.items))
         if isinstance(step, Operand):
             raise ProgramError(
                 f"{self._input.owner}: a step is a tuple or list of operands, even of only one"
             )
-        return self._lay_out(step)
+        return self.lay_out(step)
 
-    def _lay_out(self, items: Sequence[object]) -> Plan:
+    def lay_out(self, items: Sequence[object]) -> Plan:
         """Lay the operands that are not local one after another, each starting on a 128-byte line."""
         lists: list[RowList] = []
         gets: list[Command] = []
@@ -135,18 +140,20 @@ class Slot:
                 continue
             key = (taken, paired, block.shape, block.stride, block.dtype)
             place = self._places.get(key) or self._places.setdefault(key, self._place(item, *taken))
-            incoming, outgoing, put_tag, row_list, is_one_command, taken = place
+            incoming, outgoing, put_tag, row_list, is_single, taken = place
             arguments += (incoming, outgoing) if paired else (incoming,)
             elements = None
             if row_list:
                 lists.append(row_list)
                 elements = row_list[0]
-            if fetched:
-                for ends in [(incoming, block)] if is_one_command else pieces(incoming, block):
-                    gets.append((*ends, elements, self._input_tag))
-            if stored:
-                for ends in [(outgoing, block)] if is_one_command else pieces(outgoing, block):
-                    puts.append((*ends, elements, put_tag))
+            if fetched and is_single:
+                gets.append((incoming, block, elements, self._input_tag))
+            elif fetched:
+                gets += [(*ends, None, self._input_tag) for ends in pieces(incoming, block)]
+            if stored and is_single:
+                puts.append((outgoing, block, elements, put_tag))
+            elif stored:
+                puts += [(*ends, None, put_tag) for ends in pieces(outgoing, block)]
         return Plan(self, bool(gets or puts), lists, gets, arguments, puts)
 
     def _place(self, operand: Operand, start: int, listed: int) -> _Place:
@@ -169,5 +176,5 @@ class Slot:
             elements = self._lists.setdefault((listed, len(block)), self._elements[listed:][: len(block)])
             row_list = (elements, block.nbytes // len(block), block.stride)
             listed += len(block)
-        is_one_command = row_list is not None or len(list(pieces(incoming, block))) == 1
-        return _Place(incoming, outgoing, put_tag, row_list, is_one_command, (round_up(end, LINE), listed))
+        is_single = row_list is not None or is_one_command(incoming, block)
+        return _Place(incoming, outgoing, put_tag, row_list, is_single, (round_up(end, LINE), listed))

@@ -11,7 +11,7 @@ While step n is worked on, the buffers hold:
 from __future__ import annotations
 
 from collections.abc import AsyncIterator, Iterable, Sequence
-from itertools import cycle
+from itertools import chain, cycle
 from typing import Any
 
 import numpy as np
@@ -42,10 +42,12 @@ class Stream:
         tagged = list(zip(self._buffers, self._tags, strict=True))
         pairs = [(0, 2), (1, 3)] if buffers == 4 else [(n, n) for n in range(buffers)]
         self._lists = spe.alloc("stream lists", (len(pairs) * list_length, 2), np.int32)
-        self._slots = [
+        self.slots = [
             Slot(tagged[source], tagged[target], self._lists[source * list_length :][:list_length])
             for source, target in pairs
         ]
+        self.is_busy = False
+        """Whether a loop over the stream has begun and not ended."""
 
     @staticmethod
     def footprint(buffers: int, size: int, list_length: int) -> int:
@@ -57,24 +59,37 @@ class Stream:
         for buffer in (*self._buffers, self._lists):
             self._spe.free(buffer)
 
-    async def over(self, steps: Steps) -> AsyncIterator[list[Any]]:
+    def over(self, steps: Steps) -> AsyncIterator[list[Any]]:
         """For each step, give local copies of its operands, and store them when the loop's body has ended.
 
         An operand that lies in this SPE's local store is given as it is; the others share one buffer. A step
         must not read what an earlier step of the same loop stores. All stores are complete when the loop
         ends, so do not leave it early.
         """
+        return self.follow(map(Slot.plan, cycle(self.slots), steps))
+
+    async def follow(self, plans: Iterable[Plan]) -> AsyncIterator[Any]:
+        """As `over`, for steps that have been planned in the slots in turn."""
         spe = self._spe
-        plans = map(Slot.plan, cycle(self._slots), steps)
-        prefetch = len(self._slots) > 1
+        prefetch = len(self.slots) > 1
         stored = False
-        current = next(plans, None)
-        if current and current.transfers:
-            await self._fetch(current)
-        while current:
-            following = next(plans, None)
-            if prefetch and following and following.transfers:
-                await self._fetch(following)
+        previous = None
+        self.is_busy = True
+        for newest in chain(plans, (None,)):
+            if newest is not None:
+                if newest.lists and not newest.slot.holds(newest.lists):
+                    await self._write_lists(newest)
+                barrier = True  # holds these gets behind the puts that are still emptying the same buffer
+                for local, remote, elements, tag in newest.gets:
+                    if elements is None:
+                        await spe.get(local, remote, tag, barrier=barrier)
+                    else:
+                        await spe.get_list(local, remote, elements, tag, barrier=barrier)
+                    barrier = False
+            current = previous if prefetch else newest
+            previous = newest
+            if current is None:
+                continue
             if current.transfers:
                 await spe.wait(*current.slot.tags)
             yield current.arguments
@@ -84,27 +99,15 @@ class Stream:
                     await spe.put(local, remote, tag)
                 else:
                     await spe.put_list(local, remote, elements, tag)
-            if not prefetch and following and following.transfers:
-                await self._fetch(following)
-            current = following
         if stored:
             await spe.wait(*self._tags)
+        self.is_busy = False
 
-    async def _fetch(self, plan: Plan) -> None:
-        spe = self._spe
-        slot = plan.slot
-        if plan.lists and not slot.holds(plan.lists):
-            await spe.wait(*slot.tags)  # a put may still be following the old lists
-            for row_list in plan.lists:
-                await spe.run(list_rows, *row_list)
-            slot.lists = plan.lists
-        barrier = True  # holds these gets behind the puts that are still emptying the same buffer
-        for local, remote, elements, tag in plan.gets:
-            if elements is None:
-                await spe.get(local, remote, tag, barrier=barrier)
-            else:
-                await spe.get_list(local, remote, elements, tag, barrier=barrier)
-            barrier = False
+    async def _write_lists(self, plan: Plan) -> None:
+        await self._spe.wait(*plan.slot.tags)  # a put may still be following the old lists
+        for row_list in plan.lists:
+            await self._spe.run(list_rows, *row_list)
+        plan.slot.lists = plan.lists
 
 
 class InPlace:

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from cellsim.chip import Buffer, Spe
+from cellsim.chip.buffer import byte_span, dense
 from cellsim.chip.bus import packets
 from cellsim.chip.dma.rules import LARGEST_DMA as LARGEST_DMA
 from cellsim.chip.dma.rules import LONGEST_LIST
 from cellsim.chip.sites import program_error
+from cellsim.errors import ProgramError
 from cellsim.kernels import IntMatrix, kernel
 
 QUADWORD = 16
@@ -26,20 +28,26 @@ def bytes_of(buffer: Buffer) -> Buffer:
 
 def shaped_like(room: Buffer, model: Buffer) -> Buffer:
     """The first bytes of `room`, with the type and shape of `model`."""
-    return room[: model.nbytes].view(model.dtype).reshape(model.shape)
+    if len(room.shape) == 1 and model.nbytes <= room.extent and not room.pointer % model.dtype.itemsize:
+        return dense(room.allocation, room.pointer, model.dtype, model.shape)
+    raise ProgramError(f"{room!r} has no room for {model!r}")
+
+
+def is_one_command(local: Buffer, remote: Buffer) -> bool:
+    """Whether two buffers are contiguous, and as many whole quadwords as one plain command can move."""
+    if type(local) is not Buffer or type(remote) is not Buffer:
+        return False
+    return 0 < local.extent == remote.extent <= LARGEST_DMA and not local.extent % QUADWORD
 
 
 def pieces(local: Buffer, remote: Buffer) -> Iterator[tuple[Buffer, Buffer]]:
     """Two blocks of one shape, cut into pairs that one plain command can move."""
-    if not (local.contiguous and remote.contiguous):
+    if local.extent < 0 or remote.extent < 0:
         for row in range(len(local)):
             yield from pieces(local[row], remote[row])
     elif local.nbytes > LARGEST_DMA:
-        local = bytes_of(local)
-        remote = bytes_of(remote)
         for start in range(0, local.nbytes, LARGEST_DMA):
-            span = slice(start, start + LARGEST_DMA)
-            yield from pieces(local[span], remote[span])
+            yield from pieces(byte_span(local, start, LARGEST_DMA), byte_span(remote, start, LARGEST_DMA))
     elif local.nbytes % QUADWORD and local.nbytes.bit_count() > 1:
         # The whole quadwords go first, and then the rest in pieces of 8, 4, 2 and 1 bytes.
         head = local.nbytes - (local.nbytes & -local.nbytes)
@@ -51,16 +59,20 @@ def pieces(local: Buffer, remote: Buffer) -> Iterator[tuple[Buffer, Buffer]]:
 
 async def get_block(spe: Spe, local: Buffer, remote: Buffer, tag: int = 0) -> None:
     """Queue the gets that fill `local` from `remote`, a block of the same shape and of any size."""
+    if is_one_command(local, remote):
+        return await spe.get(local, remote, tag)
     _check_alike(spe, local, remote)
-    for ends in pieces(local, remote):
-        await spe.get(*ends, tag)
+    for near, far in pieces(local, remote):
+        await spe.get(near, far, tag)
 
 
 async def put_block(spe: Spe, local: Buffer, remote: Buffer, tag: int = 0) -> None:
     """Queue the puts that fill `remote` from `local`, a block of the same shape and of any size."""
+    if is_one_command(local, remote):
+        return await spe.put(local, remote, tag)
     _check_alike(spe, local, remote)
-    for ends in pieces(local, remote):
-        await spe.put(*ends, tag)
+    for near, far in pieces(local, remote):
+        await spe.put(near, far, tag)
 
 
 def _check_alike(spe: Spe, local: Buffer, remote: Buffer) -> None:
@@ -73,7 +85,7 @@ def _check_alike(spe: Spe, local: Buffer, remote: Buffer) -> None:
 
 def suits_a_list(block: Buffer) -> bool:
     """Whether `block` has gaps between its rows, and one DMA list could move it with an element a row."""
-    return not block.contiguous and len(block) <= LONGEST_LIST and block.nbytes <= len(block) * LARGEST_DMA
+    return block.extent < 0 and len(block) <= LONGEST_LIST and block.nbytes <= len(block) * LARGEST_DMA
 
 
 @kernel

@@ -11,6 +11,8 @@ from __future__ import annotations
 
 from collections.abc import AsyncIterator, Awaitable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import cycle
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -19,11 +21,11 @@ from numpy.typing import DTypeLike
 from cellsim.chip import Buffer, Spe, Unit
 from cellsim.chip.buffer import byte_span
 from cellsim.chip.memory import MainMemory
-from cellsim.errors import CapacityError
+from cellsim.errors import CapacityError, ProgramError
 from cellsim.kernels import Kernel, Vector64, kernel
 from cellsim.machine import Machine
 from cellsim.runtime.pager import LEAST_ROOM, RemoteCall, empty_table, gather, list_gather
-from cellsim.runtime.steps import Operand, Step
+from cellsim.runtime.steps import Operand, Plan
 from cellsim.runtime.stream import Stream
 from cellsim.runtime.transfers import (
     LARGEST_DMA,
@@ -40,10 +42,11 @@ ALIGNMENT = 4
 Tiles = AsyncIterator[tuple[int, list[Buffer]]]
 
 _DOUBLE = np.dtype(np.float64)
+_BLOCK = itemgetter(0)
 _TAG = 4
 _LIST_LENGTH = 32
 _LEAST_TILE = 2048
-_MOST_CACHED_STEPS = 4096
+_MOST_CACHED_STEPS = 1024
 
 
 def padded(count: int) -> int:
@@ -65,6 +68,11 @@ def _numbers_of(array: Buffer) -> Buffer:
     """The bytes of a contiguous array as a vector of doubles."""
     flat = array if len(array.shape) == 1 else array.reshape(-1)
     return flat if flat.dtype is _DOUBLE else flat.view(np.float64)
+
+
+async def _whole(operands: Sequence[Operand]) -> Tiles:
+    """Whole arrays as the only tile."""
+    yield 0, [*map(_BLOCK, operands)]
 
 
 @kernel
@@ -125,14 +133,14 @@ class Workspace:
         """Run a kernel on tiles and resident arrays, or on whole arrays wherever they are."""
         return self.unit.run(self._variants[code], *arguments)
 
-    async def tiles(self, *operands: Operand, beside: Buffer | None = None, backwards: bool = False) -> Tiles:
+    def tiles(self, *operands: Operand, beside: Buffer | None = None, backwards: bool = False) -> Tiles:
         """Cut arrays alike along their last axis, and give each tile's first index and its usable copies.
 
         An array may be a whole multiple as long as the first. `beside` is a vector that the kernel indexes:
         unless that is resident, the arrays are given whole, for `run` to page. Loops nest two deep, and must
         not be left early.
         """
-        yield 0, [operand.block for operand in operands]
+        return _whole(operands)
 
     def reaches(self, array: Buffer) -> bool:
         """Whether a kernel can work on `array` where it is."""
@@ -173,7 +181,7 @@ class LocalWorkspace(Workspace):
         self._pool = spe.alloc("pool", (pool,), np.uint8)
         self._swap = memory.alloc(f"{spe.name}'s swap area", (pool,), np.uint8)
         self._used = self._cached_count = 0
-        self._cached_steps: dict[Hashable, list[Step]] = {}
+        self._cached_plans: dict[Hashable, list[Plan]] = {}
 
     def _load_code(self, code: KernelSet, rows: int, reserve: int) -> None:
         spe = self._spe
@@ -238,55 +246,33 @@ class LocalWorkspace(Workspace):
             return argument
         return shaped_like(self._swap[argument.offset :], argument)
 
-    async def tiles(self, *operands: Operand, beside: Buffer | None = None, backwards: bool = False) -> Tiles:
-        blocks = []
-        are_resident = True
+    def tiles(self, *operands: Operand, beside: Buffer | None = None, backwards: bool = False) -> Tiles:
+        remote_bytes = remote_arrays = 0
         for operand in operands:
-            blocks.append(block := operand.block)
+            block = operand[0]
             if block.allocation.owner != self._name:
-                are_resident = False
-        if are_resident or (beside is not None and beside.allocation.owner != self._name):
-            yield 0, blocks
-            return
-        steps = self._steps_over(operands)
-        stream = self._streams.pop()
-        async for first, *copies in stream.over(steps[::-1] if backwards else steps):
-            yield first, copies
-        self._streams.append(stream)
+                remote_bytes += block.nbytes
+                remote_arrays += 1
+        if not remote_arrays or (beside is not None and beside.allocation.owner != self._name):
+            return _whole(operands)
+        inner, outer = self._streams
+        stream = inner if outer.is_busy else outer
+        if stream.is_busy:
+            raise ProgramError(f"{self._name}: loops over tiles nest two deep, and must not be left early")
+        key = operands, stream, backwards
+        if (plans := self._cached_plans.get(key)) is None:
+            room = self._tile - LINE * (remote_arrays - 1)
+            plans = _plan_tiles(stream, operands, room, remote_bytes, backwards)
+            if operands[0].block.shape[-1] > ALIGNMENT:  # The same small groups seldom come together again.
+                self._keep_plans(key, plans)
+        return stream.follow(plans)
 
-    def _steps_over(self, operands: Sequence[Operand]) -> Sequence[Step | tuple[object, ...]]:
-        """Cut arrays into the steps of a stream. Most loops are repeated, so the steps are cached."""
-        length = operands[0].block.shape[-1]
-        if length == ALIGNMENT:  # The same groups seldom come together again.
-            return [(0, *operands)]
-        key: tuple[Hashable, ...] = ()
-        for block, fetched, stored, paired in operands:
-            key += block.pointer, block.shape, block.dtype, fetched, stored, paired
-        if steps := self._cached_steps.get(key):
-            return steps
-        if not length:
-            return []
-        remote_sizes = [block.nbytes for block, *_ in operands if not self.reaches(block)]
-        width = (
-            (self._tile - LINE * (len(remote_sizes) - 1))
-            * length
-            // sum(remote_sizes)
-            // ALIGNMENT
-            * ALIGNMENT
-        )
-        if width >= length:
-            steps = [Step(0, *operands)]
-        else:
-            steps = [
-                Step(first, *(_cut(each, first, width, length) for each in operands))
-                for first in range(0, length, width)
-            ]
-        self._cached_count += len(steps)
+    def _keep_plans(self, key: Hashable, plans: list[Plan]) -> None:
+        self._cached_count += len(plans)
         if self._cached_count > _MOST_CACHED_STEPS:
-            self._cached_steps = {}
-            self._cached_count = len(steps)
-        self._cached_steps[key] = steps
-        return steps
+            self._cached_plans = {}
+            self._cached_count = len(plans)
+        self._cached_plans[key] = plans
 
     def reaches(self, array: Buffer) -> bool:
         return array.allocation.owner == self._name
@@ -344,10 +330,28 @@ def store_too_small(machine: Machine, missing: int) -> CapacityError:
     return CapacityError(cause, "spe.local_store", round_up(size + missing, 1024), suffices=True)
 
 
+def _plan_tiles(
+    stream: Stream, operands: Sequence[Operand], room: int, remote_bytes: int, backwards: bool
+) -> list[Plan]:
+    """Cut arrays into tiles whose remote parts take at most `room` bytes, and plan a step for each."""
+    length = operands[0].block.shape[-1]
+    if not length:
+        return []
+    width = room * length // remote_bytes // ALIGNMENT * ALIGNMENT
+    firsts = range(0, length, width)
+    plans = []
+    for slot, first in zip(cycle(stream.slots), reversed(firsts) if backwards else firsts):
+        tile = operands if width >= length else [_cut(each, first, width, length) for each in operands]
+        plan = slot.lay_out(tile)
+        plan.arguments = first, plan.arguments
+        plans.append(plan)
+    return plans
+
+
 def _cut(operand: Operand, first: int, width: int, length: int) -> Operand:
-    block = operand.block
+    block, fetched, stored, paired = operand
     scale = block.shape[-1] // length
-    return Operand(_columns(block, first * scale, width * scale), *operand[1:])
+    return Operand(_columns(block, first * scale, width * scale), fetched, stored, paired)
 
 
 def compile_ahead(code: KernelSet, machine: Machine, *, simd: bool = True) -> None:

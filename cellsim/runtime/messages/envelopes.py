@@ -7,6 +7,7 @@
 """
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from itertools import count
 from typing import Any, NamedTuple, get_type_hints
 
@@ -104,20 +105,26 @@ class Codec:
         return copies.pop() if len(copies) > 1 else self._references.pop(word)[0]
 
     def _learn(self, message: type) -> _Format:
-        if not hasattr(message, "_fields"):
-            raise ProgramError(f"a message is a NamedTuple, not {message.__name__}")
-        fields: list[tuple[str, type]] = []
-        scope: dict[str, Any] = {"new": tuple.__new__, "Buffer": self._resolve}
-        content = _decoding(message, "content", fields, scope)
-        if len(fields) > FIELDS:
-            name = message.__name__
-            raise ProgramError(f"a message has at most {FIELDS} fields, but {name} has {len(fields)}")
-        words = [path for path, _ in fields] + ["0.0"] * (FIELDS - len(fields))
+        flatten, buffers, decoder = _functions(message)
         kind = len(self._formats) + 1
-        self.decoders[kind] = eval(f"lambda envelope: {content}", scope)
-        flatten = eval(f"lambda content: ({', '.join(words)})")
-        buffers = [place for place, (_, held) in enumerate(fields) if held is Buffer]
+        self.decoders[kind] = decoder(self._resolve)
         return self._formats.setdefault(message, _Format(kind, flatten, buffers))
+
+
+@lru_cache(256)
+def _functions(message: type) -> tuple[Callable[..., Any], list[int], Callable[..., Any]]:
+    """A class's `flatten` and `buffers`, and what makes its decoder from the function that finds a buffer."""
+    if not hasattr(message, "_fields"):
+        raise ProgramError(f"a message is a NamedTuple, not {message.__name__}")
+    fields: list[tuple[str, type]] = []
+    scope: dict[str, Any] = {"new": tuple.__new__}
+    content = _decoding(message, "content", fields, scope)
+    if len(fields) > FIELDS:
+        raise ProgramError(f"a message has at most {FIELDS} fields, but {message.__name__} has {len(fields)}")
+    words = [path for path, _ in fields] + ["0.0"] * (FIELDS - len(fields))
+    flatten = eval(f"lambda content: ({', '.join(words)})")
+    buffers = [place for place, (_, held) in enumerate(fields) if held is Buffer]
+    return flatten, buffers, eval(f"lambda Buffer: lambda envelope: {content}", scope)
 
 
 def _decoding(kind: Any, path: str, fields: list[tuple[str, type]], scope: dict[str, Any]) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from cellsim.chip import Buffer
-from solvers.standard.field_indices import COLUMN_FIELDS, ENTRY
+from solvers.standard.field_indices import COLUMN_FIELDS, ENTRY, PROBE_SUM, VALUE_SUM
 from solvers.standard.layout import split_at_most
 from solvers.standard.memory_layout import MemoryLayout
 
@@ -40,6 +40,11 @@ class Band(Segment):
     def column(self) -> Buffer:
         """The rows' entries in the entering column."""
         return self.state[ENTRY]
+
+    @cached_property
+    def sums(self) -> Buffer:
+        """The rows' two sums in a rebuild."""
+        return self.state[VALUE_SUM : PROBE_SUM + 1]
 
     def split(self, longest: int, multiple: int) -> list[Band]:
         bands = []

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain
+from typing import NamedTuple
 
 from cellsim.chip import Buffer
 from cellsim.runtime import read, transform, update, write
 from cellsim.runtime.steps import Step
-from cellsim.runtime.transfers import get_block, put_block
+from cellsim.runtime.transfers import get_block, pieces, put_block
 from solvers.standard import field_indices as fields
 from solvers.standard import kernels
 from solvers.standard.kernels.update import TILE_PIVOTS, TILE_ROWS
@@ -21,6 +23,13 @@ _Tile = tuple[Band, Buffer]
 """Some rows, and their entries in some columns."""
 
 
+class _Fetch(NamedTuple):
+    """Some rows of a panel where a kernel can reach them, and the two ends of each get that brings them."""
+
+    rows: Buffer
+    gets: list[tuple[Buffer, Buffer]]
+
+
 @dataclass(frozen=True)
 class _Panel:
     """Consecutive columns, with their parts of their owners' segments, and this worker's tiles."""
@@ -30,6 +39,8 @@ class _Panel:
     tiles: list[_Tile]
     full_steps: dict[bool, list[Step]] = field(default_factory=dict)
     """The steps that apply a full block, with and without gathering a column. They recur, so are kept."""
+    pivot_rows: dict[int, _Fetch] = field(default_factory=dict)
+    """The fetch of each number of held-back pivot rows that has been needed."""
 
 
 class Tableau:
@@ -104,15 +115,13 @@ class Tableau:
         worker = self._worker
         if worker.held == 0:
             return
+        steps = chain.from_iterable(self._update_steps(panel, gather) for panel in self._update_order)
         current = None
-        async for tile, result, multipliers, column, band, panel in worker.stream.over(
-            step for coming in self._update_order for step in self._update_steps(coming, gather)
-        ):
+        async for tile, result, multipliers, column, corner, panel in worker.stream.over(steps):
             if panel is not current:
                 current = panel
-                pivot_rows = await self._fetch(panel.segments, lambda segment: segment.held[: worker.held])
+                pivot_rows = await self._fetch(self._pivot_rows(panel))
             held = (multipliers, pivot_rows, worker.pivots)
-            corner = (band.span.start, panel.span.start)
             if result is tile:
                 await worker.run(kernels.apply_pivots, tile, *held, *corner)
             else:
@@ -133,8 +142,15 @@ class Tableau:
             for band, tile in panel.tiles:
                 multipliers = band.held if count == len(band.held) else band.held[:count]
                 column = write(band.column) if gathers else None
-                known[gathers].append(Step(transform(tile), read(multipliers), column, band, panel))
+                corner = (band.span.start, panel.span.start)
+                known[gathers].append(Step(transform(tile), read(multipliers), column, corner, panel))
         return known[gathers]
+
+    def _pivot_rows(self, panel: _Panel) -> _Fetch:
+        count = self._worker.held
+        if count not in panel.pivot_rows:
+            panel.pivot_rows[count] = self._side_by_side([each.held[:count] for each in panel.segments])
+        return panel.pivot_rows[count]
 
     async def multiply(self) -> None:
         """Add the tableau times the columns' values and probe to the rows' sums."""
@@ -142,12 +158,10 @@ class Tableau:
         if not worker.partition.bands:
             return
         for panel in self._panels:
-            vectors = await self._fetch(
-                panel.segments, lambda segment: segment.state[fields.VALUE : fields.PROBE + 1]
-            )
+            parts = [segment.state[fields.VALUE : fields.PROBE + 1] for segment in panel.segments]
+            vectors = await self._fetch(self._side_by_side(parts))
             async for sums, tile in worker.stream.over(
-                (update(band.state[fields.VALUE_SUM : fields.PROBE_SUM + 1]), read(tile))
-                for band, tile in panel.tiles
+                (update(band.sums), read(tile)) for band, tile in panel.tiles
             ):
                 await worker.run(kernels.multiply, sums, tile, vectors)
 
@@ -158,9 +172,8 @@ class Tableau:
         widest = min(layout.widest_tile, layout.panel_width) if worker.spe else layout.width
         for span in layout.split_columns(worker.partition.columns.span, widest):
             part = worker.partition.columns.part(span)
-            (reduced,) = await self._fetch(
-                [part], lambda segment: segment.state[fields.REDUCED_COST : fields.REDUCED_COST + 1]
-            )
+            home = part.state[fields.REDUCED_COST : fields.REDUCED_COST + 1]
+            (reduced,) = await self._fetch(self._side_by_side([home]))
             async for tile, costs in worker.stream.over(
                 (read(tile), read(band.state[fields.WORKING_COST]))
                 for band, tile in self._tiles(self._bands, span)
@@ -178,22 +191,28 @@ class Tableau:
             for part in band.split(rows, layout.quad):
                 yield part, part.entries[:, span.start : span.stop]
 
-    async def _fetch(self, segments: list[Segment], rows_of: Callable[[Segment], Buffer]) -> Buffer:
-        """Bring some rows of consecutive segments side by side, to where a kernel can reach them."""
-        spe = self._worker.spe
-        sources = [rows_of(segment) for segment in segments]
-        if spe is None or (len(sources) == 1 and self._worker.reaches(sources[0])):
-            return sources[0]
-        first = segments[0].span.start
+    def _side_by_side(self, sources: list[Buffer]) -> _Fetch:
+        """The fetch that joins the same rows of consecutive segments."""
+        worker = self._worker
+        if worker.spe is None or (len(sources) == 1 and worker.reaches(sources[0])):
+            return _Fetch(sources[0], [])
         height = len(sources[0])
-        width = segments[-1].span.stop - first
-        panel = self._worker.panel[: height * width].reshape((height, width))
-        for segment, source in zip(segments, sources, strict=True):
-            await get_block(
-                spe, panel[:, segment.span.start - first : segment.span.stop - first], source, TAG
-            )
-        await spe.wait(TAG)
-        return panel
+        width = sum(source.shape[1] for source in sources)
+        rows = worker.panel[: height * width].reshape((height, width))
+        gets: list[tuple[Buffer, Buffer]] = []
+        start = 0
+        for source in sources:
+            gets += pieces(rows[:, start : start + source.shape[1]], source)
+            start += source.shape[1]
+        return _Fetch(rows, gets)
+
+    async def _fetch(self, fetch: _Fetch) -> Buffer:
+        spe = self._worker.spe
+        if spe and fetch.gets:
+            for local, remote in fetch.gets:
+                await spe.get(local, remote, TAG)
+            await spe.wait(TAG)
+        return fetch.rows
 
 
 def _panel_spans(segments: list[Segment], layout: Layout) -> list[range]:

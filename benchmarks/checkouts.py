@@ -76,7 +76,9 @@ def best_times(pair: list[Checkout], problem: Reference, options: Options, repea
         checkout.seconds(problem, options | {"max_iterations": _WARMING_ITERATIONS})
     times = [[checkout.seconds(problem, options) for checkout in pair] for _ in range(repeats)]
     ours, theirs = map(min, zip(*times, strict=True))
-    progress(f"  {problem.name} {options}: {1e6 * ours:,.0f} over {1e6 * theirs:,.0f} µs, {ours / theirs:.2f}")
+    progress(
+        f"  {problem.name} {options}: {1e6 * ours:,.0f} over {1e6 * theirs:,.0f} µs, {ours / theirs:.2f}"
+    )
     return [ours, theirs]
 
 
@@ -114,7 +116,9 @@ def main() -> None:
     except MissingFilesError as error:
         raise SystemExit(str(error)) from None
     if asked.quick:
-        problems = sorted(problems, key=lambda each: each.rows)[_QUICK_STRIDE // 2 :: _QUICK_STRIDE] or problems
+        problems = (
+            sorted(problems, key=lambda each: each.rows)[_QUICK_STRIDE // 2 :: _QUICK_STRIDE] or problems
+        )
     limit = asked.iterations or (_QUICK_ITERATIONS if asked.quick else None)
     computer = host()
     rows = []

@@ -95,6 +95,14 @@ class Option:
         return self.kind is float or bool(value % self.multiple_of == 0)
 
 
+# The options that both a workload and a solve pass on to their chip.
+Execute = Annotated[bool, Option("Run the SPEs' kernels as machine code, instruction by instruction.")]
+TimingSeed = Annotated[
+    int | None,
+    Option("Add small delays from this seed to the hardware's timing.", least=0, default_text="no delays"),
+]
+
+
 def options_of(declarer: Callable[..., object], skip: Collection[str] = ()) -> dict[str, Option]:
     """The options that a dataclass or a function declares, by name, without the parameters in `skip`."""
     hints = _hints(declarer, skip)

@@ -32,17 +32,20 @@ assert not _false, f"the text no longer agrees with the figures: {{_false}}"
 def execute(path: Path) -> nbformat.NotebookNode:
     """The notebook with fresh outputs, from a run of this Python in an empty folder."""
     notebook = nbformat.read(path, as_version=4)
-    cells, metadata = notebook.cells, dict(notebook.metadata)
+    cells = notebook.cells
+    metadata = dict(notebook.metadata)
     notebook.cells = [each for cell in cells for each in (cell, *_checks(cell))]
     with tempfile.TemporaryDirectory() as folder:
         manager = AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
         if os.name == "posix":  # Elsewhere the kernel listens on the loopback address.
-            manager.transport, manager.ip = "ipc", str(Path(folder, "kernel"))
+            manager.transport = "ipc"
+            manager.ip = str(Path(folder, "kernel"))
         client = NotebookClient(
             notebook, manager, timeout=CELL_SECONDS, record_timing=False, coalesce_streams=True
         )
         client.execute(cwd=folder, cleanup_kc=True)
-    notebook.cells, notebook.metadata = cells, nbformat.from_dict(metadata)
+    notebook.cells = cells
+    notebook.metadata = nbformat.from_dict(metadata)
     for count, cell in enumerate((cell for cell in cells if cell.cell_type == "code"), 1):
         cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]  # progress
         for numbered in (cell, *(output for output in cell.outputs if "execution_count" in output)):
@@ -59,7 +62,8 @@ def _checks(cell: nbformat.NotebookNode) -> list[nbformat.NotebookNode]:
 
 def _with_palette(png: str) -> str:
     """A figure has few colours, and takes a third of the room as 256 of them."""
-    picture, packed = Image.open(io.BytesIO(base64.b64decode(png))).convert("RGB"), io.BytesIO()
+    picture = Image.open(io.BytesIO(base64.b64decode(png))).convert("RGB")
+    packed = io.BytesIO()
     picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1).save(packed, "png", optimize=True)
     return base64.b64encode(packed.getvalue()).decode()
 

@@ -38,6 +38,8 @@ class Driver(Protocol):
 
 @dataclass(frozen=True)
 class Method:
+    """A simplex method: the class of its options, and the module of its driver."""
+
     options: type[ChipOptions]
     driver_module: str
 

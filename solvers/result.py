@@ -51,7 +51,7 @@ _HEADLINE = ("problem", "status", "objective", "iterations", "cycles")
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """Values are in the user's own sense and scale. docs/solving.md defines each field."""
+    """The result of a solve, in the user's own sense and scale. docs/solving.md defines each field."""
 
     problem: str
     rows: int

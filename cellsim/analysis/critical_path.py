@@ -1,4 +1,4 @@
-"""A guess, from one run's counters, at what each resource costs that run. `cellsim explain` is its judge.
+"""A guess, from one run's counters, at what each resource costs. `cellsim explain` finds out by trial.
 
 The run's time is first shared among the units that hold it up. The PPE's main thread accounts for as much of
 the busiest SPE's waiting as its own work can fill. The rest of that waiting is for other SPEs, whose work is

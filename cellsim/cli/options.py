@@ -21,6 +21,9 @@ SetOption = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a parameter that `cellsim machine` lists."),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+WorkersOption = Annotated[
+    int | None, typer.Option(metavar="N", help="Local processes (default: one for each core).")
+]
 
 
 def output_option(text: str, *flags: str, metavar: str | None = None) -> Any:
@@ -34,10 +37,12 @@ ReportOption = Annotated[
 TraceOption = Annotated[str | None, output_option("Write a trace for Perfetto.", metavar="FILE")]
 TraceWindowOption = Annotated[
     str | None,
-    output_option("The cycles after start-up that those two cover, such as 2M:3M.", metavar="START:END"),
+    output_option(
+        "The cycles after start-up that a trace or report covers, such as 2M:3M.", metavar="START:END"
+    ),
 ]
 TraceLimitOption = Annotated[
-    int | None, output_option("The most events that they keep. Default: 100,000.", metavar="N")
+    int | None, output_option("The most events that a trace or report keeps. Default: 100,000.", metavar="N")
 ]
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cellsim.cli.options import JsonOption
+from cellsim.cli.options import JsonOption, WorkersOption
 from cellsim.cli.output import print_json, prints_as_notices, working
 
 if TYPE_CHECKING:
@@ -26,9 +26,7 @@ def rerun(
             help="Your own workload as FILE.py:NAME, or a problem's file that has moved.",
         ),
     ] = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local processes (default: one for each core).")
-    ] = None,
+    workers: WorkersOption = None,
     json: JsonOption = False,
 ) -> None:
     """Repeat stored runs, and list each cycle count and answer that differs. The status is 1 if any does."""
@@ -73,7 +71,9 @@ def _cell(value: object) -> object:
     """A float has all its digits, since the last may be the one that differs."""
     if isinstance(value, dict):
         return f"{len(value)} values"
-    return repr(value) if isinstance(value, float) else "-" if value is None else value
+    if isinstance(value, float):
+        return repr(value)
+    return "-" if value is None else value
 
 
 rerun.examples = (  # type: ignore[attr-defined]

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from cellsim.cli.options import JsonOption
+from cellsim.cli.options import JsonOption, WorkersOption
 from cellsim.cli.output import notice, print_json
 from cellsim.cli.subjects import subject_command
 from cellsim.experiments.subjects.subject import Subject
@@ -31,9 +31,7 @@ def sweep(
         list[str] | None,
         typer.Option(metavar="NAME,NAME", help="Vary the lists of these options or parameters in step."),
     ] = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local processes (default: one for each core).")
-    ] = None,
+    workers: WorkersOption = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
     ] = None,

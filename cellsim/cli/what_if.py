@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from cellsim.cli.options import JsonOption
+from cellsim.cli.options import JsonOption, WorkersOption
 from cellsim.cli.output import notice, print_json, prints_as_notices, working
 from cellsim.cli.subjects import SubjectCommand, subject_command
 from cellsim.experiments.subjects.subject import Subject
@@ -23,9 +23,7 @@ def _command(name: str, summary: str, *examples: str) -> SubjectCommand:
             int | None,
             typer.Option(metavar="N", help="Timing seeds. Default: 5 if the run's path depends on timing."),
         ] = None,
-        workers: Annotated[
-            int | None, typer.Option(metavar="N", help="Local processes (default: one for each core).")
-        ] = None,
+        workers: WorkersOption = None,
         out: Annotated[
             str | None, typer.Option(metavar="DIR", help="A folder for the plot, the table and the record.")
         ] = None,

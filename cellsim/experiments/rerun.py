@@ -22,6 +22,8 @@ _COMPARED = (*_ANSWER, "metrics", "stops", "cycles", "startup_cycles", "refineme
 
 
 class Difference(NamedTuple):
+    """A key of a record whose value in the repetition is not the stored one."""
+
     key: str
     stored: Any
     now: Any

@@ -1,4 +1,4 @@
-"""Finds a kernel by name: among those that packages offer, or in a module or a file."""
+"""The look-up of a kernel by its name: among those that packages offer, or in a module or a file."""
 
 import difflib
 import importlib

@@ -15,6 +15,8 @@ _SCRIPTS = ("settings.js", "requests.js", "controls.js", "compare.js", "scaling.
 
 
 class Asset(NamedTuple):
+    """A file that the server sends to the browser."""
+
     text: str
     media_type: str
 

@@ -9,6 +9,8 @@ from cellsim.machine.parameter import Value
 
 
 class Resource(NamedTuple):
+    """A resource in words, and the parameters that are halved or doubled to make it twice as good."""
+
     words: str
     halved: tuple[str, ...] = ()
     doubled: tuple[str, ...] = ()

@@ -16,7 +16,9 @@ from cellsim.spu.isa import BY_TOP_BITS, INSTRUCTION_BYTES, OPCODE_SHIFT, REGIST
 from cellsim.spu.operations import QUADWORD_BYTES, decoding_table
 from cellsim.spu.registers import LANES, STATUS, WORD_MASK
 
-_MACHINE_STATUS, _WRITE_SRR0, _READ_SRR0 = 13, 14, 15
+_MACHINE_STATUS = 13
+_WRITE_SRR0 = 14
+_READ_SRR0 = 15
 _FOR_EVER = 1 << 62
 _SLICE = 1 << 22
 """The most instructions between two returns to Python, which lets an interrupt from the keyboard through."""

@@ -136,7 +136,8 @@ def store_strip(strip: Matrix, work: Matrix, order: IntVector, is_split: bool) -
 
 async def transform(spe: Spe, areas: list[Buffer], strip: Buffer, is_split: bool, roots: Buffer) -> Buffer:
     """Transform the columns of a strip between two work areas, and return the one that holds the result."""
-    count, lanes = 2 * len(roots), roots.shape[1]
+    count = 2 * len(roots)
+    lanes = roots.shape[1]
     size = strip.nbytes // strip.dtype.itemsize
     old, new = (area[:size].reshape(-1, 2 * lanes * count) for area in areas)
     await spe.run(load_strip, old, strip, is_split)

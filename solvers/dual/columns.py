@@ -32,6 +32,8 @@ _FEW = 96
 
 
 class Columns(Protocol):
+    """The steps on the columns, whether the boss takes them itself or orders its workers to."""
+
     async def price(self, row: SparseVector, test: RatioTest) -> Buffer:
         """PRICE a row of the inverse, and return the candidates of the ratio test, in main memory."""
 

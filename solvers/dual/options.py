@@ -9,6 +9,8 @@ from solvers.simplex.options import PRICING_RULES, ChipOptions, Residency
 
 @dataclass(frozen=True, kw_only=True)
 class DualOptions(ChipOptions):
+    """The options of `--method dual`, which SIP and PAMI also have."""
+
     title: ClassVar[str] = "The dual methods"
 
     pricing: Annotated[str, Option("The pivot rule.", choices=("steepest", *PRICING_RULES))] = "steepest"
@@ -18,11 +20,15 @@ class DualOptions(ChipOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class SipOptions(DualOptions):
+    """The options of `--method sip`."""
+
     least_spes: ClassVar[int] = 1
 
 
 @dataclass(frozen=True, kw_only=True)
 class PamiOptions(DualOptions):
+    """The options of `--method pami`."""
+
     title: ClassVar[str] = "PAMI"
 
     candidates: Annotated[

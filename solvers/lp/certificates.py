@@ -69,7 +69,8 @@ def _optimal(problem: Problem, x: Floats, duals: Floats, *, single: bool = False
     feasible = _feasible(problem, x, activities, SINGLE_NOISE * single)
     if not feasible.passed:
         return feasible
-    units, cost = problem.units, problem.sense * problem.cost
+    units = problem.units
+    cost = problem.sense * problem.cost
 
     # Any multipliers give a valid bound, so drop those that lean on an absent bound and judge the rest.
     duals = problem.sense * duals
@@ -84,7 +85,8 @@ def _optimal(problem: Problem, x: Floats, duals: Floats, *, single: bool = False
     dual_error, column = _worst(np.where(np.isinf(distance), errors, 0))
     measures = feasible.measures | {"dual_infeasibility": dual_error}
     if not dual_error <= (SINGLE_DUAL_TOLERANCE if single else DUAL_TOLERANCE):
-        name, value = problem.column_names[column], problem.sense * float(reduced[column])
+        name = problem.column_names[column]
+        value = problem.sense * float(reduced[column])
         return Check(False, f"column {name} can improve the objective: reduced cost {value:.3g}", measures)
 
     # The gap is summed term by term in absolute value: a violated bound cannot cancel a slack one, and it is
@@ -106,7 +108,8 @@ def _reduced_cost_sizes(problem: Problem, duals: Floats) -> Floats:
     The cap stops huge multipliers that cancel from excusing anything. The floor allows for noise in
     multipliers that should be zero, but is never so high as to hide the column's own cost.
     """
-    cost, unit = np.abs(problem.cost), problem.units.objective / problem.units.columns
+    cost = np.abs(problem.cost)
+    unit = problem.units.objective / problem.units.columns
     terms = cost + problem.matrix.transposed_times(np.abs(duals).astype(np.float64), absolute=True)
     floor = np.minimum(1e-1 * unit, np.where(cost > 0, 1e4 * cost, np.inf))
     # Multipliers carry the rounding errors of the largest cost, whichever column they then meet.
@@ -132,7 +135,8 @@ def _feasible(problem: Problem, x: Floats, activities: Floats, noise: float = 0.
     if error <= PRIMAL_TOLERANCE:
         return Check(True, "the solution is feasible", measures)
     kind = "column" if worst < len(x) else "row"
-    name, excess = (problem.column_names + problem.row_names)[worst], float(abs(values - nearest)[worst])
+    name = (problem.column_names + problem.row_names)[worst]
+    excess = float(abs(values - nearest)[worst])
     return Check(False, f"{kind} {name} misses its bound {float(nearest[worst]):g} by {excess:.3g}", measures)
 
 

@@ -29,14 +29,17 @@ class DualForm:
 
     def basis_from(self, primal: Basis) -> Basis:
         """The complementary basis: a multiplier is basic if its primal variable rests at its bound."""
-        problem, height = self.primal, self.primal.shape[0]
+        problem = self.primal
+        height = self.primal.shape[0]
         bounds = np.r_[problem.lower, problem.row_lower], np.r_[problem.upper, problem.row_upper]
         places = np.where(primal.statuses == BASIC, np.nan, primal.nonbasic_values(*bounds))
         x, activities = np.split(places, [problem.shape[1]])
         at_top = activities[self.ranged] == problem.row_upper[self.ranged]
         low, high = self.other_lower, self.other_upper
-        at_low, at_high = x[low] == problem.lower[low], x[high] == problem.upper[high]
-        columns, rows = np.r_[primal.rows != BASIC, at_top, at_low, at_high], primal.columns != BASIC
+        at_low = x[low] == problem.lower[low]
+        at_high = x[high] == problem.upper[high]
+        columns = np.r_[primal.rows != BASIC, at_top, at_low, at_high]
+        rows = primal.columns != BASIC
         columns[:height][self.ranged[at_top]] = rows[low[at_low]] = rows[high[at_high]] = False
         return Basis(*(np.where(basic, BASIC, AT_LOWER).astype(np.int8) for basic in (columns, rows)))
 
@@ -93,7 +96,9 @@ def dualise(problem: Problem) -> DualForm:
     """The dual of a problem whose bounds do not cross."""
     if crossing := crossed_bounds(problem):
         raise InputError(f"{problem.name} is infeasible as it stands, and is given no dual: {crossing}")
-    lower, upper, cost = problem.lower, problem.upper, problem.sense * problem.cost
+    lower = problem.lower
+    upper = problem.upper
+    cost = problem.sense * problem.cost
 
     # Measure each column from its bound nearer to 0. That bound's multiplier is then the dual row's slack.
     origin = np.where(np.abs(lower) <= np.abs(upper), lower, upper)
@@ -115,7 +120,8 @@ def dualise(problem: Problem) -> DualForm:
     sides = np.where(has_lower, problem.row_lower, np.where(has_upper, problem.row_upper, moved))
 
     # Each group of dual columns: names, what a unit earns, whether it may be negative, and positive.
-    rows, columns = problem.row_names, problem.column_names
+    rows = problem.row_names
+    columns = problem.column_names
     groups: list[tuple[list[str], Floats, object, object]] = [
         (list(rows), sides - moved, has_upper & ~is_ranged, has_lower),
         ([f"{rows[i]}.row_upper" for i in ranged], (problem.row_upper - moved)[ranged], True, False),

@@ -55,7 +55,8 @@ class Dense:
     def _matrix(self, bits: np.random.PCG64) -> SparseMatrix:
         height, width = self.shape
         # Room for every cell: the pages that stay untouched take no memory.
-        rows, values = np.empty(height * width, np.int32), np.empty(height * width)
+        rows = np.empty(height * width, np.int32)
+        values = np.empty(height * width)
         starts = np.zeros(width + 1, np.int64)
         step = max(1, BLOCK_ENTRIES // height)
         for start in range(0, width, step):
@@ -64,7 +65,8 @@ class Dense:
             present = (draws & np.uint64(0xFFFFFFFF)) < np.uint64(math.ceil(self.density * 2**32))
             starts[start + 1 : stop + 1] = starts[start] + np.cumsum(present.sum(axis=1))
             span = slice(starts[start], starts[stop])
-            rows[span], values[span] = np.nonzero(present)[1], _uniform(draws[present], 50)
+            rows[span] = np.nonzero(present)[1]
+            values[span] = _uniform(draws[present], 50)
         return SparseMatrix(self.shape, starts, rows[: starts[-1]], values[: starts[-1]])
 
 
@@ -85,7 +87,8 @@ class KleeMinty:
         matrix = SparseMatrix.from_dense(
             [[2 ** (i - j + 1) if j < i else i == j for j in span] for i in span]
         )
-        cost, sides = np.array([float(2 ** (size - j)) for j in span]), np.array([float(5**i) for i in span])
+        cost = np.array([float(2 ** (size - j)) for j in span])
+        sides = np.array([float(5**i) for i in span])
         return _packing(f"klee-minty:{size}", matrix, cost, sides)
 
 
@@ -113,7 +116,8 @@ def _parse_dense(arguments: str) -> Dense:
         if key in given:
             raise InputError(f"{key} is given twice")
         given[key] = value
-    seed, density = given.get("seed", "1"), given.get("density", "0.9")
+    seed = given.get("seed", "1")
+    density = given.get("density", "0.9")
     if not re.fullmatch("[0-9]{1,20}", seed):
         raise InputError("seed must be a whole number of at most 20 digits, 0 or more")
     if not re.fullmatch(r"([0-9]+\.?[0-9]*|\.[0-9]+)(e-?[0-9]+)?", density) or not 0 < float(density) <= 1:

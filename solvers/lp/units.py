@@ -21,11 +21,13 @@ ROUNDING_POINT = 0.4871  # not one half, on which matrices of small integers wou
 SMALL_VALUE_MARGIN = 6  # nine in ten bounds, and costs, end up at least 2 ** -this
 # A tolerance of 1e-9 in a unit over 2 ** LARGE_UNIT would excuse more than 1e-7 in the user's terms. So huge
 # values stay as large as 2 ** LARGE_VALUE, where that tolerance is still far above their rounding errors.
-LARGE_UNIT, LARGE_VALUE = 7, 10
+LARGE_UNIT = 7
+LARGE_VALUE = 10
 DISTORTION = 10  # a fit that leaves an entry 2 ** this from 1 is repeated without the negligible ones
 NEGLIGIBLE = 33  # an entry under 2 ** -this of the largest in its row, and in its column, is not fitted
 # The smallest bound or cost is raised towards 2 ** -SMALLEST_VALUE, by at most 2 ** MOST_RAISE.
-SMALLEST_VALUE, MOST_RAISE = 24, 14
+SMALLEST_VALUE = 24
+MOST_RAISE = 14
 LARGEST_SHIFT = 300  # keeps a product of three factors within the range of a double
 
 
@@ -110,7 +112,8 @@ def _balance(matrix: SparseMatrix, cost: Floats, sides: Floats) -> tuple[Integer
     height, width = matrix.shape
     first_column = height + 1  # the unknowns are the rows, the objective, the columns, the right-hand side
     count = first_column + width + 1
-    priced, bounded = np.flatnonzero(cost), np.flatnonzero(sides)
+    priced = np.flatnonzero(cost)
+    bounded = np.flatnonzero(sides)
     border_rows = np.concatenate([np.full(len(priced), height), bounded])
     border_columns = first_column + np.concatenate([priced, np.full(len(bounded), width)])
     border_values = np.concatenate([cost[priced], sides[bounded]])
@@ -134,7 +137,8 @@ def _balance(matrix: SparseMatrix, cost: Floats, sides: Floats) -> tuple[Integer
         target=-sums(lambda _, __, values: _logarithm(values)),
     )
     # The fit fixes only sums of a row's and a column's shift. Pin the objective's at 0 before rounding.
-    row_shifts, column_shifts = shifts[:height] - shifts[height], shifts[first_column:-1] + shifts[height]
+    row_shifts = shifts[:height] - shifts[height]
+    column_shifts = shifts[first_column:-1] + shifts[height]
     return (
         np.floor(row_shifts + ROUNDING_POINT).astype(np.int64),
         np.ceil(column_shifts - ROUNDING_POINT).astype(np.int64),
@@ -143,8 +147,10 @@ def _balance(matrix: SparseMatrix, cost: Floats, sides: Floats) -> tuple[Integer
 
 def _conjugate_gradients(times: Callable[[Floats], Floats], diagonal: Floats, target: Floats) -> Floats:
     """Solve a consistent positive semidefinite system, preconditioned by its diagonal."""
-    solution, direction = np.zeros_like(target), np.zeros_like(target)
-    residual, previous = target.copy(), 1.0
+    solution = np.zeros_like(target)
+    direction = np.zeros_like(target)
+    residual = target.copy()
+    previous = 1.0
     for _ in range(FIT_STEPS):
         correction = residual / diagonal
         if np.abs(correction).max() < FIT_TOLERANCE:

@@ -91,6 +91,8 @@ async def _change_heading(port: Port, space: Workspace, basic: Buffer, message: 
 
 @dataclass
 class InverseCounts:
+    """The counters of the inverses that a unit installs. docs/parallel-revised.md defines them."""
+
     inverses_installed: int = 0
     inverse_lag_sum: int = 0
 

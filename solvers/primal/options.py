@@ -14,6 +14,8 @@ _MANAGER_PLACES = ("ppe", "one-spe", "own-spes", "shared")
 
 @dataclass(frozen=True, kw_only=True)
 class PrimalOptions(ChipOptions):
+    """The options that the three primal revised methods share."""
+
     title: ClassVar[str] = "The primal revised methods"
 
     storage: Annotated[
@@ -23,17 +25,23 @@ class PrimalOptions(ChipOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class RevisedOptions(PrimalOptions):
+    """The options of `--method revised`."""
+
     most_spes: ClassVar[int | None] = 1
 
 
 @dataclass(frozen=True, kw_only=True)
 class TwoProcessorOptions(PrimalOptions):
+    """The options of `--method two-processor`."""
+
     most_spes: ClassVar[int | None] = 2
     timing_dependent: ClassVar[bool] = True
 
 
 @dataclass(frozen=True, kw_only=True)
 class AsynplexOptions(PrimalOptions):
+    """The options of `--method asynplex`."""
+
     title: ClassVar[str] = "ASYNPLEX"
     least_spes: ClassVar[int] = 1
     timing_dependent: ClassVar[bool] = True

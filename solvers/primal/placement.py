@@ -15,6 +15,8 @@ _SPES_TO_SPARE = 7
 
 @dataclass(frozen=True)
 class Placement:
+    """The number of iteration processes, and where the other roles run."""
+
     iteration_processes: int
     invert_on: str
     managers_on: str

@@ -10,6 +10,8 @@ MOST_SETBACKS = 60
 
 
 class RevisedTerminationControl(PrimalTerminationControl):
+    """The termination control of the primal revised methods."""
+
     @property
     def cost_share(self) -> float:
         """The multiple of the true costs in the phase's objective: 0 in phase I, and 1 in phase II."""

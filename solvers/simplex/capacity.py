@@ -5,8 +5,10 @@ from collections.abc import Callable
 from cellsim.errors import CapacityError, InputError
 from cellsim.machine import Machine
 
-_ROW_BYTES, _COLUMN_BYTES, _NONZERO_BYTES = 250, 120, 12
-"""The least main memory that a sparse method takes for each row, column and nonzero."""
+# The least main memory that a sparse method takes for each row, column and nonzero.
+_ROW_BYTES = 250
+_COLUMN_BYTES = 120
+_NONZERO_BYTES = 12
 _COPIES = 8
 """No method keeps more copies of all that."""
 _FACTOR_BYTES = 1000

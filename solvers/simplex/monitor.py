@@ -150,4 +150,5 @@ class Monitor:
 
     def _stop(self) -> None:
         if (made := len(self.pivots) - self._earlier_iterations) < self.limit:
-            self.limit, self.stopped = made, True
+            self.limit = made
+            self.stopped = True

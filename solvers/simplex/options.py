@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
 
 from cellsim.machine import Machine
-from cellsim.options import Option
+from cellsim.options import Execute, Option, TimingSeed
 
 AUTOMATIC: Any = None
 """The default of an option that always has a value once the options are resolved."""
@@ -81,15 +81,8 @@ class ChipOptions(Options):
     ] = "mapped"
     simd: Annotated[bool, Option("Use vector instructions.")] = True
     check_races: Annotated[bool, Option("Look for DMA races, which costs no cycle.")] = False
-    execute: Annotated[bool, Option("Run the SPEs' kernels as machine code, instruction by instruction.")] = (
-        False
-    )
-    timing_seed: Annotated[
-        int | None,
-        Option(
-            "Add small delays from this seed to the hardware's timing.", least=0, default_text="no delays"
-        ),
-    ] = None
+    execute: Execute = False
+    timing_seed: TimingSeed = None
     machine: str | os.PathLike[str] | Machine | None = None
     """A preset, a machine file or a machine."""
     parameters: Mapping[str, object] | None = None

@@ -8,18 +8,11 @@ import pytest
 from cellsim.chip import Chip
 from cellsim.kernels import IntVector, Matrix, Vector, kernel
 from cellsim.machine import Machine
+from tests.chip.harness import gather_total
 
 CELL = Machine()
 L2_LATENCY = CELL.ppe.l2_latency
 DOUBLES = 16  # in a line
-
-
-@kernel
-def gather(x: Vector, places: IntVector) -> float:
-    total = 0.0
-    for k in range(len(places)):
-        total += x[places[k]]
-    return total
 
 
 @kernel
@@ -90,7 +83,8 @@ def indices(values):
 def test_the_length_of_an_array_does_not_change_the_cost_of_using_a_few_elements():
     places = indices([0, 40, 80, 7] * 2500)
     short, long = (
-        run_calls([places, np.zeros(length)], lambda at, x: [(gather, x, at)]) for length in (100, 1 << 20)
+        run_calls([places, np.zeros(length)], lambda at, x: [(gather_total, x, at)])
+        for length in (100, 1 << 20)
     )
     assert short.cycles == long.cycles
 
@@ -137,7 +131,7 @@ def test_the_misses_are_those_of_an_inclusive_pair_of_lru_caches(l1_lines, l2_li
                     l1.set_of(evicted).pop(evicted, None)
                 l1.fill(line)
     sizes = {"ppe.l1": 128 * l1_lines, "ppe.l2": 128 * l2_lines}
-    run = run_calls([np.zeros(lines * DOUBLES), places], lambda x, at: [(gather, x, at)], sizes)
+    run = run_calls([np.zeros(lines * DOUBLES), places], lambda x, at: [(gather_total, x, at)], sizes)
     assert run.units["ppe0"].cycles["l1_miss"] == l1.misses * L2_LATENCY
     assert run.traffic.memory_bytes_read == l2.misses * 128
 

@@ -16,7 +16,7 @@ from cellsim.experiments.subjects.subject import Axis, Config, Measurement, Subj
 from cellsim.machine import Machine, load_machine
 from cellsim.machine.presets import preset_named
 from cellsim.machine.wording import too_many_spes
-from cellsim.options import Option, flag, options_of, tuning_axes
+from cellsim.options import Execute, Option, TimingSeed, flag, options_of, tuning_axes
 
 if TYPE_CHECKING:
     from cellsim.analysis.timeline import Timeline
@@ -34,15 +34,8 @@ class ChipOptions:
         Option("End the run at this cycle, and say where each unit was.", least=1, default_text="no limit"),
     ] = None
     check_races: Annotated[bool, Option("Check every transfer and kernel for data races.")] = True
-    execute: Annotated[bool, Option("Run the SPEs' kernels as machine code, instruction by instruction.")] = (
-        False
-    )
-    timing_seed: Annotated[
-        int | None,
-        Option(
-            "Add small delays from this seed to the hardware's timing.", least=0, default_text="no delays"
-        ),
-    ] = None
+    execute: Execute = False
+    timing_seed: TimingSeed = None
 
 
 CHIP_OPTIONS = options_of(ChipOptions)

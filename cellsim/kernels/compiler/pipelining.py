@@ -78,6 +78,8 @@ def _resource_bound(code: list[Instruction], processor: Processor) -> int:
 
 
 class _Rotator:
+    """The rotation of one loop, which moves the start of each pass to the end of the pass before."""
+
     def __init__(
         self,
         loop: Block,

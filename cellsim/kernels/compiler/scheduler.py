@@ -95,6 +95,8 @@ def list_schedule(
 
 
 class _Schedule:
+    """The schedule of one block, while its instructions are being chosen."""
+
     def __init__(
         self,
         nodes: list[Node],

@@ -12,7 +12,7 @@ import llvmlite.binding as llvm
 from llvmlite import ir
 
 from cellsim.kernels.host.state import Word
-from cellsim.kernels.language.layout import overlap_bit, unaligned_bit
+from cellsim.kernels.language.flags import overlap_bit, unaligned_bit
 from cellsim.kernels.language.tree import ArrayParameter, Program
 from cellsim.native import jit
 from cellsim.native.jit import WORD

@@ -37,7 +37,11 @@ def expand(program: Program, split_doubles: bool, split_all: bool = False) -> Pr
         expander = _Expander()
         body = expander.block(body)
         body = _without_unused_constants(body, expander.read | set(program.results))
-    widest = 4 if split_all else 2 if split_doubles else 1
+    widest = 1
+    if split_all:
+        widest = 4
+    elif split_doubles:
+        widest = 2
     if any(1 < LANES[part.type] <= widest for part in parts):
         body = _Splitter(widest).block(body)
     return program if body is program.body else replace(program, body=body)
@@ -48,6 +52,8 @@ def _is_indexed(part: Expression) -> bool:
 
 
 class _Expander(Copier):
+    """A copier that writes out unrolled loops, and turns the elements of local arrays into variables."""
+
     def __init__(self) -> None:
         super().__init__()
         self.read: set[Variable] = set()

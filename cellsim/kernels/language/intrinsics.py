@@ -127,8 +127,10 @@ class IntrinsicTranslator(ExpressionTranslator):
             raise OperandError("its first argument must be a mask, which comes from comparing vectors")
         arms = [_number(if_true), _number(if_false)]
         kind = widest(*(arm.type for arm in arms))
-        if LANES[kind] == 1:
-            kind = "double2" if mask.type == "bool2" else "single4" if kind in FLOATS else "int4"
+        if LANES[kind] == 1 and mask.type == "bool2":
+            kind = "double2"
+        elif LANES[kind] == 1:
+            kind = "single4" if kind in FLOATS else "int4"
         if LANES[kind] != LANES[mask.type]:
             raise OperandError(f"{NAMES[mask.type]} cannot choose the lanes of {NAMES[kind]}")
         self._check_singles(kind)

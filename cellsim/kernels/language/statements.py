@@ -74,6 +74,8 @@ def translate(source: Source, precision: Type, reorder: bool = False) -> Program
 
 
 class _Translator(IntrinsicTranslator):
+    """The translator of one function's statements. Each inlined call gets a translator of its own."""
+
     def __init__(
         self, source: Source, precision: Type, translation: Translation, callers: tuple[Source, ...]
     ) -> None:

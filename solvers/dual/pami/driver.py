@@ -33,6 +33,8 @@ def solve_scaled(
 
 
 class PamiLaunch(Launch):
+    """The programs of a PAMI run, and the room that each SPE keeps for its solves."""
+
     boss_code = CANDIDATE_CODE + UPDATE_CODE + RECORD_CODE
 
     def __init__(self, chip: Chip, layout: DualLayout, monitor: Monitor, options: PamiOptions) -> None:

@@ -33,7 +33,7 @@ _INVERT_WEIGHT = 3
 
 @dataclass
 class PamiCounts(Counts):
-    """docs/pami.md defines the counters."""
+    """The counters that PAMI adds to those of the dual method. docs/pami.md defines them."""
 
     major_iterations: int = 0
     minor_iterations: int = 0

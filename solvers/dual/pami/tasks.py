@@ -110,7 +110,7 @@ def assign_tasks(short: int, long: int, solvers: int) -> tuple[int, ...]:
 
 @dataclass
 class TaskCounts:
-    """docs/pami.md defines the counters."""
+    """The counters of the tasks. docs/pami.md defines them."""
 
     spe_tasks: int = 0
     boss_tasks: int = 0

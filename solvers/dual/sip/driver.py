@@ -31,6 +31,8 @@ def solve_scaled(
 
 
 class SipLaunch(Launch):
+    """The programs of a SIP run, and the SPEs that do its FTRANs."""
+
     boss_code = KernelSet(indexing=(align, value_at_slot))
 
     def __init__(self, chip: Chip, layout: DualLayout, monitor: Monitor) -> None:

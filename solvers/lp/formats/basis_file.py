@@ -79,6 +79,8 @@ def write_basis(basis: Basis, problem: Problem, path: PathLike) -> None:
 
 
 class _BasisParser:
+    """The parser of a basis file's records, which builds the basis as it goes."""
+
     def __init__(self, problem: Problem) -> None:
         self.columns = {name: k for k, name in enumerate(problem.column_names)}
         self.rows = {name: k for k, name in enumerate(problem.row_names)}

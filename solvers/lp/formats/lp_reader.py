@@ -27,6 +27,8 @@ def read_lp(text: Text, builder: Builder) -> Builder:
 
 
 class _SectionParser:
+    """The parser that finds the sections of an LP file."""
+
     def __init__(self, lexer: Lexer, builder: Builder) -> None:
         self.lexer = lexer
         self.builder = builder

@@ -59,6 +59,8 @@ def read_mps(text: Text, new_builder: Callable[[], Builder]) -> Builder:
 
 
 class _SectionParser:
+    """The parser that finds the sections of an MPS file, in free or in fixed format."""
+
     def __init__(self, builder: Builder, fixed: bool) -> None:
         self.builder = builder
         self.fixed = fixed

@@ -88,7 +88,9 @@ class DenseSystem:
             numerators, denominator, error = self._approximate(target, transposed, bits)
             guess = _reconstruct(numerators, denominator * common, error / common) if error else None
             if guess and (self._times(guess[0], transposed) * common == target * guess[1]).all():
-                numerators, denominator, error = guess[0] * common, guess[1], mpq(0)
+                numerators = guess[0] * common
+                denominator = guess[1]
+                error = mpq(0)
             if not (error and exact):
                 values = [mpq(numerator, denominator * common) for numerator in numerators * outer]
                 return values, np.array([to_double(error * factor / common) for factor in outer])

@@ -17,8 +17,9 @@ from solvers.lp.matrix import Floats
 from solvers.lp.proof.dense_system import DenseSystem, IllConditioned, PreconditionedSystem, check_time
 from solvers.lp.rational import Rational, RationalProblem, SparseVector, to_double
 
-_WORK, _WORK_PER_ROW = 10_000, 20
-"""The elimination is cheap while it takes so many updates of an entry."""
+_WORK = 10_000
+_WORK_PER_ROW = 20
+"""The elimination is cheap while its updates of an entry number at most `_WORK`, and this for each row."""
 _BITS_PER_UPDATE = 128
 """The update of an entry counts once more for so many bits of the pivot's denominator."""
 _PIVOT_THRESHOLD = 0.01
@@ -132,7 +133,8 @@ class Factor:
 
     def _eliminate(self, work: float) -> None:
         """Pivot on the singletons, and then in the shortest column, until the `work` would not do."""
-        rows, patterns = self._rows, self._patterns
+        rows = self._rows
+        patterns = self._patterns
         singleton_rows = [row for row, entries in rows.items() if len(entries) == 1]
         shortest = [(len(pattern), variable) for variable, pattern in patterns.items()]
         heapq.heapify(shortest)
@@ -170,7 +172,8 @@ class Factor:
 
     def _pivot(self, row: int, variable: int) -> tuple[SparseVector, SparseVector]:
         """Eliminate, and return the rest of the pivot's row and of its column."""
-        rows, patterns = self._rows, self._patterns
+        rows = self._rows
+        patterns = self._patterns
         upper = rows.pop(row)
         pivot = upper.pop(variable)
         lower = {other: rows[other].pop(variable) for other in patterns.pop(variable) if other != row}

@@ -26,6 +26,8 @@ _FEWEST_PRINTED = 8
 
 
 class RoundedData(NamedTuple):
+    """The parts of a problem that hold rounded numbers."""
+
     rows: Flags
     """The rows with a rounded entry or bound, or with a column that has a rounded bound."""
     columns: Flags

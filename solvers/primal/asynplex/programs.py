@@ -202,6 +202,8 @@ async def _fetch(unit: Unit, table: Buffer, body: Buffer) -> None:
 
 @dataclass
 class OfferCounts:
+    """The basis change manager's counters. docs/asynplex.md defines them."""
+
     offers: int = 0
     offers_accepted: int = 0
     offers_rejected: int = 0

@@ -120,7 +120,8 @@ class SpeSolver:
         upper = file in (UPPER_COLUMNS, UPPER_ROWS)
         await self._fetch_table(file, slot, stop + 1)
         last = await spe.load(table, stop)
-        origin, window = -1, self._empty_window
+        origin = -1
+        window = self._empty_window
         length = _FIRST_WINDOW
         while True:
             arrays = self._x, *bitmaps, table, *window, *self._result
@@ -138,7 +139,8 @@ class SpeSolver:
         table = self._table
         await self._fetch_table(file, 0, slots + 1)
         first = await spe.load(table, 0)
-        origin, window = len(entries.values), self._empty_window
+        origin = len(entries.values)
+        window = self._empty_window
         length = _FIRST_WINDOW
         slot = slots - 1
         count = 0

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cellsim.kernels import Matrix, Vector, kernel
-from cellsim.kernels.language.layout import overlap_bit, unaligned_bit
+from cellsim.kernels.language.flags import overlap_bit, unaligned_bit
 from tests.kernels.harness import described, module_from
 from tests.kernels.trees import aligned, meter_of, tree_of
 

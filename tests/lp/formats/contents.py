@@ -3,7 +3,7 @@
 import highspy
 import numpy as np
 
-from solvers.lp import SparseMatrix
+from solvers.lp import SparseMatrix, load
 
 
 def contents(problem):
@@ -27,3 +27,9 @@ def highs_contents(path):
     vectors = (model.col_cost_, model.row_lower_, model.row_upper_, model.col_lower_, model.col_upper_)
     maximise = model.sense_ == highspy.ObjSense.kMaximize
     return (maximise, model.offset_, matrix.tolist(), *map(list, vectors))
+
+
+def load_written(path, content):
+    """The problem that a file gives once it holds this text or these bytes."""
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return load(path)

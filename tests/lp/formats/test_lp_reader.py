@@ -1,13 +1,13 @@
 import gzip
 from fractions import Fraction
+from functools import partial
 from math import inf
 
 import pytest
 
 from cellsim.errors import InputError
 from solvers import exact
-from solvers.lp import load
-from tests.lp.formats.contents import contents, highs_contents
+from tests.lp.formats.contents import contents, highs_contents, load_written
 
 PLAIN = """\
 Maximize
@@ -26,12 +26,7 @@ GUROBI = "\\ LP format - for model browsing. Use MPS format to capture full mode
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content):
-        path = tmp_path / "problem.lp"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return load(path)
-
-    return read
+    return partial(load_written, tmp_path / "problem.lp")
 
 
 def edited(old, new):

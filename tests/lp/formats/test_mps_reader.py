@@ -1,6 +1,7 @@
 import bz2
 import csv
 import gzip
+from functools import partial
 from math import inf
 
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from cellsim.errors import InputError
 from solvers.lp import load
 from solvers.lp.formats import text
+from tests.lp.formats.contents import load_written
 from tests.oracle import highs_solve
 
 PLAIN = """\
@@ -32,12 +34,7 @@ BOUND = " UP BND       Y                    3\n"
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content):
-        path = tmp_path / "problem.mps"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return load(path)
-
-    return read
+    return partial(load_written, tmp_path / "problem.mps")
 
 
 def numbers(problem):

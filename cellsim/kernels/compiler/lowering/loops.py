@@ -21,7 +21,7 @@ from cellsim.kernels.compiler.lowering.vectoriser import VectorPlan, plan_vector
 from cellsim.kernels.compiler.selector import Selector
 from cellsim.kernels.language import tree
 from cellsim.kernels.language.analysis import certain_loads, is_innermost, is_straight
-from cellsim.kernels.language.layout import overlap_bit, unaligned_bit
+from cellsim.kernels.language.flags import overlap_bit, unaligned_bit
 from cellsim.kernels.language.tree import Constant, For, Program, Variable, While
 from cellsim.kernels.options import Options
 

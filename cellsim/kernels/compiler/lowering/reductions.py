@@ -119,6 +119,8 @@ def plan_reductions(
 
 
 class _Planner:
+    """The search of a loop's body for its reductions."""
+
     def __init__(self, analysis: LoopAnalysis, read_outside: Collection[Variable]) -> None:
         self._analysis = analysis
         self._read_outside = read_outside

@@ -6,7 +6,7 @@ from collections import Counter
 
 from cellsim.errors import InputError
 from cellsim.kernels.compiler.graph import Block, remove_dead_code, successors_of
-from cellsim.kernels.compiler.instructions import STACK, Processor
+from cellsim.kernels.compiler.instructions import STACK, Instruction, Processor, Register
 from cellsim.kernels.compiler.layout import LINK, lay_out
 from cellsim.kernels.compiler.lowered import Loop, Lowered
 from cellsim.kernels.compiler.lowering.loops import LoopLowering
@@ -16,6 +16,7 @@ from cellsim.kernels.compiler.registers.allocation import Allocator
 from cellsim.kernels.compiler.registers.coalescing import leave_single_assignment
 from cellsim.kernels.compiler.registers.liveness import Liveness
 from cellsim.kernels.compiler.scheduler import Surroundings, list_schedule
+from cellsim.kernels.compiler.selector import Selector
 from cellsim.kernels.compiler.spu.memory import MOST_SLOTS
 from cellsim.kernels.compiler.spu.selector import SpuSelector
 from cellsim.kernels.language.expansion import expand
@@ -52,10 +53,7 @@ def lower(program: Program, processor: Processor, options: Options) -> Lowered:
     blocks[0].instructions[:0] = [each for each in taking if each.operands[0].file != STACK]
     if returning and last.branch:
         for location, value in zip(wanted, last.branch.operands, strict=True):
-            is_immediate = not value.file
-            last.instructions.append(
-                selector.load_constant(location, value) if is_immediate else allocator.move(location, value)
-            )
+            last.instructions += _giving(location, value, selector, allocator)
         last.branch.operands = tuple(wanted)
 
     allocator.allocate(blocks)
@@ -79,6 +77,18 @@ def lower(program: Program, processor: Processor, options: Options) -> Lowered:
         list(zip(program.results, wanted, strict=True)),
         allocator.slots,
     )
+
+
+def _giving(
+    location: Register, value: Register, selector: Selector, allocator: Allocator
+) -> list[Instruction]:
+    """The instructions that put a result in its place. An immediate reaches the stack through a register."""
+    if value.file:
+        return [allocator.move(location, value)]
+    if location.file != STACK:
+        return [selector.load_constant(location, value)]
+    loaded = Register(file=selector.file_of("int", vector=False))
+    return [selector.load_constant(loaded, value), allocator.move(location, loaded)]
 
 
 def _first_tiers(loops: list[Loop]) -> set[Block]:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from cellsim.kernels.language.folding import wrapped
 from cellsim.kernels.language.tree import QUADWORD as QUADWORD
 from cellsim.kernels.language.tree import ArrayParameter
 from cellsim.machine.cores import PpuParameters, SpuParameters
@@ -22,11 +23,12 @@ class Linear:
     offset: int = 0
 
     def plus(self, factor: int, other: Linear) -> Linear:
-        """`self + factor * other`."""
+        """`self + factor * other`, which wraps at 32 bits as the registers do."""
         terms = dict(self.terms)
         for register, weight in other.terms:
-            terms[register] = terms.get(register, 0) + factor * weight
-        return Linear(tuple(term for term in terms.items() if term[1]), self.offset + factor * other.offset)
+            terms[register] = wrapped(terms.get(register, 0) + factor * weight)
+        offset = wrapped(self.offset + factor * other.offset)
+        return Linear(tuple(term for term in terms.items() if term[1]), offset)
 
     @property
     def congruence(self) -> tuple[int, int]:

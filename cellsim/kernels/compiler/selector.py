@@ -8,7 +8,11 @@ from dataclasses import dataclass
 
 from cellsim.kernels.compiler.emitter import Emitter
 from cellsim.kernels.compiler.instructions import Access, Instruction, Linear, Processor, Register
+from cellsim.kernels.language.folding import wrapped
 from cellsim.kernels.language.tree import Type
+
+_MOST_TERMS = 16
+"""A longer sum is no address, and noting its terms at every step would take quadratic time."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +92,7 @@ class Selector(ABC):
     def constant(self, kind: Type, value: float, vector: bool = False) -> Register:
         """A constant. An integer wraps at 32 bits."""
         if kind == "int":
-            value = (int(value) + 2**31) % 2**32 - 2**31
+            value = wrapped(int(value))
         key = (kind, float(value).hex(), vector)
         if key not in self._constants:
             register = self._new_constant(kind, value, vector)
@@ -149,7 +153,8 @@ class Selector(ABC):
         if total == left.sum:
             return left
         result = self._apply_to_lanes(name, "int", left, right)
-        result.known = total
+        if len(total.terms) <= _MOST_TERMS:
+            result.known = total
         return result
 
 

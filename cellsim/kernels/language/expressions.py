@@ -46,6 +46,9 @@ from cellsim.kernels.language.tree import (
 )
 from cellsim.kernels.language.values import LocalArray, Value, View
 
+_LONGEST_CHAIN = 48
+"""After this many operators in a row, the value so far goes to a variable, since the passes recurse."""
+
 
 @dataclass
 class Translation:
@@ -184,7 +187,7 @@ class ExpressionTranslator(ABC):
             case ast.UnaryOp():
                 return self._unary(node)
             case ast.BinOp(op=operator) if type(operator) in BINARY:
-                return self._binary(node)
+                return self._chain(node)
             case ast.Compare(ops=operators) if all(type(each) in COMPARISONS for each in operators):
                 return self._compare(node)
             case ast.BoolOp():
@@ -269,9 +272,26 @@ class ExpressionTranslator(ABC):
             return self._operate("xor", value, Constant("int", -1))
         return self._operate("negate", value) if isinstance(node.op, ast.USub) else value
 
-    def _binary(self, node: ast.BinOp) -> Expression:
-        name = BINARY[type(node.op)]
-        left, right = self.scalars(node.left, node.right)
+    def _chain(self, node: ast.BinOp) -> Expression:
+        """Operators from left to right, as in `a * b + c + d`. A source generator may write any number."""
+        links = [node]
+        while isinstance(first := links[-1].left, ast.BinOp) and type(first.op) in BINARY:
+            links.append(first)
+        value = self.scalar(first)
+        depth = 0
+        for link in reversed(links):
+            name = BINARY[type(link.op)]
+            may_fuse = name in ("add", "subtract") and _float_factors(value, LANES[value.type])
+            if self.calls_kernel(link.right) or (depth >= _LONGEST_CHAIN and not may_fuse):
+                value = self.snapshot(value)
+                depth = 0
+            value = self._binary(name, value, self.scalar(link.right))
+            depth += 1
+        return value
+
+    def _binary(self, name: str, left: Expression, right: Expression) -> Expression:
+        if name in ("floor_divide", "modulo"):  # Each lane is divided by itself, and reads the whole vector.
+            left, right = (self.snapshot(each) if LANES[each.type] > 1 else each for each in (left, right))
         if name in ("add", "subtract"):
             lanes = max(LANES[left.type], LANES[right.type])
             if factors := _float_factors(right, lanes):

@@ -43,6 +43,11 @@ _ON_INTEGERS: dict[str, Callable[..., int]] = {
 _EXACT_IN_A_SINGLE = 1 << 24
 
 
+def wrapped(number: int) -> int:
+    """The int that has the low 32 bits of `number`."""
+    return (number + 2**31) % 2**32 - 2**31
+
+
 def constant_operands(operation: Operation) -> tuple[Expression, ...]:
     """The operands that must turn out to be constants: lane numbers, and the index of a tuple."""
     match operation.name:
@@ -129,7 +134,7 @@ def _on_integers(kind: Type, name: str, operands: tuple[Expression, ...]) -> Exp
             return Constant(kind, float(known[0])) if abs(known[0]) <= _EXACT_IN_A_SINGLE else None
         if name in _ON_INTEGERS:
             value = _ON_INTEGERS[name](*known)
-            return Constant(kind, bool(value) if kind == "bool" else (value + 2**31) % 2**32 - 2**31)
+            return Constant(kind, bool(value) if kind == "bool" else wrapped(value))
     match name, operands:
         case ("add" | "subtract", (other, Constant(value=0))) | ("add", (Constant(value=0), other)):
             return other

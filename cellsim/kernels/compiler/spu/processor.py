@@ -7,6 +7,8 @@ from cellsim.spu.isa import OPCODES, REGISTERS, Opcode
 
 FILE = "quadword"
 """The SPU's one register file. Register 0 holds the return address, and register 1 the stack pointer."""
+_ENCODABLE_REACH = 256
+"""A hint has 9 bits for the distance to its branch, whatever `spu.hint_reach` says."""
 
 
 def describe_spu(spu: SpuParameters) -> Processor:
@@ -23,7 +25,7 @@ def describe_spu(spu: SpuParameters) -> Processor:
         dual_issue=spu.dual_issue,
         branch_miss=spu.branch_miss,
         accumulating=frozenset(each.mnemonic for each in OPCODES if each.writes and "rt" in each.reads),
-        hints=Hints(spu.hint_lead, spu.hint_reach),
+        hints=Hints(spu.hint_lead, min(spu.hint_reach, _ENCODABLE_REACH)),
         padding={"even": "nop", "odd": "lnop"},
         spu=spu,
     )

@@ -49,11 +49,12 @@ class SpuSelector(Selector):
         return self._op.shuffle(left, right, words)
 
     def extract(self, kind: Type, vector: Register, lane: int, lanes: int) -> Register:
-        if lane:
-            scalar = self._op("rotqbyi", vector, lane * QUADWORD // lanes, vector=False)
+        word = 4 * lane // lanes
+        if word:
+            scalar = self._op("rotqbyi", vector, 4 * word, vector=False)
         else:
             scalar = self._op("lr", vector, vector=False)
-        self._op.origins[scalar] = (vector, [lane] * lanes)
+        self._op.origins[scalar] = (vector, [lane] * 2 if kind == "double" else [word] * 4)
         return scalar
 
     def pack(self, kind: Type, scalars: Sequence[Register]) -> Register:

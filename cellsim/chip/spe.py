@@ -57,6 +57,8 @@ class Spe(Spu):
         super().__init__(fabric, index)
         races = fabric.races
         self._transport = fabric.transport
+        self._copy = fabric.transport.copy
+        self._bus = fabric.transport.address
         self._lines: dict[tuple[Buffer, Buffer], tuple[int, memoryview, memoryview]] = {}
         """For the two ends of each recent atomic command: the line's address, and the bytes of both."""
         self._actions = [races.action(name) for name in _OPERATIONS] if races else []
@@ -67,14 +69,16 @@ class Spe(Spu):
         self, local: Buffer, remote: Buffer, tag: int = 0, fence: bool = False, barrier: bool = False
     ) -> None:
         """Copy `remote`, in main memory or any local store, into `local`."""
-        if not self._issue_quickly(_GET, local, remote, None, tag, fence, barrier):
+        self._clock.charge(self._command)
+        if not self._issue_copy(_GET, local, remote, tag, fence, barrier):
             await self._issue_slowly(_GET, local, remote, None, tag, fence, barrier)
 
     async def put(
         self, local: Buffer, remote: Buffer, tag: int = 0, fence: bool = False, barrier: bool = False
     ) -> None:
         """Copy `local` into `remote`, in main memory or any local store."""
-        if not self._issue_quickly(_PUT, local, remote, None, tag, fence, barrier):
+        self._clock.charge(self._command)
+        if not self._issue_copy(_PUT, local, remote, tag, fence, barrier):
             await self._issue_slowly(_PUT, local, remote, None, tag, fence, barrier)
 
     async def get_list(
@@ -87,7 +91,8 @@ class Spe(Spu):
         barrier: bool = False,
     ) -> None:
         """Gather into `local`. Each row of `elements` is a size and an offset from `remote`, in bytes."""
-        if not self._issue_quickly(_GET_LIST, local, remote, elements, tag, fence, barrier):
+        self._clock.charge(self._command)
+        if not self._issue_list(_GET_LIST, local, remote, elements, tag, fence, barrier):
             await self._issue_slowly(_GET_LIST, local, remote, elements, tag, fence, barrier)
 
     async def put_list(
@@ -100,7 +105,8 @@ class Spe(Spu):
         barrier: bool = False,
     ) -> None:
         """Scatter from `local`, as `get_list` gathers."""
-        if not self._issue_quickly(_PUT_LIST, local, remote, elements, tag, fence, barrier):
+        self._clock.charge(self._command)
+        if not self._issue_list(_PUT_LIST, local, remote, elements, tag, fence, barrier):
             await self._issue_slowly(_PUT_LIST, local, remote, elements, tag, fence, barrier)
 
     async def barrier(self, tag: int = 0) -> None:
@@ -247,46 +253,19 @@ class Spe(Spu):
     def _has_lost(self) -> bool:
         return self.index in self._fabric.reservations.lost
 
-    def _issue_quickly(
-        self,
-        operation: int,
-        local: Buffer,
-        remote: Buffer,
-        elements: Any,
-        tag: int,
-        fence: bool,
-        barrier: bool,
-        retry: bool = False,
+    def _issue_copy(
+        self, put: int, local: Buffer, remote: Buffer, tag: int, fence: bool, barrier: bool
     ) -> bool:
-        """Charge for a command, and check and enqueue it in one call of compiled code.
-
-        Return False if the command needs `_issue_slowly`. A `retry` has been charged for already.
-        """
-        clock = self._clock
-        if not retry:
-            clock.charge(self._command)
+        """Check and enqueue a get or put in one call of compiled code. Return False if it needs Python."""
         if type(tag) is not int or self.listeners:
             return False
-        transport = self._transport
         try:
-            list_descriptor = list_pointer = length = 0
-            if operation >= _GET_LIST:
-                length, columns = elements.shape
-                if (
-                    elements.dtype is not _INT32
-                    or columns != 2
-                    or elements.extent < 0
-                    or clock.now >= self._next_sync
-                ):
-                    return False
-                list_descriptor = elements.allocation.descriptor
-                list_pointer = elements.pointer
-            outcome = transport.copy(
-                transport.address,
+            outcome = self._copy(
+                self._bus,
                 self._queue.number,
-                clock.now,
-                self._actions[operation] | self._races.here(3) if self._races else 0,
-                operation & _PUT,
+                self._clock.now,
+                self._actions[put] | self._races.here(3) if self._races else 0,
+                put,
                 tag,
                 (FENCE if fence else 0) | (BARRIER if barrier else 0),
                 local.allocation.descriptor,
@@ -295,17 +274,44 @@ class Spe(Spu):
                 remote.allocation.descriptor,
                 remote.pointer,
                 remote.extent,
-                list_descriptor,
-                list_pointer,
-                length,
+                0,
+                0,
+                0,
             )
-        except (AttributeError, OverflowError, ValueError):
+        except (AttributeError, OverflowError):
             return False
         if outcome == TAKEN:
             return True
         if outcome != REFUSED:
-            transport.handlers[outcome] = partial(self._queue.land, remote)
+            self._transport.handlers[outcome] = partial(self._queue.land, remote)
         return outcome != REFUSED
+
+    def _issue_list(
+        self,
+        operation: int,
+        local: Buffer,
+        remote: Buffer,
+        elements: Buffer,
+        tag: int,
+        fence: bool,
+        barrier: bool,
+    ) -> bool:
+        """As `_issue_copy`, for a list."""
+        if type(tag) is not int or self.listeners or self._clock.now >= self._next_sync:
+            return False
+        try:
+            length, columns = elements.shape
+            if elements.dtype is not _INT32 or columns != 2 or elements.extent < 0:
+                return False
+            site = self._actions[operation] | self._races.here(3) if self._races else 0
+            options = (FENCE if fence else 0) | (BARRIER if barrier else 0)
+            near = local.allocation.descriptor, local.pointer, local.extent
+            far = remote.allocation.descriptor, remote.pointer, remote.extent
+            listed = elements.allocation.descriptor, elements.pointer, length
+            head = self._bus, self._queue.number, self._clock.now, site, operation & _PUT, tag, options
+            return self._copy(*head, *near, *far, *listed) == TAKEN
+        except (AttributeError, OverflowError, ValueError):
+            return False
 
     async def _issue_slowly(
         self,
@@ -321,12 +327,13 @@ class Spe(Spu):
         is_list = operation >= _GET_LIST
         was_full = not self._queue.has_room()
         await self._wait_for_entry()
-        volatile = isinstance(elements, Buffer) and elements.allocation.volatile
-        if is_list and (volatile or self._clock.now >= self._next_sync):
-            await self._synchronise()
-        if (was_full or is_list) and self._issue_quickly(
-            operation, local, remote, elements, tag, fence, barrier, retry=True
-        ):
+        if is_list:
+            volatile = isinstance(elements, Buffer) and elements.allocation.volatile
+            if volatile or self._clock.now >= self._next_sync:
+                await self._synchronise()
+            if self._issue_list(operation, local, remote, elements, tag, fence, barrier):
+                return
+        elif was_full and self._issue_copy(operation, local, remote, tag, fence, barrier):
             return
         put = bool(operation & _PUT)
         command: Copy

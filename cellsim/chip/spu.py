@@ -264,9 +264,7 @@ class Spu(Unit):
         """Wait for room in the DMA queue, and until it is certain which entry the next command takes."""
         queue = self._queue
         if not queue.has_room():
-            await queue.sleep(
-                self._clock, queue.has_room, "queue_wait", lambda: f"room behind {queue.describe()}"
-            )
+            await queue.wait_for_room(self._clock)
         if queue.next_entry_in_use():
             await self._synchronise()
 

@@ -107,10 +107,12 @@ class Slot:
         """Whether each of these lists is already written, if only as the start of a longer one."""
         if lists == self.lists:
             return True
-        return len(lists) <= len(self.lists) and all(
-            new.pointer == old.pointer and len(new) <= len(old) and new_rows == old_rows
-            for (new, *new_rows), (old, *old_rows) in zip(lists, self.lists, strict=False)
-        )
+        if len(lists) > len(self.lists):
+            return False
+        for new, old in zip(lists, self.lists, strict=False):
+            if new[0].pointer != old[0].pointer or new[0].nbytes > old[0].nbytes or new[1:] != old[1:]:
+                return False
+        return True
 
     def plan(self, step: Step | Sequence[object]) -> Plan:
         """What a step does in this slot."""

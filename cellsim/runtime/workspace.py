@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from collections.abc import AsyncIterator, Awaitable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import cycle
 from operator import itemgetter
 from typing import Any
@@ -47,6 +48,7 @@ _TAG = 4
 _LIST_LENGTH = 32
 _LEAST_TILE = 2048
 _MOST_CACHED_STEPS = 1024
+_KEPT_COPIES = 16
 
 
 def padded(count: int) -> int:
@@ -178,6 +180,7 @@ class LocalWorkspace(Workspace):
         self._staging = spe.alloc("transit", (self._tile // 2,), np.uint8)
         self._staged_groups: dict[np.dtype[Any], Buffer] = {}
         """The start of the staging buffer, as one aligned group of each type."""
+        self._large_copies = lru_cache(_KEPT_COPIES)(_staged_parts)
         self._pool = spe.alloc("pool", (pool,), np.uint8)
         self._swap = memory.alloc(f"{spe.name}'s swap area", (pool,), np.uint8)
         self._used = self._cached_count = 0
@@ -311,15 +314,10 @@ class LocalWorkspace(Workspace):
             await spe.wait(_TAG)
         else:
             # Fences keep the commands in order, since they share a buffer and the two arrays may overlap.
-            step = self._staging.nbytes
-            for first in range(0, size, step):
-                part = byte_span(self._staging, 0, size - first)
-                await spe.get(
-                    part, byte_span(source, first, step) if size > step else source, _TAG, fence=True
-                )
-                await spe.put(
-                    part, byte_span(target, first, step) if size > step else target, _TAG, fence=True
-                )
+            cut = self._large_copies if size > self._staging.nbytes else _staged_parts
+            for part, incoming, outgoing in cut(self._staging, source, target):
+                await spe.get(part, incoming, _TAG, fence=True)
+                await spe.put(part, outgoing, _TAG, fence=True)
             await spe.wait(_TAG)
 
 
@@ -328,6 +326,18 @@ def store_too_small(machine: Machine, missing: int) -> CapacityError:
     size = machine.spe.local_store
     cause = f"a local store of {size:,} bytes cannot hold the code and the least buffers"
     return CapacityError(cause, "spe.local_store", round_up(size + missing, 1024), suffices=True)
+
+
+def _staged_parts(staging: Buffer, source: Buffer, target: Buffer) -> list[tuple[Buffer, Buffer, Buffer]]:
+    """A copy cut into parts that fit `staging`: each part's room there, its source and its target."""
+    size = source.nbytes
+    step = staging.nbytes
+    if size <= step:
+        return [(byte_span(staging, 0, size), source, target)]
+    return [
+        (byte_span(staging, 0, size - first), byte_span(source, first, step), byte_span(target, first, step))
+        for first in range(0, size, step)
+    ]
 
 
 def _plan_tiles(

@@ -110,6 +110,12 @@ class CommandQueue(WaitQueue):
         self._sleeper = clock
         return clock.suspend(cause, self._describe_watched)
 
+    def wait_for_room(self, clock: Clock) -> Awaitable[None]:
+        """Suspend the SPU until the queue, which must be full, has room."""
+        self.words[_WATCH] = _ANY_COMMAND
+        self._sleeper = clock
+        return clock.suspend("queue_wait", self._describe_room)
+
     def enlist(self, clock: Clock, ready: Condition) -> None:
         """As for any wait queue. Meanwhile the compiled model reports the end of every command."""
         self.words[_WATCH] = _ANY_COMMAND
@@ -165,6 +171,9 @@ class CommandQueue(WaitQueue):
     def _describe_watched(self) -> str:
         return self.describe(self.words[_WATCH])
 
+    def _describe_room(self) -> str:
+        return f"room behind {self.describe()}"
+
     def _complete(self, command: Command, cycle: int) -> None:
         command.complete(self._observers, cycle)
         if command.stalls:
@@ -174,7 +183,8 @@ class CommandQueue(WaitQueue):
     def _progressed(self, cycle: int) -> None:
         words = self.words
         if self._sleeper:
-            if not words[BUSY] & words[_WATCH]:
+            watch = words[_WATCH]
+            if words[_COUNT] < self._depth if watch == _ANY_COMMAND else not words[BUSY] & watch:
                 self._sleeper.resume(cycle)
                 self._sleeper = None
                 words[_WATCH] = 0

@@ -141,7 +141,7 @@ class Replica(IteratingUnit):
         simplex = self.simplex
         match news:
             case Pivoted(_, change, body):
-                size = len(simplex.values)
+                size = simplex.values.shape[0]
                 await simplex.follow(change, body[:size], body[size:])
                 self.control.note_iteration(degenerate=change.is_degenerate)
                 self.inverses.version += not change.is_flip

@@ -14,64 +14,68 @@ import cellsim
 from solvers import Problem, solve
 
 FACTOR = 10
-_HEADER = ("Run", "Cycles", "Host time", "Host memory")
+_HEADER = ("Run", "Cycles", "Bus packets", "Host time", "Host memory")
 
 
 class Cost(NamedTuple):
     """What one run takes. The cycles leave out start-up."""
 
     cycles: int
+    packets: int
     seconds: float
     peak_bytes: int
 
 
 def _cost(action: Callable[[], Any]) -> Cost:
-    """The first run loads the kernels, the second gives the memory, and the third the time."""
-    action()
+    """The first run gives the time, and the second the memory, since tracing that slows a run down."""
+    started = time.process_time()
+    record = action().to_dict()
+    seconds = time.process_time() - started
     tracemalloc.start()
     action()
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    started = time.process_time()
-    result = action()
-    seconds = time.process_time() - started
-    record = result.to_dict()
-    return Cost(record["cycles"] - record["startup_cycles"], seconds, peak)
+    return Cost(record["cycles"] - record["startup_cycles"], record["traffic"]["packets"], seconds, peak)
 
 
-def _row(name: str, small: Callable[[], Any], large: Callable[[], Any]) -> tuple[str, ...]:
+def _row(name: str, lesser: Callable[[], Any], greater: Callable[[], Any]) -> tuple[str, ...]:
     progress(f"  {name}")
-    return name, *(f"{second / first:.1f}" for first, second in zip(_cost(small), _cost(large), strict=True))
+    lesser()  # These two load the kernels.
+    greater()
+    pairs = zip(_cost(lesser), _cost(greater), strict=True)
+    return name, *(f"{second / first:.1f}" for first, second in pairs)
 
 
 def _solving(problem: Problem, options: Options, iterations: int) -> Callable[[], Any]:
     return partial(solve, problem, max_iterations=iterations, **options)
 
 
-def _sparse_problem(rows: int) -> Problem:
+def _sparse_problem(rows: int) -> tuple[str, Problem]:
     """The feasible public problem whose number of rows is nearest, among those of few nonzeros a row."""
-    problems = Size(nonzeros=8 * rows).problems("optimal")
-    return read(min(problems, key=lambda each: abs(each.rows - rows)))
+    problems = Size(nonzeros=10 * rows).problems("optimal")
+    nearest = min(problems, key=lambda each: abs(each.rows - rows))
+    return f"{nearest.name}, which has {nearest.rows:,} rows", read(nearest)
 
 
 def tenfold(scope: Scope) -> Iterator[str]:
     ways = scope.pick(SEQUENTIAL, SEQUENTIAL + PARALLEL)
     rows = scope.pick(30, 200)
     few = scope.pick(2, 15, 100)
-    small = _sparse_problem(rows)
-    large = _sparse_problem(FACTOR * rows)
+    small_name, small = _sparse_problem(rows)
+    middle_name, middle = _sparse_problem(scope.pick(50, 300, 820))
+    large_name, large = _sparse_problem(FACTOR * rows)
     yield (
         "Each figure is that of the greater run over that of the lesser. The cycles leave out start-up, the "
         f"time is processor time with the kernels compiled, and the memory is `tracemalloc`'s peak. {host()}"
     )
-    yield f"**Length.** {FACTOR * few:,} iterations over {few:,}, on {large.name}:"
+    yield f"**Length.** At most {FACTOR * few:,} iterations over {few:,}, on {middle_name}:"
     yield table(
         _HEADER,
-        [_row(label(way), _solving(large, way, few), _solving(large, way, FACTOR * few)) for way in ways],
+        [_row(label(way), _solving(middle, way, few), _solving(middle, way, FACTOR * few)) for way in ways],
     )
     yield (
-        f"**Size.** {few:,} iterations on {large.name}, which has {large.shape[0]:,} rows, over as many on "
-        f"{small.name}, which has {small.shape[0]:,}; and workloads at {FACTOR} times their size:"
+        f"**Size.** {few:,} iterations on {large_name}, over as many on {small_name}; and workloads at "
+        f"{FACTOR} times their size:"
     )
     size = scope.pick(1 << 14, 1 << 18)
     solves = [_row(label(way), _solving(small, way, few), _solving(large, way, few)) for way in ways]

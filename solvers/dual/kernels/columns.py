@@ -42,7 +42,9 @@ def _list_column(
 ) -> tuple[int, int, float]:
     """`list_candidates` for one column. It has one branch, which few columns take."""
     at = PRICE_FIELDS * j
-    entry, move, products[j] = products[j], prices[at + MOVE], 0.0
+    entry = products[j]
+    move = prices[at + MOVE]
+    products[j] = 0.0
     columns[count], entries[count] = j, entry
     sign = move if move != EITHER else direction if entry > 0.0 else -direction
     rate = direction * entry * sign
@@ -51,12 +53,10 @@ def _list_column(
         candidate = candidates[found]
         drop = prices[at + RANGE] * rate
         ratio = room / rate
-        candidate[VARIABLE], candidate[RATIO], candidate[ENTRY], candidate[SLOPE_DROP] = (
-            float(first + j),
-            ratio,
-            entry,
-            drop,
-        )
+        candidate[VARIABLE] = float(first + j)
+        candidate[RATIO] = ratio
+        candidate[ENTRY] = entry
+        candidate[SLOPE_DROP] = drop
         found += 1
         if drop >= slope:
             bound = min(bound, max(ratio + DUAL_TOLERANCE / rate, 0.0))

@@ -104,7 +104,10 @@ def best_column(
     good = min(GOOD_FRACTION * largest, 1.0)
     for k in range(count):
         last = max(last, candidates[k, RATIO] if abs(candidates[k, ENTRY]) >= good else last)
-    last, best, number, chosen = min(last, turn), 0.0, INFINITY, 0
+    last = min(last, turn)
+    best = 0.0
+    number = INFINITY
+    chosen = 0
     for k in range(count):
         rate = abs(candidates[k, ENTRY])
         variable = candidates[k, VARIABLE]
@@ -121,5 +124,6 @@ def best_column(
         ratio = candidates[k, RATIO]
         if ratio < turn and is_passed(ratio, abs(candidates[k, ENTRY]), step):
             set_bit(flipped, int(candidates[k, VARIABLE]))
-            flips, loss = flips + 1, loss + (step - ratio) * candidates[k, SLOPE_DROP]
+            flips += 1
+            loss += (step - ratio) * candidates[k, SLOPE_DROP]
     return int(number), candidates[chosen, ENTRY], step, flips, loss

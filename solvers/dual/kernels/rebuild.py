@@ -176,7 +176,8 @@ def settle(
             if phase_one:
                 side = RISES if reduced > 0.0 else FALLS
             else:
-                reduced, shifts = sign * spread * DUAL_TOLERANCE, shifts + 1
+                reduced = sign * spread * DUAL_TOLERANCE
+                shifts += 1
         elif phase_one and side == EITHER:
             side = RISES
         value = lower if side == RISES else upper if side == FALLS else 0.0

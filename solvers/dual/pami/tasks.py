@@ -34,7 +34,10 @@ _BOSS = -1
 @kernel
 def write_record(record: Vector, a: float, b: float, c: float, d: float) -> None:
     """Write a task's record or its receipt."""
-    record[0], record[1], record[2], record[3] = a, b, c, d
+    record[0] = a
+    record[1] = b
+    record[2] = c
+    record[3] = d
 
 
 @kernel

@@ -25,7 +25,9 @@ GOLDEN_RATIO = 0.6180339887498949
 @kernel
 def widened_bounds(rows: Matrix, i: int, perturbation: float) -> tuple[float, float]:
     """A row's bounds, each moved out by one to two times `perturbation`: differently for each variable."""
-    lower, upper, turns = rows[LOWER, i], rows[UPPER, i], GOLDEN_RATIO * rows[NUMBER, i]
+    lower = rows[LOWER, i]
+    upper = rows[UPPER, i]
+    turns = GOLDEN_RATIO * rows[NUMBER, i]
     share = perturbation * (1.0 + turns - float(int(turns))) if lower < upper else 0.0
     return lower - share * (1.0 + abs(lower)), upper + share * (1.0 + abs(upper))
 

@@ -51,7 +51,8 @@ def _dot_with(add: Callable[[float, IntVector, Vector, Vector, int], float]) -> 
             products[j] = total
             if stop - first > len(rows):
                 return j, start
-            start, total = stop, 0.0
+            start = stop
+            total = 0.0
         return len(ends), start
 
     return dot

@@ -42,7 +42,8 @@ def best_rows(
             kept += 1
             merit = infeasibility if by_size else 1.0
             if merit > least * weight:
-                merit, count = merit / weight, min(count + 1, len(chosen))
+                merit /= weight
+                count = min(count + 1, len(chosen))
                 place = count - 1
                 while place > 0 and merits[place - 1] < merit:
                     chosen[place] = chosen[place - 1]

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from cellsim.chip.bus.packets import LINE
-from cellsim.chip.engine import WaitQueue
+from cellsim.chip.wait_queues import WaitQueue
 from cellsim.errors import ProgramError
 from cellsim.kernels.arguments import Array
 from cellsim.native.functions import address_of, layout

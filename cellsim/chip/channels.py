@@ -3,8 +3,8 @@
 from collections import deque
 
 from cellsim.chip.buffer import VectorClock
-from cellsim.chip.engine import WaitQueue
 from cellsim.chip.races.checker import merged
+from cellsim.chip.wait_queues import WaitQueue
 
 WORD_LIMIT = 1 << 32
 

@@ -14,9 +14,10 @@ from cellsim.chip.buffer import Buffer, contents
 from cellsim.chip.dma.rules import misplaced
 from cellsim.chip.fabric import Fabric
 from cellsim.chip.listener import Listener
-from cellsim.chip.ppe import Ppe, Threads
+from cellsim.chip.ppe import Ppe
 from cellsim.chip.results import CycleLimitError, Run, Traffic
 from cellsim.chip.spe import Spe
+from cellsim.chip.threads import Threads
 from cellsim.chip.unit import Program, check_program
 from cellsim.errors import InputError, ProgramError
 from cellsim.machine import Machine, load_machine

@@ -13,8 +13,9 @@ from cellsim.chip.dma.queues import BLOCKING
 from cellsim.chip.engine import Clock
 from cellsim.chip.fabric import Fabric
 from cellsim.chip.flags import Flags
+from cellsim.chip.loaded_kernel import LoadedKernel
 from cellsim.chip.races.shadow import WRITE
-from cellsim.chip.unit import LoadedKernel, Unit
+from cellsim.chip.unit import Unit
 from cellsim.kernels import Kernel
 from cellsim.kernels.meter import Compiled, Meter
 

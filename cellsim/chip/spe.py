@@ -19,10 +19,10 @@ from cellsim.chip.dma.commands import Barrier, Copy, ListCopy, Word
 from cellsim.chip.dma.mfc import BUSY, ISSUED, tags_in
 from cellsim.chip.dma.queues import BARRIER, FENCE, REFUSED, TAKEN
 from cellsim.chip.fabric import Fabric
+from cellsim.chip.loaded_kernel import MOST_PREPARED
 from cellsim.chip.memory import LocalStore, whole_lines
 from cellsim.chip.races.shadow import READ, TAGS, WRITE
 from cellsim.chip.spu import Spu
-from cellsim.chip.unit import MOST_PREPARED
 from cellsim.kernels import Kernel
 from cellsim.machine import Machine
 

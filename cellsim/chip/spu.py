@@ -19,10 +19,11 @@ from cellsim.chip.dma.mfc import OVERLAY_TAG, PORT_UNTIL
 from cellsim.chip.dma.rules import LARGEST_DMA, misplaced
 from cellsim.chip.engine import GO_ON, Clock
 from cellsim.chip.fabric import Fabric
+from cellsim.chip.loaded_kernel import LoadedKernel, PreparedCall
 from cellsim.chip.memory import whole_lines
 from cellsim.chip.races.shadow import WRITE
 from cellsim.chip.results import Execution, UnitCycles
-from cellsim.chip.unit import LoadedKernel, PreparedCall, Unit
+from cellsim.chip.unit import Unit
 from cellsim.errors import CapacityError
 from cellsim.kernels import Kernel
 from cellsim.native.clock import compiling

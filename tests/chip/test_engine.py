@@ -2,7 +2,8 @@
 
 import pytest
 
-from cellsim.chip.engine import Clock, Engine, WaitQueue
+from cellsim.chip.engine import Clock, Engine
+from cellsim.chip.wait_queues import WaitQueue
 from cellsim.errors import ProgramError
 
 

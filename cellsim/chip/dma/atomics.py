@@ -11,7 +11,8 @@ from collections.abc import Awaitable
 from cellsim.chip.bus.packets import LINE, MEMORY_STOP
 from cellsim.chip.bus.topology import PPE_THREADS
 from cellsim.chip.dma.transport import Transport
-from cellsim.chip.engine import Clock, WaitQueue
+from cellsim.chip.engine import Clock
+from cellsim.chip.wait_queues import WaitQueue
 from cellsim.machine import Machine
 
 

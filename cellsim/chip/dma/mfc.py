@@ -11,9 +11,10 @@ from cellsim.chip.dma import queues
 from cellsim.chip.dma.commands import Barrier, Command, Observers
 from cellsim.chip.dma.rules import whole_number
 from cellsim.chip.dma.transport import Transport
-from cellsim.chip.engine import Clock, Condition, WaitQueue
+from cellsim.chip.engine import Clock, Condition
 from cellsim.chip.races.checker import Order, first_strand
 from cellsim.chip.races.shadow import TAGS
+from cellsim.chip.wait_queues import WaitQueue
 
 OVERLAY_TAG = TAGS
 """The overlay manager has a tag of its own, so that programs keep all theirs."""

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 from cellsim.chip.channels import WORD_LIMIT, Mailbox
 from cellsim.chip.dma.mfc import tags_in
-from cellsim.chip.engine import Alarm, WaitQueue, until_any
 from cellsim.chip.machine_code.mfc import PARAMETERS, MfcInterface
 from cellsim.chip.races.shadow import TAGS
 from cellsim.chip.spe import Spe
+from cellsim.chip.wait_queues import Alarm, WaitQueue, until_any
 from cellsim.errors import ProgramError
 from cellsim.spu.processor import ChannelAccess
 from cellsim.spu.syntax import Channel

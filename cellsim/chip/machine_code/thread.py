@@ -16,12 +16,13 @@ from numpy.typing import NDArray
 from cellsim.chip.buffer import Buffer, VectorClock, contents
 from cellsim.chip.bus.topology import packet_cycles
 from cellsim.chip.dma.mfc import PORT_UNTIL
-from cellsim.chip.engine import Condition, WaitQueue
+from cellsim.chip.engine import Condition
 from cellsim.chip.machine_code.addresses import effective_address, spe_address
 from cellsim.chip.machine_code.channels import Channels
 from cellsim.chip.machine_code.mfc import MfcInterface
 from cellsim.chip.results import Execution
 from cellsim.chip.spe import Spe
+from cellsim.chip.wait_queues import WaitQueue
 from cellsim.errors import ProgramError
 from cellsim.native.clock import compiling
 from cellsim.spu import abi

@@ -1,6 +1,6 @@
 """The network: roles, which are programs that share nothing, and the units that they are placed on.
 
-docs/parallel-revised.md has an example.
+docs/runtime.md has an example.
 """
 
 import random

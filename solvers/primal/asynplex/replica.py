@@ -39,6 +39,8 @@ class Stopped(Exception):
 
 @dataclass
 class CandidateCounts:
+    """An iteration process's counters. docs/asynplex.md defines them."""
+
     candidates: int = 0
     candidates_unattractive: int = 0
     wasted_cycles: int = 0

@@ -27,7 +27,10 @@ _IDLE = 0.1
 
 @dataclass(frozen=True)
 class Estimate:
-    """Each figure is a share of the run without start-up."""
+    """The estimate of what each resource costs a run.
+
+    Each figure is a share of the run without start-up.
+    """
 
     gains: dict[str, float]
     """The time that each resource would save if it were twice as good."""

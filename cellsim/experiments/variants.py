@@ -37,7 +37,10 @@ class Timing:
 
 
 class Variants:
-    """Makes the run itself at once. `seeds` is the number of timing seeds, if not the usual one."""
+    """A run, and its repetitions on machines that differ from its own.
+
+    The run itself is made at once. `seeds` is the number of timing seeds, if not the usual one.
+    """
 
     def __init__(
         self, subject: Subject, options: Mapping[str, Any], seeds: int | None, workers: int | None

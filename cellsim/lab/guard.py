@@ -18,7 +18,10 @@ _HEADERS = {
 
 
 class Guard:
-    """It refuses a foreign Host, as after DNS rebinding, and a foreign Origin, as from another site."""
+    """The check that every request passes before it reaches the server.
+
+    It refuses a foreign Host, as after DNS rebinding, and a foreign Origin, as from another site.
+    """
 
     def __init__(self, app: ASGIApp, port: int) -> None:
         self._app = app

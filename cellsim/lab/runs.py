@@ -29,7 +29,7 @@ _PROGRESS_SECONDS = 0.1
 
 
 class _Cancelled(BaseException):
-    """It ends a run that is no longer wanted. A workload's own handlers let it pass."""
+    """The exception that ends a run that is no longer wanted. A workload's own handlers let it pass."""
 
 
 class _Supervisor(Listener):

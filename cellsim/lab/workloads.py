@@ -20,7 +20,10 @@ _SQUARE = ("matmul", "stencil")
 
 
 class WorkloadCatalogue(Catalogue):
-    """Every workload is loaded here, once, so that a word from the page is only ever looked up."""
+    """The workloads in the page's menu.
+
+    Every workload is loaded here, once, so that a word from the page is only ever looked up.
+    """
 
     lessons = LESSONS
 

@@ -25,7 +25,9 @@ Steps = Iterable[Step | Sequence[object]]
 
 
 class Stream:
-    """`buffers` buffers of `size` bytes in an SPE's local store, using the tags from `first_tag` up.
+    """A stream, which brings data through an SPE's local store a step at a time.
+
+    It has `buffers` buffers of `size` bytes, and uses the tags from `first_tag` up.
 
     A block with gaps between its rows moves by DMA list while a step has at most `list_length` such rows,
     and otherwise by a command for each row.

@@ -6,7 +6,9 @@ _MOST_VIEWS = 1024
 
 
 class Views(dict[tuple[Buffer, int, int], Buffer]):
-    """`views[buffer, start, stop]` is `buffer[start:stop]`, and is the same object each time.
+    """A cache of views.
+
+    `views[buffer, start, stop]` is `buffer[start:stop]`, and is the same object each time.
 
     The host then neither builds the view again, nor checks a kernel's call on it again.
     """

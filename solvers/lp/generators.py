@@ -22,7 +22,9 @@ GRID = 1024  # random numbers are multiples of 1 / GRID, so their products and s
 
 @dataclass(frozen=True)
 class Dense:
-    """Maximise c x with A x <= b and x >= 0, where A is uniform up to 50, as in Coutinho et al.
+    """The generator of random dense problems.
+
+    Maximise c x with A x <= b and x >= 0, where A is uniform up to 50, as in Coutinho et al.
 
     b and c are built round a random x and random duals that are complementary, and so optimal. x = 0 is
     feasible. Half of the smaller dimension is in the optimal basis, and each such column costs a pivot.

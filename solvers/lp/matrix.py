@@ -23,7 +23,10 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SparseMatrix:
-    """Column j has the nonzeros `values[starts[j]:starts[j + 1]]`, in the distinct `rows` of that slice."""
+    """A sparse matrix in compressed columns.
+
+    Column j has the nonzeros `values[starts[j]:starts[j + 1]]`, in the distinct `rows` of that slice.
+    """
 
     shape: tuple[int, int]
     starts: Integers

@@ -22,7 +22,9 @@ A key is a field of the problem and a position in it: in `matrix.values` for "ma
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Minimise or maximise `cost @ x + offset`, with `row_lower <= A x <= row_upper`, `lower <= x <= upper`.
+    """A linear program.
+
+    Minimise or maximise `cost @ x + offset`, with `row_lower <= A x <= row_upper`, `lower <= x <= upper`.
 
     An absent bound is infinite. `warnings` tell the user of choices made in reading the problem.
     """

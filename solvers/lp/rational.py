@@ -29,7 +29,9 @@ class _Rationals(dict[float, Bound]):
 
 
 class RationalProblem:
-    """Minimise `cost @ x` with `[A -I] x = 0`. The variables are the columns, then the rows' activities.
+    """A linear program in rational numbers.
+
+    Minimise `cost @ x` with `[A -I] x = 0`. The variables are the columns, then the rows' activities.
 
     A problem from a file is taken at its decimals, and any other at the binary values of its doubles.
     """

@@ -10,7 +10,10 @@ from solvers.lp.matrix import Floats
 
 @dataclass(frozen=True)
 class Outcome:
-    """`answer` is in scaled units, unchecked, and None unless the status is one that has a proof."""
+    """What a method hands back from one run on the chip.
+
+    `answer` is in scaled units, unchecked, and None unless the status is one that has a proof.
+    """
 
     status: str
     answer: Answer | None

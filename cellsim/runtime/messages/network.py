@@ -29,7 +29,9 @@ class Delay(NamedTuple):
 
 
 class Network:
-    """`roles` maps each name to `(unit, program, *arguments)`; the unit is `ppe0`, `ppe1`, `spe0`, ...
+    """A set of roles on the chip's units, and the links that carry their messages.
+
+    `roles` maps each name to `(unit, program, *arguments)`; the unit is `ppe0`, `ppe1`, `spe0`, ...
 
     `main` is the PPE's program. It runs each `program(port, *arguments)` and returns their results by name.
     Unless `mapped`, the PPE reaches the SPEs by system calls.

@@ -34,7 +34,10 @@ class MessageCounts:
 
 @dataclass(slots=True, eq=False)
 class Message:
-    """`content` is the named tuple that was sent. If it has buffers, `Port.release` it after their use."""
+    """A message that a role has received.
+
+    `content` is the named tuple that was sent. If it has buffers, `Port.release` it after their use.
+    """
 
     sender: str
     content: Any

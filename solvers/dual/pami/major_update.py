@@ -24,7 +24,9 @@ UPDATE_CODE = KernelSet(indexing=(correct_column, flip_sides, update_weights, co
 
 
 class MajorUpdate:
-    """Call `start`, then `correct` and `exchange` for as many pivots in order as is wanted, then `finish`.
+    """The major update, which applies the pivots of a major iteration.
+
+    Call `start`, then `correct` and `exchange` for as many pivots in order as is wanted, then `finish`.
 
     The exchanges need only the entering columns, so they overlap FTRAN-DSE, which takes longer.
     """

@@ -43,7 +43,9 @@ class SingularBasis(ArithmeticError):
 
 
 class Factor:
-    """Solves with the columns of the sorted `basic` variables. With `exact`, no solution has an error.
+    """The factors of a basis, in rational arithmetic.
+
+    They solve with the columns of the sorted `basic` variables. With `exact`, no solution has an error.
 
     Work that can be long raises `OutOfTime` once `host_clock` has passed the `deadline`.
     """

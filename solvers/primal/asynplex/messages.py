@@ -22,7 +22,7 @@ class Offer(NamedTuple):
 
 
 class Reply(NamedTuple):
-    """R2 or R3 to I6."""
+    """R2 or R3 to I6: whether an offer is accepted."""
 
     accepted: bool
 
@@ -85,7 +85,7 @@ class Candidates(NamedTuple):
 
 
 class Unattractive(NamedTuple):
-    """I4 to C4. The variable is -1 if the process has had no candidate yet."""
+    """I4 to C4: a candidate has been given up. The variable is -1 if the process has had no candidate yet."""
 
     basis: int
     variable: int

@@ -2,7 +2,9 @@
 
 import gc
 import os
+import signal
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import entry_points, version
@@ -44,11 +46,10 @@ _EXAMPLES = (
 )
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
-    """Run the command line and exit: 0 on success, 1 without an answer, 2 for bad input, usage or output."""
+def run_command(arguments: Sequence[str] | None) -> None:
+    """Run a command with these arguments, or else with those of the process, and exit."""
     if arguments is None:
-        _postpone_garbage_collection()
-        os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # NumPy's idle threads sleep, and do not spin.
+        _set_up_process()
     with guarded_streams() as failures, showing_progress():
         try:
             _run(list(sys.argv[1:] if arguments is None else arguments))
@@ -58,6 +59,20 @@ def main(arguments: Sequence[str] | None = None) -> None:
             if failures and not isinstance(failures[0], BrokenPipeError):
                 notice(f"cellsim: cannot write to standard output: {failures[0].strerror}")
                 sys.exit(2)
+
+
+def _set_up_process() -> None:
+    """Settings for a process that is the command and nothing else."""
+    _postpone_garbage_collection()
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # NumPy's idle threads sleep, and do not spin.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupt_quietly)
+
+
+def _interrupt_quietly(*_: object) -> None:
+    """Ctrl-C can fall between a call and its `await`, and Python's warning of that is no news to the user."""
+    warnings.simplefilter("ignore")
+    raise KeyboardInterrupt
 
 
 def _postpone_garbage_collection() -> None:

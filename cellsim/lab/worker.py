@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from cellsim.analysis.records import Record
 from cellsim.errors import ProgramError
+from cellsim.experiments.interrupts import interrupts_blocked
 from cellsim.lab import limits, runs
 from cellsim.lab.jobs import Job
 
@@ -93,7 +94,8 @@ class Worker:
         context = multiprocessing.get_context("spawn")
         self._pipe, far_end = context.Pipe()
         self._process = context.Process(target=runs.serve, args=(far_end,), daemon=True)
-        self._process.start()
+        with interrupts_blocked():
+            self._process.start()
         far_end.close()
 
     def _stop(self) -> None:

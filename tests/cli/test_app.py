@@ -1,6 +1,7 @@
 """What holds for every command: its help, and standard streams that are full, closed or no longer read."""
 
 import os
+import signal
 import subprocess
 import sys
 
@@ -93,3 +94,26 @@ def test_an_output_file_that_is_an_unread_pipe_does_not_stop_the_other_files(she
     words = "solve example:foundry --precision exact --json --solution pipe.csv --write-basis p.bas"
     assert shell(f"-m cellsim {words}", unread_pipe) == (0, None, "")
     assert "ENDATA" in (tmp_path / "p.bas").read_text()
+
+
+INTERRUPTED = """
+import signal
+from cellsim.chip import Chip
+
+def interrupted(chip: Chip):
+    async def main(ppe):
+        await (ppe.join(), signal.raise_signal(signal.SIGINT))[0]
+
+    return chip.run(main)
+"""
+
+
+def test_ctrl_c_between_a_call_and_its_await_is_not_taken_for_a_forgotten_await(tmp_path):
+    (tmp_path / "example.py").write_text(INTERRUPTED)
+    done = subprocess.run(
+        [sys.executable, "-m", "cellsim", "run", f"{tmp_path / 'example.py'}:interrupted"],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
+    )
+    assert done.returncode == 130 and "await" not in done.stderr

@@ -7,15 +7,16 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from multiprocessing import Pipe, resource_tracker
+from collections.abc import Sequence
+from contextlib import suppress
+from multiprocessing import Pipe, current_process
 from multiprocessing.connection import Connection, wait
 
 import cloudpickle
 import loky
 from loky.backend import get_context
 
+from cellsim.experiments.interrupts import interrupts_blocked
 from cellsim.experiments.sweeps.points import Finished, Outcomes, Point, Runner, failure
 
 _POLL_SECONDS = 0.2
@@ -33,7 +34,7 @@ def run_locally(runner: Runner, points: Sequence[Point], workers: int | None) ->
     running: dict[_Worker, Point] = {}
     try:
         for _ in range(min(workers or loky.cpu_count(), len(points))):
-            with _interrupts_blocked():
+            with interrupts_blocked():
                 pool.append(_Worker())
         while waiting or running:
             for worker in pool:
@@ -70,6 +71,7 @@ class _Worker:
         self._process = get_context("loky").Process(
             target=_serve, args=(far_end, os.getpid()), env=_ONE_THREAD
         )
+        self._process.daemon = True  # It ends with Python, even if a second Ctrl-C has cut `stop` short.
         self._process.start()
         far_end.close()
 
@@ -83,7 +85,7 @@ class _Worker:
         """Give the process a pickled runner and task. A process that has died is replaced first."""
         if not self._process.is_alive():
             self.stop()
-            with _interrupts_blocked():
+            with interrupts_blocked():
                 self._start()
         with suppress(OSError):  # If it dies now, `receive` says so.
             self.pipe.send_bytes(message)
@@ -100,23 +102,10 @@ class _Worker:
         return outcome
 
 
-@contextmanager
-def _interrupts_blocked() -> Iterator[None]:
-    """Hold Ctrl-C back. A worker that starts in the block inherits that, and so prints no traceback."""
-    if sys.platform == "win32":
-        yield
-        return
-    resource_tracker.ensure_running()  # If the tracker started later, it would lift the block.
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
 def _serve(pipe: Connection, parent: int) -> None:
     """A worker's whole life: it answers each task with its outcome."""
     _follow(parent)
+    current_process().daemon = False  # A workload may start processes of its own.
     with suppress(EOFError, OSError):  # The parent has gone.
         while True:
             message = pipe.recv_bytes()

@@ -38,7 +38,7 @@ class Ticket:
 
 
 class Worker:
-    """It runs one job at a time. A process that dies or hangs is replaced."""
+    """The worker process, which runs one job at a time. A process that dies or hangs is replaced."""
 
     def __init__(self) -> None:
         self._turn = threading.Lock()

@@ -4,7 +4,9 @@ As a script, it compares this checkout with another, such as that of a release.
 """
 
 import argparse
+import compileall
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -17,19 +19,21 @@ from page import table
 from runs import ROOT, Scope, host
 
 WORDS = ("solve", "example:foundry")
+PACKAGES = ("cellsim", "solvers")
 CASES = ("Empty cache", "Warm cache", "Warm cache, without Python's bytecode files for the project")
 
 
 class Checkout:
-    """Runs the command of one checkout, whichever is installed. Its files go to a `scratch` folder."""
+    """Runs the command from a copy of one checkout in a `scratch` folder, whichever checkout is installed."""
 
     def __init__(self, root: Path, scratch: Path) -> None:
-        self._root = root.resolve()
         self._scratch = scratch
         self._cache = ""
         project = tomllib.loads((root / "pyproject.toml").read_text())["project"]
         metadata = scratch / f"{project['name'].replace('-', '_')}-{project['version']}.dist-info"
-        metadata.mkdir(parents=True)
+        for package in PACKAGES:
+            shutil.copytree(root / package, scratch / package, ignore=shutil.ignore_patterns("__pycache__"))
+        metadata.mkdir()
         (metadata / "METADATA").write_text(f"Name: {project['name']}\nVersion: {project['version']}\n")
         with (metadata / "entry_points.txt").open("w") as file:
             for group, entries in project["entry-points"].items():
@@ -38,26 +42,19 @@ class Checkout:
     def seconds(self) -> list[float]:
         """The wall time of each of the `CASES`. The warm ones are the best of three."""
         self._cache = tempfile.mkdtemp(dir=self._scratch)
-        self._run(["-c", "import solvers.api, cellsim.cli"])  # This writes most of the bytecode.
-        command = ["-m", "cellsim", *WORDS]
-        cold = self._run(command)
-        warm = min(self._run(command) for _ in range(3))
-        for path in (self._scratch / "bytecode" / self._root.relative_to(self._root.anchor)).rglob("*.pyc"):
-            if "site-packages" not in path.parts:
-                path.unlink()
-        return [cold, warm, min(self._run(["-B", *command]) for _ in range(3))]
+        for package in PACKAGES:
+            compileall.compile_dir(self._scratch / package, quiet=1)
+        cold = self._run()
+        warm = min(self._run() for _ in range(3))
+        for folder in list(self._scratch.rglob("__pycache__")):
+            shutil.rmtree(folder)
+        return [cold, warm, min(self._run() for _ in range(3))]
 
-    def _run(self, arguments: list[str]) -> float:
-        environment = os.environ | {
-            "CELLSIM_CACHE": self._cache,
-            "PYTHONPATH": os.pathsep.join(map(str, (self._root, self._scratch))),
-            "PYTHONPYCACHEPREFIX": str(self._scratch / "bytecode"),
-            "PYTHONDONTWRITEBYTECODE": "",
-        }
+    def _run(self) -> float:
+        environment = os.environ | {"CELLSIM_CACHE": self._cache, "PYTHONPATH": str(self._scratch)}
+        command = [sys.executable, "-B", "-m", "cellsim", *WORDS]
         started = time.perf_counter()
-        subprocess.run(
-            [sys.executable, *arguments], cwd=self._root, env=environment, capture_output=True, check=True
-        )
+        subprocess.run(command, cwd=self._scratch, env=environment, capture_output=True, check=True)
         return time.perf_counter() - started
 
 

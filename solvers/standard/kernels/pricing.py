@@ -93,10 +93,12 @@ def update_and_price(
 ) -> float:
     """Apply the newest pivot to the reduced costs and Devex weights, and price."""
     pivot_row = pivot_rows[len(pivot_rows) - 1]
-    for j in range(state.shape[1]):
-        entry = pivot_row[j]
-        state[REDUCED_COST, j] = entering_cost * entry + state[REDUCED_COST, j]
-        state[WEIGHT, j] = max(state[WEIGHT, j], entry * entry * entering_weight)
+    for j in range(0, state.shape[1], simd.lanes(state)):
+        entries = simd.load(pivot_row, j)
+        reduced = entering_cost * entries + simd.load(state[REDUCED_COST], j)
+        weights = simd.maximum(simd.load(state[WEIGHT], j), entries * entries * entering_weight)
+        simd.store(state[REDUCED_COST], j, reduced)
+        simd.store(state[WEIGHT], j, weights)
     return price(candidate, best, state, pivot_rows, first, tolerance, by_size)
 
 

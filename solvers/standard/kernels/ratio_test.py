@@ -110,10 +110,10 @@ def describe_row(record: Vector) -> tuple[int, int, float, float]:
 @kernel(unroll=2)
 def advance(state: Matrix, multipliers: Vector, change: float) -> None:
     """Follow a change of the entering variable, and keep its column as the pivot's multipliers."""
-    for i in range(state.shape[1]):
-        entry = state[ENTRY, i]
-        state[VALUE, i] = change * entry + state[VALUE, i]
-        multipliers[i] = entry
+    for i in range(0, state.shape[1], simd.lanes(state)):
+        entries = simd.load(state[ENTRY], i)
+        simd.store(state[VALUE], i, change * entries + simd.load(state[VALUE], i))
+        simd.store(multipliers, i, entries)
 
 
 @kernel

@@ -67,8 +67,8 @@ def apply_pivots_into(
     _clear_crossings(tile, pivots, 1, top, left)
     for i in range(len(tile)):
         factor = multipliers[0, i]
-        for j in range(tile.shape[1]):
-            result[i, j] = factor * pivot_rows[0, j] + tile[i, j]
+        for j in range(0, tile.shape[1], simd.lanes(tile)):
+            simd.store(result[i], j, factor * simd.load(pivot_rows[0], j) + simd.load(tile[i], j))
 
 
 @kernel
@@ -165,8 +165,7 @@ def _add_pivot_rows(
 def gather_column(column: Vector, tile: Matrix, j: int, noise: float) -> None:
     """Take a column from a tile that is up to date."""
     for i in range(0, len(column), simd.lanes(column)):
-        entries = load_down(tile, i, j)
-        simd.store(column, i, simd.select(abs(entries) > noise, entries, 0.0))
+        simd.store(column, i, _without_noise(load_down(tile, i, j), noise))
 
 
 @kernel(unroll=2)
@@ -184,8 +183,8 @@ def make_column(
     for i in range(0, len(column), simd.lanes(column)):
         simd.store(column, i, load_down(stored, i, j))
     _catch_up(column, multipliers, entering, pivots, COLUMN, first)
-    for i in range(len(column)):
-        column[i] = _without_noise(column[i], noise)
+    for i in range(0, len(column), simd.lanes(column)):
+        simd.store(column, i, _without_noise(simd.load(column, i), noise))
 
 
 @kernel(unroll=2)
@@ -200,12 +199,12 @@ def make_pivot_row(
     noise: float,
 ) -> None:
     """Make the part of the pivot row that starts at column `first`, from the leaving row as it is stored."""
-    for j in range(len(pivot_row)):
-        pivot_row[j] = stored[j]
+    for j in range(0, len(pivot_row), simd.lanes(pivot_row)):
+        simd.store(pivot_row, j, simd.load(stored, j))
     _catch_up(pivot_row, earlier, leaving, pivots, ROW, first)
     reciprocal = 1.0 / leaving[ENTRY]
-    for j in range(len(pivot_row)):
-        pivot_row[j] = _without_noise(pivot_row[j], noise) * -reciprocal
+    for j in range(0, len(pivot_row), simd.lanes(pivot_row)):
+        simd.store(pivot_row, j, _without_noise(simd.load(pivot_row, j), noise) * -reciprocal)
     at = column - first
     if 0 <= at < len(pivot_row):
         pivot_row[at] = reciprocal
@@ -232,6 +231,6 @@ def _catch_up(line: Vector, held: Matrix, record: Vector, pivots: IntMatrix, kin
 
 
 @kernel
-def _without_noise(entry: float, noise: float) -> float:
-    """Zero for the remains of an entry that cancelled, which would cost an update of a whole row."""
-    return entry if abs(entry) > noise else 0.0
+def _without_noise(entries: simd.Floats, noise: float) -> simd.Floats:
+    """Clear the remains of entries that cancelled, each of which would cost an update of a whole row."""
+    return simd.select(abs(entries) > noise, entries, 0.0)

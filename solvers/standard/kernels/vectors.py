@@ -1,4 +1,8 @@
-"""Small loops that the other kernels are built from."""
+"""Small loops that the other kernels are built from.
+
+Every row of the tableau and of a state starts on a quadword and holds whole vectors. So a loop of explicit
+vectors needs no scalar copy for a remainder, which would cost code and a branch miss.
+"""
 
 from cellsim.kernels import Matrix, Vector, kernel, simd
 from solvers.standard.field_indices import HELD, MOVING_FIELDS, POSITION
@@ -6,8 +10,8 @@ from solvers.standard.field_indices import HELD, MOVING_FIELDS, POSITION
 
 @kernel(unroll=1)
 def fill(target: Vector, value: float) -> None:
-    for j in range(len(target)):
-        target[j] = value
+    for j in range(0, len(target), simd.lanes(target)):
+        simd.store(target, j, simd.splat(value))
 
 
 @kernel(unroll=1)
@@ -33,8 +37,8 @@ def copy_rows(target: Matrix, source: Matrix) -> None:
 @kernel(unroll=4)
 def add_multiple(target: Vector, factor: float, source: Vector) -> None:
     """Add a multiple of one vector to another."""
-    for j in range(len(target)):
-        target[j] = factor * source[j] + target[j]
+    for j in range(0, len(target), simd.lanes(target)):
+        simd.store(target, j, factor * simd.load(source, j) + simd.load(target, j))
 
 
 @kernel

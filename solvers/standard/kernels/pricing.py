@@ -28,6 +28,21 @@ from solvers.standard.kernels.vectors import is_any, make_record
 
 
 @kernel
+def _best_of_all(best: float, state: Matrix, tolerance: float, by_size: bool) -> tuple[float, int]:
+    """The best key, and its column if that is one of these, or else -1."""
+    chosen = -1
+    for j in range(state.shape[1]):
+        reduced = state[REDUCED_COST, j]
+        gain = max(-reduced * state[RISE, j], reduced * state[FALL, j])
+        size = gain * gain if by_size else 1.0
+        key = size / state[WEIGHT, j] if gain > tolerance else NO_KEY
+        if key > best:
+            best = key
+            chosen = j
+    return best, chosen
+
+
+@kernel
 def _gains(state: Matrix, j: int, tolerance: float, by_size: bool) -> tuple[simd.Mask, simd.Floats]:
     """Which columns of the vector at `j` improve the objective, and the dividends of their keys."""
     reduced = simd.load(state[REDUCED_COST], j)
@@ -47,6 +62,24 @@ def _next_contender(state: Matrix, j: int, best: float, tolerance: float, by_siz
     return j
 
 
+@kernel
+def _best_of_contenders(best: float, state: Matrix, tolerance: float, by_size: bool) -> tuple[float, int]:
+    """`_best_of_all` for doubles, whose division is so slow that it pays to branch round it."""
+    chosen = -1
+    j = 0
+    while True:
+        j = _next_contender(state, j, best, tolerance, by_size)
+        if j >= state.shape[1]:
+            return best, chosen
+        improves, sizes = _gains(state, j, tolerance, by_size)
+        keys = simd.select(improves, sizes / simd.load(state[WEIGHT], j), NO_KEY)
+        for lane in range(simd.lanes(state)):
+            if simd.extract(keys, lane) > best:
+                best = simd.extract(keys, lane)
+                chosen = j + lane
+        j += simd.lanes(state)
+
+
 @kernel(unroll=1)
 def price(
     candidate: Vector,
@@ -61,19 +94,10 @@ def price(
 
     The weight is Devex's, a squared unit under Dantzig, and a number under Bland.
     """
-    chosen = -1
-    j = 0
-    while True:
-        j = _next_contender(state, j, best, tolerance, by_size)
-        if j >= state.shape[1]:
-            break
-        improves, sizes = _gains(state, j, tolerance, by_size)
-        keys = simd.select(improves, sizes / simd.load(state[WEIGHT], j), NO_KEY)
-        for lane in range(simd.lanes(state)):
-            if simd.extract(keys, lane) > best:
-                best = simd.extract(keys, lane)
-                chosen = j + lane
-        j += simd.lanes(state)
+    if simd.lanes(state) == 2:
+        best, chosen = _best_of_contenders(best, state, tolerance, by_size)
+    else:
+        best, chosen = _best_of_all(best, state, tolerance, by_size)
     if chosen >= 0:
         make_record(candidate, state, pivot_rows, chosen, first)
     return best

@@ -23,7 +23,21 @@ from solvers.standard.kernels.vectors import is_any, make_record
 
 GOLDEN_RATIO = 0.6180339887498949
 MARGIN = 1.0001
-"""A factor that is larger than the rounding errors of a ratio, in either precision."""
+"""A factor that is larger than the rounding errors of a ratio."""
+
+
+@kernel
+def _step_of_all(step: float, state: Matrix, direction: float, slack: float, tiny: float) -> float:
+    """The first pass, with a ratio for every row."""
+    for i in range(state.shape[1]):
+        rate = direction * state[ENTRY, i]
+        value = state[VALUE, i]
+        room = state[CEILING, i] - value if rate > 0.0 else value - state[FLOOR, i]
+        blocks = abs(rate) > tiny and room < LARGEST_FINITE
+        reciprocal = 1.0 / max(abs(rate), tiny)
+        state[RATIO, i] = room * reciprocal if blocks else INFINITY
+        step = min(step, max(room + slack, 0.0) * reciprocal if blocks else INFINITY)
+    return step
 
 
 @kernel
@@ -52,12 +66,9 @@ def _next_blocker(state: Matrix, i: int, direction: float, step: float) -> int:
     return i
 
 
-@kernel(unroll=1)
-def longest_step(step: float, state: Matrix, direction: float, slack: float, tiny: float) -> float:
-    """First pass: shorten `step` so that no variable goes more than `slack` past a bound.
-
-    Each row that blocks within the step gets its ratio. Any other gets its ratio or infinity.
-    """
+@kernel
+def _step_of_blockers(step: float, state: Matrix, direction: float, slack: float, tiny: float) -> float:
+    """`_step_of_all` for doubles, whose division is so slow that it pays to branch round it."""
     i = 0
     while True:
         i = _next_blocker(state, i, direction, MARGIN * step + slack)
@@ -71,6 +82,17 @@ def longest_step(step: float, state: Matrix, direction: float, slack: float, tin
         for lane in range(simd.lanes(state)):
             step = min(step, simd.extract(steps, lane))
         i += simd.lanes(state)
+
+
+@kernel(unroll=1)
+def longest_step(step: float, state: Matrix, direction: float, slack: float, tiny: float) -> float:
+    """First pass: shorten `step` so that no variable goes more than `slack` past a bound.
+
+    Each row that blocks within the step gets its ratio. Any other gets its ratio or infinity.
+    """
+    if simd.lanes(state) == 2:
+        return _step_of_blockers(step, state, direction, slack, tiny)
+    return _step_of_all(step, state, direction, slack, tiny)
 
 
 @kernel(unroll=2)

@@ -21,7 +21,7 @@ from solvers.standard.field_indices import (
 )
 from solvers.standard.kernels.pricing import set_directions
 from solvers.standard.kernels.ratio_test import perturb_bounds
-from solvers.standard.kernels.vectors import add_multiple, load_down
+from solvers.standard.kernels.vectors import add_multiple
 
 SUMMED_ROWS = 4
 """The rows whose sums `multiply` takes side by side."""
@@ -60,14 +60,36 @@ def _multiply_rows(sums: Matrix, tile: Matrix, vectors: Matrix, top: int) -> Non
     for which in range(2):
         for part in range(SUMMED_ROWS // lanes):
             totals[which, part] = simd.load(sums[which], top + part * lanes)
-    for j in range(tile.shape[1]):
-        for part in range(SUMMED_ROWS // lanes):
-            entries = load_down(tile, top + part * lanes, j)
-            for which in range(2):
-                totals[which, part] = entries * vectors[which, j] + totals[which, part]
+    for j in range(0, tile.shape[1], lanes):
+        for lane in range(lanes):
+            for part in range(SUMMED_ROWS // lanes):
+                entries = _transposed(tile, top + part * lanes, j, lane)
+                for which in range(2):
+                    factors = _spread(simd.load(vectors[which], j), lane)
+                    totals[which, part] = entries * factors + totals[which, part]
     for which in range(2):
         for part in range(SUMMED_ROWS // lanes):
             simd.store(sums[which], top + part * lanes, totals[which, part])
+
+
+@kernel
+def _transposed(tile: Matrix, i: int, j: int, lane: int) -> simd.Floats:
+    """One column of the square of vectors whose corner is at row `i` and column `j`."""
+    first = simd.load(tile[i], j)
+    second = simd.load(tile[i + 1], j)
+    if simd.lanes(tile) == 2:
+        return simd.shuffle(first, second, lane, lane + 2)
+    upper = simd.shuffle(first, second, lane, lane + 4, 0, 0)
+    lower = simd.shuffle(simd.load(tile[i + 2], j), simd.load(tile[i + 3], j), lane, lane + 4, 0, 0)
+    return simd.shuffle(upper, lower, 0, 1, 4, 5)
+
+
+@kernel
+def _spread(vector: simd.Floats, lane: int) -> simd.Floats:
+    """One lane of a vector in every lane."""
+    if simd.lanes(vector) == 2:
+        return simd.shuffle(vector, vector, lane, lane)
+    return simd.shuffle(vector, vector, lane, lane, lane, lane)
 
 
 @kernel(unroll=1)

@@ -45,10 +45,9 @@ def add_multiple(target: Vector, factor: float, source: Vector) -> None:
 def is_any(mask: simd.Mask) -> bool:
     """Whether a mask is true in any lane."""
     flags = simd.select(mask, 1.0, 0.0)
-    found = False
-    for lane in range(simd.lanes(flags)):
-        found |= simd.extract(flags, lane) != 0.0
-    return found
+    if simd.lanes(flags) == 4:
+        return simd.sum_across(flags) != 0.0
+    return simd.extract(flags, 0) != 0.0 or simd.extract(flags, 1) != 0.0  # adding doubles would take longer
 
 
 @kernel

@@ -7,7 +7,8 @@ import dataclasses
 import functools
 import inspect
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar, overload
 
@@ -112,8 +113,9 @@ class Kernel(HasSource):
         core = _core(machine, unit)
         kind = self._kind(precision)
         if (core, kind) not in self._compiled:
-            with compiling():
+            with compiling(), self._reporting_depth():
                 program = self._program(kind, self.options.reorder)
+                key = f"{_SOURCE} {core} {self.options} {program}"
             lower = functools.partial(self.lower, machine, unit, precision)
 
             def make_costs() -> bytes:
@@ -122,7 +124,6 @@ class Kernel(HasSource):
                 costs = cost_table(program, lower())
                 return json.dumps(dataclasses.asdict(costs)).encode()
 
-            key = f"{_SOURCE} {core} {self.options} {program}"
             costs = CostTable(**json.loads(cached("costs", key, make_costs)))
             self._compiled[core, kind] = Compiled(program, unit, costs, lower)
         return self._compiled[core, kind]
@@ -131,8 +132,20 @@ class Kernel(HasSource):
         """The kernel's machine code, with its registers allocated."""
         from cellsim.kernels.compiler.driver import lower
 
-        program = self._program(self._kind(precision), self.options.reorder)
-        return lower(program, processor_of(machine, unit), self.options)
+        with self._reporting_depth():
+            program = self._program(self._kind(precision), self.options.reorder)
+            return lower(program, processor_of(machine, unit), self.options)
+
+    @contextmanager
+    def _reporting_depth(self) -> Iterator[None]:
+        """The passes recurse, so Python's stack limits how deeply a generated source may nest."""
+        try:
+            yield
+        except RecursionError:
+            raise InputError(
+                f"kernel {self.name} nests too deeply to be compiled; "
+                "split its longest expression or chain of `elif` into several statements"
+            ) from None
 
     def _kind(self, precision: DTypeLike) -> Type:
         dtype = np.dtype(precision)

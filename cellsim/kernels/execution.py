@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cellsim.errors import ProgramError
+from cellsim.errors import InputError, ProgramError
 from cellsim.kernels.arguments import Array
 from cellsim.kernels.causes import UNIT_CAUSES
 from cellsim.kernels.compiler.convention import FLAGS
@@ -38,6 +38,8 @@ from cellsim.spu.processor import Processor
 _PATIENCE = 16
 _LEAST_CYCLE_LIMIT = 1 << 20
 """Code is taken never to end after this long, and `_PATIENCE` times the cycles of the fast run."""
+_BRANCH_REACH = 128 << 10
+"""The bytes that a branch can span each way. In a local store of twice that, it wraps round to any place."""
 
 
 class MachineCode:
@@ -74,6 +76,11 @@ class Executor:
 
     def meter(self, compiled: Compiled) -> ExecutedMeter:
         """A meter that runs a kernel here."""
+        if compiled.code_bytes > _BRANCH_REACH and len(self.store) > 2 * _BRANCH_REACH:
+            raise InputError(
+                f"kernel {compiled.name} has {compiled.code_bytes:,} bytes of code, and a branch spans only "
+                f"{_BRANCH_REACH:,} in so large a local store; split the kernel, or do not execute it"
+            )
         return ExecutedMeter(compiled, _machine_code(compiled), self)
 
     def address(self, array: Array) -> int:

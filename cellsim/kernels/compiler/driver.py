@@ -25,12 +25,30 @@ from cellsim.kernels.options import Options
 
 _SPARE_REGISTERS = 3
 """The registers of each file that the scheduler leaves, since the allocator cannot fill a file perfectly."""
+_AFFORDABLE_SLOTS = 254
+"""The slots that fit the 4 KiB of stack that an SPE has by default."""
 
 
 def lower(program: Program, processor: Processor, options: Options) -> Lowered:
     """Choose the instructions of a kernel, schedule them, allocate their registers and lay them out."""
     program = expand(program, split_doubles=processor.ppu is not None, split_all=not options.simd)
+    lowered = _attempt(program, processor, options, is_frugal=False)
+    if processor.spu and lowered.slots > _AFFORDABLE_SLOTS:
+        # Hoisted and shared values may be what fills the stack, rather than the kernel's own variables.
+        frugal = _attempt(program, processor, options, is_frugal=True)
+        if frugal.slots <= _AFFORDABLE_SLOTS or lowered.slots > MOST_SLOTS:
+            lowered = frugal
+    if processor.spu and lowered.slots > MOST_SLOTS:
+        raise InputError(
+            f"kernel {program.name} keeps too many values at once: {lowered.slots} do not fit the SPU's "
+            f"registers, and its stack frame has room for {MOST_SLOTS}"
+        )
+    return lowered
+
+
+def _attempt(program: Program, processor: Processor, options: Options, is_frugal: bool) -> Lowered:
     selector = SpuSelector(processor) if processor.spu else PpuSelector(processor)
+    selector.emitter.is_frugal = is_frugal
     lowering = LoopLowering(program, selector, options)
     lowering.statements(program.body)
     last = selector.emitter.block
@@ -57,11 +75,6 @@ def lower(program: Program, processor: Processor, options: Options) -> Lowered:
         last.branch.operands = tuple(wanted)
 
     allocator.allocate(blocks)
-    if processor.spu and allocator.slots > MOST_SLOTS:
-        raise InputError(
-            f"kernel {program.name} keeps too many values at once: {allocator.slots} do not fit the SPU's "
-            f"registers, and its stack frame has room for {MOST_SLOTS}"
-        )
     for block in allocator.spilling_blocks:
         block.instructions = list_schedule(
             block.instructions, block.branch, processor, Surroundings(block.arrays_are_apart)

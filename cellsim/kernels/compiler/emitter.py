@@ -9,6 +9,9 @@ from dataclasses import dataclass, field
 from cellsim.kernels.compiler.graph import Block
 from cellsim.kernels.compiler.instructions import Instruction, Register
 
+_FRUGAL_MEMORY = 256
+"""A frugal emitter forgets what it has computed each time that it has emitted this many instructions."""
+
 
 @dataclass
 class Scope:
@@ -33,6 +36,9 @@ class Emitter:
     def __init__(self) -> None:
         self.blocks = [Block("entry")]
         self.scopes = [Scope(self.blocks[0])]
+        self.is_frugal = False
+        """Whether to save registers rather than instructions: nothing is hoisted, and little is shared."""
+        self._emitted = 0
 
     @property
     def block(self) -> Block:
@@ -82,9 +88,13 @@ class Emitter:
         `purpose` tells apart instructions that look the same, such as loads before and after a store.
         """
         depth = max([least_depth, *(operand.depth for operand in operands)])
+        if self.is_frugal:
+            depth = self.depth
+            purpose = (purpose, self._emitted // _FRUGAL_MEMORY)
         computed = self.scopes[depth].computed
         key = (name, operands, immediate, purpose, vector)
         if key not in computed:
+            self._emitted += 1
             result = Register(depth, file=file, vector=vector)
             computed[key] = Instruction(name, result, operands, immediate, vector=vector)
             block = self.block if depth == self.depth else self.scopes[depth + 1].before

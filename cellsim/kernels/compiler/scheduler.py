@@ -39,13 +39,43 @@ class Surroundings:
     """For each file, how many registers the block's values may take. Without an entry, there is no limit."""
 
 
+class _MemoryOrder:
+    """The loads and stores of a block so far. A set of them is an integer with a bit for each."""
+
+    def __init__(self, arrays_are_apart: bool) -> None:
+        self._arrays_are_apart = arrays_are_apart
+        self._accesses: list[tuple[Node, Access]] = []
+        self._ancestors: list[int] = []
+        """For each access, the set of those that it follows."""
+        self._stores = 0
+
+    def add(self, node: Node, access: Access) -> list[Node]:
+        """Note an access. Give those that it must follow, but not those that they follow in turn."""
+        bit = 1 << len(self._accesses)
+        untested = bit - 1 if access.is_store else self._stores
+        ancestors = 0
+        earlier = []
+        while untested:
+            latest = untested.bit_length() - 1
+            untested ^= 1 << latest
+            other, touched = self._accesses[latest]
+            if access.conflicts(touched, self._arrays_are_apart):
+                earlier.append(other)
+                ancestors |= self._ancestors[latest] | 1 << latest
+                untested &= ~ancestors
+        self._accesses.append((node, access))
+        self._ancestors.append(ancestors)
+        if access.is_store:
+            self._stores |= bit
+        return earlier
+
+
 def dependences(code: list[Instruction], processor: Processor, arrays_are_apart: bool) -> list[Node]:
     """The graph of what must stay in order: a register's writes and reads, and accesses that may meet."""
     nodes: list[Node] = []
     writers: dict[Register, Node] = {}
     readers: defaultdict[Register, list[Node]] = defaultdict(list)
-    accesses: list[tuple[Node, Access]] = []
-    stores: list[tuple[Node, Access]] = []
+    memory = _MemoryOrder(arrays_are_apart)
     for position, instruction in enumerate(code):
         node = Node(instruction, position, processor.timings[instruction.name])
         nodes.append(node)
@@ -59,12 +89,8 @@ def dependences(code: list[Instruction], processor: Processor, arrays_are_apart:
         if result := instruction.result:
             earlier = [*readers.pop(result, ()), *([writers[result]] if result in writers else ())]
             writers[result] = node
-        if access := instruction.access:
-            others = accesses if access.is_store else stores
-            earlier += [other for other, touched in others if access.conflicts(touched, arrays_are_apart)]
-            accesses.append((node, access))
-            if access.is_store:
-                stores.append((node, access))
+        if instruction.access:
+            earlier += memory.add(node, instruction.access)
         for other in earlier:
             if other is not node:
                 other.successors.setdefault(node, 1)
@@ -138,7 +164,7 @@ class _Schedule:
             self._gather()
             first = self._choose(None)
             if first is None:
-                self._cycle += 1
+                self._cycle = self._next_change()
                 continue
             self._issue(first)
             if self._processor.dual_issue and not first.timing.stall and (second := self._choose(first)):
@@ -155,6 +181,11 @@ class _Schedule:
         while self._waiting and self._waiting[0][0] <= self._cycle:
             node = self._nodes[heapq.heappop(self._waiting)[1]]
             bisect.insort(self._ready, node, key=lambda each: (-each.critical_path, each.position))
+
+    def _next_change(self) -> int:
+        """The next cycle in which an operand arrives or a pipe comes free."""
+        arrival = [cycle for cycle, _ in self._waiting[:1]]
+        return min(cycle for cycle in (*arrival, *self._free.values()) if cycle > self._cycle)
 
     def _choose(self, partner: Node | None) -> Node | None:
         for node in self._ready:

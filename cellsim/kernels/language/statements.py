@@ -393,7 +393,7 @@ class _Translator(IntrinsicTranslator):
 
     def _return(self, node: ast.Return) -> None:
         value: Value = ()
-        if node.value is not None and ast.unparse(node.value) != "None":
+        if node.value and not (isinstance(node.value, ast.Constant) and node.value.value is None):
             value = self.evaluate(node.value)
         values = value if isinstance(value, tuple) else (value,)
         expected = len(self._declared_results or values) if self.results is None else len(self.results)

@@ -1,9 +1,13 @@
 """Kernels at the edges of what the compiler's passes assume, run at both speeds."""
 
+import copy
+
 import numpy as np
 import pytest
 
+from cellsim import InputError
 from cellsim.kernels import IntVector, kernel, simd
+from cellsim.kernels.execution import Executor
 from cellsim.kernels.language.tree import reads_in
 from cellsim.machine import load_machine
 from tests.kernels.harness import CELL, Store, module_from, run
@@ -66,7 +70,7 @@ def test_dividing_a_vector_again_does_not_multiply_its_tree():
 @pytest.mark.parametrize("terms", [49, 50, 400])
 def test_a_written_out_sum_of_any_length_fuses_every_product(tmp_path, terms):
     products = " + ".join(f"x[{j % 7}] * x[{j % 5}]" for j in range(terms))
-    text = f"@kernel\ndef dot(x: Vector):\n    total = {products}\n    return total\n"
+    text = f"@kernel\ndef dot(x: Vector):\n    return {products}\n"
     dot = module_from(tmp_path / "dot.py", text).dot
     names = [each.name for block in dot.lower(CELL, "spu").blocks for each in block.instructions]
     assert (names.count("dfm"), names.count("dfma"), names.count("dfa")) == (1, terms - 1, 0)
@@ -80,3 +84,32 @@ def test_a_hint_stays_within_what_its_instruction_can_encode():
     machine = load_machine("cell", {"spu.hint_reach": 4096})
     _, executed = store.agree(divide_all, store.array(np.arange(40), np.int32), 3, machine=machine)
     assert executed.arrays[0].tolist() == [j // 3 for j in range(40)]
+
+
+def test_invariants_that_would_fill_the_stack_stay_in_their_loop():
+    @kernel(simd=False, unroll=1, pipeline=False)
+    def mix(k: IntVector, n: int) -> None:
+        for j in range(len(k)):
+            total = k[j]
+            for m in simd.unrolled(range(400)):
+                total += n ^ m
+            k[j] = total
+
+    assert mix.compile(CELL, "spu").costs.stack_bytes <= CELL.spe.stack
+    store = Store()
+    _, executed = store.agree(mix, store.array([1, 2], np.int32), 77)
+    assert executed.arrays[0].tolist() == [first + sum(77 ^ m for m in range(400)) for first in (1, 2)]
+
+
+def test_a_source_that_nests_too_deeply_gets_a_clear_error(tmp_path):
+    text = f"@kernel\ndef deep(k: IntVector):\n    return max({', '.join(['k[0]'] * 1000)})\n"
+    with pytest.raises(InputError, match="kernel deep nests too deeply"):
+        module_from(tmp_path / "deep.py", text).deep.compile(CELL, "spu")
+
+
+def test_code_that_a_branch_cannot_span_is_not_executed_in_a_larger_local_store():
+    compiled = copy.copy(digits.compile(CELL, "spu"))
+    compiled.code_bytes = 130 << 10
+    assert Executor(CELL.spu, np.zeros(256 << 10, np.uint8)).meter(compiled)
+    with pytest.raises(InputError, match="133,120 bytes of code"):
+        Executor(CELL.spu, np.zeros(512 << 10, np.uint8)).meter(compiled)

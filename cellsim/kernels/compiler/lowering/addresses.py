@@ -36,7 +36,7 @@ def _total(selector: Selector, terms: list[_Term]) -> Register:
     outer = [term for term in terms if term.register.depth < depth]
     inner = [term for term in terms if term.register.depth == depth]
     scope = selector.emitter.scopes[depth]
-    if not all(term.register in scope.induction for term in inner):
+    if selector.emitter.is_frugal or not all(term.register in scope.induction for term in inner):
         return _add(selector, [_total(selector, outer)] if outer else [], inner)
     key = tuple(terms)
     if key not in scope.pointers:

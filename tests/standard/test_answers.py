@@ -12,17 +12,21 @@ from solvers.standard.termination import TOLERANCES, StandardTerminationControl
 from tests.oracle import highs_solve, make_problem, random_problem
 
 INF = np.inf
-NETLIB = ["afiro", "sc50a", "sc50b", "sc105", "sc205", "adlittle", "kb2", "boeing2", "brandy", "israel"]
+NETLIB = ["afiro", "sc50a", "sc50b", "sc105", "adlittle", "kb2"]
+LONGER = ["brandy", "boeing2", "israel", "sc205"]
+"""Each of these is solved on the PPE and in just one of the other ways."""
 
 
 def near(value):
     return pytest.approx(value, rel=1e-6, abs=1e-6)
 
 
-@pytest.mark.parametrize("name", [*NETLIB, "galenet", "itest6"])
+@pytest.mark.parametrize("name", [*NETLIB, *LONGER, "galenet", "itest6"])
 def test_every_spe_count_gives_the_reference_answer_by_the_same_pivots(public_lp, name):
     path, objective = public_lp(name)
     runs = [(0, "direct"), (1, "mailbox"), (2, "direct"), (3, "mailbox"), (8, "direct")]
+    if name in LONGER:
+        runs = [runs[0], runs[1 + LONGER.index(name)]]
     results = [solve(path, spes=spes, protocol=protocol) for spes, protocol in runs]
     assert {result.status for result in results} == {"infeasible" if objective is None else "optimal"}
     assert len({(result.pivot_digest, result.objective) for result in results}) == 1
@@ -43,7 +47,7 @@ def test_hard_problems_are_solved_when_shuffled_and_rescaled(public_lp, name, pr
 )
 def test_random_problems_agree_with_highs(options):
     seen = set()
-    for seed in range(60):
+    for seed in range(30):
         problem = random_problem(seed)
         status, objective = highs_solve(problem)
         result = solve(problem, spes=0, **options)

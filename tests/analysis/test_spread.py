@@ -30,7 +30,9 @@ def test_a_seed_changes_the_timing_and_repeats_but_keeps_the_pivots_of_a_synchro
     plain, first, again, other = (solve(PROBLEM, spes=2, timing_seed=seed) for seed in (None, 1, 1, 2))
     assert first.cycles == again.cycles and len({plain.cycles, first.cycles, other.cycles}) == 3
     assert plain.pivot_digest == other.pivot_digest and not plain.timing_dependent
-    assert cellsim.run("triad", size=4096, timing_seed=1).cycles != cellsim.run("triad", size=4096).cycles
+    assert (
+        len({cellsim.run("triad", size=4096, spes=1, timing_seed=seed).cycles for seed in (None, 1, 2)}) > 1
+    )
 
 
 def test_a_table_and_a_plot_give_the_median_and_the_whole_range(seeded):

@@ -121,6 +121,7 @@ def other_value(key, value):
     special = {"chip.placement": (7, 0, 1, 2, 3, 4, 5, 6), "ppe.thread_gain": 2, "bus.ring_transfers": 1}
     special |= {"spu.hint_reach": 40, "bus.coherent_interval": 32, "ppe.l1": 1 << 16, "ppe.l2": 1 << 20}
     special |= {"ppe.l1_ways": 1, "ppe.l2_ways": 1, "memory.banks": 2}
+    special |= {"ppu.fetch_ahead": 0}
     if key in special:
         return special[key]
     if isinstance(value, bool):
@@ -134,7 +135,7 @@ def other_value(key, value):
 def test_every_parameter_changes_the_outcome_of_some_run(key, value):
     changed = Machine().with_settings({key: other_value(key, value)})
     probes = [computing] if key.startswith(("spu.", "ppu.")) else PROBES
-    if key in MACHINE_CODE_PARAMETERS:
+    if key in (*MACHINE_CODE_PARAMETERS, "spu.hint_latency", "spu.hint_lead"):
         probes = [looping]
     assert any(probe(changed) != baseline(probe) for probe in probes)
 

@@ -64,7 +64,9 @@ def test_shuffled_and_rescaled_netlib_problems(name, public_lp):
 @pytest.mark.parametrize("storage", ["columns", "blocked"])
 def test_every_unit_takes_the_same_pivots_whatever_it_must_stream(storage):
     problem = load("dense:60x90,seed=2")
-    on_ppe, roomy, cramped = (solve(problem, *place, storage=storage) for place in ((0,), (1,), (1, 65536)))
+    on_ppe, roomy, cramped = (
+        solve(problem, *place, storage=storage) for place in ((0,), (1,), (1, 72 << 10))
+    )
     assert_agrees_with_highs(on_ppe, problem)
     assert on_ppe.pivot_digest == roomy.pivot_digest == cramped.pivot_digest
     assert on_ppe.x == roomy.x == cramped.x
@@ -94,9 +96,9 @@ def chain(size, wanted):
 
 
 def test_a_work_vector_may_be_larger_than_the_local_store():
-    problem = chain(8400, wanted=6)
-    result = solve(problem, 1, store=65536)
-    assert 8 * problem.shape[0] > 65536
+    problem = chain(9400, wanted=6)
+    result = solve(problem, 1, store=72 << 10)
+    assert 8 * problem.shape[0] > 72 << 10
     assert_agrees_with_highs(result, problem)
     assert result.pivot_digest == solve(problem).pivot_digest
 

@@ -55,6 +55,7 @@ class Ppu(Unit):
         self._thread = thread
         self._l2_latency = fabric.machine.ppe.l2_latency
         self._caches = fabric.caches
+        self._last_storing_call: tuple[LoadedKernel, int, bytes] | None = None
         self._requester = fabric.machine.chip.spes + thread
         if thread == 0:
             self._races = None  # until it starts another program, there is nothing to race with
@@ -91,10 +92,16 @@ class Ppu(Unit):
     def _new_meter(self, compiled: Compiled) -> Meter:
         return compiled.meter(self._fabric.caches.line_table)
 
-    @staticmethod
-    def _has_stored(loaded: LoadedKernel, position: int) -> bool:
+    def _has_stored(self, loaded: LoadedKernel, position: int) -> bool:
         """Whether the last call of a kernel has stored to one of its arguments."""
-        return position in loaded.compiled.writes and loaded.meter.accesses()[position][1] > 0
+        if position not in loaded.compiled.writes:
+            return False
+        call = loaded, position, loaded.meter.counts.tobytes()
+        if call != self._last_storing_call:
+            if not loaded.meter.accesses()[position][1]:
+                return False
+            self._last_storing_call = call
+        return True
 
     def _publish_stores(self, buffer: Buffer, start: int) -> None:
         """Let other units notice that the kernel that began at `start` has written a volatile buffer."""

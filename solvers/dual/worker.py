@@ -62,8 +62,9 @@ class WorkerProgram:
         program = cls(spe, *arguments)
         if program._owner:
             await program._owner.load_matrix()
+        waiting = spe.phase("waiting")
         while True:
-            with spe.phase("waiting"):
+            with waiting:
                 order = await program._worker.next_order()
             if type(order) is Stop:
                 return
@@ -160,7 +161,7 @@ class PartitionOwner:
             word, length, self._held, self._bound = await self._spe.run(
                 list_candidates, *arrays, block.first, *test, word, length, self._held, self._bound
             )
-            if word == len(self._bitmap):
+            if word == self._bitmap.shape[0]:
                 return int(length)
             await self._narrow(test)
             if 2 * self._held > len(self._candidates) - 32:

@@ -107,14 +107,15 @@ class Pricer:
     ) -> None:
         """Add to `products` the block's product with a sparse vector in main memory, and set their bits."""
         spe = self._spe
+        views = self._views
         for first in range(0, count, self._chunk):
             length = min(count - first, self._chunk)
             if first != self._fetched:
                 self._fetched = first
                 whole = padded(length)
-                await spe.get(self._views[self._rows, 0, whole], rows[first : first + whole], self._tag)
+                await spe.get(views[self._rows, 0, whole], views[rows, first, first + whole], self._tag)
                 await spe.get(
-                    self._views[self._multiples, 0, whole], values[first : first + whole], self._tag
+                    views[self._multiples, 0, whole], views[values, first, first + whole], self._tag
                 )
                 await spe.wait(self._tag)
             if self._streams:

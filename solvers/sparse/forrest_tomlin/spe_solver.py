@@ -48,7 +48,7 @@ class SpeSolver:
         self._views = Views()
         self._tag = tag
         self._result_tag = result_tag
-        room = slot_room(size)
+        self._room = room = slot_room(size)
         self._x = spe.alloc("work vector", room)
         self._rising = spe.alloc("up", bitmap_words(room), np.int32)
         self._falling = spe.alloc("down", bitmap_words(room), np.int32)
@@ -129,7 +129,7 @@ class SpeSolver:
             if slot == stop:
                 return int(count)
             start = await spe.load(table, slot)
-            end = max(await spe.load(table, slot + 1), start + min(length, len(table)))
+            end = max(await spe.load(table, slot + 1), start + min(length, self._room))
             origin, window = await self._fetch(entries, start, min(end, last))
             length *= 2
 
@@ -139,7 +139,7 @@ class SpeSolver:
         table = self._table
         await self._fetch_table(file, 0, slots + 1)
         first = await spe.load(table, 0)
-        origin = len(entries.values)
+        origin = entries.values.shape[0]
         window = self._empty_window
         length = _FIRST_WINDOW
         slot = slots - 1
@@ -151,7 +151,7 @@ class SpeSolver:
                 return int(count)
             start = await spe.load(table, slot)
             end = await spe.load(table, slot + 1)
-            start = min(start, end - min(length, len(table)))
+            start = min(start, end - min(length, self._room))
             origin, window = await self._fetch(entries, max(start, first), end)
             length *= 2
 

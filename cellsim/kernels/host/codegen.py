@@ -154,21 +154,29 @@ class Generator(SumGenerator):
         else:
             self._repeat(WORD(self._program.counters), record)
 
+    def _copy_counters(self) -> None:
+        """Leave the counts so far in the state. Every loop has this code, so it must be quick to compile."""
+        builder = self._builder
+        counters = self._program.counters
+        if counters <= _MOST_COUNTERS_IN_REGISTERS:
+            for counter in range(counters):
+                builder.store(builder.load(self._counter(counter)), self._in_state(Row.LAST, WORD(counter)))
+        else:
+            target = builder.bitcast(self._in_state(Row.LAST, WORD(0)), jit.POINTER)
+            source = builder.bitcast(self._counters, jit.POINTER)
+            memmove = self.module.declare_intrinsic("llvm.memmove", [jit.POINTER, jit.POINTER, WORD])
+            builder.call(memmove, [target, source, WORD(8 * counters), ir.IntType(1)(0)])
+
     def _report_if_due(self, loop: tree.For | tree.While) -> None:
         """Count one pass of a loop towards the next report, and make the report if it is due."""
         builder = self._builder
         self._add(self._passes_to_report, WORD(-1))
         is_due = builder.icmp_signed("<", builder.load(self._passes_to_report), WORD(0))
-
-        def record(counter: Any) -> None:
-            count = builder.load(self._word_at(self._counters, counter))
-            builder.store(count, self._in_state(Row.LAST, counter))
-
         test = builder.block
         with builder.if_then(is_due):
             test.terminator.set_weights([1, _PASSES_BETWEEN_REPORTS])
             builder.store(WORD(_PASSES_BETWEEN_REPORTS), self._passes_to_report)
-            self._for_each_counter(record)
+            self._copy_counters()
             with builder.if_then(jit.call_python(builder, builder.load(self._state_word(Word.REPORT)))):
                 self._return(WORD(-1))
             if isinstance(loop, tree.While):

@@ -19,7 +19,7 @@ from solvers.simplex import capacity
 from solvers.simplex.options import AUTOMATIC, PRICING_RULES, ChipOptions, Options
 from solvers.standard.options import PRECISIONS, StandardOptions
 
-if TYPE_CHECKING:  # These import NumPy and LLVM, for which `--help` need not wait.
+if TYPE_CHECKING:  # These import Numba, for which `--help` need not wait.
     from cellsim.chip import Chip
     from solvers.lp import Scaled
     from solvers.lp.basis import Basis

@@ -23,17 +23,26 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 def cached(kind: str, key: str, make: Callable[[], bytes]) -> bytes:
     """The stored entry for `key`, or else a new one from `make`. An unusable cache only costs time."""
-    folder = Path(os.environ.get("CELLSIM_CACHE") or platformdirs.user_cache_path("cellsim"))
-    digest = hashlib.sha256(f"{sys.version} {key}".encode()).hexdigest()
-    path = folder / "kernels" / f"{digest[:32]}.{kind}"
+    path = _path(kind, key)
     content = _read(path)
     if content is None:
-        with compiling(), _locked(folder / "locks" / path.name):
+        with compiling(), _locked(path.parents[1] / "locks" / path.name):
             content = _read(path)
             if content is None:
                 content = make()
                 _write(path, content)
     return content
+
+
+def is_cached(kind: str, key: str) -> bool:
+    """Whether there is an entry for `key`."""
+    return os.path.exists(_path(kind, key))
+
+
+def _path(kind: str, key: str) -> Path:
+    folder = Path(os.environ.get("CELLSIM_CACHE") or platformdirs.user_cache_path("cellsim"))
+    digest = hashlib.sha256(f"{sys.version} {key}".encode()).hexdigest()
+    return folder / "kernels" / f"{digest[:32]}.{kind}"
 
 
 @functools.cache

@@ -18,7 +18,7 @@ import llvmlite.binding as llvm
 from llvmlite import ir
 
 from cellsim.errors import ProgramError
-from cellsim.native.cache import cached, source_digest
+from cellsim.native.cache import cached, is_cached, source_digest
 
 WORD = ir.IntType(64)
 POINTER = ir.IntType(8).as_pointer()
@@ -40,7 +40,10 @@ _PYTHON_API = {
     "PyObject_CallNoArgs": ir.FunctionType(POINTER, [POINTER]),
     "Py_DecRef": ir.FunctionType(ir.VoidType(), [POINTER]),
 }
-_PYTHON_SYMBOLS = {name: ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value for name in _PYTHON_API}
+_PYTHON_SYMBOLS = {
+    name: ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value
+    for name in (*_PYTHON_API, "PyErr_SetString")
+} | {"cellsim_RuntimeError": id(RuntimeError)}  # Numba gives `PyExc_RuntimeError` its own meaning.
 """The address of all that a module may use from outside itself."""
 _listeners: ContextVar[tuple[Callable[[str], object], ...]] = ContextVar("listeners", default=())
 _addresses: dict[str, int] = {}
@@ -72,7 +75,7 @@ def load(name: str, key: str, parameters: Sequence[Any], generate: Callable[[], 
     A parameter is a `WORD`, for which Python passes an integer, or a `POINTER`, for which it passes bytes.
     """
 
-    key = f"{_host()} {llvmlite.__version__} {llvm.llvm_version_info} {_SOURCE} {key}"
+    key = _with_compiler(key)
     symbol = f"wrapper_{hashlib.sha256(key.encode()).hexdigest()[:32]}"
 
     def compile_module() -> bytes:
@@ -89,6 +92,15 @@ def load(name: str, key: str, parameters: Sequence[Any], generate: Callable[[], 
     # The function keeps its `self` alive, which is the definition.
     function: Callable[..., int] = new_function(ctypes.byref(definition), definition, None)
     return function
+
+
+def is_compiled(key: str) -> bool:
+    """Whether `load` would find this key in the cache."""
+    return is_cached("code", _with_compiler(key))
+
+
+def _with_compiler(key: str) -> str:
+    return f"{_host()} {llvmlite.__version__} {llvm.llvm_version_info} {_SOURCE} {key}"
 
 
 def parse(module: Any) -> Any:

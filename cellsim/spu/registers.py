@@ -1,6 +1,8 @@
 """The interpreter's register file. A register is four words in the host's byte order, with lane 0 first."""
 
-from cellsim.native.functions import Record, inner
+import numpy as np
+
+from cellsim.native.functions import Record, index, inner
 from cellsim.spu.isa import REGISTERS
 
 LANES = 4
@@ -22,13 +24,13 @@ FILE_SIZE = REGISTERS + 4
 @inner
 def word(core: Record, register: int, lane: int) -> int:
     """One word of a register, unsigned."""
-    return int(core.registers[LANES * register + lane])
+    return np.int64(core.registers[index(LANES * register + lane)])  # type: ignore[return-value]
 
 
 @inner
 def set_word(core: Record, register: int, lane: int, value: int) -> None:
     """Put the low 32 bits of `value` in one word of a register."""
-    core.registers[LANES * register + lane] = value & WORD_MASK
+    core.registers[index(LANES * register + lane)] = value & WORD_MASK
 
 
 @inner

@@ -98,7 +98,7 @@ def test_the_help_has_examples_and_loads_no_heavy_library():
     command = [sys.executable, "-X", "importtime", "-m", "cellsim", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
-    assert "typer" in loaded and not loaded & {"numpy", "llvmlite", "matplotlib", "pandas"}
+    assert "typer" in loaded and not loaded & {"numpy", "numba", "matplotlib", "pandas"}
     assert "cellsim solve example:foundry" in done.stdout
 
 

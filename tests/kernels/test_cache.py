@@ -9,6 +9,7 @@ from pathlib import Path
 import llvmlite
 import pytest
 
+from cellsim.kernels.host import flags
 from cellsim.machine import load_machine
 from cellsim.native import jit
 from cellsim.native.cache import cached, source_digest
@@ -28,6 +29,7 @@ SOLVE = """
 import json, os, sys
 from unittest.mock import patch
 import solvers
+os.cpu_count = lambda: 1  # No other process compiles, so every miss is seen here.
 from cellsim.native.cache import cached, source_digest
 from cellsim.native import jit
 
@@ -46,7 +48,7 @@ def watched(kind, key, compile):
 jit.cached = watched
 record = solvers.solve("example:foundry", spes=1).to_dict()
 del record["host_seconds"]
-print(json.dumps([record, len(missed), "cellsim.native.translator" in sys.modules]))
+print(json.dumps([record, len(missed), "numba" in sys.modules]))
 """
 
 
@@ -71,6 +73,7 @@ def damage_every_file(folder, damage):
 
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
+    flags.function_address()  # All kernels share it, and it is loaded once in a process.
     monkeypatch.setenv("CELLSIM_CACHE", str(tmp_path / "cache"))
     return tmp_path / "cache"
 
@@ -128,7 +131,7 @@ def test_a_damaged_kernel_is_compiled_again(start_afresh, cache, damage):
 
 def test_a_solve_gives_the_same_record_after_every_file_of_its_cache_is_damaged(tmp_path):
     def solve():
-        """The record, the number of functions that the cache lacked, and whether it loaded the translator."""
+        """The record, the number of functions that the cache lacked, and whether Numba was imported."""
         return json.loads(subprocess.check_output([sys.executable, "-c", SOLVE, tmp_path]))
 
     # Compiling the chip is slow, so the runs copy what they lack from the suite's usual cache.

@@ -1,8 +1,13 @@
-"""The chip's compiled code is cached, and gives what its source gives in Python."""
+"""The chip's compiled code, and all that it needs of Numba."""
+
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 
+from cellsim.errors import ProgramError
 from cellsim.native import functions as native
 from cellsim.native.jit import announce
 from tests.kernels.harness import module_from
@@ -25,13 +30,20 @@ def shift_records(address, count):
     pairs = native.array_at(address, count, PAIR)
     native.move_bytes(address + 16, address, 16 * (count - 1))
     for n in range(count):
-        pairs[n].bit = native.lowest_bit(pairs[n].mask)
+        pairs[native.index(n)].bit = native.lowest_bit(pairs[n].mask)
     return count
 
 
 @native.compiled
-def identity(n):
+def checked(n):
+    if n == 7:
+        raise ValueError
     return n
+
+
+@native.compiled
+def allocating(n):
+    return int(np.arange(n).sum())
 
 
 @pytest.fixture
@@ -40,13 +52,15 @@ def start_afresh(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.setenv("CELLSIM_CACHE", str(tmp_path))
 
     def start(step=3, operator="+", heading=""):
+        native._compiler.cache_clear()
         text = heading + TEXT.format(step=step, operator=operator)
         module = module_from(tmp_path_factory.mktemp("source") / "example.py", text)
         compiled = []
         with announce(compiled.append):
             return native.entry_point(module.caller)(10), bool(compiled)
 
-    return start
+    yield start
+    native._compiler.cache_clear()
 
 
 @pytest.mark.parametrize("form", [native.entry_point, lambda function: function])
@@ -57,13 +71,23 @@ def test_the_primitives_do_the_same_in_machine_code_and_in_python(form):
 
 
 def test_any_integer_is_an_argument_and_nothing_else_is():
-    function = native.entry_point(identity)
+    function = native.entry_point(checked)
     assert list(map(function, (-1, -(2**63), np.int32(5), np.True_))) == [-1, -(2**63), 5, 1]
     for arguments in ((), (1, 2), (None,)):
         with pytest.raises(TypeError):
             function(*arguments)
     with pytest.raises(OverflowError):
         function(2**63)
+
+
+def test_an_exception_reaches_python():
+    with pytest.raises(RuntimeError, match="compiled code raised"):
+        native.entry_point(checked)(7)
+
+
+def test_code_that_allocates_is_refused():
+    with pytest.raises(ProgramError, match="cannot be compiled"):
+        native.entry_point(allocating)
 
 
 def test_an_entry_follows_the_callees_and_constants_but_not_the_file_or_the_lines(start_afresh):
@@ -81,23 +105,12 @@ def test_a_damaged_entry_is_compiled_again(start_afresh, tmp_path):
     assert start_afresh() == (13, False)
 
 
-def test_an_entry_follows_the_translator(start_afresh, monkeypatch):
+def test_an_entry_follows_numbas_version_and_settings(start_afresh, monkeypatch):
     assert start_afresh() == (13, True)
-    monkeypatch.setattr(native, "_TRANSLATOR", "another translator")
+    monkeypatch.setattr(native, "version", lambda _: "another Numba")
     assert start_afresh() == (13, True)
-
-
-def test_an_entry_follows_a_constant_of_another_module(start_afresh, monkeypatch):
-    for step in 1, 2:
-        monkeypatch.setattr(np, "STRIDE", step, raising=False)
-        assert start_afresh(heading="import numpy\n", operator="+ numpy.STRIDE *") == (10 + 3 * step, True)
-
-
-def test_the_code_that_was_imported_is_compiled_though_its_file_has_changed(tmp_path, monkeypatch):
-    monkeypatch.setenv("CELLSIM_CACHE", str(tmp_path))
-    module = module_from(tmp_path / "example.py", TEXT.format(step=3, operator="+"))
-    module_from(tmp_path / "example.py", TEXT.format(step=3, operator="<<"))
-    assert native.entry_point(module.caller)(10) == 13
+    monkeypatch.setenv("NUMBA_BOUNDSCHECK", "0")
+    assert start_afresh() == (13, True)
 
 
 def test_without_a_usable_cache_nothing_is_written_beside_the_source(start_afresh, tmp_path, monkeypatch):
@@ -106,3 +119,11 @@ def test_without_a_usable_cache_nothing_is_written_beside_the_source(start_afres
     assert start_afresh() == start_afresh() == (13, True)
     written = {path.name for folder in tmp_path.parent.glob("source*") for path in folder.iterdir()}
     assert written == {"example.py"}
+
+
+def test_with_numba_disabled_the_command_says_so():
+    command = [sys.executable, "-c", "from cellsim.cli import main; main(['solve', 'example:foundry'])"]
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    finished = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert finished.returncode == 2
+    assert "while NUMBA_DISABLE_JIT is set" in finished.stderr.splitlines()[-1]

@@ -1,4 +1,4 @@
-"""The memory controller, and the command bus's table of lines in use, as compiled code.
+"""The memory controller, and the command bus's table of lines in use, in Numba.
 
 The channel serves requests in order of arrival, so a next-free time describes it, and so it does each bank
 and each line in the table. Lines are given by number: an address divided by the size of a line.
@@ -6,7 +6,7 @@ and each line in the table. Lines are given by number: an address divided by the
 
 import numpy as np
 
-from cellsim.native.functions import Record, inner, layout
+from cellsim.native.functions import Record, index, inner, layout
 
 QUADWORD = 16
 """A write of fewer bytes than this is a read, a merge and a write."""
@@ -40,7 +40,7 @@ def serve(memory: Record, arrival: int, line: int, put: int, work: int) -> int:
     begun = max(arrival, memory.free + turning * memory.turnaround)
     memory.free = begun + work
     memory.busy += work
-    bank = line & memory.bank_mask
+    bank = index(line & memory.bank_mask)
     opened = max(arrival, memory.bank_free[bank])
     memory.bank_free[bank] = opened + memory.bank_busy
     return int(max(begun, opened))
@@ -58,7 +58,7 @@ def take_line(table: Record, line: int, now: int, hold: int) -> int:
 
     A line whose place in the table is in use for another line is not recorded.
     """
-    entry = table.entries[line * _GOLDEN_RATIO >> 64 - _TABLE_BITS & (1 << _TABLE_BITS) - 1]
+    entry = table.entries[index(line * _GOLDEN_RATIO >> 64 - _TABLE_BITS & (1 << _TABLE_BITS) - 1)]
     if entry.free > now:
         if entry.line != line:
             return now

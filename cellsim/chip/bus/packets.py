@@ -1,4 +1,4 @@
-"""The packet-level model of the bus, as compiled code.
+"""The packet-level model of the bus, in Numba.
 
 A transfer is unrolled into requests of at most one line. Requests are handled in the order of their start
 times, over all requesters. Each books at once all that it will need: the command bus, main memory if it goes
@@ -10,7 +10,7 @@ Times are in ticks. `topology.py` fills in the constants, and `dma/queues.py` fe
 import numpy as np
 
 from cellsim.chip.bus import controller, rings
-from cellsim.native.functions import Record, array_at, inner, layout, lowest_bit, move_bytes
+from cellsim.native.functions import Record, array_at, index, inner, layout, lowest_bit, move_bytes
 
 LINE = 128
 TICKS = 256
@@ -116,7 +116,7 @@ def next_finished(bus: Record, limit: int) -> tuple[int, int]:
     while earliest >> 5 <= limit * TICKS:
         now = earliest >> 5
         number = earliest & 31
-        requester = bus.requesters[number]
+        requester = bus.requesters[index(number)]
         if requester.next_event > now:
             # The next step seldom depends on this request, so the host can work on both at once.
             request = requester.oldest
@@ -153,12 +153,12 @@ def _reschedule(bus: Record, requester: Record, number: int) -> int:
     """Note when a requester has its next step, and return the earliest of all."""
     due = requester.next_event
     if requester.ready[0] | requester.ready[1]:
-        due = min(due, max(requester.next_request, requester.released[requester.oldest]))
+        due = min(due, max(requester.next_request, requester.released[index(requester.oldest)]))
     earliest = due << 5 | number
     node = bus.leaves + number
     while node > 1:
-        bus.due[node] = earliest
-        earliest = min(earliest, bus.due[node ^ 1])
+        bus.due[index(node)] = earliest
+        earliest = min(earliest, bus.due[index(node ^ 1)])
         node = node >> 1
     bus.due[1] = earliest
     return int(earliest)
@@ -214,8 +214,8 @@ def _poll_transfers(bus: Record, requester: Record, now: int) -> int:
 @inner
 def _arbitrate(requester: Record) -> int:
     """The entry to make the next request. Gets and puts alternate, and each kind goes round its entries."""
-    requester.put ^= requester.ready[requester.put ^ 1] != 0
-    put = requester.put
+    requester.put ^= requester.ready[index(requester.put ^ 1)] != 0
+    put = index(requester.put)
     ready = requester.ready[put]
     entry = requester.current[put]
     requester.turn_left[put] -= 1
@@ -230,8 +230,8 @@ def _arbitrate(requester: Record) -> int:
 def _request(bus: Record, requester: Record, number: int, request: int, now: int) -> bool:
     """Make one bus request, and book all that it will need. Say whether the next step may have moved."""
     entry = _arbitrate(requester)
-    transfer = requester.transfers[entry]
-    put = transfer.put
+    transfer = requester.transfers[index(entry)]
+    put = index(transfer.put)
     remote = transfer.next_remote
     size = LINE
     written = LINE
@@ -240,8 +240,8 @@ def _request(bus: Record, requester: Record, number: int, request: int, now: int
         written = min(transfer.last, (remote & -LINE) + LINE) - max(transfer.first, remote & -LINE)
 
     accepted = max(now, bus.command_free)
-    bus.command_free = accepted + bus.command_time[transfer.to_memory]
-    sendable = accepted + bus.command_latency[transfer.to_memory]
+    bus.command_free = accepted + bus.command_time[index(transfer.to_memory)]
+    sendable = accepted + bus.command_latency[index(transfer.to_memory)]
     lateness = acknowledgement = 0
     if transfer.to_memory:
         sendable, lateness = _reach_memory(bus, transfer, sendable, written)
@@ -249,7 +249,7 @@ def _request(bus: Record, requester: Record, number: int, request: int, now: int
     arrived = rings.send(bus.network, transfer.source, transfer.target, sendable)
     arrived = max(arrived - requester.early_restart, sendable)
 
-    requester.released[request] = arrived + acknowledgement
+    requester.released[index(request)] = arrived + acknowledgement
     transfer.time = max(transfer.time, arrived)
     transfer.deadline = arrived + lateness
     transfer.next_local = transfer.next_local + size
@@ -283,7 +283,7 @@ def _reach_memory(bus: Record, transfer: Record, arrival: int, written: int) -> 
     mean. A transfer's `spread` is that sum less 1. The retries are not simulated one by one.
     """
     memory = bus.memory
-    put = transfer.put
+    put = index(transfer.put)
     remote = transfer.next_remote
     line = remote // LINE
     work = memory.line_time[put]
@@ -300,7 +300,7 @@ def _reach_memory(bus: Record, transfer: Record, arrival: int, written: int) -> 
 @inner
 def _wait_for_retries(memory: Record, transfer: Record, now: int) -> None:
     """Put off the end of a transfer towards its deadline, but only while later requests can overtake it."""
-    put = transfer.put
+    put = index(transfer.put)
     if memory.free - now > memory.queue_time[put]:
         end = min(transfer.deadline, memory.free + memory.data_time[put])
         transfer.time = (end + TICKS - 1) & -TICKS

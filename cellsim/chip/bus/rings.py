@@ -1,4 +1,4 @@
-"""The data rings and the units' ports, as compiled code.
+"""The data rings and the units' ports, in Numba.
 
 A packet needs its sender's port, its receiver's port and a stretch of one ring. Data can be ready in any
 order, so these keep calendars of slots, in which a later request can fill an earlier gap. A port's slot is
@@ -7,7 +7,7 @@ the time of one packet. A ring's slot is longer, because the arbiter needs time 
 
 import numpy as np
 
-from cellsim.native.functions import Record, array_at, inner, layout, lowest_bit
+from cellsim.native.functions import Record, array_at, index, inner, layout, lowest_bit
 
 STOPS = 20
 RINGS = 8
@@ -36,7 +36,7 @@ NETWORK = layout(
 @inner
 def send(network: Record, source: int, target: int, ready: int) -> int:
     """Book the ports and a ring for a packet that is `ready` at some time. Return the time of its arrival."""
-    route = network.routes[source * STOPS + target]
+    route = network.routes[index(source * STOPS + target)]
     route.packets += 1
     departure = _book_ports(network, route, source, target, ready)
     return int(_book_ring(network, route, departure) + route.latency)
@@ -51,7 +51,7 @@ def _slot_at(time: int, slot_time: int, first: int) -> int:
     ahead = time - first * slot_time
     if ahead < 2 * slot_time:
         return first + (ahead >= slot_time)
-    return time // slot_time
+    return int(np.int64(index(time) // index(slot_time)))
 
 
 @inner
@@ -60,16 +60,16 @@ def _book_ports(network: Record, route: Record, source: int, target: int, ready:
     calendar = array_at(network.port_calendar, network.pages, PORT_PAGE)
     slot = _slot_at(ready, network.port_time, route.port_slot)
     while True:
-        page = calendar[slot >> 6 & (network.pages - 1)]
+        page = calendar[index(slot >> 6 & (network.pages - 1))]
         if page.number != slot >> 6:
             _clear_ports(page, slot >> 6)
-        free = ~(page.sending[source] | page.receiving[target]) >> (slot & 63)
+        free = ~(page.sending[index(source)] | page.receiving[index(target)]) >> (slot & 63)
         if free:
             break
         slot = (slot | 63) + 1
     slot += lowest_bit(free)
-    page.sending[source] |= 1 << (slot & 63)
-    page.receiving[target] |= 1 << (slot & 63)
+    page.sending[index(source)] |= 1 << (slot & 63)
+    page.receiving[index(target)] |= 1 << (slot & 63)
     if network.memory_ports > 1:
         _leave_spare_ports(network, page, source, target, slot & 63)
     route.port_slot = slot + 1
@@ -93,7 +93,7 @@ def _book_ring(network: Record, route: Record, ready: int) -> int:
     calendar = array_at(network.ring_calendar, network.pages, RING_PAGE)
     slot = _slot_at(ready, network.ring_time, route.ring_slot)
     while True:
-        page = calendar[slot >> 6 & (network.pages - 1)]
+        page = calendar[index(slot >> 6 & (network.pages - 1))]
         if page.number != slot >> 6:
             _clear_rings(page, slot >> 6, network.rings)
         if _take_path(network, page, route, slot):
@@ -107,11 +107,11 @@ def _take_path(network: Record, page: Record, route: Record, slot: int) -> bool:
     """Take the route's path on the first ring that has it free in `slot`. Say whether one had."""
     ring = route.first_ring
     while ring < network.rings:
-        used = page.rings[ring, slot & 63]
-        segments = route.segments[ring & 1]
+        used = page.rings[index(ring), index(slot & 63)]
+        segments = route.segments[index(ring & 1)]
         if (used & segments == 0) & (used < network.ring_limit):
-            page.rings[ring, slot & 63] = used + segments + ONE_TRANSFER
-            network.ring_packets[ring] += 1
+            page.rings[index(ring), index(slot & 63)] = used + segments + ONE_TRANSFER
+            network.ring_packets[index(ring)] += 1
             route.ring_slot = slot + (ring + route.ring_step >= network.rings)  # the last ring fills the slot
             return True
         ring += route.ring_step

@@ -11,7 +11,7 @@ from cellsim.chip.dma.rules import unroll_list
 from cellsim.chip.engine import GO_ON, Clock
 from cellsim.chip.results import Traffic
 from cellsim.machine import Machine
-from cellsim.native.functions import address_of, entry_point, new_record
+from cellsim.native.functions import address_of, compile_on_another_core, entry_point, new_record
 
 _EVENT_MASK = (1 << EVENT_BITS) - 1
 
@@ -43,11 +43,12 @@ class Transport:
         self.queues["watch"][INTERNAL_QUEUE::QUEUE_KINDS] = 1
         self.due = state["due"].data
         """Its one element is the cycle of the bus's next step."""
+        compile_on_another_core(queues.copy, queues.enqueue, queues.resume, unroll_list)
+        self._advance = entry_point(queues.advance)
         self.copy = entry_point(queues.copy)
         self.enqueue = entry_point(queues.enqueue)
         self.resume = entry_point(queues.resume)
         self.unroll_list = entry_point(unroll_list)
-        self._advance = entry_point(queues.advance)
         self._take_line = entry_point(queues.take_line)
         self._jitter = None if timing_seed is None else entry_point(queues.jitter)
         self.handlers: dict[int, Callable[[int], None]] = {}

@@ -1,4 +1,4 @@
-"""The race checker's shadow memory, which is its record of past accesses, as compiled code.
+"""The race checker's shadow memory, which is its record of past accesses, in Numba.
 
 Work happens in strands: each unit is a strand, and so is each tag of each DMA queue. The work of a strand has
 serial numbers, and a unit's vector clock says how far it knows each strand to have finished. Two accesses
@@ -137,7 +137,7 @@ def redistribute(state: int, descriptor: int, old_heads: int, pages: int) -> int
 
 
 @inner
-def _recycle(shadow: Record, pool: Record, index: int) -> None:
+def _recycle(shadow: Record, pool: Record, index: int | np.int64) -> None:
     """Return an access to the pool."""
     pool[index].next = shadow.free
     shadow.free = index
@@ -278,7 +278,7 @@ def _check_page(shadow: Record, pool: Record, heads: Record, page: int, divisibl
     """Compare the new access with each past one of a page, and add it to them."""
     new = shadow.new
     previous = 0
-    index = heads[page]
+    index = np.int64(heads[page])
     kept = 0
     while index:
         old = pool[index]
@@ -376,7 +376,7 @@ def _conflict(pool: Record, first: int, one: Record, other: Record) -> bool:
     end = min(one.high, other.high)
     while byte < end:
         onward = max(_first_byte(one, byte), _first_byte(other, byte))
-        index = first
+        index = np.int64(first)
         while onward == byte and index:
             mark = pool[index]
             if mark.kind == IGNORE and mark.low <= byte < mark.high and _first_byte(mark, byte) == byte:

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from cellsim.options import Option
 
-if TYPE_CHECKING:  # These import NumPy and LLVM, for which `--help` need not wait.
+if TYPE_CHECKING:  # These import Numba, for which `--help` need not wait.
     from cellsim.analysis.timeline import Timeline
     from cellsim.chip import Listener, Run
 

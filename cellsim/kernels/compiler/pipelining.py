@@ -23,6 +23,8 @@ _LONGEST_CUT = 48
 """The most cycles of a pass that one rotation moves. That covers the latency of a few instructions."""
 _LEAST_GAIN = 0.01
 """A rotation costs code and a prologue, so it must save this share of a pass."""
+_FOLDABLE = {"lqd": DISPLACEMENTS, "ai": range(-512, 512)}
+"""The instructions that add their immediate to a register, with the values that it can have."""
 
 
 @dataclass(frozen=True)
@@ -200,11 +202,7 @@ def _fold_step(instruction: Instruction, step: Instruction) -> bool:
     if not isinstance(size, int) or not isinstance(instruction.immediate, int):
         return False
     total = instruction.immediate + size
-    fits = (
-        total in DISPLACEMENTS
-        if instruction.name == "lqd"
-        else instruction.name == "ai" and -512 <= total < 512
-    )
+    fits = total in _FOLDABLE.get(instruction.name, ())
     if fits:
         instruction.immediate = total
     return fits

@@ -94,7 +94,8 @@ class LoopLowering(StatementLowering):
             is_worth_a_guard = tier.width > 1 or (whole.has_explicit_vectors and unroll == 1 and guard)
             if is_worth_a_guard and (trips is None or trips >= tier.width):
                 tiers.append(tier)
-                trips = trips and trips % tier.width
+                if trips is not None:
+                    trips %= tier.width
         if trips != 0 or guard or not tiers:
             tiers.append(whole)
         return [
@@ -201,9 +202,10 @@ class LoopLowering(StatementLowering):
         self.arrays_are_apart = False
         if tier.lanes > 1:
             del self.values[counted]
-            known = self.values[index]  # Whole vectors leave the index aligned as it was.
-            modulus, known.remainder = start.sum.congruence
-            known.modulus = math.gcd(modulus, tier.width)
+            modulus, remainder = start.sum.congruence
+            reached = self.values[index]  # Whole vectors leave the index aligned as it was.
+            reached.modulus = math.gcd(modulus, tier.width)
+            reached.remainder = remainder
         if is_innermost(loop.body):
             self.loops.append(replace(tier, blocks=blocks))
 

@@ -54,6 +54,7 @@ class SpuSelector(Selector):
             scalar = self._op("rotqbyi", vector, 4 * word, vector=False)
         else:
             scalar = self._op("lr", vector, vector=False)
+        # Anything narrower than a double is splatted to four words, even from a vector of two lanes.
         self._op.origins[scalar] = (vector, [lane] * 2 if kind == "double" else [word] * 4)
         return scalar
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from cellsim.kernels.causes import UNIT_CAUSES
-from cellsim.kernels.compiler.graph import Block, Edge
+from cellsim.kernels.compiler.graph import Block, Edge, successors_of
 from cellsim.kernels.compiler.instructions import QUADWORD, Processor
 from cellsim.kernels.compiler.lowered import Lowered
 from cellsim.kernels.compiler.pipeline import InFlight, Pipeline
@@ -72,7 +72,34 @@ def time_edges(blocks: list[Block], processor: Processor) -> dict[Edge, Pipeline
                 left[block] = run(edge if edge.source in left else block.incoming[0], block).in_flight()
         if left == previous:
             break
-    return {edge: run(edge, block) for block in blocks for edge in block.incoming}
+    pipelines = {edge: run(edge, block) for block in blocks for edge in block.incoming}
+    if processor.spu:
+        _charge_late_hints(blocks, pipelines, processor, layout)
+    return pipelines
+
+
+def _charge_late_hints(
+    blocks: list[Block], pipelines: dict[Edge, Pipeline], processor: Processor, layout: Layout
+) -> None:
+    """A loop of several blocks may wait for its hint in the first pass. Charge that to its entry.
+
+    This assumes that the first pass reaches its end, so it covers only loops whose other branches all leave.
+    """
+    successors = successors_of(blocks)
+    for head in blocks:
+        ends = {edge.source for edge in head.incoming if edge.backward} - {head}
+        for entry in (edge for edge in head.incoming if ends and not edge.backward):
+            block = head
+            pipeline = pipelines[entry]
+            while block not in ends:
+                staying = [(edge, target) for edge, target in successors[block] if target.depth >= head.depth]
+                if len(staying) != 1 or staying[0][0].taken or staying[0][1].depth > head.depth:
+                    break
+                edge, block = staying[0]
+                pipeline = time_block(block, edge, pipeline.in_flight(), processor, layout)
+                if block in ends:
+                    excess = max(pipeline.causes["hint_stall"] - pipelines[edge].causes["hint_stall"], 0)
+                    pipelines[entry].causes["hint_stall"] += excess
 
 
 def _stack_bytes(lowered: Lowered) -> int:

@@ -12,7 +12,7 @@ from cellsim.kernels.compiler.graph import successors_of
 from cellsim.kernels.compiler.pipeline import InFlight
 from cellsim.kernels.compiler.spu.pipeline import Layout
 from cellsim.machine import load_machine
-from tests.kernels.harness import CELL, MACHINE_CODE_PARAMETERS, call, cycles
+from tests.kernels.harness import CELL, MACHINE_CODE_PARAMETERS, Store, call, cycles
 
 
 @kernel
@@ -168,6 +168,24 @@ def test_on_the_ppe_the_sum_over_edges_is_what_running_the_whole_trace_gives(lea
         in_flight = pipeline.in_flight()
     # The edges know only the usual lead of the PPU's fetch, and the usual results in flight.
     assert cycles_of_edges == pytest.approx(elapsed, abs=max(lead, 2))
+
+
+@pytest.mark.parametrize("passes", [2, 5, 9])
+def test_a_short_search_is_charged_for_the_late_hint_of_its_first_pass(passes):
+    @kernel
+    def search(k: IntVector, n: int) -> int:
+        found = 0
+        for _ in range(100):
+            for j in range(len(k)):
+                if j == n:
+                    break
+                found ^= j
+            n ^= found & 0
+        return found
+
+    store = Store()
+    fast, executed = store.agree(search, store.array(np.arange(20, dtype=np.int32)), passes)
+    assert fast.cycles == pytest.approx(executed.cycles, rel=0.01)
 
 
 def test_unrolling_costs_code():

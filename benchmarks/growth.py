@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from methods import PARALLEL, SEQUENTIAL, label
 from page import table
-from runs import Options, Scope, Size, host, progress, read
+from runs import Options, Scope, Size, host, progress, read, way
 
 import cellsim
 from solvers import Problem, solve
@@ -58,7 +58,8 @@ def _sparse_problem(rows: int) -> tuple[str, Problem]:
 
 
 def tenfold(scope: Scope) -> Iterator[str]:
-    ways = scope.pick(SEQUENTIAL, SEQUENTIAL + PARALLEL)
+    usual = [way("dual", 0), way("standard", 8), way("asynplex", 8), way("pami", 8)]
+    ways = scope.pick(SEQUENTIAL, usual, SEQUENTIAL + PARALLEL)
     rows = scope.pick(30, 200)
     few = scope.pick(2, 15, 100)
     small_name, small = _sparse_problem(rows)
@@ -71,14 +72,17 @@ def tenfold(scope: Scope) -> Iterator[str]:
     yield f"**Length.** At most {FACTOR * few:,} iterations over {few:,}, on {middle_name}:"
     yield table(
         _HEADER,
-        [_row(label(way), _solving(middle, way, few), _solving(middle, way, FACTOR * few)) for way in ways],
+        [
+            _row(label(each), _solving(middle, each, few), _solving(middle, each, FACTOR * few))
+            for each in ways
+        ],
     )
     yield (
         f"**Size.** {few:,} iterations on {large_name}, over as many on {small_name}; and workloads at "
         f"{FACTOR} times their size:"
     )
     size = scope.pick(1 << 14, 1 << 18)
-    solves = [_row(label(way), _solving(small, way, few), _solving(large, way, few)) for way in ways]
+    solves = [_row(label(each), _solving(small, each, few), _solving(large, each, few)) for each in ways]
     workloads = [
         _row(f"`{name}`", *(partial(cellsim.run, name, size=each) for each in (size, FACTOR * size)))
         for name in ("triad", "histogram")

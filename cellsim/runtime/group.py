@@ -1,7 +1,5 @@
 """A group of SPEs that run one program, with a barrier and reductions."""
 
-from __future__ import annotations
-
 import functools
 from typing import Any, Literal
 
@@ -11,7 +9,7 @@ from cellsim.chip import Buffer, Chip, Ppe, Run, Spe
 from cellsim.chip.sites import program_error
 from cellsim.chip.unit import Program, check_program
 from cellsim.errors import InputError
-from cellsim.kernels import IntVector, Vector, kernel
+from cellsim.kernels import IntVector, Kernel, Vector, kernel
 from cellsim.runtime.collectives.communicator import TAG, Communicator
 from cellsim.runtime.collectives.signals import SignalCoordinator
 from cellsim.runtime.transfers import QUADWORD, get_block
@@ -134,21 +132,20 @@ async def _combine(spe: Spe, own: Buffer, other: Buffer, operation: int) -> None
     spe.free(room)
 
 
-@kernel
-def combine_floats(own: Vector, other: Vector, operation: int) -> None:
-    if operation == _SUM:
-        for j in range(len(own)):
-            own[j] += other[j]
-    else:
-        for j in range(len(own)):
-            own[j] = min(own[j], other[j]) if operation == _MIN else max(own[j], other[j])
+def _combiner(name: str, array: Any) -> Kernel:
+    """The kernel that combines two vectors of the type `array`."""
+
+    def combine(own: array, other: array, operation: int) -> None:
+        if operation == _SUM:
+            for j in range(len(own)):
+                own[j] += other[j]
+        else:
+            for j in range(len(own)):
+                own[j] = min(own[j], other[j]) if operation == _MIN else max(own[j], other[j])
+
+    combine.__name__ = name
+    return kernel(combine)
 
 
-@kernel
-def combine_integers(own: IntVector, other: IntVector, operation: int) -> None:
-    if operation == _SUM:
-        for j in range(len(own)):
-            own[j] += other[j]
-    else:
-        for j in range(len(own)):
-            own[j] = min(own[j], other[j]) if operation == _MIN else max(own[j], other[j])
+combine_floats = _combiner("combine_floats", Vector)
+combine_integers = _combiner("combine_integers", IntVector)

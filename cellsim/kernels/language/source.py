@@ -70,8 +70,7 @@ class Source:
         if signature.vararg or signature.kwarg or signature.kwonlyargs or signature.defaults:
             raise self.error(self.definition, "parameters must be positional and have no defaults")
         self.parameters = {
-            entry.arg: self.annotation(entry.annotation or entry, f"parameter {entry.arg}")
-            for entry in signature.posonlyargs + signature.args
+            entry.arg: self._parameter(entry) for entry in signature.posonlyargs + signature.args
         }
 
     @functools.cached_property
@@ -128,6 +127,13 @@ class Source:
     def unsupported(self, node: ast.AST) -> InputError:
         """The error for a construct that kernels do not have."""
         return self.error(node, f"`{ast.unparse(node).splitlines()[0]}` is not part of the kernel language")
+
+    def _parameter(self, entry: ast.arg) -> Annotation:
+        """A parameter's type. Python may have evaluated it already, from a name that is gone by now."""
+        evaluated = self.function.__annotations__.get(entry.arg)
+        if isinstance(evaluated, type) and evaluated in _ANNOTATIONS:
+            return _ANNOTATIONS[evaluated]
+        return self.annotation(entry.annotation or entry, f"parameter {entry.arg}")
 
     def _outer(self, name: str) -> object:
         cells = dict(zip(self.function.__code__.co_freevars, self.function.__closure__ or (), strict=True))

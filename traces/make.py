@@ -11,8 +11,8 @@ _SMALL = {"spes": 3, "max_iterations": 2}
 _FOUNDRY = Path(__file__).parents[1] / "solvers" / "examples" / "foundry.mps"
 
 TRACES: dict[str, tuple[str | Path, dict[str, Any]]] = {
-    "one-buffer": ("dense:32x256", _STREAMED | {"buffers": 1, "trace_window": "270k:390k"}),
-    "three-buffers": ("dense:32x256", _STREAMED | {"buffers": 3, "trace_window": "258k:378k"}),
+    "one-buffer": ("dense:32x256", _STREAMED | {"buffers": 1, "trace_window": "150k:260k"}),
+    "three-buffers": ("dense:32x256", _STREAMED | {"buffers": 3, "trace_window": "137k:224k"}),
     "mailbox-protocol": ("dense:16x32", _SMALL | {"protocol": "mailbox", "trace_window": "92k:152k"}),
     "direct-protocol": ("dense:16x32", _SMALL | {"protocol": "direct", "trace_window": "19k:28k"}),
     "asynplex": (_FOUNDRY, {"method": "asynplex", "spes": 4, "trace_window": "105k:145k"}),

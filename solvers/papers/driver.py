@@ -116,7 +116,7 @@ class _Solver:
         expected = {
             "optimal": True,
             "iteration_limit": "max_iterations" in options,
-            # Single precision seldom meets the check's 1e-6, but its run is timed like any other.
+            # Single precision may miss the check's 1e-6, but its run is timed like any other.
             "numerical_trouble": options.get("precision") == "single",
         }
         if not expected.get(result.status) or not result.iterations:

@@ -32,7 +32,7 @@ _SIMULATORS = (
 )
 _PROGRAMS = (
     "Its solver had no scaling, Devex or Harris's test, and most of its answers were wrong. Ours has them, "
-    "so it takes other pivots and does more for each. In single precision it too seldom passes the check."
+    "so it takes other pivots and does more for each."
 )
 STALLS = {
     "single_issue": 507_683,

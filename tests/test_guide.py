@@ -60,11 +60,14 @@ def test_the_first_solve_is_mostly_start_up_and_its_causes_are_explained():
 
 def test_memory_limits_the_scaling_until_pivots_are_held_back():
     one, eight = numbers(r"^solving +([\d,]+)", SCALING)
-    assert 1 < one / eight < 1.3
+    assert one <= eight < 1.1 * one
     speedups = numbers(r"([\d.]+) +\d+% +[\d,]+ +[\d.]+  \w+$", SCALING)
     assert speedups[1] > 1.7 and speedups[3] < 3 and 6 < speedups[7] < 8
     limits = re.findall(r"\d% +[\d,]+ +[\d.]+  (\w+)$", SCALING, re.MULTILINE)
     assert limits == 2 * ["arithmetic"] + 2 * ["memory"] + 4 * ["arithmetic"]
+    solving = numbers(r"iteration_limit +32 +([\d,]+)", SCALING)
+    assert solving[0] / solving[4] == pytest.approx(1.2, abs=0.05)
+    assert 32 * 262_144 < solving[3] < solving[2] < 1.5 * 32 * 262_144
     assert "The two measures disagree" in SCALING
     bandwidths = re.findall(r"^1?[16] +(\d+) +(\d+)$", SCALING, re.MULTILINE)
     limited, other = (int(slow) / int(fast) for slow, fast in bandwidths)
@@ -90,7 +93,7 @@ def test_the_triad_shows_the_three_regimes_of_buffering():
 def test_each_buffer_speeds_saxpy_up_but_it_still_waits():
     one, two, three = numbers(r"^buffers \d: ([\d,]+)", PROGRAM)
     assert one > two > 1.03 * three
-    assert 40 < numbers(r"(\d+)% waiting", PROGRAM)[-1] < 60
+    assert numbers(r"(\d+)% waiting", PROGRAM)[-1] == pytest.approx(100 * 2 / 3, abs=5)
 
 
 def test_the_write_up_finds_the_slowdown_by_both_measures():

@@ -40,7 +40,7 @@ def random_arguments(choices, store, dtype, small_dtype):
     y = (
         floats(LENGTH, dtype)
         if is_regular
-        else choices.choice([x[skip() :], x[5:], m[1], floats(LENGTH, dtype)])
+        else choices.choice([x[skip() :], x, x[5:], m[1], floats(LENGTH, dtype)])
     )
     k = store.array(random.integers(-5, 40, LENGTH), np.int32, skip())
     small = store.array(random.integers(-200, 200, LENGTH).astype(small_dtype), skip=skip())

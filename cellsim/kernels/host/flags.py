@@ -12,7 +12,7 @@ import llvmlite.binding as llvm
 from llvmlite import ir
 
 from cellsim.kernels.host.state import Word
-from cellsim.kernels.language.flags import overlap_bit, unaligned_bit
+from cellsim.kernels.language.flags import can_work_in_place, overlap_bit, unaligned_bit
 from cellsim.kernels.language.tree import ArrayParameter, Program
 from cellsim.native import jit
 from cellsim.native.jit import WORD
@@ -32,12 +32,15 @@ class Column(IntEnum):
     UNALIGNED_BIT = 3
     OVERLAP_BIT = 4
     """This is 0 for an array that the kernel only loads from."""
+    IN_PLACE_SIZE = 5
+    """The bytes of an element if the kernel can work in place, and otherwise 0."""
 
 
 def table_of(
     program: Program, positions: dict[ArrayParameter, int], written: set[ArrayParameter]
 ) -> list[int]:
     """The table for a kernel, given where each array is in its argument block."""
+    in_place = len(program.arrays) > 1 and can_work_in_place(program)
     return [
         word
         for array in sorted(program.arrays, key=lambda array: array not in written)
@@ -47,6 +50,7 @@ def table_of(
             array.size,
             unaligned_bit(program, array),
             overlap_bit(program, array) if array in written else 0,
+            array.size if in_place else 0,
         )
     ]
 
@@ -165,6 +169,34 @@ apart:
     ret i1 false
 }}
 
+; The address of an array, its stride or 0, and its `IN_PLACE_SIZE`.
+define <4 x i64> @identity(i64* %block, {_ENTRY}* %table, i64 %array) alwaysinline {{
+    %position = call i64 @column({_ENTRY}* %table, i64 %array, i64 {Column.POSITION})
+    %matrix = call i64 @column({_ENTRY}* %table, i64 %array, i64 {Column.IS_MATRIX})
+    %size = call i64 @column({_ENTRY}* %table, i64 %array, i64 {Column.IN_PLACE_SIZE})
+    %address = call i64 @word(i64* %block, i64 %position, i64 0)
+    %stride_at = mul i64 %matrix, 3
+    %given_stride = call i64 @word(i64* %block, i64 %position, i64 %stride_at)
+    %stride = mul i64 %given_stride, %matrix
+    %with_address = insertelement <4 x i64> zeroinitializer, i64 %address, i32 0
+    %with_stride = insertelement <4 x i64> %with_address, i64 %stride, i32 1
+    %whole = insertelement <4 x i64> %with_stride, i64 %size, i32 2
+    ret <4 x i64> %whole
+}}
+
+; Whether two arguments are one array, on which the kernel can work in place.
+define i1 @in_place(i64* %block, {_ENTRY}* %table, i64 %a, i64 %b) alwaysinline {{
+    %first = call <4 x i64> @identity(i64* %block, {_ENTRY}* %table, i64 %a)
+    %second = call <4 x i64> @identity(i64* %block, {_ENTRY}* %table, i64 %b)
+    %words_agree = icmp eq <4 x i64> %first, %second
+    %mask = bitcast <4 x i1> %words_agree to i4
+    %is_same = icmp eq i4 %mask, -1
+    %size = extractelement <4 x i64> %first, i32 2
+    %is_allowed = icmp ne i64 %size, 0
+    %result = and i1 %is_same, %is_allowed
+    ret i1 %result
+}}
+
 ; Each array is compared with those before it that the kernel stores to.
 define i64 @flags(i64* %block, {_ENTRY}* %table, i64 %arrays, i64 %low) noinline {{
 start:
@@ -190,7 +222,9 @@ next_pair:
 pair:
     %other_extent = getelementptr <4 x i64>, <4 x i64>* %extents, i64 %other
     %other_words = bitcast <4 x i64>* %other_extent to i64*
-    %shares = call i1 @share(i64* %words, i64* %other_words)
+    %meets = call i1 @share(i64* %words, i64* %other_words)
+    %is_harmless = call i1 @in_place(i64* %block, {_ENTRY}* %table, i64 %array, i64 %other)
+    %shares = select i1 %is_harmless, i1 false, i1 %meets
     %bits = or i64 %bit, %other_bit
     %new = select i1 %shares, i64 %bits, i64 0
     %more = or i64 %found, %new

@@ -188,6 +188,30 @@ def test_a_short_search_is_charged_for_the_late_hint_of_its_first_pass(passes):
     assert fast.cycles == pytest.approx(executed.cycles, rel=0.01)
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_an_elementwise_kernel_works_in_place_at_full_speed_and_no_other_is_reordered(dtype):
+    @kernel
+    def smooth(y: Vector, x: Vector) -> None:
+        for j in range(1, len(y)):
+            y[j] = x[j - 1] + x[j]
+
+    @kernel
+    def reread(y: Vector, x: Vector) -> float:
+        last = 0.0
+        for j in range(len(y)):
+            last = x[j]
+            y[j] = 1.0
+        return last
+
+    store = Store()
+    x, y = (store.array(np.arange(64), dtype) for _ in range(2))
+    in_place, apart = (store.agree(axpy, each, x, 2.0)[1] for each in (x, y))
+    assert in_place.cycles == apart.cycles < store.agree(axpy, x[4:], x, 2.0)[1].cycles / 2
+    assert in_place.arrays[0].tolist() == list(range(0, 192, 3))
+    assert store.agree(smooth, x, x)[1].arrays[0].tolist() == np.arange(64).cumsum().tolist()
+    assert store.agree(reread, x, x)[1].result == 63
+
+
 def test_unrolling_costs_code():
     # Each further copy of the body is two loads, a multiply-add and a store.
     sizes = [
